@@ -1,0 +1,226 @@
+//! Sum factorisation: from coefficients at points to the local matrix of one block.
+//!
+//! In two dimensions, with P the product of a test and a trial factor along one axis,
+//!
+//! ```text
+//! A[i₁j₁][i₀j₀] = Σ over terms and rows of P₁(row)[i₁j₁] · ( Σ over the row's points of c(point) · P₀(point)[i₀j₀] )
+//! ```
+//!
+//! Terms that share P₁ share the outer sum. Nothing requires the rows to be alike, so cut cells take this path too.
+//! Vectors run along i₀j₀.
+
+use cutform_form::Jet;
+use pulp::Simd;
+
+use crate::Layout;
+use crate::evaluator::Outputs;
+use crate::simd::{LANES, Lanes, dispatch, numbers, reserve};
+use crate::tables::{Needs, Tables};
+
+/// Rows of the outer sums that are computed at once.
+const TILE: usize = 4;
+
+/// A sum of terms, grouped by their pair table along one axis after another.
+#[derive(Debug, Default)]
+struct Sum {
+    /// Along an outer axis: each pair table, with the sum that it multiplies.
+    groups: Vec<(usize, Sum)>,
+    /// Along the first axis: each pair table, with the output that it multiplies.
+    terms: Vec<(usize, usize)>,
+}
+
+/// The products of one test component with one trial component.
+#[derive(Debug)]
+pub(crate) struct Contraction {
+    sum: Sum,
+    dim: usize,
+    /// The test × trial functions along each axis.
+    products: [usize; 3],
+    /// The vectors in one node's result, after the sum along each axis.
+    sizes: [usize; 3],
+    /// For each test function, where each of its runs of trial functions along the first axis starts in the result.
+    pub runs: Vec<u32>,
+    pub run_length: usize,
+}
+
+impl Contraction {
+    /// `entries` all have the same two components.
+    pub fn new(entries: &[(Jet, Jet, usize)], needs: &mut Needs, layout: &Layout, across: Option<usize>) -> Self {
+        let dim = layout.mesh().grid().dim();
+        let mut root = Sum::default();
+        for &(test, trial, output) in entries {
+            let mut sum = &mut root;
+            for axis in (1..dim).rev() {
+                let pair = needs.pair(layout, across, [test, trial], axis);
+                let at = sum.groups.iter().position(|group| group.0 == pair).unwrap_or(sum.groups.len());
+                if at == sum.groups.len() {
+                    sum.groups.push((pair, Sum::default()));
+                }
+                sum = &mut sum.groups[at].1;
+            }
+            sum.terms.push((needs.pair(layout, across, [test, trial], 0), output));
+        }
+
+        let [tests, trials] =
+            [entries[0].0, entries[0].1].map(|jet| layout.space(jet.component.into()).extents(across));
+        let products = [0, 1, 2].map(|axis| tests[axis] * trials[axis]);
+        let mut sizes = [products[0].div_ceil(LANES); 3];
+        (1..3).for_each(|axis| sizes[axis] = sizes[axis - 1] * products[axis].next_multiple_of(TILE));
+        let mut runs = Vec::new();
+        for i in 0..tests.iter().product() {
+            let [i0, i1, i2] = [i % tests[0], i / tests[0] % tests[1], i / tests[0] / tests[1]];
+            for (j2, j1) in (0..trials[2]).flat_map(|j2| (0..trials[1]).map(move |j1| (j2, j1))) {
+                let vector = (i2 * trials[2] + j2) * sizes[1] + (i1 * trials[1] + j1) * sizes[0];
+                runs.push((vector * LANES + i0 * trials[0]) as u32);
+            }
+        }
+        Self { sum: root, dim, products, sizes, runs, run_length: trials[0] }
+    }
+
+    /// The local matrix of the patch in position `slot` of a batch, to be read through [`Self::runs`].
+    pub fn apply<'a>(
+        &self,
+        layout: &Layout,
+        tables: &Tables,
+        outputs: &Outputs,
+        slot: usize,
+        scratch: &'a mut [Vec<Lanes>; 3],
+    ) -> &'a [f64] {
+        let (result, scratch) = scratch.split_last_mut().expect("there are three buffers");
+        let result = reserve(result, self.sizes[self.dim - 1]);
+        Work { contraction: self, layout, tables, outputs, slot }.sum(&self.sum, self.dim - 1, scratch, result);
+        numbers(result)
+    }
+}
+
+struct Work<'a> {
+    contraction: &'a Contraction,
+    layout: &'a Layout,
+    tables: &'a Tables,
+    outputs: &'a Outputs,
+    slot: usize,
+}
+
+impl Work<'_> {
+    /// Sums along `axis` and those before it, leaving one result for each node of the next level.
+    fn sum(&self, sum: &Sum, axis: usize, scratch: &mut [Vec<Lanes>], result: &mut [Lanes]) {
+        if axis == 0 {
+            return dispatch!(self.layout.set, |simd| self.along_rows(simd, &sum.terms, result));
+        }
+        let nodes = self.tables.nesting.starts[axis - 1].len() - 1;
+        let size = nodes * self.contraction.sizes[axis - 1];
+        let (inner, scratch) = scratch.split_last_mut().expect("there is a buffer for each outer axis");
+        let inner = reserve(inner, sum.groups.len() * size);
+        for ((_, group), part) in sum.groups.iter().zip(inner.chunks_exact_mut(size)) {
+            self.sum(group, axis - 1, scratch, part);
+        }
+        dispatch!(self.layout.set, |simd| self.across_rows(simd, &sum.groups, axis, inner, result))
+    }
+
+    #[inline(always)]
+    fn along_rows<S: Simd>(&self, simd: S, terms: &[(usize, usize)], result: &mut [Lanes]) {
+        let (width, starts) = (self.contraction.sizes[0], &self.tables.nesting.starts[0]);
+        for (index, &(pair, output)) in terms.iter().enumerate() {
+            let (pair, coefficients) = (&self.tables.pairs[pair], numbers(self.outputs.of(output, self.slot)));
+            match width {
+                1 => add_rows::<S, 1>(simd, starts, coefficients, pair, result, index == 0),
+                2 => add_rows::<S, 2>(simd, starts, coefficients, pair, result, index == 0),
+                3 => add_rows::<S, 3>(simd, starts, coefficients, pair, result, index == 0),
+                4 => add_rows::<S, 4>(simd, starts, coefficients, pair, result, index == 0),
+                _ => add_wide_rows(simd, starts, coefficients, pair, result, index == 0),
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn across_rows<S: Simd>(
+        &self,
+        simd: S,
+        groups: &[(usize, Sum)],
+        axis: usize,
+        inner: &[Lanes],
+        result: &mut [Lanes],
+    ) {
+        let Contraction { products, sizes, .. } = self.contraction;
+        let (width, starts) = (sizes[axis - 1], &self.tables.nesting.starts[axis]);
+        let (pair_width, group_size) = (products[axis].next_multiple_of(LANES), starts[starts.len() - 1] * width);
+        // Two vectors at a time need sixteen registers of four lanes, which is all that AVX2 has.
+        let paired = if S::F64_LANES == LANES { width / 2 * 2 } else { 0 };
+        for (node, result) in starts.windows(2).zip(result.chunks_exact_mut(sizes[axis])) {
+            for (tile, result) in result.chunks_exact_mut(TILE * width).enumerate() {
+                macro_rules! product {
+                    ($columns:literal, $at:expr) => {{
+                        let mut sums = [[Lanes::ZERO; $columns]; TILE];
+                        for (index, (pair, _)) in groups.iter().enumerate() {
+                            let (pair, inner) = (numbers(&self.tables.pairs[*pair]), &inner[index * group_size..]);
+                            for row in node[0]..node[1] {
+                                let factors = &pair[row * pair_width + tile * TILE..][..TILE];
+                                let values = &inner[row * width + $at..][..$columns];
+                                for (sums, &factor) in sums.iter_mut().zip(factors) {
+                                    for (sum, value) in sums.iter_mut().zip(values) {
+                                        *sum = value.mul_add(simd, Lanes::splat(factor), *sum);
+                                    }
+                                }
+                            }
+                        }
+                        for (row, sums) in sums.iter().enumerate() {
+                            result[row * width + $at..][..$columns].copy_from_slice(sums);
+                        }
+                    }};
+                }
+                for at in 0..paired / 2 {
+                    product!(2, 2 * at);
+                }
+                for at in paired..width {
+                    product!(1, at);
+                }
+            }
+        }
+    }
+}
+
+/// Adds Σ coefficient(point) · pair(point) over each row to that row of `result`, which `is_first` clears.
+#[inline(always)]
+fn add_rows<S: Simd, const N: usize>(
+    simd: S,
+    starts: &[usize],
+    coefficients: &[f64],
+    pair: &[Lanes],
+    result: &mut [Lanes],
+    is_first: bool,
+) {
+    let pair = pair.as_chunks::<N>().0;
+    let coefficients = &coefficients[..pair.len()];
+    for (row, result) in starts.windows(2).zip(result.as_chunks_mut::<N>().0) {
+        let mut sums = if is_first { [Lanes::ZERO; N] } else { *result };
+        for (&coefficient, values) in coefficients[row[0]..row[1]].iter().zip(&pair[row[0]..row[1]]) {
+            for (sum, value) in sums.iter_mut().zip(values) {
+                *sum = value.mul_add(simd, Lanes::splat(coefficient), *sum);
+            }
+        }
+        *result = sums;
+    }
+}
+
+/// [`add_rows`] for rows too wide to keep in registers.
+#[inline(always)]
+fn add_wide_rows<S: Simd>(
+    simd: S,
+    starts: &[usize],
+    coefficients: &[f64],
+    pair: &[Lanes],
+    result: &mut [Lanes],
+    is_first: bool,
+) {
+    let width = result.len() / (starts.len() - 1);
+    if is_first {
+        result.fill(Lanes::ZERO);
+    }
+    for (row, sums) in starts.windows(2).zip(result.chunks_exact_mut(width)) {
+        for point in row[0]..row[1] {
+            for (sum, value) in sums.iter_mut().zip(&pair[point * width..]) {
+                *sum = value.mul_add(simd, Lanes::splat(coefficients[point]), *sum);
+            }
+        }
+    }
+}

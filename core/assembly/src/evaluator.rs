@@ -1,0 +1,276 @@
+//! Evaluates a program at the points of a measure, a batch of like patches at a time.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use cutform_form::{Culprit, Jet, Program, Role, Symbol};
+use cutform_space::{Measure, Point};
+use pulp::Simd;
+
+use crate::Layout;
+use crate::machine::{BLOCK, Machine};
+use crate::simd::{LANES, Lanes, dispatch, numbers, reserve};
+use crate::tables::{Needs, Tables, index_of, spread};
+
+/// What programs are evaluated on.
+#[derive(Clone, Copy)]
+pub struct State<'a> {
+    /// The unknowns, and their values one and two steps ago.
+    pub values: [&'a [f64]; 3],
+    /// The value of each symbol that is the same at every point.
+    pub uniform: &'a (dyn Fn(Symbol) -> f64 + Sync),
+}
+
+/// A point at which a program gives an infinity or a NaN.
+#[derive(Debug)]
+pub struct Fault {
+    /// Where.
+    pub point: Point,
+    /// Why.
+    pub culprit: Culprit,
+}
+
+/// A measure, with the functions on each of its patches.
+#[derive(Debug)]
+pub(crate) struct Patches {
+    pub layout: Arc<Layout>,
+    pub measure: Arc<Measure>,
+    /// For each space, the number of functions on a patch, and those of all patches.
+    functions: Vec<(usize, Vec<u32>)>,
+    /// Patches with one key have the same tables.
+    pub keys: Vec<u32>,
+}
+
+impl Patches {
+    pub fn new(layout: &Arc<Layout>, measure: &Arc<Measure>) -> Self {
+        let functions = layout.spaces.iter().map(|space| {
+            let mut functions = Vec::new();
+            measure.patches.iter().for_each(|patch| space.extend_with(patch, measure.across, &mut functions));
+            (space.extents(measure.across).iter().product(), functions)
+        });
+        // The highest degree tells the most kinds of cell apart.
+        let finest = layout.spaces.iter().max_by_key(|space| space.degree());
+        let kinds = |cell: u32| {
+            let index = layout.mesh().index(cell as usize);
+            finest.map(|space| [0, 1, 2].map(|axis| space.basis(axis).kind(index[axis]) as u8))
+        };
+        let mut known = HashMap::new();
+        let keys = measure.patches.iter().map(|patch| {
+            let next = known.len() as u32;
+            *known.entry((patch.rule, kinds(patch.cell), kinds(patch.neighbour))).or_insert(next)
+        });
+        Self { functions: functions.collect(), keys: keys.collect(), layout: layout.clone(), measure: measure.clone() }
+    }
+
+    /// The functions of a space on a patch.
+    #[inline(always)]
+    pub fn functions(&self, space: usize, patch: usize) -> &[u32] {
+        let (count, all) = &self.functions[space];
+        &all[patch * count..][..*count]
+    }
+
+    pub fn count(&self) -> usize {
+        self.keys.len()
+    }
+
+    pub fn point_count(&self, patch: u32) -> usize {
+        self.measure.rules[self.measure.patches[patch as usize].rule as usize].points.len()
+    }
+
+    /// Splits a list of patches into batches that share their tables and fill about one block.
+    pub fn batches<'a>(&'a self, list: &'a [u32]) -> impl Iterator<Item = &'a [u32]> {
+        let runs = list.chunk_by(|&a, &b| self.keys[a as usize] == self.keys[b as usize]);
+        runs.flat_map(|run| run.chunks((BLOCK / self.point_count(run[0]).div_ceil(LANES)).max(1)))
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Input {
+    Coordinate(usize),
+    Normal(usize),
+    /// A shape, times the coefficients of one of the evaluator's sources.
+    Field {
+        source: usize,
+        shape: usize,
+    },
+}
+
+#[derive(Debug)]
+pub(crate) struct Evaluator {
+    pub program: Arc<Program>,
+    needs: Needs,
+    inputs: Vec<Input>,
+    /// The age and component of each set of coefficients to gather.
+    sources: Vec<(usize, usize)>,
+    workspaces: Vec<Mutex<Workspace>>,
+}
+
+/// The buffers of one thread. They grow to the largest patch and are then reused.
+#[derive(Debug, Default)]
+pub(crate) struct Workspace {
+    key: Option<u32>,
+    pub tables: Tables,
+    machine: Machine,
+    coefficients: Vec<Vec<f64>>,
+    inputs: Vec<Lanes>,
+    weights: Vec<Lanes>,
+    pub outputs: Outputs,
+    /// For the caller's use.
+    pub scratch: [Vec<Lanes>; 3],
+}
+
+/// The results of a batch.
+#[derive(Debug, Default)]
+pub(crate) struct Outputs {
+    values: Vec<Lanes>,
+    /// Vectors in one patch, and in one output.
+    length: usize,
+    stride: usize,
+}
+
+impl Outputs {
+    /// One output at the points of the patch in position `slot` of the batch.
+    #[inline(always)]
+    pub fn of(&self, output: usize, slot: usize) -> &[Lanes] {
+        &self.values[output * self.stride + slot * self.length..][..self.length]
+    }
+}
+
+impl Evaluator {
+    /// `needs` holds the tables that the caller will use itself.
+    pub fn new(program: Arc<Program>, mut needs: Needs, patches: &Patches) -> Self {
+        let mut sources = Vec::new();
+        let input = |symbol: &Symbol| match *symbol {
+            Symbol::Coordinate(i) => Input::Coordinate(i.into()),
+            Symbol::Normal(axis) => Input::Normal(axis.into()),
+            Symbol::Jet(jet @ Jet { role: Role::State(age), .. }) => Input::Field {
+                source: index_of(&mut sources, (age.into(), jet.component.into())),
+                shape: needs.shape(&patches.layout, patches.measure.across, jet),
+            },
+            other => unreachable!("{other:?} is hoisted or factored out"),
+        };
+        let inputs = program.inputs().iter().map(input).collect();
+        let workspaces = (0..rayon::current_num_threads()).map(|_| Mutex::default()).collect();
+        Self { program, needs, inputs, sources, workspaces }
+    }
+
+    /// This thread's buffers, with `uniforms` loaded.
+    pub fn workspace(&self, uniforms: &[f64]) -> MutexGuard<'_, Workspace> {
+        let own = &self.workspaces[rayon::current_thread_index().unwrap_or(0) % self.workspaces.len()];
+        let mut workspace = own.lock().unwrap_or_else(PoisonError::into_inner);
+        workspace.machine.load(&self.program, uniforms);
+        workspace
+    }
+
+    /// Fills `work.outputs` for one of [`Patches::batches`], times the quadrature weights if `weighted`.
+    pub fn evaluate(&self, work: &mut Workspace, patches: &Patches, batch: &[u32], state: &State, weighted: bool) {
+        let (layout, key) = (&*patches.layout, Some(patches.keys[batch[0] as usize]));
+        if std::mem::replace(&mut work.key, key) != key {
+            work.tables.fill(&self.needs, layout, &patches.measure, &patches.measure.patches[batch[0] as usize]);
+        }
+        let length = work.tables.length;
+        let stride = (batch.len() * length).next_multiple_of(BLOCK);
+        (work.outputs.length, work.outputs.stride) = (length, stride);
+        reserve(&mut work.inputs, self.inputs.len() * stride);
+        work.coefficients.resize_with(self.sources.len(), Vec::new);
+
+        let weights = reserve(&mut work.weights, stride);
+        for slot in weights.chunks_exact_mut(length).take(batch.len()) {
+            if weighted { slot.copy_from_slice(&work.tables.weights[..length]) } else { slot.fill(Lanes::splat(1.0)) }
+        }
+        dispatch!(layout.set, |simd| for (slot, &patch) in batch.iter().enumerate() {
+            self.load_inputs(simd, work, patches, patch as usize, slot, state);
+        });
+        let outputs = reserve(&mut work.outputs.values, self.program.outputs() * stride);
+        work.machine.run(layout.set, &self.program, &work.inputs, &work.weights[..stride], outputs);
+    }
+
+    #[inline(always)]
+    fn load_inputs<S: Simd>(
+        &self,
+        simd: S,
+        work: &mut Workspace,
+        patches: &Patches,
+        patch: usize,
+        slot: usize,
+        state: &State,
+    ) {
+        let (layout, Outputs { length, stride, .. }) = (&*patches.layout, &work.outputs);
+        for (&(age, component), coefficients) in self.sources.iter().zip(&mut work.coefficients) {
+            let values = &state.values[age][layout.start(component)..];
+            coefficients.clear();
+            coefficients
+                .extend(patches.functions(layout.space_of[component], patch).iter().map(|&f| values[f as usize]));
+        }
+        let patch = &patches.measure.patches[patch];
+        for (input, target) in self.inputs.iter().zip(work.inputs.chunks_exact_mut(*stride)) {
+            let target = &mut target[slot * length..][..*length];
+            match *input {
+                Input::Field { source, shape } => {
+                    interpolate(simd, &work.coefficients[source], &work.tables.shapes[shape], target)
+                }
+                Input::Normal(axis) => {
+                    spread(patches.measure.rules[patch.rule as usize].normals.iter().map(|n| n[axis]), None, target);
+                }
+                Input::Coordinate(i) => {
+                    let grid = layout.mesh().grid();
+                    target.fill(Lanes::splat(layout.mesh().point(patch.cell as usize, [0.0; 3])[i]));
+                    for axis in 0..grid.dim() {
+                        let step = Lanes::splat(grid.axes()[axis][i] * grid.spacing()[axis]);
+                        for (x, local) in target.iter_mut().zip(&work.tables.coordinates[axis]) {
+                            *x = local.mul_add(simd, step, *x);
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    /// The first point at which an output is not finite.
+    pub fn fault(&self, patches: &Patches, state: &State) -> Option<Fault> {
+        let mut work = self.workspace(&self.program.uniforms(state.uniform));
+        (0..patches.count() as u32).find_map(|patch| {
+            self.evaluate(&mut work, patches, &[patch], state, false);
+            let is_bad = |&point: &usize| {
+                (0..self.program.outputs()).any(|o| !numbers(work.outputs.of(o, 0))[point].is_finite())
+            };
+            let point = (0..patches.point_count(patch)).find(is_bad)?;
+            let culprit = self.program.culprit(|symbol| {
+                match self.program.inputs().iter().position(|&input| input == symbol) {
+                    Some(input) => numbers(&work.inputs[input * work.outputs.stride..])[point],
+                    None => (state.uniform)(symbol),
+                }
+            })?;
+            let patch = patches.measure.patches[patch as usize];
+            let local = patches.measure.rules[patch.rule as usize].points[point];
+            Some(Fault { point: patches.layout.mesh().point(patch.cell as usize, local), culprit })
+        })
+    }
+}
+
+/// target = Σᵢ coefficientᵢ shapeᵢ
+#[inline(always)]
+fn interpolate<S: Simd>(simd: S, coefficients: &[f64], shape: &[Lanes], target: &mut [Lanes]) {
+    #[inline(always)]
+    fn part<S: Simd, const N: usize>(simd: S, coefficients: &[f64], shape: &[Lanes], at: usize, target: &mut [Lanes]) {
+        let (mut sums, length) = ([Lanes::ZERO; N], target.len());
+        for (i, &c) in coefficients.iter().enumerate() {
+            for (sum, value) in sums.iter_mut().zip(&shape[i * length + at..][..N]) {
+                *sum = value.mul_add(simd, Lanes::splat(c), *sum);
+            }
+        }
+        target[at..at + N].copy_from_slice(&sums);
+    }
+    let mut at = 0;
+    while at + 4 <= target.len() {
+        part::<S, 4>(simd, coefficients, shape, at, target);
+        at += 4;
+    }
+    if at + 2 <= target.len() {
+        part::<S, 2>(simd, coefficients, shape, at, target);
+        at += 2;
+    }
+    if at < target.len() {
+        part::<S, 1>(simd, coefficients, shape, at, target);
+    }
+}

@@ -1,0 +1,65 @@
+//! The numbering of the unknowns.
+
+use std::ops::Range;
+
+use cutform_form::Smoothness;
+use cutform_space::{Mesh, Space};
+
+use crate::InstructionSet;
+
+/// A mesh, with a space for each scalar component. Unknowns are numbered component by component.
+#[derive(Debug)]
+pub struct Layout {
+    mesh: Mesh,
+    pub(crate) spaces: Vec<Space>,
+    /// The index of each component's space.
+    pub(crate) space_of: Vec<usize>,
+    starts: Vec<usize>,
+    pub(crate) set: InstructionSet,
+}
+
+impl Layout {
+    /// `space_of` has an index into `spaces` for each component. All work on the layout runs on `set`.
+    pub fn new(mesh: Mesh, spaces: Vec<Space>, space_of: Vec<usize>, set: InstructionSet) -> Self {
+        let mut starts = vec![0];
+        space_of.iter().for_each(|&space| starts.push(starts[starts.len() - 1] + spaces[space].count()));
+        Self { mesh, spaces, space_of, starts, set }
+    }
+
+    /// The mesh.
+    pub fn mesh(&self) -> &Mesh {
+        &self.mesh
+    }
+
+    /// The number of scalar components.
+    pub fn component_count(&self) -> usize {
+        self.space_of.len()
+    }
+
+    /// The number of unknowns.
+    pub fn size(&self) -> usize {
+        self.starts[self.component_count()]
+    }
+
+    /// The space of a component.
+    pub fn space(&self, component: usize) -> &Space {
+        &self.spaces[self.space_of[component]]
+    }
+
+    /// The unknown of the first function of a component.
+    #[inline]
+    pub fn start(&self, component: usize) -> usize {
+        self.starts[component]
+    }
+
+    /// The unknowns of some components.
+    pub fn unknowns(&self, components: &Range<usize>) -> Range<usize> {
+        self.starts[components.start]..self.starts[components.end]
+    }
+
+    /// What kernels need to know of each component's space.
+    pub fn smoothness(&self) -> Vec<Smoothness> {
+        let of = |space: &Space| Smoothness { degree: space.degree(), continuity: space.continuity() };
+        self.space_of.iter().map(|&space| of(&self.spaces[space])).collect()
+    }
+}

@@ -1,0 +1,24 @@
+//! Runs kernel programs over cells and faces, into residuals, Jacobians, integrals and point values.
+//!
+//! For each batch of patches, `evaluator` interpolates the fields and `machine` runs the program on vectors of
+//! points. `contract` then multiplies the coefficients by the basis, one axis at a time, and `assembler` adds the
+//! result into a `pattern` that is built once. `schedule` orders the work so that no result depends on the threads.
+
+mod assembler;
+mod contract;
+mod evaluator;
+mod layout;
+mod machine;
+mod pattern;
+mod sampler;
+mod schedule;
+mod simd;
+mod tables;
+
+pub use assembler::{Assembler, Integral};
+pub use evaluator::{Fault, State};
+pub use layout::Layout;
+pub use machine::PointFunction;
+pub use pattern::Pattern;
+pub use sampler::Sampler;
+pub use simd::InstructionSet;

@@ -1,0 +1,127 @@
+//! Lets threads add into one array without locks, and in an order that does not depend on their number.
+//!
+//! Patches are grouped into tiles of cells, and the tiles into colours such that two of one colour share no spline.
+//! Colours run one after another. A function that is not local is shared by all tiles, so what is added to it waits
+//! in a list and is added afterwards, tile by tile.
+
+#![allow(unsafe_code)]
+
+use std::collections::BTreeMap;
+use std::marker::PhantomData;
+
+use rayon::prelude::*;
+
+use crate::Layout;
+use crate::evaluator::Patches;
+
+/// Cells along each edge of a tile, by dimension. A tile's rows of the matrix should fit in the second cache.
+const TILE_SIZES: [usize; 3] = [256, 8, 6];
+
+/// The patches of each integral in one tile, with like ones together.
+pub(crate) type Tile = Vec<Vec<u32>>;
+
+#[derive(Debug)]
+pub(crate) struct Schedule {
+    colours: Vec<Vec<Tile>>,
+}
+
+impl Schedule {
+    pub fn new(layout: &Layout, integrals: &[Patches]) -> Self {
+        let size = TILE_SIZES[layout.mesh().grid().dim() - 1];
+        let mut tiles: BTreeMap<[usize; 3], Tile> = BTreeMap::new();
+        for (integral, patches) in integrals.iter().enumerate() {
+            for (patch, number) in patches.measure.patches.iter().zip(0..) {
+                let [i, j, k] = layout.mesh().index(patch.cell as usize).map(|i| i / size);
+                tiles.entry([k, j, i]).or_insert_with(|| vec![Vec::new(); integrals.len()])[integral].push(number);
+            }
+        }
+
+        // The colours of the tiles that touch each function, as bits. A tile meets fewer than 128 others.
+        let mut taken: Vec<_> = layout.spaces.iter().map(|space| vec![0u128; space.count()]).collect();
+        let mut colours: Vec<Vec<Tile>> = Vec::new();
+        for mut tile in tiles.into_values() {
+            let mut each_function = |visit: &mut dyn FnMut(&mut u128)| {
+                for (space, taken) in taken.iter_mut().enumerate().filter(|(space, _)| layout.spaces[*space].is_local())
+                {
+                    for (list, patches) in tile.iter().zip(integrals) {
+                        let functions = list.iter().flat_map(|&patch| patches.functions(space, patch as usize));
+                        functions.for_each(|&function| visit(&mut taken[function as usize]));
+                    }
+                }
+            };
+            let mut near = 0;
+            each_function(&mut |bits| near |= *bits);
+            let colour = near.trailing_ones() as usize;
+            each_function(&mut |bits| *bits |= 1 << colour);
+            tile.iter_mut()
+                .zip(integrals)
+                .for_each(|(list, patches)| list.sort_by_key(|&patch| patches.keys[patch as usize]));
+            colours.resize_with(colours.len().max(colour + 1), Vec::new);
+            colours[colour].push(tile);
+        }
+        // The heaviest tiles go first, so that the threads finish a colour together.
+        let points = |tile: &Tile| -> usize {
+            tile.iter()
+                .zip(integrals)
+                .flat_map(|(list, patches)| list.iter().map(|&patch| patches.point_count(patch)))
+                .sum()
+        };
+        colours.iter_mut().for_each(|tiles| tiles.sort_by_cached_key(|tile| std::cmp::Reverse(points(tile))));
+        Self { colours }
+    }
+
+    /// Clears `values`, and lets `work` add to them for each tile.
+    ///
+    /// `work` may call [`Target::add`] only for entries in the row or column of a spline on the tile's patches, and
+    /// must keep to the same choice, rows or columns, for any one entry.
+    pub fn run(&self, values: &mut [f64], work: impl Fn(&Tile, &mut Target) + Sync) {
+        values.par_chunks_mut(1 << 16).for_each(|chunk| chunk.fill(0.0));
+        for tiles in &self.colours {
+            let shared = Shared { start: values.as_mut_ptr(), length: values.len(), values: PhantomData };
+            let run_tile = |(number, tile)| {
+                let mut target = Target { shared, waiting: Vec::new() };
+                work(tile, &mut target);
+                (number, target.waiting)
+            };
+            let mut waiting: Vec<(usize, _)> = tiles.iter().enumerate().par_bridge().map(run_tile).collect();
+            waiting.sort_unstable_by_key(|tile| tile.0);
+            waiting.into_iter().flat_map(|tile| tile.1).for_each(|(at, value): (usize, f64)| values[at] += value);
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Shared<'a> {
+    start: *mut f64,
+    length: usize,
+    values: PhantomData<&'a mut [f64]>,
+}
+
+// SAFETY: the pointer is used only in `Target::add`, where threads touch different entries.
+unsafe impl Sync for Shared<'_> {}
+
+/// One tile's access to the array.
+pub(crate) struct Target<'a> {
+    shared: Shared<'a>,
+    waiting: Vec<(usize, f64)>,
+}
+
+impl Target<'_> {
+    /// Adds to consecutive entries that belong to this tile.
+    #[inline(always)]
+    pub fn add<const N: usize>(&mut self, at: usize, values: &[f64; N]) {
+        assert!(at < self.shared.length && N <= self.shared.length - at);
+        // SAFETY: the entries are in bounds, and by the contract of `Schedule::run` no other running tile has them.
+        let entries = unsafe { &mut *self.shared.start.add(at).cast::<[f64; N]>() };
+        let mut sums = *entries;
+        for (sum, value) in sums.iter_mut().zip(values) {
+            *sum += value;
+        }
+        *entries = sums;
+    }
+
+    /// Adds to an entry that other tiles may have too.
+    pub fn add_later(&mut self, at: usize, value: f64) {
+        self.waiting.push((at, value));
+    }
+}

@@ -1,0 +1,209 @@
+//! The values of the basis at the points of one rule.
+//!
+//! A *factor* is a derivative of the functions along one axis. A *shape* is a product of one factor for each axis, and
+//! a *pair* the product of a test factor with a trial factor along one axis.
+
+use cutform_form::{Jet, Side};
+use cutform_space::{Measure, Patch};
+use pulp::Simd;
+
+use crate::Layout;
+use crate::simd::{LANES, Lanes, dispatch, numbers, numbers_mut, reserve};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Factor {
+    space: usize,
+    axis: usize,
+    order: usize,
+    side: Side,
+}
+
+/// Which tables some work needs. Each method gives the index of a table, adding it if it is new.
+#[derive(Debug, Default)]
+pub(crate) struct Needs {
+    factors: Vec<Factor>,
+    shapes: Vec<Vec<usize>>,
+    pairs: Vec<[usize; 2]>,
+}
+
+pub(crate) fn index_of<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
+    list.iter().position(|known| *known == item).unwrap_or_else(|| {
+        list.push(item);
+        list.len() - 1
+    })
+}
+
+impl Needs {
+    fn factor(&mut self, layout: &Layout, across: Option<usize>, jet: Jet, axis: usize) -> usize {
+        let side = if across == Some(axis) { jet.side } else { Side::Own };
+        let space = layout.space_of[jet.component as usize];
+        index_of(&mut self.factors, Factor { space, axis, order: jet.order[axis].into(), side })
+    }
+
+    pub fn shape(&mut self, layout: &Layout, across: Option<usize>, jet: Jet) -> usize {
+        let factors = (0..layout.mesh().grid().dim()).map(|axis| self.factor(layout, across, jet, axis)).collect();
+        index_of(&mut self.shapes, factors)
+    }
+
+    pub fn pair(&mut self, layout: &Layout, across: Option<usize>, jets: [Jet; 2], axis: usize) -> usize {
+        let factors = jets.map(|jet| self.factor(layout, across, jet, axis));
+        index_of(&mut self.pairs, factors)
+    }
+}
+
+/// How the points of a rule nest. A node of level 0 is a point; one of level a + 1 is a run of nodes of level a that
+/// differ only in their coordinate a. So level 1 holds rows, and the last level one node.
+#[derive(Debug, Default)]
+pub(crate) struct Nesting {
+    /// For each level a, where each node of level a + 1 starts among the nodes of level a, and their number.
+    pub starts: [Vec<usize>; 3],
+    /// For each level, the first point of each node.
+    first_points: [Vec<usize>; 3],
+}
+
+impl Nesting {
+    fn find(&mut self, points: &[[f64; 3]], dim: usize) {
+        self.starts.iter_mut().chain(&mut self.first_points).for_each(Vec::clear);
+        for (i, point) in points.iter().enumerate() {
+            let top =
+                if i == 0 { dim } else { (1..dim).rfind(|&axis| point[axis] != points[i - 1][axis]).unwrap_or(0) };
+            for level in 0..dim.min(top + 1) {
+                if level < top {
+                    self.starts[level].push(self.first_points[level].len());
+                }
+                self.first_points[level].push(i);
+            }
+        }
+        (0..dim).for_each(|level| self.starts[level].push(self.first_points[level].len()));
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Tables {
+    /// The vectors that the points fill. The last one repeats the last point, with a weight of zero.
+    pub length: usize,
+    pub coordinates: [Vec<Lanes>; 3],
+    pub weights: Vec<Lanes>,
+    /// By function, then point.
+    factors: Vec<Vec<Lanes>>,
+    /// By function, then point.
+    pub shapes: Vec<Vec<Lanes>>,
+    /// By node of the pair's axis, then test function, then trial function; each node fills whole vectors.
+    pub pairs: Vec<Vec<Lanes>>,
+    pub nesting: Nesting,
+}
+
+/// Copies numbers into vectors, and fills the rest with `padding` or else the last number.
+pub(crate) fn spread(values: impl Iterator<Item = f64>, padding: Option<f64>, target: &mut [Lanes]) {
+    let (target, mut count) = (numbers_mut(target), 0);
+    for (slot, value) in target.iter_mut().zip(values) {
+        (*slot, count) = (value, count + 1);
+    }
+    let padding = padding.unwrap_or(target[count - 1]);
+    target[count..].fill(padding);
+}
+
+impl Tables {
+    /// Tabulates for `patch`. The tables then serve every patch with the same rule and kinds of cell.
+    pub fn fill(&mut self, needs: &Needs, layout: &Layout, measure: &Measure, patch: &Patch) {
+        let (rule, dim) = (&measure.rules[patch.rule as usize], layout.mesh().grid().dim());
+        self.length = rule.points.len().div_ceil(LANES);
+        for axis in 0..dim {
+            spread(
+                rule.points.iter().map(|point| point[axis]),
+                None,
+                reserve(&mut self.coordinates[axis], self.length),
+            );
+        }
+        spread(rule.weights.iter().copied(), Some(0.0), reserve(&mut self.weights, self.length));
+        self.factors.resize_with(needs.factors.len(), Vec::new);
+        self.shapes.resize_with(needs.shapes.len(), Vec::new);
+        self.pairs.resize_with(needs.pairs.len(), Vec::new);
+        if !needs.pairs.is_empty() {
+            self.nesting.find(&rule.points, dim);
+        }
+        dispatch!(layout.set, |simd| {
+            self.fill_factors(simd, needs, layout, patch);
+            self.fill_shapes(simd, needs);
+            self.fill_pairs(needs);
+        })
+    }
+
+    #[inline(always)]
+    fn fill_factors<S: Simd>(&mut self, simd: S, needs: &Needs, layout: &Layout, patch: &Patch) {
+        for (&Factor { space, axis, order, side }, table) in needs.factors.iter().zip(&mut self.factors) {
+            let basis = layout.spaces[space].basis(axis);
+            let scale = layout.mesh().grid().spacing()[axis].powi(-(order as i32));
+            let [lower, upper] =
+                [patch.cell, patch.neighbour].map(|cell| basis.kind(layout.mesh().index(cell as usize)[axis]));
+            table.clear();
+            if side == Side::Own {
+                for function in 0..basis.local_count() {
+                    let start = table.len();
+                    table.resize(start + self.length, Lanes::ZERO);
+                    for c in basis.polynomial(lower, function, order).rev() {
+                        for (value, &x) in table[start..].iter_mut().zip(&self.coordinates[axis]) {
+                            *value = value.mul_add(simd, x, Lanes::splat(c * scale));
+                        }
+                    }
+                }
+                continue;
+            }
+            for function in 0..basis.local_count() + basis.shift() {
+                let below =
+                    if function < basis.local_count() { basis.polynomial(lower, function, order).sum() } else { 0.0 };
+                let above =
+                    function.checked_sub(basis.shift()).and_then(|own| basis.polynomial(upper, own, order).next());
+                let above = above.unwrap_or(0.0);
+                let value = if side == Side::Jump { below - above } else { (below + above) / 2.0 };
+                table.resize(table.len() + self.length, Lanes::splat(value * scale));
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn fill_shapes<S: Simd>(&mut self, simd: S, needs: &Needs) {
+        for (factors, table) in needs.shapes.iter().zip(&mut self.shapes) {
+            table.clone_from(&self.factors[factors[0]]);
+            for &factor in &factors[1..] {
+                // The table so far is the first slab of the next, so that slab is written last.
+                let (slab, factor) = (table.len(), &self.factors[factor]);
+                table.resize(slab * (factor.len() / self.length), Lanes::ZERO);
+                let (inner, outer) = table.split_at_mut(slab);
+                for (slab, scales) in outer.chunks_exact_mut(slab).zip(factor.chunks_exact(self.length).skip(1)) {
+                    for (products, values) in slab.chunks_exact_mut(self.length).zip(inner.chunks_exact(self.length)) {
+                        for ((product, value), &scale) in products.iter_mut().zip(values).zip(scales) {
+                            *product = value.mul(simd, scale);
+                        }
+                    }
+                }
+                for values in inner.chunks_exact_mut(self.length) {
+                    for (value, &scale) in values.iter_mut().zip(factor) {
+                        *value = value.mul(simd, scale);
+                    }
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn fill_pairs(&mut self, needs: &Needs) {
+        let stride = self.length * LANES;
+        for (&[test, trial], table) in needs.pairs.iter().zip(&mut self.pairs) {
+            let points = &self.nesting.first_points[needs.factors[test].axis];
+            let (tests, trials) = (numbers(&self.factors[test]), numbers(&self.factors[trial]));
+            let (rows, columns) = (tests.len() / stride, trials.len() / stride);
+            let width = (rows * columns).div_ceil(LANES);
+            table.clear();
+            table.resize(points.len() * width, Lanes::ZERO);
+            let table = numbers_mut(table);
+            for (i, test) in tests.chunks_exact(stride).enumerate() {
+                for (j, trial) in trials.chunks_exact(stride).enumerate() {
+                    for (node, &point) in table.chunks_exact_mut(width * LANES).zip(points) {
+                        node[i * columns + j] = test[point] * trial[point];
+                    }
+                }
+            }
+        }
+    }
+}

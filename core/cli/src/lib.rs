@@ -1,0 +1,138 @@
+//! The `cutform` command.
+
+mod terminal;
+
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::Parser;
+use cutform_form::Diagnostic;
+use cutform_plugin::Kind;
+use cutform_sim::{Case, Catalogue, Error, InstructionSet, Problem};
+
+use self::terminal::{Terminal, complain, say};
+
+/// The walk over an expression recurses as deeply as the language's limits allow.
+const STACK_BYTES: usize = 16 << 20;
+
+const MOST_THREADS: usize = 1024;
+
+/// Solves a weak form on any shape, without meshing.
+#[derive(Debug, Parser)]
+#[command(name = "cutform", version, after_help = "Exit status: 0 success, 1 the solver failed, 2 bad input.")]
+enum Command {
+    /// Solve a case and write its results
+    Run {
+        /// A .ron file, or the name of a shipped case
+        case: PathBuf,
+        /// Change a parameter (speed=5) or a setting (grid.h=0.3125um)
+        #[arg(long, value_name = "KEY=VALUE")]
+        set: Vec<String>,
+        /// Where to write the results [default: out/CASE]
+        #[arg(long, value_name = "DIR")]
+        out: Option<PathBuf>,
+        /// How many threads to use [default: one for each core]
+        #[arg(long, value_name = "N")]
+        threads: Option<NonZeroUsize>,
+    },
+    /// Check a form or a case without solving anything
+    Check {
+        /// A .form or .ron file, or the name of a shipped one
+        file: PathBuf,
+        /// Change a parameter or a setting of a case
+        #[arg(long, value_name = "KEY=VALUE")]
+        set: Vec<String>,
+    },
+    /// List the shipped cases, forms and plugins
+    List,
+}
+
+/// Runs the command line of this process, with the given forms and cases built in.
+pub fn main(catalogue: Catalogue) -> ExitCode {
+    match execute(Command::parse(), catalogue) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            complain(error.diagnostic());
+            ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 1 })
+        }
+    }
+}
+
+fn execute(command: Command, catalogue: Catalogue) -> Result<(), Error> {
+    let threads = if let Command::Run { threads: Some(threads), .. } = command { threads.get() } else { 0 };
+    let refusal = |cause: &dyn std::fmt::Display| {
+        Diagnostic::new(format!("cannot start the threads: {cause}")).help("lower `--threads`")
+    };
+    if threads > MOST_THREADS {
+        return Err(refusal(&format!("the limit is {MOST_THREADS}")).into());
+    }
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .stack_size(STACK_BYTES)
+        .build()
+        .map_err(|error| refusal(&error))?;
+    // Working from within the pool spares each parallel section the waking of this thread.
+    pool.install(|| match command {
+        Command::Run { case, set, out, .. } => run(&load(&case, &set, catalogue)?, out),
+        Command::Check { file, set } => check(&file, &set, catalogue),
+        Command::List => {
+            list(catalogue);
+            Ok(())
+        }
+    })
+}
+
+fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
+}
+
+fn load(path: &Path, settings: &[String], catalogue: Catalogue) -> Result<Case, Diagnostic> {
+    if has_extension(path, "form") {
+        return Err(Diagnostic::new(format!("`{}` is a form, and this needs a case", path.display()))
+            .help("write a .ron file that names the form and gives it a grid; `cutform list` shows examples"));
+    }
+    let mut case = Case::new(&catalogue.case(path)?, catalogue)?;
+    settings.iter().try_for_each(|setting| case.set(setting))?;
+    Ok(case)
+}
+
+fn run(case: &Case, out: Option<PathBuf>) -> Result<(), Error> {
+    // Without its leading dots, no name leads out of `out`.
+    let out = out.unwrap_or_else(|| Path::new("out").join(case.name().trim_start_matches('.')));
+    let mut terminal = Terminal::default();
+    let outcome = cutform_sim::run(case, &out, &mut terminal)?;
+    terminal.conclude(&outcome, &out);
+    Ok(())
+}
+
+fn check(path: &Path, settings: &[String], catalogue: Catalogue) -> Result<(), Error> {
+    let is_form = has_extension(path, "form") || catalogue.case(path).is_err() && catalogue.form_at(path).is_ok();
+    if is_form && settings.is_empty() {
+        say(&cutform_sim::check_form(&catalogue.form_at(path)?, catalogue)?);
+        return Ok(());
+    }
+    let problem = Problem::new(&load(path, settings, catalogue)?, InstructionSet::best())?;
+    problem.warnings().iter().for_each(complain);
+    say(&format!("{}; no errors", problem.describe()));
+    Ok(())
+}
+
+fn list(catalogue: Catalogue) {
+    for (title, files) in [("Cases", catalogue.cases), ("Forms", catalogue.forms)] {
+        say(&format!("{title}:"));
+        for (name, text) in files {
+            let about = text.lines().next().unwrap_or_default().trim_start_matches(['/', '#', ' ']);
+            say(&format!("  {name:<16}{about}"));
+        }
+    }
+    say("Plugins:");
+    for plugin in cutform_plugin::registered() {
+        let kind = match plugin.kind {
+            Kind::Geometry(_) => "geometry",
+            Kind::Boundary(_) => "boundary",
+            Kind::Output(_) => "output",
+        };
+        say(&format!("  {:<16}{kind}: {}", plugin.name, plugin.summary));
+    }
+}

@@ -1,0 +1,101 @@
+//! What the user sees: a progress bar on a terminal, and plain lines elsewhere.
+
+use std::io::{self, IsTerminal, Write};
+use std::path::Path;
+use std::time::Duration;
+
+use cutform_form::Diagnostic;
+use cutform_sim::{Observer, Outcome, Progress, short};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+/// The positions of the bar.
+const LENGTH: f64 = 10_000.0;
+
+/// Prints a line. A reader that has gone away, as `head` does, is no reason to stop a run.
+pub(crate) fn say(line: &str) {
+    _ = writeln!(io::stdout(), "{line}");
+}
+
+pub(crate) fn complain(message: &Diagnostic) {
+    let colour = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
+    _ = writeln!(io::stderr(), "{}", message.render(colour));
+}
+
+#[derive(Default)]
+pub(crate) struct Terminal {
+    bar: Option<ProgressBar>,
+    end: Option<f64>,
+}
+
+fn counted(count: usize, thing: &str) -> String {
+    format!("{count} {thing}{}", if count == 1 { "" } else { "s" })
+}
+
+impl Terminal {
+    fn above_bar(&self, print: impl FnOnce()) {
+        match &self.bar {
+            Some(bar) => bar.suspend(print),
+            None => print(),
+        }
+    }
+
+    pub fn conclude(mut self, outcome: &Outcome, out: &Path) {
+        self.bar = None;
+        let steps = if self.end.is_some() { counted(outcome.steps, "step") + ", " } else { String::new() };
+        say(&format!(
+            "finished in {:.2} s: {steps}{}",
+            outcome.seconds,
+            counted(outcome.iterations, "Newton iteration")
+        ));
+        let width = outcome.reports.iter().map(|(column, _)| column.name.chars().count()).max().unwrap_or(0).min(60);
+        for (column, value) in &outcome.reports {
+            let name = column.name.replace(char::is_control, " ");
+            say(format!("  {name:<width$}  {value:>13.6e} {}", column.unit).trim_end());
+        }
+        say(&format!("results are in {}", out.display()));
+    }
+}
+
+impl Observer for Terminal {
+    fn begin(&mut self, description: &str, end: Option<f64>) {
+        say(description);
+        self.end = end;
+        let bar = ProgressBar::new(LENGTH as u64).with_finish(ProgressFinish::AndClear);
+        if io::stdout().is_terminal() && !bar.is_hidden() {
+            let template = if end.is_some() {
+                "{bar:24} {percent:>3}% {elapsed:>4}  {wide_msg}"
+            } else {
+                "{spinner} solving {elapsed}"
+            };
+            bar.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
+            bar.enable_steady_tick(Duration::from_millis(200));
+            self.bar = Some(bar);
+        }
+    }
+
+    fn progress(&mut self, progress: &Progress) {
+        let (Some(end), &Progress { steps, time, step, iterations, rejected }) = (self.end, progress) else { return };
+        let rejected = if rejected > 0 { format!(", {rejected} rejected") } else { String::new() };
+        let line = format!(
+            "step {steps}: t = {} s, dt = {} s, {}{rejected}",
+            short(time),
+            short(step),
+            counted(iterations, "iteration")
+        );
+        match &self.bar {
+            Some(bar) => {
+                bar.set_position((LENGTH * time / end) as u64);
+                bar.set_message(line);
+            }
+            None => say(&line),
+        }
+    }
+
+    fn warn(&mut self, warning: &Diagnostic) {
+        self.above_bar(|| complain(warning));
+    }
+
+    fn moved_aside(&mut self, folder: &Path) {
+        self.above_bar(|| say(&format!("the earlier results were moved to {}", folder.display())));
+    }
+}

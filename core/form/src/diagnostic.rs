@@ -1,0 +1,130 @@
+//! Messages for the user: a cause, the underlined places and a remedy.
+
+use std::fmt;
+use std::sync::Arc;
+
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+
+use crate::{Source, Span};
+
+/// The result of anything that the user's input can make fail.
+pub type Result<T> = std::result::Result<T, Diagnostic>;
+
+/// An error or a warning. `Display` renders it without colour.
+#[derive(Clone, Debug)]
+pub struct Diagnostic {
+    cause: String,
+    labels: Vec<(Span, String)>,
+    footers: Vec<(Level<'static>, String)>,
+    is_warning: bool,
+}
+
+impl Diagnostic {
+    /// An error with the given cause.
+    pub fn new(cause: impl Into<String>) -> Self {
+        Self { cause: cause.into(), labels: Vec::new(), footers: Vec::new(), is_warning: false }
+    }
+
+    /// A warning with the given cause.
+    pub fn warning(cause: impl Into<String>) -> Self {
+        Self { is_warning: true, ..Self::new(cause) }
+    }
+
+    /// The error for a name that is not among `known`, suggesting the nearest one that is.
+    pub fn unknown<'a>(what: &str, name: &str, span: &Span, known: impl IntoIterator<Item = &'a str>) -> Self {
+        let mut known: Vec<&str> = known.into_iter().collect();
+        known.sort_unstable();
+        known.dedup();
+        let error = Self::new(format!("unknown {what} `{name}`")).at(span);
+        let choices = format!("the choices are {}", quoted(known.iter().copied()));
+        match nearest(name, known.iter().copied()) {
+            Some(near) => error.help(format!("did you mean `{near}`?")),
+            None if known.is_empty() => error.help(format!("remove it: no {what} can be given here")),
+            None if known.len() <= 40 => error.help(choices),
+            None => error.help("check the spelling, or declare it"),
+        }
+    }
+
+    /// Underlines a place. The first one is the main place.
+    pub fn at(self, span: &Span) -> Self {
+        self.label(span, "")
+    }
+
+    /// Underlines a place and says something about it.
+    pub fn label(mut self, span: &Span, text: impl Into<String>) -> Self {
+        self.labels.push((span.clone(), text.into()));
+        self
+    }
+
+    /// Marks what led to the main place, unless the message is crowded already.
+    pub(crate) fn via(self, span: &Span, text: &str) -> Self {
+        if self.labels.len() < 3 { self.label(span, text) } else { self }
+    }
+
+    /// Whether the main place lies in `source`.
+    pub(crate) fn is_in(&self, source: &Arc<Source>) -> bool {
+        self.labels.first().is_some_and(|(span, _)| Arc::ptr_eq(span.source(), source))
+    }
+
+    /// Adds a fact.
+    pub fn note(mut self, text: impl Into<String>) -> Self {
+        self.footers.push((Level::NOTE, text.into()));
+        self
+    }
+
+    /// Adds a remedy.
+    pub fn help(mut self, text: impl Into<String>) -> Self {
+        self.footers.push((Level::HELP, text.into()));
+        self
+    }
+
+    /// The first line of the message.
+    pub fn cause(&self) -> &str {
+        &self.cause
+    }
+
+    /// The whole message, with terminal colours if asked for.
+    pub fn render(&self, colour: bool) -> String {
+        let level = if self.is_warning { Level::WARNING } else { Level::ERROR };
+        let mut group = Group::with_title(level.primary_title(&self.cause));
+        let mut is_first = true;
+        for labels in self.labels.chunk_by(|a, b| Arc::ptr_eq(a.0.source(), b.0.source())) {
+            let source = labels[0].0.source();
+            let mut snippet = Snippet::source(&source.text).path(&source.name);
+            for (span, text) in labels {
+                let kind =
+                    if std::mem::take(&mut is_first) { AnnotationKind::Primary } else { AnnotationKind::Context };
+                snippet = snippet.annotation(kind.span(span.range()).label((!text.is_empty()).then_some(text)));
+            }
+            group = group.element(snippet);
+        }
+        let group = group.elements(self.footers.iter().map(|(level, text)| level.clone().message(text)));
+        if colour { Renderer::styled() } else { Renderer::plain() }.render(&[group])
+    }
+}
+
+impl fmt::Display for Diagnostic {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.render(false))
+    }
+}
+
+impl std::error::Error for Diagnostic {}
+
+/// The candidate that `name` is most likely a misspelling of.
+pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let (lower, length) = (name.to_lowercase(), name.chars().count());
+    let allowed = (length + 1) / 3;
+    candidates
+        .into_iter()
+        .filter(|candidate| candidate.chars().count().abs_diff(length) <= allowed && length < 100)
+        .map(|candidate| (strsim::osa_distance(&lower, &candidate.to_lowercase()), candidate))
+        .filter(|&(distance, _)| distance <= allowed)
+        .min_by_key(|&(distance, candidate)| (distance, strsim::osa_distance(name, candidate), candidate))
+        .map(|(_, candidate)| candidate)
+}
+
+/// Lists names as `` `a`, `b`, `c` ``.
+pub fn quoted<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
+    names.into_iter().map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ")
+}

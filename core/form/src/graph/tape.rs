@@ -1,0 +1,76 @@
+//! A part of the graph, copied out in the order of evaluation. It is the reference for what the nodes mean.
+
+use rustc_hash::FxHashMap;
+
+use super::{Graph, Node, Scalar, Symbol, depends};
+use crate::Span;
+
+/// Nodes whose operands are positions in the same list.
+#[derive(Debug)]
+pub(crate) struct Tape {
+    pub nodes: Vec<Node>,
+    /// Whether each node differs from point to point.
+    pub varies: Vec<bool>,
+    pub roots: Vec<Scalar>,
+    origins: Vec<Option<Span>>,
+}
+
+impl Graph {
+    pub fn tape(&self, roots: &[Scalar]) -> Tape {
+        let order = self.walk(roots, |_| true);
+        let position: FxHashMap<_, _> = order.iter().zip(0..).map(|(&a, i)| (a, Scalar(i))).collect();
+        Tape {
+            nodes: order.iter().map(|&a| self.node(a).map(|operand| position[&operand])).collect(),
+            varies: order.iter().map(|&a| self.depends(a, depends::POINT)).collect(),
+            roots: roots.iter().map(|root| position[root]).collect(),
+            origins: order.iter().map(|a| self.entries[a.index()].origin.clone()).collect(),
+        }
+    }
+}
+
+impl Tape {
+    /// The value of every node; with `uniform_only`, the nodes that vary are left at 0.
+    pub fn values(&self, uniform_only: bool, bind: impl Fn(Symbol) -> f64) -> Vec<f64> {
+        let mut values: Vec<f64> = Vec::with_capacity(self.nodes.len());
+        for (&node, &varies) in self.nodes.iter().zip(&self.varies) {
+            values.push(match node {
+                _ if uniform_only && varies => 0.0,
+                Node::Constant(bits) => f64::from_bits(bits),
+                Node::Symbol(symbol) => bind(symbol),
+                Node::Unary(op, a) => op.apply(values[a.index()]),
+                Node::Binary(op, a, b) => op.apply(values[a.index()], values[b.index()]),
+                Node::Select(condition, a, b) => values[if values[condition.index()] != 0.0 { a } else { b }.index()],
+            });
+        }
+        values
+    }
+
+    pub fn evaluate(&self, bind: impl Fn(Symbol) -> f64) -> Vec<f64> {
+        let values = self.values(false, bind);
+        self.roots.iter().map(|root| values[root.index()]).collect()
+    }
+
+    /// Follows a root that is not finite down to the operation that made it so, and gives that operation's place
+    /// and the values of its operands.
+    pub fn culprit(&self, bind: impl Fn(Symbol) -> f64) -> Option<(Option<Span>, Vec<f64>)> {
+        let values = self.values(false, bind);
+        let is_bad = |a: &Scalar| !values[a.index()].is_finite();
+        let mut at = self.roots.iter().copied().find(is_bad)?;
+        loop {
+            let node = self.nodes[at.index()];
+            let cause = match node {
+                Node::Select(condition, a, b) => Some(if values[condition.index()] != 0.0 { a } else { b }),
+                _ => node.operands().find(is_bad),
+            };
+            match cause {
+                Some(operand) => at = operand,
+                None => {
+                    return Some((
+                        self.origins[at.index()].clone(),
+                        node.operands().map(|a| values[a.index()]).collect(),
+                    ));
+                }
+            }
+        }
+    }
+}

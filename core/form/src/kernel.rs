@@ -1,0 +1,127 @@
+//! Stage 4: integrands to kernels.
+//!
+//! An integrand is linear in the test functions, so it is Σ cᵢ Dⁱ(test), and its Jacobian Σ cᵢⱼ Dⁱ(test) Dʲ(trial)
+//! with cᵢⱼ = ∂cᵢ/∂Dʲ(unknown). Only the coefficients are compiled, and only those that are not zero.
+
+use crate::graph::{Jet, Role, Scalar, Side, Symbol, depends};
+use crate::{Diagnostic, Model, Program, Result, Span, Term};
+
+/// The spline space of one component, as far as kernels need to know it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Smoothness {
+    /// Higher derivatives than this are zero.
+    pub degree: usize,
+    /// Derivatives up to this order have no jump.
+    pub continuity: usize,
+}
+
+/// What is known about the points at which a program will run.
+#[derive(Clone, Copy, Debug)]
+pub struct Place<'a> {
+    /// The space of each component.
+    pub spaces: &'a [Smoothness],
+    /// The normal along the axes of the grid, if it is the same at every point.
+    pub normal: Option<[f64; 3]>,
+    /// If the points lie on faces between cells, the axis that crosses them.
+    pub across: Option<usize>,
+}
+
+/// The compiled coefficients of an integrand.
+#[derive(Debug)]
+pub struct Kernel {
+    /// Computes the cᵢ.
+    pub residual: Program,
+    /// The derivative of a test function that each output of `residual` multiplies.
+    pub rows: Vec<Jet>,
+    /// Computes the distinct cᵢⱼ.
+    pub jacobian: Program,
+    /// The test derivative, the trial derivative and the output of `jacobian` in each product.
+    pub entries: Vec<(Jet, Jet, usize)>,
+    /// Whether the Jacobian is free of the unknowns.
+    pub is_linear: bool,
+    /// Whether the Jacobian is also free of the past and of `t`, so that only the step size changes it.
+    pub is_autonomous: bool,
+}
+
+impl Model {
+    /// Factors, differentiates and compiles the sum of `terms`, of which there is at least one.
+    pub fn kernel(&mut self, terms: &[&Term], place: Place) -> Result<Kernel> {
+        let mut integrand = Scalar::ZERO;
+        for term in terms {
+            let special = self.specialise(&[term.integrand], &term.span, place)?;
+            integrand = self.graph.add(integrand, special[0]);
+        }
+        let graph = &mut self.graph;
+        let jets = |symbols: Vec<Symbol>| {
+            symbols.into_iter().filter_map(|s| if let Symbol::Jet(j) = s { Some(j) } else { None })
+        };
+
+        let (rows, coefficients): (Vec<Jet>, Vec<Scalar>) = jets(graph.symbols(&[integrand], depends::TEST))
+            .map(|test| (test, graph.partial(&[integrand], Symbol::Jet(test))[0]))
+            .filter(|&(_, coefficient)| coefficient != Scalar::ZERO)
+            .unzip();
+
+        let (mut entries, mut distinct) = (Vec::new(), Vec::new());
+        for trial in jets(graph.symbols(&coefficients, depends::UNKNOWN)) {
+            let slopes = graph.partial(&coefficients, Symbol::Jet(trial));
+            for (&test, slope) in rows.iter().zip(slopes).filter(|&(_, slope)| slope != Scalar::ZERO) {
+                let output = distinct.iter().position(|&known| known == slope).unwrap_or(distinct.len());
+                if output == distinct.len() {
+                    distinct.push(slope);
+                }
+                entries.push((test, trial, output));
+            }
+        }
+        graph.check_size(&terms[0].span)?;
+
+        let is_linear = graph.is_affine(&coefficients, depends::UNKNOWN);
+        Ok(Kernel {
+            residual: Program::compile(graph, &coefficients),
+            rows,
+            jacobian: Program::compile(graph, &distinct),
+            entries,
+            is_linear,
+            is_autonomous: is_linear && !distinct.iter().any(|&c| graph.depends(c, depends::PAST | depends::TIME)),
+        })
+    }
+
+    /// Compiles expressions without test functions, written at `span`.
+    pub fn program(&mut self, values: &[Scalar], span: &Span, place: Place) -> Result<Program> {
+        let values = self.specialise(values, span, place)?;
+        self.graph.check_size(span)?;
+        Ok(Program::compile(&self.graph, &values))
+    }
+
+    /// Puts in what `place` knows, which removes most derivatives of a `dn(f, k)` and the jumps that cannot be.
+    fn specialise(&mut self, values: &[Scalar], span: &Span, place: Place) -> Result<Vec<Scalar>> {
+        let values = self.graph.substitute(values, depends::NORMAL, |graph, symbol| match (symbol, place.normal) {
+            (Symbol::Normal(axis), Some(normal)) => Some(graph.constant(normal[axis as usize])),
+            _ => None,
+        });
+        let mut two_valued = None;
+        let values = self.graph.substitute(&values, depends::JET, |graph, symbol| {
+            let Symbol::Jet(jet) = symbol else { return None };
+            let space = place.spaces[jet.component as usize];
+            if jet.order.iter().any(|&order| order as usize > space.degree) {
+                return Some(Scalar::ZERO);
+            }
+            let is_continuous = jet.order[place.across?] as usize <= space.continuity;
+            match jet.side {
+                Side::Jump if is_continuous => return Some(Scalar::ZERO),
+                Side::Own if is_continuous => return Some(graph.symbol(Symbol::Jet(Jet { side: Side::Mean, ..jet }))),
+                Side::Own => two_valued = Some((jet, space.continuity)),
+                _ => {}
+            }
+            None
+        });
+        let Some((jet, continuity)) = two_valued else { return Ok(values) };
+        let field = self.fields.iter().find(|field| field.components.contains(&jet.component.into()));
+        let whose = if jet.role == Role::Test { "the test function of " } else { "" };
+        Err(Diagnostic::new(format!(
+            "derivatives of {whose}`{}` above order {continuity} have two values on a face",
+            field.map_or("", |field| &field.name)
+        ))
+        .at(span)
+        .help("choose with `jump(..)`, `avg(..)`, `plus(..)` or `minus(..)`"))
+    }
+}

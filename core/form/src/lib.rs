@@ -1,0 +1,46 @@
+//! The form language: from text to kernel programs. This crate knows no mesh.
+//!
+//! 1. `syntax` parses text, and a [`Library`] gathers imports.
+//! 2. A [`Compiler`] checks shapes, units and linearity while it lowers tensor expressions to
+//! 3. a hash-consed scalar graph, which a [`Model`] owns.
+//! 4. [`Model::kernel`] factors an integrand by test and trial function and differentiates the coefficients, and
+//! 5. compiles them to a register [`Program`].
+
+mod diagnostic;
+mod graph;
+mod kernel;
+mod library;
+mod lower;
+mod model;
+mod program;
+mod source;
+mod syntax;
+mod unit;
+
+pub use diagnostic::{Diagnostic, Result, nearest, quoted};
+pub use graph::{Binary, Jet, Role, Scalar, Side, Symbol, Unary};
+pub use kernel::{Kernel, Place, Smoothness};
+pub use library::{Library, Resolver};
+pub use lower::{Compiler, Settings};
+pub use model::{Field, FieldKind, Fix, Model, Quantity, Reduction, ReductionKind, Region, Term};
+pub use program::{Culprit, Instruction, Program};
+pub use source::{Source, Span};
+pub use syntax::{Expr, Name};
+pub use unit::Dimension;
+
+/// Input past these limits is refused. `docs/language.md` states them.
+mod limits {
+    pub const FILE_BYTES: usize = 1 << 20;
+    pub const FORMS: usize = 64;
+    pub const BRACKETS: usize = 64;
+    /// Operations, names and calls inside each other.
+    pub const DEPTH: usize = 256;
+    /// Tensor operations, with every call expanded.
+    pub const EXPANSION: usize = 500_000;
+    /// Scalar operations, with every derivative taken.
+    pub const GRAPH_WORK: usize = 5_000_000;
+    pub const TENSOR_ENTRIES: usize = 4096;
+    pub const NORMAL_ORDER: usize = 10;
+    /// Scalar components of all fields.
+    pub const COMPONENTS: usize = 128;
+}

@@ -1,0 +1,173 @@
+//! Takes in the names that forms and cases declare.
+
+use std::rc::Rc;
+
+use super::Compiler;
+use super::scope::{Declared, Home, Meaning, check_distinct};
+use super::value::Units;
+use crate::syntax::{self, Function, Item, Kind, Name, Parameter};
+use crate::unit::Unit;
+use crate::{Diagnostic, Dimension, Expr, Field, FieldKind, Library, Result, Span, limits};
+
+/// Units are checked in a form if one of its fields has a unit, and in a form without fields if any field has.
+pub(super) fn strict_forms(library: &Library) -> Vec<bool> {
+    let has_units = |items: &[Item]| {
+        let units = items.iter().filter_map(|item| if let Item::Field(field) = item { Some(field.unit) } else { None });
+        units.map(|unit| unit.is_some()).reduce(|a, b| a || b)
+    };
+    let any = library.files.iter().any(|file| has_units(&file.items) == Some(true));
+    library.files.iter().map(|file| has_units(&file.items).unwrap_or(any)).collect()
+}
+
+impl<'a> Compiler<'a> {
+    /// Gives a value to a parameter, replaces a law, or adds a name. `head` is `name` or `name(arguments)`.
+    pub fn define(&mut self, head: &Span, value: Expr) -> Result<()> {
+        match syntax::head(head)? {
+            (name, Some(arguments)) => self.declare_function(Function { name, arguments, body: value }, Home::Case),
+            (name, None) => {
+                let parameter = Parameter { name, rank: None, unit: None, value: Some(value) };
+                self.declare_binding(parameter, Home::Case, true)
+            }
+        }
+    }
+
+    /// Adds a report of the case, or replaces one of a form.
+    pub fn report(&mut self, name: &Name, value: Expr) -> Result<()> {
+        self.declare_report(name, value, Home::Case)
+    }
+
+    /// The names that a case can give a value to.
+    pub fn parameters(&self) -> Vec<String> {
+        let is_replaceable =
+            |declared: &Declared<_>| matches!(declared.item, Meaning::Binding(_) | Meaning::Function(_));
+        self.names.iter().filter(|(_, declared)| is_replaceable(declared)).map(|(name, _)| name.clone()).collect()
+    }
+
+    pub(super) fn declare_item(&mut self, item: &'a Item, home: Home) -> Result<()> {
+        match item {
+            Item::Field(field) => {
+                let unit = field.unit.map(|unit| unit.dimension).or(self.is_strict(home).then_some(Dimension::NONE));
+                let kind = if field.is_global { FieldKind::Global } else { FieldKind::Spline };
+                let units = unit.map_or(Units::ANY, Units::stated);
+                let index = self.add_field(&field.name, &field.test.text, field.rank, kind, units)?;
+                self.declare(&field.name, Meaning::Field(index), home)?;
+                self.declare(&field.test, Meaning::Test(index), home)
+            }
+            Item::Param(parameter) => {
+                let mut parameter = parameter.clone();
+                let is_number = |value: &Expr| matches!(*value.kind, Kind::Number(number) if number != 0.0);
+                let is_new = !self.names.contains_key(&parameter.name.text);
+                if is_new && self.is_strict(home) && parameter.value.as_ref().is_some_and(is_number) {
+                    parameter.unit = parameter.unit.or(Some(Unit::ONE));
+                }
+                self.declare_binding(parameter, home, true)
+            }
+            Item::Let(binding) => self.declare_binding(binding.clone(), home, false),
+            Item::Function(function) => self.declare_function(function.clone(), home),
+            Item::Condition(condition) => {
+                let earlier = self.conditions.iter().find(|earlier| earlier.0 == condition.name.text);
+                let declared = self.succeed(earlier.map(|earlier| &earlier.1), condition, &condition.name, home)?;
+                put(&mut self.conditions, &condition.name, declared);
+                Ok(())
+            }
+            Item::Report(name, value) => self.declare_report(name, value.clone(), home),
+            Item::Import(_) | Item::Weak { .. } | Item::Fix { .. } | Item::Gauge(_) => Ok(()),
+        }
+    }
+
+    pub(super) fn add_field(
+        &mut self,
+        name: &Name,
+        test: &str,
+        rank: usize,
+        kind: FieldKind,
+        units: Units,
+    ) -> Result<usize> {
+        let first = self.model_fields.last().map_or(0, |last| last.components.end);
+        let components = first..first + self.settings.dim.pow(rank as u32);
+        if components.end > limits::COMPONENTS {
+            return Err(Diagnostic::new(format!(
+                "the fields have more than the limit of {} components",
+                limits::COMPONENTS
+            ))
+            .at(&name.span)
+            .help("solve for fewer fields at once"));
+        }
+        self.model_fields.push(Field { name: name.text.clone(), components, kind, span: name.span.clone() });
+        self.field_types.push((rank, units));
+        self.test_names.push(test.to_owned());
+        Ok(self.model_fields.len() - 1)
+    }
+
+    fn declare_binding(&mut self, parameter: Parameter, home: Home, is_parameter: bool) -> Result<()> {
+        // Two forms of one case may each declare the same constant, word for word.
+        if let Some(&Declared { item: Meaning::Binding(old), home: old_home, .. }) =
+            self.names.get(&parameter.name.text)
+            && let (Some(old), Some(new)) = (&self.bindings[old].parameter.value, &parameter.value)
+            && old.span.text() == new.span.text()
+            && old_home != home
+            && home != Home::Case
+            && !new.any(&|kind| matches!(kind, Kind::Name(_)))
+        {
+            return Ok(());
+        }
+        let name = parameter.name.clone();
+        let binding = self.bind(parameter, home.scope(), is_parameter);
+        self.declare(&name, Meaning::Binding(binding), home)
+    }
+
+    fn declare_function(&mut self, function: Function, home: Home) -> Result<()> {
+        check_distinct(&function.arguments)?;
+        self.declare(&function.name.clone(), Meaning::Function(Rc::new(function)), home)
+    }
+
+    fn declare_report(&mut self, name: &Name, value: Expr, home: Home) -> Result<()> {
+        if name.text == "t" || name.text.is_empty() {
+            return Err(Diagnostic::new(format!("a report cannot be called `{}`", name.text))
+                .at(&name.span)
+                .help("choose another name; the first column of the series is `t`"));
+        }
+        let parameter = Parameter { name: name.clone(), rank: None, unit: None, value: Some(value) };
+        let binding = self.bind(parameter, home.scope(), false);
+        let earlier = self.reports.iter().find(|earlier| earlier.0 == name.text);
+        let declared = self.succeed(earlier.map(|earlier| &earlier.1), binding, name, home)?;
+        put(&mut self.reports, name, declared);
+        Ok(())
+    }
+
+    /// Lowers every parameter and `let`, so that one that nothing uses is checked too.
+    pub(super) fn check_bindings(&mut self) -> Result<()> {
+        let binding = |declared: &Declared<Meaning>| match declared.item {
+            Meaning::Binding(binding) => Some((binding, declared.span.clone())),
+            _ => None,
+        };
+        let mut bindings: Vec<_> = self.names.values().filter_map(binding).collect();
+        bindings.sort_unstable_by_key(|binding| binding.0);
+        for (binding, span) in bindings {
+            let (value, _) = self.tracking(|this| this.force(binding, &span))?;
+            let mut numbers = value.entries.iter().filter_map(|&entry| self.graph.as_constant(entry));
+            if let Some(number) = numbers.find(|number| !number.is_finite())
+                && self.bindings[binding].is_parameter
+            {
+                return Err(super::not_finite(&format!("`{}`", span.text()), &value.span, number));
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn unused_definitions(&self) -> Vec<Name> {
+        let unused =
+            self.names.iter().filter(|(name, declared)| declared.first == Home::Case && !self.used.contains(*name));
+        let mut unused: Vec<_> = unused.map(|(name, declared)| Name::new(name, &declared.span)).collect();
+        unused.sort_unstable_by(|a, b| a.text.cmp(&b.text));
+        unused
+    }
+}
+
+/// Replaces the entry called `name`, or adds it at the end.
+fn put<T>(list: &mut Vec<(String, T)>, name: &Name, item: T) {
+    match list.iter_mut().find(|entry| entry.0 == name.text) {
+        Some(entry) => entry.1 = item,
+        None => list.push((name.text.clone(), item)),
+    }
+}

@@ -1,0 +1,257 @@
+//! `grad`, `div`, `dn`, `dt`, `diff`, and the values on faces. All of them apply to any expression.
+
+use super::builtins::too_early;
+use super::scope::{Meaning, Scope};
+use super::value::{Units, Value};
+use super::{Compiler, Use};
+use crate::graph::{Graph, Jet, Role, Scalar, Side, Symbol, depends};
+use crate::{Diagnostic, Dimension, Expr, Result, Span, limits};
+
+/// While `diff(f, g)` lowers f, each occurrence of g in it becomes g + δ.
+#[derive(Debug)]
+pub(super) struct Perturbation {
+    pub id: usize,
+    target: Target,
+    shape: Vec<usize>,
+    deltas: Vec<Scalar>,
+    was_met: bool,
+}
+
+/// How an occurrence of g is recognised.
+#[derive(Debug, PartialEq)]
+enum Target {
+    /// By its value.
+    Entries(Vec<Scalar>),
+    /// By its name, for a constant, whose value other things may share by chance.
+    Binding(usize),
+}
+
+impl Compiler<'_> {
+    fn axes(&self, span: &Span) -> Result<Vec<[f64; 3]>> {
+        self.axes.clone().ok_or_else(|| too_early(span))
+    }
+
+    /// The components along x, y and z of a vector given along the axes of the grid.
+    pub(super) fn turned(&mut self, vector: &[Scalar], span: &Span) -> Result<Vec<Scalar>> {
+        let axes = self.axes(span)?;
+        let component = |i: usize| {
+            let pairs: Vec<_> = axes.iter().zip(vector).map(|(axis, &a)| (self.graph.constant(axis[i]), a)).collect();
+            self.graph.dot(pairs)
+        };
+        Ok((0..axes.len()).map(component).collect())
+    }
+
+    pub(super) fn gradient(&mut self, value: Value, span: &Span) -> Result<Value> {
+        let value = value.times_units(Self::length(-1.0));
+        let Some(shape) = &value.shape else { return Ok(value) };
+        let axes = self.axes(span)?.into_iter().enumerate();
+        let slopes: Vec<_> =
+            axes.map(|(axis, direction)| self.graph.along_axis(&value.entries, axis, direction)).collect();
+        let mut entries = Vec::new();
+        for entry in 0..value.entries.len() {
+            entries.extend(self.turned(&slopes.iter().map(|slope| slope[entry]).collect::<Vec<_>>(), span)?);
+        }
+        let shape = [&shape[..], &[slopes.len()]].concat();
+        Ok(value.with(shape, entries))
+    }
+
+    pub(super) fn divergence(&mut self, value: Value, span: &Span) -> Result<Value> {
+        let dim = self.settings.dim;
+        let Some(mut shape) = value.shape.clone() else { return self.gradient(value, span) };
+        if shape.pop() != Some(dim) {
+            let wanted = format!("a vector or tensor whose last index has {dim} values");
+            return Err(value.misfit("`div`", &wanted).help("the Laplacian of a scalar is `div(grad(f))`"));
+        }
+        let gradient = self.gradient(value, span)?;
+        let trace = |block: &[Scalar]| self.graph.dot(block.iter().step_by(dim + 1).map(|&entry| (entry, Scalar::ONE)));
+        let entries = gradient.entries.chunks(dim * dim).map(trace).collect();
+        Ok(gradient.with(shape, entries))
+    }
+
+    pub(super) fn normal_derivative(&mut self, mut value: Value, order: Option<&Value>, span: &Span) -> Result<Value> {
+        let order = order.map_or(Ok(1), |order| self.whole_number(order, limits::NORMAL_ORDER, "the order of `dn`"))?;
+        self.uses.note(Use::Normal, span);
+        let axes = self.axes(span)?;
+        for _ in 0..order {
+            value.entries = self.graph.along_normal(&value.entries, &axes);
+        }
+        Ok(value.times_units(Self::length(-(order as f64))))
+    }
+
+    /// Differences an expression of the fields, and differentiates one of `t` alone exactly.
+    pub(super) fn time_derivative(&mut self, value: Value, span: &Span) -> Result<Value> {
+        let mut value = value.times_units(Units::implied(Dimension::TIME).power(-1.0));
+        let has = |mask| value.entries.iter().any(|&entry| self.graph.depends(entry, mask));
+        if has(depends::RATE) {
+            return Err(Diagnostic::new("`dt` cannot be applied to a field twice")
+                .at(span)
+                .help("add a field for the first derivative, with an equation such as `(dt(u) - w) * z`"));
+        }
+        if self.settings.history > 0 && !has(depends::UNKNOWN) {
+            value.entries = self.graph.partial(&value.entries, Symbol::Time(0));
+            return Ok(value);
+        }
+        let mut sums = vec![Scalar::ZERO; value.entries.len()];
+        let mut newer = value.entries.clone();
+        for age in 1..=self.settings.history {
+            let older = self.graph.substitute(&value.entries, depends::UNKNOWN | depends::TIME, |graph, symbol| {
+                Some(graph.symbol(match symbol {
+                    Symbol::Jet(jet) => Symbol::Jet(Jet { role: Role::State(age), ..jet }),
+                    _ => Symbol::Time(age),
+                }))
+            });
+            let rate = self.graph.symbol(Symbol::Rate(age - 1));
+            for ((sum, &newer), &older) in sums.iter_mut().zip(&newer).zip(&older) {
+                let change = self.graph.subtract(newer, older);
+                *sum = self.graph.dot([(*sum, Scalar::ONE), (rate, change)]);
+            }
+            newer = older;
+        }
+        value.entries = sums;
+        Ok(value)
+    }
+
+    /// `jump`, `avg`, `plus` and `minus`.
+    pub(super) fn on_face(&mut self, name: &str, mut value: Value, span: &Span) -> Value {
+        self.uses.note(Use::Face, span);
+        let graph = &mut self.graph;
+        let sided = |graph: &mut Graph, symbol, side| match symbol {
+            Symbol::Jet(jet) => graph.symbol(Symbol::Jet(Jet { side, ..jet })),
+            _ => Scalar::ZERO,
+        };
+        // Each jet becomes its mean plus `share` times its jump.
+        let one_side = |graph: &mut Graph, entry, share: f64| {
+            let replace = |graph: &mut Graph, symbol| {
+                let (mean, jump) = (sided(graph, symbol, Side::Mean), sided(graph, symbol, Side::Jump));
+                let shift = graph.scale(share, jump);
+                Some(graph.add(mean, shift))
+            };
+            graph.substitute(&[entry], depends::OWN_SIDE, replace)[0]
+        };
+        for entry in &mut value.entries {
+            // What is linear needs only the jumps or only the means, which halves the work of penalty terms.
+            *entry = match (name, graph.is_affine(&[*entry], depends::OWN_SIDE)) {
+                ("plus", _) => one_side(graph, *entry, 0.5),
+                ("minus", _) => one_side(graph, *entry, -0.5),
+                ("avg", true) => one_side(graph, *entry, 0.0),
+                ("jump", true) => graph.derive(&[*entry], depends::OWN_SIDE, |graph, s| sided(graph, s, Side::Jump))[0],
+                _ => {
+                    let [p, q] = if name == "jump" { [1.0, -1.0] } else { [0.5, 0.5] }.map(|w| graph.constant(w));
+                    let (plus, minus) = (one_side(graph, *entry, 0.5), one_side(graph, *entry, -0.5));
+                    graph.dot([(p, plus), (q, minus)])
+                }
+            };
+        }
+        value
+    }
+
+    /// `diff(f, g)`, whose indices are those of f followed by those of g.
+    pub(super) fn diff(&mut self, f: &Expr, g: &Expr, scope: &Scope) -> Result<Value> {
+        let (by, _) = self.tracking(|this| this.lower(g, scope))?;
+        by.require_number("`diff`")?;
+        by.require_no_test("the second argument of `diff`")?;
+        let (value, columns) = match self.as_orthonormal_variables(&by.entries) {
+            Some(directions) => {
+                let value = self.lower(f, scope)?;
+                let along = |direction: &Vec<(Symbol, Scalar)>| {
+                    self.graph.derive(&value.entries, depends::SYMBOL, |_, symbol| {
+                        direction.iter().find(|entry| entry.0 == symbol).map_or(Scalar::ZERO, |entry| entry.1)
+                    })
+                };
+                let columns = directions.iter().map(along).collect();
+                (value, columns)
+            }
+            None => self.diff_by_perturbation(f, g, &by, scope)?,
+        };
+        value.require_number("`diff`")?;
+        let entries = (0..value.entries.len()).flat_map(|row| columns.iter().map(move |column: &Vec<_>| column[row]));
+        let (shape, entries) = ([value.extents(), by.extents()].concat(), entries.collect());
+        Ok(value.with(shape, entries).times_units(by.units().power(-1.0)))
+    }
+
+    /// The gradient of each entry by the symbols, if these gradients are constant and orthonormal. That holds for
+    /// `u`, `x[0]`, `grad(u)` and `I + grad(u)`, also on a turned grid: such entries are the symbols in another frame.
+    fn as_orthonormal_variables(&mut self, entries: &[Scalar]) -> Option<Vec<Vec<(Symbol, Scalar)>>> {
+        let symbols = self.graph.symbols(entries, depends::SYMBOL & !depends::VARIATION);
+        let columns: Vec<_> = symbols.iter().map(|&symbol| self.graph.partial(entries, symbol)).collect();
+        let row =
+            |i: usize| columns.iter().map(|column| self.graph.as_constant(column[i])).collect::<Option<Vec<f64>>>();
+        let rows = (0..entries.len()).map(row).collect::<Option<Vec<_>>>()?;
+        let is_orthonormal = rows.iter().enumerate().all(|(i, a)| {
+            rows[..=i]
+                .iter()
+                .enumerate()
+                .all(|(j, b)| (a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>() - f64::from(i == j)).abs() < 1e-14)
+        });
+        let direction = |i: usize| symbols.iter().zip(&columns).map(|(&symbol, column)| (symbol, column[i])).collect();
+        is_orthonormal.then(|| (0..entries.len()).map(direction).collect())
+    }
+
+    /// f, and ∂f(g + δ)/∂δ at δ = 0 for each entry of δ.
+    fn diff_by_perturbation(
+        &mut self,
+        f: &Expr,
+        g: &Expr,
+        by: &Value,
+        scope: &Scope,
+    ) -> Result<(Value, Vec<Vec<Scalar>>)> {
+        let varies = by.entries.iter().any(|&entry| self.graph.depends(entry, depends::SYMBOL & !depends::VARIATION));
+        let target = match g.as_name().and_then(|name| self.look_up(&name.text, scope, false)) {
+            _ if varies => Target::Entries(by.entries.clone()),
+            Some(Meaning::Binding(binding)) => Target::Binding(binding),
+            _ => {
+                return Err(Diagnostic::new("cannot differentiate by a number")
+                    .at(&g.span)
+                    .help("name it with `param`"));
+            }
+        };
+        let first = self.variations;
+        self.variations += by.entries.len() as u32;
+        let symbols: Vec<_> = (first..self.variations).map(Symbol::Variation).collect();
+        let deltas = symbols.iter().map(|&symbol| self.graph.symbol(symbol)).collect();
+        let (id, shape) = (self.variations as usize, by.extents().to_vec());
+        self.perturbations.push(Perturbation { id, target, shape, deltas, was_met: false });
+        let value = self.lower(f, scope);
+        let was_met = self.perturbations.pop().is_some_and(|perturbation| perturbation.was_met);
+        let value = value?;
+        if !was_met && varies && value.entries.iter().any(|&entry| self.graph.depends(entry, depends::UNKNOWN)) {
+            return Err(Diagnostic::new("`diff` does not find its second argument in its first")
+                .label(&g.span, "this")
+                .label(&f.span, "is not a part of this")
+                .help("name it with `let`, and write the first argument with that name"));
+        }
+        let column = |&symbol| {
+            let slopes = self.graph.partial(&value.entries, symbol);
+            self.graph
+                .substitute(&slopes, depends::VARIATION, |_, other| symbols.contains(&other).then_some(Scalar::ZERO))
+        };
+        let columns = symbols.iter().map(column).collect();
+        Ok((value, columns))
+    }
+
+    pub(super) fn perturb_if_equal(&mut self, value: Value) -> Value {
+        self.perturb(value, |perturbation, value| {
+            matches!(&perturbation.target, Target::Entries(entries) if *entries == value.entries)
+                && perturbation.shape == value.extents()
+        })
+    }
+
+    pub(super) fn perturb_if_bound(&mut self, binding: usize, value: Value) -> Value {
+        self.perturb(value, |perturbation, _| perturbation.target == Target::Binding(binding))
+    }
+
+    fn perturb(&mut self, mut value: Value, is_target: impl Fn(&Perturbation, &Value) -> bool) -> Value {
+        for perturbation in &mut self.perturbations {
+            if is_target(perturbation, &value) {
+                perturbation.was_met = true;
+                value = Value { is_bare_zero: false, ..value.fitted(&perturbation.shape) };
+                value
+                    .entries
+                    .iter_mut()
+                    .zip(&perturbation.deltas)
+                    .for_each(|(a, &delta)| *a = self.graph.add(*a, delta));
+            }
+        }
+        value
+    }
+}

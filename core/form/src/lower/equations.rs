@@ -1,0 +1,230 @@
+//! Weak terms, strong conditions, gauges and boundary conditions.
+
+use std::rc::Rc;
+
+use super::algebra::missing_test;
+use super::scope::{Frame, Home, Scope, check_distinct};
+use super::value::{Units, Value};
+use super::{Compiler, Use};
+use crate::graph::{Jet, Role, Scalar, Symbol, depends};
+use crate::syntax::{self, Condition, Item, Name, Parameter};
+use crate::{Diagnostic, Expr, FieldKind, Fix, Region, Result, Span, Term};
+
+impl Compiler<'_> {
+    /// The names of the conditions that the forms declare.
+    pub fn conditions(&self) -> impl Iterator<Item = &str> {
+        self.conditions.iter().map(|(name, _)| name.as_str())
+    }
+
+    /// Applies one of [`Self::conditions`] to `boundaries`.
+    pub fn impose(&mut self, name: &Name, options: &[(Name, Expr)], boundaries: &[String]) -> Result<()> {
+        let Some((_, declared)) = self.conditions.iter().find(|condition| condition.0 == name.text) else {
+            return Err(Diagnostic::unknown("condition", &name.text, &name.span, self.conditions()));
+        };
+        let (condition, home) = (declared.item, declared.home);
+        self.instantiate(condition, home, Some(name), options, boundaries).map_err(|error| {
+            if error.is_in(name.span.source()) { error } else { error.via(&name.span, "applied here") }
+        })
+    }
+
+    /// Applies the one `condition` that `text` declares, as a boundary plugin writes it.
+    pub fn impose_text(
+        &mut self,
+        text: &Span,
+        name: &Name,
+        options: &[(Name, Expr)],
+        boundaries: &[String],
+    ) -> Result<()> {
+        match &syntax::form(text)?[..] {
+            [Item::Condition(condition)] => self.instantiate(condition, Home::Case, Some(name), options, boundaries),
+            _ => Err(Diagnostic::new(format!("the plugin `{}` did not give one `condition`", name.text))
+                .at(&name.span)
+                .help("report this to the plugin's author")),
+        }
+    }
+
+    /// Lowers the body of a condition. Without a `user`, options that have no default count as zero.
+    pub(super) fn instantiate(
+        &mut self,
+        condition: &Condition,
+        home: Home,
+        user: Option<&Name>,
+        options: &[(Name, Expr)],
+        boundaries: &[String],
+    ) -> Result<()> {
+        let names = || condition.options.iter().map(|option| option.name.text.as_str());
+        if let Some((name, _)) = options.iter().find(|(name, _)| names().all(|known| known != name.text)) {
+            return Err(Diagnostic::unknown("option", &name.text, &name.span, names()));
+        }
+        let lets =
+            condition.body.iter().filter_map(|item| if let Item::Let(binding) = item { Some(binding) } else { None });
+        let all: Vec<&Parameter> = condition.options.iter().chain(lets).collect();
+        check_distinct(all.iter().map(|local| &local.name))?;
+
+        // A local sees those before it, so an option's default may be the global of the same name.
+        let mut scope = home.scope();
+        for (position, local) in all.into_iter().enumerate() {
+            let is_option = position < condition.options.len();
+            let (mut local, mut own_scope) = (local.clone(), scope.clone());
+            match (options.iter().find(|option| option.0.text == local.name.text), user) {
+                (Some((_, value)), _) => (local.value, own_scope) = (Some(value.clone()), Home::Case.scope()),
+                _ if local.value.is_some() => {}
+                (None, None) => local.value = Some(Expr::number(0.0, &local.name.span)),
+                (None, Some(user)) => {
+                    return Err(Diagnostic::new(format!("`{}` needs the option `{}`", user.text, local.name.text))
+                        .at(&user.span)
+                        .label(&local.name.span, "this has no default")
+                        .help(format!("add `{}: ..` beside `plugin`", local.name.text)));
+                }
+            }
+            let name = local.name.clone();
+            let binding = self.bind(local, own_scope, is_option);
+            self.tracking(|this| this.force(binding, &name.span))?;
+            scope = Rc::new(Frame { home, locals: [&scope.locals[..], &[(name.text, binding)]].concat(), call: None });
+        }
+        condition.body.iter().try_for_each(|item| self.equation(item, &scope, boundaries))
+    }
+
+    /// Lowers `item` if it is an `on` or a `fix`. `boundary` is what the region of that name stands for.
+    pub(super) fn equation(&mut self, item: &Item, scope: &Scope, boundary: &[String]) -> Result<()> {
+        self.strict = self.is_strict(scope.home);
+        match item {
+            Item::Weak { regions, integrand } => self.weak(&self.regions(regions, boundary)?, integrand, scope),
+            Item::Fix { target, value, regions } if regions.is_empty() => {
+                let regions: Vec<_> = boundary.iter().cloned().map(Region::Boundary).collect();
+                self.fix(&regions, target, value, scope)
+            }
+            Item::Fix { target, value, regions } => self.fix(&self.regions(regions, boundary)?, target, value, scope),
+            _ => Ok(()),
+        }
+    }
+
+    fn weak(&mut self, regions: &[Region], integrand: &Expr, scope: &Scope) -> Result<()> {
+        let (value, uses) = self.tracking(|this| this.lower(integrand, scope))?;
+        if value.is_bare_zero && !value.has_test() {
+            return Ok(());
+        }
+        if value.is_truth || !value.extents().is_empty() {
+            return Err(value.misfit("an integral", "a scalar").help("contract it with `dot` or `inner`"));
+        }
+        if !value.has_test() {
+            return Err(missing_test(&value));
+        }
+        for region in regions {
+            uses.allow(&[&[Use::Field, Use::Position, Use::Time], region.offers()].concat(), region.describe())?;
+            for part in value.clone().times_units(self.measure(region)).parts {
+                let known = std::mem::take(&mut self.equations);
+                self.equations = self.merge_part(known, &part, "add").map_err(of_integrals)?;
+            }
+            self.terms.push(Term { region: region.clone(), integrand: value.entries[0], span: integrand.span.clone() });
+        }
+        Ok(())
+    }
+
+    fn fix(&mut self, regions: &[Region], target: &Expr, value: &Expr, scope: &Scope) -> Result<()> {
+        let (left, uses) = self.tracking(|this| this.lower(target, scope))?;
+        uses.allow(&[Use::Field, Use::Normal], "on the left of `fix`")?;
+        let (right, uses) = self.tracking(|this| this.lower(value, scope))?;
+        uses.allow(&[Use::Position, Use::Time, Use::Normal], "on the right of `fix`")?;
+        for side in [&left, &right] {
+            side.require_number("`fix`")?;
+            side.require_no_test("`fix`")?;
+        }
+        let field = self.fixed_field(&left)?;
+        let (left, right) = self.unify(left, right, "equate")?;
+
+        let components = self.model_fields[field].components.clone();
+        let unknowns =
+            components.clone().map(|component| self.graph.jet(Role::State(0), component)).collect::<Vec<_>>();
+        let columns: Vec<_> = self
+            .graph
+            .symbols(&unknowns, depends::UNKNOWN)
+            .into_iter()
+            .map(|u| self.graph.partial(&left.entries, u))
+            .collect();
+        let rows: Vec<Vec<Scalar>> =
+            (0..left.entries.len()).map(|i| columns.iter().map(|column| column[i]).collect()).collect();
+        let tests: Vec<_> = components.map(|component| self.graph.jet(Role::Test, component)).collect();
+        let mut products = Vec::new();
+        for ((row, &left), &right) in rows.iter().zip(&left.entries).zip(&right.entries) {
+            products.push((
+                self.graph.subtract(left, right),
+                self.graph.dot(row.iter().copied().zip(tests.iter().copied())),
+            ));
+        }
+        let (integrand, span) = (self.graph.dot(products), target.span.to(&value.span));
+        for region in regions {
+            if !matches!(region, Region::Boundary(_)) {
+                return Err(Diagnostic::new("`fix` works on sides of the box only")
+                    .at(&span)
+                    .help("name a side, such as `left`"));
+            }
+            let projection = Term { region: region.clone(), integrand, span: span.clone() };
+            self.fixes.push(Fix { field, rows: rows.clone(), projection });
+        }
+        Ok(())
+    }
+
+    /// The one spline field in which the left side of a `fix` is linear.
+    fn fixed_field(&self, left: &Value) -> Result<usize> {
+        let owner = |symbol: &Symbol| match *symbol {
+            Symbol::Jet(Jet { role: Role::State(0), order: [0, 0, 0], component, .. }) => self
+                .model_fields
+                .iter()
+                .position(|f| f.components.contains(&component.into()) && f.kind == FieldKind::Spline),
+            _ => None,
+        };
+        let mut owners: Vec<_> = self.graph.symbols(&left.entries, depends::JET).iter().map(owner).collect();
+        owners.dedup();
+        match owners[..] {
+            [Some(field)] if self.graph.is_affine(&left.entries, depends::UNKNOWN) => Ok(field),
+            _ => Err(Diagnostic::new("the left of `fix` must be linear in the values of one spline field")
+                .at(&left.span)
+                .help("fix `u`, `u[0]` or `dot(u, n)`; impose anything else weakly, with `on boundary { .. }`")),
+        }
+    }
+
+    /// Adds the multiplier c of a gauge on p, with the terms c q + p d.
+    pub(super) fn gauge(&mut self, field: usize, span: &Span) -> Result<()> {
+        if self.model_fields.iter().any(|other| other.kind == FieldKind::Gauge(field)) {
+            return Ok(());
+        }
+        let name = Name::new(&format!("gauge of {}", self.model_fields[field].name), span);
+        let multiplier = self.add_field(&name, "", self.field_types[field].0, FieldKind::Gauge(field), Units::ANY)?;
+        let mut products = Vec::new();
+        for (a, b) in self.model_fields[field].components.clone().zip(self.model_fields[multiplier].components.clone())
+        {
+            products.push((self.graph.jet(Role::State(0), b), self.graph.jet(Role::Test, a)));
+            products.push((self.graph.jet(Role::State(0), a), self.graph.jet(Role::Test, b)));
+        }
+        self.terms.push(Term { region: Region::Domain, integrand: self.graph.dot(products), span: span.clone() });
+        Ok(())
+    }
+
+    /// Checks that each field has an equation and appears in one.
+    pub(super) fn check_coverage(&self) -> Result<()> {
+        let integrands: Vec<_> = self.terms.iter().map(|term| term.integrand).collect();
+        let unknowns = self.graph.symbols(&integrands, depends::UNKNOWN);
+        for (index, field) in self.model_fields.iter().enumerate() {
+            if !self.equations.iter().any(|part| part.test == Some(index)) {
+                return Err(Diagnostic::new(format!("the field `{}` has no equation", field.name))
+                    .at(&field.span)
+                    .help(format!(
+                        "add a term with its test function `{}`, or remove the field",
+                        self.test_names[index]
+                    )));
+            }
+            // Without a case, a parameter that is zero may hide the field for now.
+            if self.settings.has_case && !field.is_among(&unknowns) {
+                return Err(Diagnostic::new(format!("no term depends on the field `{}`", field.name))
+                    .at(&field.span)
+                    .help("use it in a term, and check for a factor that is zero; `dt(..)` is zero in a case without `time`"));
+            }
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn of_integrals(clash: Diagnostic) -> Diagnostic {
+    clash.note("these are the units of the integrals, each with its measure")
+}

@@ -1,0 +1,295 @@
+//! Stage 2: syntax trees to the scalar graph, checking shapes, units and linearity on the way.
+
+mod algebra;
+mod builtins;
+mod declarations;
+mod derivatives;
+mod equations;
+mod expression;
+mod reductions;
+mod scope;
+mod uses;
+mod value;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use self::derivatives::Perturbation;
+use self::scope::{Binding, Declared, Home, Meaning};
+use self::uses::{Use, Uses};
+use self::value::{Part, Units, Value};
+use crate::graph::{Graph, Role, Scalar, Symbol};
+use crate::syntax::{Condition, Item, Name};
+use crate::{
+    Diagnostic, Dimension, Expr, Field, FieldKind, Fix, Library, Model, Program, Quantity, Reduction, ReductionKind,
+    Result, Span, Term,
+};
+
+/// What must be known before any expression is lowered.
+#[derive(Clone, Debug)]
+pub struct Settings {
+    /// The number of space dimensions, from 1 to 3.
+    pub dim: usize,
+    /// How many past states `dt` uses; with none it is zero.
+    pub history: u8,
+    /// The names of the boundaries.
+    pub boundaries: Vec<String>,
+    /// Without a case, every condition is checked, and parameters that have no default count as zero.
+    pub has_case: bool,
+}
+
+/// Joins forms with the values of a case, and lowers them to a [`Model`].
+///
+/// Call [`Self::define`] and [`Self::report`] first, since a name keeps the value that it has when first used.
+#[derive(Debug)]
+pub struct Compiler<'a> {
+    library: &'a Library,
+    settings: Settings,
+    graph: Graph,
+    degree: Option<usize>,
+    cell_size: Option<f64>,
+    axes: Option<Vec<[f64; 3]>>,
+
+    names: FxHashMap<String, Declared<Meaning>>,
+    /// The global names that some expression has used.
+    used: FxHashSet<String>,
+    bindings: Vec<Binding>,
+    conditions: Vec<(String, Declared<&'a Condition>)>,
+    reports: Vec<(String, Declared<usize>)>,
+    model_fields: Vec<Field>,
+    /// The rank and units of each field.
+    field_types: Vec<(usize, Units)>,
+    test_names: Vec<String>,
+    /// Whether units are checked in each form.
+    strict_forms: Vec<bool>,
+
+    // The state of the walk over an expression.
+    strict: bool,
+    uses: Uses,
+    depth: usize,
+    expanded: usize,
+    perturbations: Vec<Perturbation>,
+    variations: u32,
+
+    /// The units of each field's equation so far.
+    equations: Vec<Part>,
+    terms: Vec<Term>,
+    fixes: Vec<Fix>,
+    initial: Vec<(usize, Quantity)>,
+    drawn: Vec<Quantity>,
+    reductions: Vec<Reduction>,
+    known_reductions: FxHashMap<(ReductionKind, Scalar), u32>,
+}
+
+impl<'a> Compiler<'a> {
+    /// Takes in the declarations of `library`.
+    pub fn new(library: &'a Library, settings: Settings) -> Result<Self> {
+        let mut compiler = Self {
+            library,
+            settings,
+            graph: Graph::new(),
+            degree: None,
+            cell_size: None,
+            axes: None,
+            names: FxHashMap::default(),
+            used: FxHashSet::default(),
+            bindings: Vec::new(),
+            conditions: Vec::new(),
+            reports: Vec::new(),
+            model_fields: Vec::new(),
+            field_types: Vec::new(),
+            test_names: Vec::new(),
+            strict_forms: declarations::strict_forms(library),
+            strict: false,
+            uses: Uses::default(),
+            depth: 0,
+            expanded: 0,
+            perturbations: Vec::new(),
+            variations: 0,
+            equations: Vec::new(),
+            terms: Vec::new(),
+            fixes: Vec::new(),
+            initial: Vec::new(),
+            drawn: Vec::new(),
+            reductions: Vec::new(),
+            known_reductions: FxHashMap::default(),
+        };
+        for (index, file) in library.files.iter().enumerate() {
+            file.items.iter().try_for_each(|item| compiler.declare_item(item, Home::Form(index)))?;
+        }
+        Ok(compiler)
+    }
+
+    /// Makes `k` known.
+    pub fn set_degree(&mut self, degree: usize) {
+        self.degree = Some(degree);
+    }
+
+    /// Makes `h` known to [`Self::constant`]. In the model it stays a symbol.
+    pub fn set_cell_size(&mut self, size: f64) {
+        self.cell_size = Some(size);
+    }
+
+    /// Makes the direction of each axis of the grid known, which derivatives and `n` need.
+    pub fn set_axes(&mut self, axes: &[[f64; 3]]) {
+        self.axes = Some(axes[..self.settings.dim].to_vec());
+    }
+
+    /// The declared fields.
+    pub fn fields(&self) -> &[Field] {
+        &self.model_fields
+    }
+
+    /// The index of the field called `name`.
+    pub fn field(&self, name: &Name) -> Result<usize> {
+        let names = self.model_fields.iter().map(|field| field.name.as_str());
+        let index = names.clone().position(|field| field == name.text);
+        index.ok_or_else(|| Diagnostic::unknown("field", &name.text, &name.span, names))
+    }
+
+    /// The finite value in SI of an expression of the case that is the same everywhere and always.
+    ///
+    /// It is a list of `length` numbers, or a scalar. `user` names the setting in messages.
+    pub fn constant(
+        &mut self,
+        expr: &Expr,
+        length: Option<usize>,
+        dimension: Dimension,
+        user: &str,
+    ) -> Result<Vec<f64>> {
+        let value = self.lower_in_case(expr, &[], &format!("in {user}"))?;
+        let value = self.expect(value, Some(length.as_slice()), Some(dimension), user)?;
+        let numbers = self.graph.tape(&value.entries).evaluate(|_| self.cell_size.unwrap_or(f64::NAN));
+        match numbers.iter().find(|number| !number.is_finite()) {
+            Some(&number) => Err(not_finite(user, &expr.span, number)),
+            None => Ok(numbers),
+        }
+    }
+
+    /// Compiles a condition on `x` to a function that is positive where it holds and negative where it fails.
+    pub fn region(&mut self, expr: &Expr, user: &str) -> Result<Program> {
+        let condition = self.lower_in_case(expr, &[Use::Position], &format!("in {user}"))?.require_truth(user)?;
+        let (margin, size) = (self.graph.margin(condition), self.cell_size.unwrap_or(f64::NAN));
+        let margin = self.graph.substitute(&[margin], crate::graph::depends::SETTING, |graph, symbol| {
+            (symbol == Symbol::CellSize).then(|| graph.constant(size))
+        });
+        self.graph.check_size(&expr.span)?;
+        Ok(Program::compile(&self.graph, &margin))
+    }
+
+    /// Gives a field its value at the start.
+    pub fn initial(&mut self, name: &Name, expr: &Expr) -> Result<()> {
+        let (field, user) = (self.field(name)?, format!("the initial value of `{}`", name.text));
+        let (rank, units) = self.field_types[field];
+        let value = self.lower_in_case(expr, &[Use::Position, Use::Time], &format!("in {user}"))?;
+        let value = self.expect(value, Some(&vec![self.settings.dim; rank]), units.dimension, &user)?;
+        self.initial.push((field, self.quantity(&name.text, value)));
+        Ok(())
+    }
+
+    /// Adds a pointwise expression to those written out, after the fields.
+    pub fn draw(&mut self, name: &Name, expr: &Expr) -> Result<()> {
+        if let Some(field) = self.model_fields.iter().find(|field| field.name == name.text) {
+            return Err(scope::twice(name, &field.span).help("every field is drawn anyway; choose another name"));
+        }
+        let value =
+            self.lower_in_case(expr, &[Use::Field, Use::Position, Use::Time, Use::Reduction], "in a picture")?;
+        self.drawn.push(self.quantity(&name.text, value));
+        Ok(())
+    }
+
+    /// Lowers the forms' own terms and the reports, and runs the checks that need them all.
+    ///
+    /// Also gives the parameters of the case that replace nothing and that nothing uses.
+    pub fn finish(mut self) -> Result<(Model, Vec<Name>)> {
+        self.check_bindings()?;
+        let (library, boundaries) = (self.library, self.settings.boundaries.clone());
+        let items = || library.files.iter().zip(0..).flat_map(|(file, i)| file.items.iter().map(move |item| (item, i)));
+        // The volume terms come first, so that a clash of units points at a boundary term and not the other way.
+        let imposed = std::mem::take(&mut self.equations);
+        for (item, form) in items() {
+            self.equation(item, &Home::Form(form).scope(), &boundaries)?;
+        }
+        self.strict = self.is_strict(Home::Case);
+        for part in imposed {
+            let known = std::mem::take(&mut self.equations);
+            self.equations = self.merge_part(known, &part, "add").map_err(equations::of_integrals)?;
+        }
+        if !self.settings.has_case {
+            for (_, condition) in self.conditions.clone() {
+                self.instantiate(condition.item, condition.home, None, &[], &boundaries)?;
+            }
+        }
+        self.check_coverage()?;
+
+        let reports = self.lower_reports()?;
+        let mut drawn = Vec::new();
+        for (index, field) in self.model_fields.clone().iter().enumerate() {
+            if field.kind == FieldKind::Spline {
+                let value = self.field_value(index, Role::State(0), &field.span);
+                drawn.push(self.quantity(&field.name, value));
+            }
+        }
+        drawn.append(&mut self.drawn);
+        for (item, _) in items() {
+            if let Item::Gauge(name) = item {
+                self.gauge(self.field(name)?, &name.span)?;
+            }
+        }
+
+        let unused = self.unused_definitions();
+        let Self { graph, axes, model_fields: fields, terms, fixes, initial, reductions, .. } = self;
+        let axes = axes.unwrap_or_default();
+        Ok((Model { graph, axes, fields, terms, fixes, initial, reductions, reports, drawn }, unused))
+    }
+
+    fn lower_reports(&mut self) -> Result<Vec<Quantity>> {
+        let reports = self.reports.clone();
+        let lower = |(name, report): (String, Declared<usize>)| {
+            let (value, uses) = self.tracking(|this| this.force(report.item, &report.span))?;
+            uses.allow(&[Use::Time, Use::Reduction], "as a report")?;
+            value.require_no_test("a report")?;
+            Ok(self.quantity(&name, value))
+        };
+        reports.into_iter().map(lower).collect()
+    }
+
+    fn lower_in_case(&mut self, expr: &Expr, allowed: &[Use], place: &str) -> Result<Value> {
+        let (value, uses) = self.tracking(|this| this.lower(expr, &Home::Case.scope()))?;
+        uses.allow(allowed, place)?;
+        value.require_no_test("a case's value")?;
+        Ok(value)
+    }
+
+    /// Runs `work`, and gives what it used rather than adding that to the uses so far.
+    fn tracking(&mut self, work: impl FnOnce(&mut Self) -> Result<Value>) -> Result<(Value, Uses)> {
+        let outer = std::mem::take(&mut self.uses);
+        let result = work(self);
+        let uses = std::mem::replace(&mut self.uses, outer);
+        Ok((result?, uses))
+    }
+
+    fn is_strict(&self, home: Home) -> bool {
+        match home {
+            Home::Form(index) => self.strict_forms[index],
+            Home::Case => self.strict_forms.contains(&true),
+        }
+    }
+
+    fn quantity(&self, name: &str, value: Value) -> Quantity {
+        let units = value.units();
+        let dimension = units.dimension.filter(|_| self.is_strict(Home::Case));
+        Quantity {
+            name: name.to_owned(),
+            shape: value.extents().to_vec(),
+            entries: value.entries,
+            dimension,
+            span: value.span,
+        }
+    }
+}
+
+fn not_finite(user: &str, span: &Span, number: f64) -> Diagnostic {
+    Diagnostic::new(format!("{user} is not a finite number"))
+        .label(span, format!("this gives {number}"))
+        .help("look for a division by zero, or a root or logarithm of a negative number")
+}

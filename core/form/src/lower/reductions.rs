@@ -1,0 +1,150 @@
+//! Regions, and the functions that make one number from a pointwise expression.
+
+use super::scope::Scope;
+use super::value::{Units, Value};
+use super::{Compiler, Use};
+use crate::graph::{Binary, Scalar, Symbol, depends};
+use crate::syntax::Name;
+use crate::{Diagnostic, Dimension, Expr, Reduction, ReductionKind, Region, Result, Span};
+
+impl Region {
+    /// What an integrand may use here, apart from fields, `x` and `t`.
+    pub(super) fn offers(&self) -> &'static [Use] {
+        match self {
+            Self::Domain => &[],
+            Self::Boundary(_) => &[Use::Normal],
+            Self::Skeleton | Self::Ghost => &[Use::Normal, Use::Face],
+        }
+    }
+
+    pub(super) fn describe(&self) -> &'static str {
+        match self {
+            Self::Domain => "inside the domain",
+            Self::Boundary(_) => "on a boundary",
+            Self::Skeleton | Self::Ghost => "on a face",
+        }
+    }
+}
+
+impl Compiler<'_> {
+    /// The regions that `names` stand for; `boundary` stands for those in `boundary`.
+    pub(super) fn regions(&self, names: &[Name], boundary: &[String]) -> Result<Vec<Region>> {
+        let mut regions = Vec::new();
+        for name in names {
+            let named = match name.text.as_str() {
+                "domain" => vec![Region::Domain],
+                "skeleton" => vec![Region::Skeleton],
+                "ghost" => vec![Region::Ghost],
+                "boundary" => boundary.iter().cloned().map(Region::Boundary).collect(),
+                text if self.settings.boundaries.contains(&name.text) => vec![Region::Boundary(text.to_owned())],
+                text => {
+                    let boundaries = self.settings.boundaries.iter().map(String::as_str);
+                    let known = boundaries.chain(["domain", "boundary", "skeleton", "ghost"]);
+                    return Err(Diagnostic::unknown("region", text, &name.span, known));
+                }
+            };
+            if named.iter().any(|region| regions.contains(region)) {
+                return Err(Diagnostic::new("this region is listed twice").at(&name.span).help("remove it"));
+            }
+            regions.extend(named);
+        }
+        Ok(regions)
+    }
+
+    /// The units of the measure of a region.
+    pub(super) fn measure(&self, region: &Region) -> Units {
+        Self::length((self.settings.dim - usize::from(*region != Region::Domain)) as f64)
+    }
+
+    fn reduce(&mut self, kind: ReductionKind, operand: Scalar, span: &Span) -> Result<Scalar> {
+        if self.graph.depends(operand, depends::VARIATION) {
+            return Err(Diagnostic::new("`diff` cannot reach into a report function")
+                .at(span)
+                .help("put `diff` inside it"));
+        }
+        self.uses.note(Use::Reduction, span);
+        let index = *self.known_reductions.entry((kind.clone(), operand)).or_insert_with(|| {
+            self.reductions.push(Reduction { kind, operand, span: span.clone() });
+            self.reductions.len() as u32 - 1
+        });
+        Ok(self.graph.symbol(Symbol::Reduction(index)))
+    }
+
+    /// Lowers what a reduction runs over. Its uses end here.
+    fn pointwise(&mut self, expr: &Expr, scope: &Scope, regions: &[Region], user: &str) -> Result<Value> {
+        let (value, uses) = self.tracking(|this| this.lower(expr, scope))?;
+        value.require_number(user)?;
+        value.require_no_test(user)?;
+        for region in regions {
+            uses.allow(
+                &[&[Use::Field, Use::Position, Use::Time, Use::Reduction], region.offers()].concat(),
+                region.describe(),
+            )?;
+        }
+        Ok(Value { is_bare_zero: false, ..value.fitted(&[]) })
+    }
+
+    /// `integral`, `mean`, `minimum` and `maximum`.
+    pub(super) fn over_regions(&mut self, name: &str, arguments: &[Expr], scope: &Scope, span: &Span) -> Result<Value> {
+        let user = &format!("`{name}`");
+        let region = |argument: &Expr| {
+            argument.as_name().cloned().ok_or_else(|| {
+                Diagnostic::new(format!("{user} takes an expression, then the names of regions"))
+                    .at(&argument.span)
+                    .help("name a boundary, such as `wall`; the lesser of two values is `min(a, b)`")
+            })
+        };
+        let names = arguments[1..].iter().map(region).collect::<Result<Vec<_>>>()?;
+        let regions =
+            if names.is_empty() { vec![Region::Domain] } else { self.regions(&names, &self.settings.boundaries)? };
+        let mut value = self.pointwise(&arguments[0], scope, &regions, user)?;
+
+        let (kind, join): (fn(Region) -> ReductionKind, _) = match name {
+            "minimum" => (ReductionKind::Minimum, Binary::Min),
+            "maximum" => (ReductionKind::Maximum, Binary::Max),
+            _ => (ReductionKind::Integral, Binary::Add),
+        };
+        if join != Binary::Add {
+            value.require_scalar(user)?;
+        }
+        let joined = |this: &mut Self, operand| {
+            let first = this.reduce(kind(regions[0].clone()), operand, span)?;
+            regions[1..].iter().try_fold(first, |all, region| {
+                let next = this.reduce(kind(region.clone()), operand, span)?;
+                Ok(this.graph.binary(join, all, next))
+            })
+        };
+        value.entries = value.entries.iter().map(|&entry| joined(self, entry)).collect::<Result<_>>()?;
+        match name {
+            "integral" => Ok(value.times_units(self.measure(&regions[0]))),
+            "mean" => {
+                let size = Value::scalar(joined(self, Scalar::ONE)?, Units::NONE, span);
+                self.divide(value, &size)
+            }
+            _ => Ok(value),
+        }
+    }
+
+    /// `at` and `crossing`.
+    pub(super) fn at_points(&mut self, name: &str, arguments: &[Expr], scope: &Scope, span: &Span) -> Result<Value> {
+        let user = &format!("`{name}`");
+        let mut value = self.pointwise(&arguments[0], scope, &[Region::Domain], user)?;
+        let mut points = Vec::new();
+        for argument in &arguments[1..] {
+            let (point, uses) = self.tracking(|this| this.lower(argument, scope))?;
+            uses.allow(&[Use::Time, Use::Reduction], "in a point")?;
+            points.push(self.expect(point, Some(&[self.settings.dim]), Some(Dimension::LENGTH), "a point")?);
+        }
+        let from = points.remove(0);
+        let Some(to) = points.pop() else {
+            let at = |&entry| self.reduce(ReductionKind::At(from.entries.clone()), entry, span);
+            value.entries = value.entries.iter().map(at).collect::<Result<_>>()?;
+            return Ok(value);
+        };
+        let kind = ReductionKind::Crossing(from.entries.clone(), to.entries.clone());
+        let fraction = Value::scalar(self.reduce(kind, value.require_scalar(user)?, span)?, Units::NONE, &to.span);
+        let way = self.subtract(to, from.clone())?;
+        let part = self.multiply(way, fraction)?;
+        self.add(from, part)
+    }
+}

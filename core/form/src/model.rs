@@ -1,0 +1,197 @@
+//! A checked and lowered problem: its fields, the terms of its residual, and what it reports.
+
+use std::ops::Range;
+
+use crate::graph::{Graph, Jet, Role, Scalar, Side, Symbol, depends};
+use crate::{Dimension, Span};
+
+/// What a [`Compiler`](crate::Compiler) produces.
+#[derive(Debug)]
+pub struct Model {
+    pub(crate) graph: Graph,
+    /// The direction of each axis of the grid.
+    pub(crate) axes: Vec<[f64; 3]>,
+    /// The declared fields, then the multipliers of their gauges.
+    pub fields: Vec<Field>,
+    /// The residual is the sum of these.
+    pub terms: Vec<Term>,
+    /// The strong conditions.
+    pub fixes: Vec<Fix>,
+    /// The fields that do not start from zero, by index, with their values.
+    pub initial: Vec<(usize, Quantity)>,
+    /// What [`Symbol::Reduction`] refers to. Each depends on earlier ones only.
+    pub reductions: Vec<Reduction>,
+    /// Numbers to record at each step; they depend on the fields through reductions only.
+    pub reports: Vec<Quantity>,
+    /// Pointwise expressions to write out.
+    pub drawn: Vec<Quantity>,
+}
+
+/// An unknown function.
+#[derive(Clone, Debug)]
+pub struct Field {
+    /// Its name.
+    pub name: String,
+    /// Its scalar components, counted through all fields.
+    pub components: Range<usize>,
+    /// Its space.
+    pub kind: FieldKind,
+    /// Its declaration.
+    pub span: Span,
+}
+
+impl Field {
+    pub(crate) fn is_among(&self, symbols: &[Symbol]) -> bool {
+        symbols
+            .iter()
+            .any(|symbol| matches!(symbol, Symbol::Jet(jet) if self.components.contains(&jet.component.into())))
+    }
+}
+
+/// The space in which a field lies.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FieldKind {
+    /// Splines.
+    Spline,
+    /// One number for the whole domain.
+    Global,
+    /// One number for each connected region: the multiplier that gives the field with this index a zero mean.
+    Gauge(usize),
+}
+
+/// What an integral runs over.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Region {
+    /// The inside of the shape.
+    Domain,
+    /// The faces between active cells.
+    Skeleton,
+    /// The skeleton faces of cut cells.
+    Ghost,
+    /// The wall, or a side of the box, by name.
+    Boundary(String),
+}
+
+impl Region {
+    /// Its name, if it is a boundary.
+    pub fn name(&self) -> Option<&str> {
+        if let Self::Boundary(name) = self { Some(name) } else { None }
+    }
+}
+
+/// An integral in the residual.
+#[derive(Clone, Debug)]
+pub struct Term {
+    /// What it runs over.
+    pub region: Region,
+    /// Linear in the test functions.
+    pub integrand: Scalar,
+    /// Where it is written.
+    pub span: Span,
+}
+
+/// A strong condition C u = g on a side of the box.
+#[derive(Clone, Debug)]
+pub struct Fix {
+    /// The index of the field u.
+    pub field: usize,
+    /// The rows of C; they depend on the normal only.
+    pub rows: Vec<Vec<Scalar>>,
+    /// (C u − g) · C v on that side: its zero is the L2 projection of g.
+    pub projection: Term,
+}
+
+/// A named tensor expression.
+#[derive(Clone, Debug)]
+pub struct Quantity {
+    /// Its name.
+    pub name: String,
+    /// Its extent along each index.
+    pub shape: Vec<usize>,
+    /// Its entries, the last index running fastest.
+    pub entries: Vec<Scalar>,
+    /// Its dimension, where units are declared.
+    pub dimension: Option<Dimension>,
+    /// Where it is written.
+    pub span: Span,
+}
+
+/// A number made from a pointwise expression.
+#[derive(Clone, Debug)]
+pub struct Reduction {
+    /// How it is made.
+    pub kind: ReductionKind,
+    /// The expression.
+    pub operand: Scalar,
+    /// Where it is written.
+    pub span: Span,
+}
+
+/// The ways to make a number from a pointwise expression.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum ReductionKind {
+    /// Its integral.
+    Integral(Region),
+    /// Its least value.
+    Minimum(Region),
+    /// Its greatest value.
+    Maximum(Region),
+    /// Its value at a point.
+    At(Vec<Scalar>),
+    /// The fraction of the way from one point to another at which it first vanishes.
+    Crossing(Vec<Scalar>, Vec<Scalar>),
+}
+
+/// The weight γ of the ghost penalty in projections, as in the paper.
+const PROJECTION_PENALTY: f64 = 0.01;
+
+impl Model {
+    /// The value of `a`, if it is a plain number.
+    pub fn as_constant(&self, a: Scalar) -> Option<f64> {
+        self.graph.as_constant(a)
+    }
+
+    /// The value of expressions that hold no pointwise symbols but those that `bind` knows.
+    pub fn evaluate(&self, values: &[Scalar], bind: impl Fn(Symbol) -> f64) -> Vec<f64> {
+        self.graph.tape(values).evaluate(bind)
+    }
+
+    /// The reductions that `values` use directly.
+    pub fn reductions_in(&self, values: &[Scalar]) -> Vec<usize> {
+        let symbols = self.graph.symbols(values, depends::SETTING).into_iter();
+        symbols.filter_map(|symbol| if let Symbol::Reduction(i) = symbol { Some(i as usize) } else { None }).collect()
+    }
+
+    /// Whether each field appears under `dt`.
+    pub fn evolving(&self) -> Vec<bool> {
+        let integrands: Vec<_> = self.terms.iter().map(|term| term.integrand).collect();
+        let past = self.graph.symbols(&integrands, depends::PAST);
+        self.fields.iter().map(|field| field.is_among(&past)).collect()
+    }
+
+    /// Terms whose zero is the L2 projection of `value` on a field: ∫ (u − value) · v, and on ghost faces
+    /// γ h^(2j+1) [∂ₙʲu] · [∂ₙʲv] for each order j given.
+    pub fn projection(&mut self, field: usize, value: &Quantity, orders: Range<usize>) -> [Term; 2] {
+        let graph = &mut self.graph;
+        let (mut volume, mut ghost) = (Vec::new(), Vec::new());
+        for (component, &target) in self.fields[field].components.clone().zip(&value.entries) {
+            let (u, v) = (graph.jet(Role::State(0), component), graph.jet(Role::Test, component));
+            volume.push((graph.subtract(u, target), v));
+            let jump = |role| Symbol::Jet(Jet { role, component: component as u16, order: [0; 3], side: Side::Jump });
+            let mut jumps = vec![graph.symbol(jump(Role::State(0))), graph.symbol(jump(Role::Test))];
+            for order in 0..orders.end {
+                if orders.contains(&order) {
+                    let (h, exponent) = (graph.symbol(Symbol::CellSize), graph.constant(2.0 * order as f64 + 1.0));
+                    let power = graph.power(h, exponent);
+                    ghost.push((graph.scale(PROJECTION_PENALTY, power), graph.multiply(jumps[0], jumps[1])));
+                }
+                jumps = graph.along_normal(&jumps, &self.axes);
+            }
+        }
+        [(Region::Domain, volume), (Region::Ghost, ghost)].map(|(region, products)| Term {
+            region,
+            integrand: graph.dot(products),
+            span: value.span.clone(),
+        })
+    }
+}

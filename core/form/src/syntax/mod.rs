@@ -1,0 +1,159 @@
+//! Stage 1: text to a syntax tree. The grammar is in `grammar.pest`.
+
+mod build;
+mod errors;
+
+use std::sync::Arc;
+
+use crate::Span;
+use crate::graph::Binary;
+use crate::unit::Unit;
+
+pub(crate) use build::{form, head, unit};
+
+/// A name where it was written.
+#[derive(Clone, Debug)]
+pub struct Name {
+    /// The name, with the micro sign read as the letter μ.
+    pub text: String,
+    /// Its place.
+    pub span: Span,
+}
+
+impl Name {
+    /// The name `text`, written at `span`.
+    pub fn new(text: &str, span: &Span) -> Self {
+        Self { text: text.replace('\u{b5}', "μ"), span: span.clone() }
+    }
+}
+
+/// An expression as written. Clones share the tree.
+#[derive(Clone, Debug)]
+pub struct Expr {
+    pub(crate) kind: Arc<Kind>,
+    pub(crate) span: Span,
+    depth: usize,
+}
+
+impl Expr {
+    /// Its place.
+    pub fn span(&self) -> &Span {
+        &self.span
+    }
+
+    /// The items, if this is a list.
+    pub fn items(&self) -> Option<&[Expr]> {
+        match &*self.kind {
+            Kind::List(items) => Some(items),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn as_name(&self) -> Option<&Name> {
+        match &*self.kind {
+            Kind::Name(name) => Some(name),
+            _ => None,
+        }
+    }
+
+    /// Whether `test` holds for this expression or any inside it.
+    pub(crate) fn any(&self, test: &impl Fn(&Kind) -> bool) -> bool {
+        test(&self.kind) || self.kind.operands().iter().any(|operand| operand.any(test))
+    }
+}
+
+#[derive(Debug)]
+pub(crate) enum Kind {
+    Number(f64),
+    Name(Name),
+    List(Vec<Expr>),
+    Call(Name, Vec<Expr>),
+    Index(Expr, Vec<Expr>),
+    WithUnit(Expr, Unit),
+    Negate(Expr),
+    Not(Expr),
+    Power(Expr, Expr),
+    /// Operators of one precedence, applied from the left. Being flat, a long sum is not a deep tree.
+    Chain(Expr, Vec<(Operator, Expr)>),
+}
+
+impl Kind {
+    fn operands(&self) -> Vec<&Expr> {
+        match self {
+            Self::Number(_) | Self::Name(_) => Vec::new(),
+            Self::List(items) | Self::Call(_, items) => items.iter().collect(),
+            Self::Index(first, rest) => [first].into_iter().chain(rest).collect(),
+            Self::WithUnit(operand, _) | Self::Negate(operand) | Self::Not(operand) => vec![operand],
+            Self::Power(base, exponent) => vec![base, exponent],
+            Self::Chain(first, rest) => [first].into_iter().chain(rest.iter().map(|link| &link.1)).collect(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Operator {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    /// `and` or `or`.
+    Logic(Binary),
+    Compare(Relation),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Relation {
+    Less,
+    LessEqual,
+    Greater,
+    GreaterEqual,
+    Equal,
+    NotEqual,
+}
+
+/// A `param`, a `let` or an option of a condition: `name: shape [unit] = value`.
+#[derive(Clone, Debug)]
+pub(crate) struct Parameter {
+    pub name: Name,
+    pub rank: Option<usize>,
+    pub unit: Option<Unit>,
+    pub value: Option<Expr>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Field {
+    pub name: Name,
+    pub test: Name,
+    pub rank: usize,
+    pub is_global: bool,
+    pub unit: Option<Unit>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Function {
+    pub name: Name,
+    pub arguments: Vec<Name>,
+    pub body: Expr,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Condition {
+    pub name: Name,
+    pub options: Vec<Parameter>,
+    pub body: Vec<Item>,
+}
+
+/// A declaration.
+#[derive(Clone, Debug)]
+pub(crate) enum Item {
+    Import(Name),
+    Field(Field),
+    Param(Parameter),
+    Let(Parameter),
+    Function(Function),
+    Weak { regions: Vec<Name>, integrand: Expr },
+    Condition(Condition),
+    Fix { target: Expr, value: Expr, regions: Vec<Name> },
+    Gauge(Name),
+    Report(Name, Expr),
+}

@@ -1,0 +1,148 @@
+//! The structure of the factors, found once for a pattern.
+//!
+//! Each part of the dissection becomes a *front*: a dense matrix over its own unknowns followed by its *boundary*, the
+//! later unknowns that it couples to once its subtrees are eliminated.
+
+use std::ops::Range;
+
+use crate::dissection::{Part, dissect};
+use crate::{Matrix, SolveError, Unknown};
+
+#[derive(Debug)]
+pub(crate) struct Front {
+    /// Its own unknowns, as positions in the order.
+    pub own: Range<usize>,
+    /// The number of fronts in its two subtrees, which come just before it; zeros for a leaf.
+    pub subtrees: [usize; 2],
+    /// Positions in the order, ascending.
+    pub boundary: Vec<u32>,
+    /// Where the boundary lies in the parent's front. No run crosses from the parent's own unknowns to its boundary.
+    pub runs: Vec<Run>,
+    /// The entries of the matrix that are first needed here.
+    pub entries: Vec<Entry>,
+    /// The entries in the factors of this front and its subtrees.
+    pub weight: usize,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Run {
+    pub from: usize,
+    pub to: usize,
+    pub length: usize,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Entry {
+    /// Its index in the matrix.
+    pub index: u32,
+    /// Its row and column in the front, as two halves; during the analysis, its row in the matrix.
+    place: u32,
+}
+
+impl Entry {
+    pub fn row_and_column(self) -> (usize, usize) {
+        (self.place as usize >> 16, self.place as usize & 0xffff)
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Analysis {
+    /// The unknowns in their order of elimination.
+    pub order: Vec<u32>,
+    /// In postorder, so the root is last.
+    pub fronts: Vec<Front>,
+    /// The multiplications and additions of one factorisation.
+    pub operations: f64,
+}
+
+impl Analysis {
+    pub fn new(matrix: Matrix, unknowns: &[Unknown]) -> Result<Self, SolveError> {
+        if u32::try_from(matrix.columns.len()).is_err() {
+            return Err(SolveError::TooLarge);
+        }
+        let (order, parts) = dissect(matrix, unknowns);
+        let (mut position, mut part_of) = (vec![0; order.len()], vec![0; order.len()]);
+        for (part, number) in parts.iter().zip(0u32..) {
+            part.own
+                .clone()
+                .for_each(|at| (position[order[at] as usize], part_of[order[at] as usize]) = (at as u32, number));
+        }
+
+        let owner = |row: usize, column: u32| part_of[row].min(part_of[column as usize]) as usize;
+        let mut counts = vec![0; parts.len()];
+        for row in 0..matrix.size() {
+            matrix.columns[matrix.range(row)].iter().for_each(|&column| counts[owner(row, column)] += 1);
+        }
+        let mut entries: Vec<Vec<Entry>> = counts.into_iter().map(Vec::with_capacity).collect();
+        for row in 0..matrix.size() {
+            for index in matrix.range(row) {
+                entries[owner(row, matrix.columns[index])].push(Entry { index: index as u32, place: row as u32 });
+            }
+        }
+
+        let mut analysis = Self { fronts: Vec::with_capacity(parts.len()), operations: 0.0, order };
+        let mut local = vec![UNSEEN; position.len()];
+        for (part, entries) in parts.into_iter().zip(entries) {
+            let ends =
+                |entry: &Entry| [entry.place, matrix.columns[entry.index as usize]].map(|i| position[i as usize]);
+            analysis.add_front(part, entries, ends, &mut local)?;
+        }
+        Ok(analysis)
+    }
+
+    /// `ends` gives the positions of an entry's row and column. `local` is scratch, [`UNSEEN`] for every later position.
+    fn add_front(
+        &mut self,
+        part: Part,
+        mut entries: Vec<Entry>,
+        ends: impl Fn(&Entry) -> [u32; 2],
+        local: &mut [u32],
+    ) -> Result<(), SolveError> {
+        let Part { own, subtrees } = part;
+        let children =
+            if subtrees[0] == 0 { vec![] } else { vec![self.fronts.len() - 1 - subtrees[1], self.fronts.len() - 1] };
+        own.clone().zip(0..).for_each(|(at, index)| local[at] = index);
+        let mut boundary = Vec::new();
+        let mut see = |at: u32| {
+            if local[at as usize] == UNSEEN {
+                local[at as usize] = 0;
+                boundary.push(at);
+            }
+        };
+        children.iter().flat_map(|&child| &self.fronts[child].boundary).for_each(|&at| see(at));
+        entries.iter().flat_map(&ends).for_each(see);
+        if own.len() + boundary.len() > usize::from(u16::MAX) {
+            return Err(SolveError::TooLarge);
+        }
+        boundary.sort_unstable();
+        boundary.iter().zip(own.len() as u32..).for_each(|(&at, index)| local[at as usize] = index);
+
+        for entry in &mut entries {
+            let [row, column] = ends(entry).map(|at| local[at as usize]);
+            entry.place = row << 16 | column;
+        }
+        let (pivots, others) = (own.len(), boundary.len());
+        let mut weight = pivots * (pivots + 2 * others);
+        for child in children {
+            let Front { boundary, runs, weight: below, .. } = &mut self.fronts[child];
+            for (from, to) in boundary.iter().map(|&at| local[at as usize] as usize).enumerate() {
+                match runs.last_mut() {
+                    Some(run) if run.to + run.length == to && to != pivots => run.length += 1,
+                    _ => runs.push(Run { from, to, length: 1 }),
+                }
+            }
+            weight += *below;
+        }
+        boundary.iter().for_each(|&at| local[at as usize] = UNSEEN);
+        self.operations += 2.0 / 3.0 * (((pivots + others) as f64).powi(3) - (others as f64).powi(3));
+        self.fronts.push(Front { own, subtrees, boundary, runs: Vec::new(), entries, weight });
+        Ok(())
+    }
+
+    /// The entries in the factors.
+    pub fn factor_entries(&self) -> usize {
+        self.fronts.last().map_or(0, |root| root.weight)
+    }
+}
+
+const UNSEEN: u32 = u32::MAX;

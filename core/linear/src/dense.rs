@@ -1,0 +1,207 @@
+//! The dense work on one front: its partial LU factorisation, and products with its factors.
+//!
+//! Large operations are split into pieces whose sizes depend on the operands alone, so that the result is the same
+//! for any number of threads.
+
+use std::ops::{AddAssign, Div, Mul, MulAssign, SubAssign};
+
+use faer::linalg::matmul::matmul;
+use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
+use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{Accum, MatMut, MatRef, Par};
+use pulp::Arch;
+
+/// The precision of the factors.
+pub(crate) trait Real:
+    faer::traits::RealField
+    + Copy
+    + Default
+    + Into<f64>
+    + AddAssign
+    + SubAssign
+    + MulAssign
+    + Mul<Output = Self>
+    + Div<Output = Self>
+{
+    const ROUNDING: f64;
+    fn of(value: f64) -> Self;
+}
+
+impl Real for f32 {
+    const ROUNDING: f64 = f32::EPSILON as f64;
+    #[inline(always)]
+    fn of(value: f64) -> Self {
+        value as f32
+    }
+}
+
+impl Real for f64 {
+    const ROUNDING: f64 = f64::EPSILON;
+    #[inline(always)]
+    fn of(value: f64) -> Self {
+        value
+    }
+}
+
+/// Products with more multiplications than this are split.
+const PIECE: usize = 60_000_000;
+
+/// Panels up to this wide are factorised column by column.
+const NARROW: usize = 8;
+
+#[inline(always)]
+pub(crate) fn column<T>(matrix: MatRef<'_, T>, j: usize) -> &[T] {
+    matrix.col(j).try_as_col_major().expect("fronts are stored by columns").as_slice()
+}
+
+#[inline(always)]
+pub(crate) fn column_mut<T>(matrix: MatMut<'_, T>, j: usize) -> &mut [T] {
+    matrix.col_mut(j).try_as_col_major_mut().expect("fronts are stored by columns").as_slice_mut()
+}
+
+/// Near the middle, on a whole number of vectors.
+fn half(size: usize) -> usize {
+    if size > 32 { (size / 2).next_multiple_of(16) } else { (size / 2).next_multiple_of(NARROW) }
+}
+
+/// Adds −a b to `target`, or replaces it by that.
+pub(crate) fn negated_product<T: Real>(target: MatMut<T>, accumulate: Accum, a: MatRef<T>, b: MatRef<T>) {
+    let (rows, columns) = target.shape();
+    if rows * columns * a.ncols() <= PIECE || rows.max(columns) < 256 {
+        matmul(target, accumulate, a, b, T::of(-1.0), Par::Seq);
+    } else if rows > columns {
+        let ((top, bottom), (a0, a1)) = (target.split_at_row_mut(half(rows)), a.split_at_row(half(rows)));
+        rayon::join(|| negated_product(top, accumulate, a0, b), || negated_product(bottom, accumulate, a1, b));
+    } else {
+        let ((left, right), (b0, b1)) = (target.split_at_col_mut(half(columns)), b.split_at_col(half(columns)));
+        rayon::join(|| negated_product(left, accumulate, a, b0), || negated_product(right, accumulate, a, b1));
+    }
+}
+
+/// Swaps the rows of `target` as `swaps` says, and multiplies by the inverse of the unit lower triangle of `lower`.
+pub(crate) fn eliminate<T: Real>(lower: MatRef<T>, swaps: &[u16], mut target: MatMut<T>) {
+    let columns = target.ncols();
+    if lower.nrows().pow(2) * columns > PIECE && columns >= 128 {
+        let (left, right) = target.split_at_col_mut(half(columns));
+        rayon::join(|| eliminate(lower, swaps, left), || eliminate(lower, swaps, right));
+    } else {
+        swap_rows(target.rb_mut(), swaps);
+        solve_unit_lower_triangular_in_place(lower, target.subrows_mut(0, lower.nrows()), Par::Seq);
+    }
+}
+
+/// Row i changes places with the one `swaps[i]` below it.
+fn swap_rows<T>(mut target: MatMut<T>, swaps: &[u16]) {
+    let moves: Vec<_> =
+        swaps.iter().enumerate().filter(|(_, down)| **down > 0).map(|(i, &down)| (i, i + usize::from(down))).collect();
+    for j in (0..target.ncols()).take_while(|_| !moves.is_empty()) {
+        let column = column_mut(target.rb_mut(), j);
+        moves.iter().for_each(|&(a, b)| column.swap(a, b));
+    }
+}
+
+/// The LU factors of a tall panel, in place, with pivots from its first `candidates` rows.
+pub(crate) fn factor_panel<T: Real>(arch: Arch, panel: MatMut<T>, candidates: usize, swaps: &mut [u16]) {
+    let width = panel.ncols();
+    if width <= NARROW {
+        return arch.dispatch(
+            #[inline(always)]
+            || factor_narrow(panel, candidates, swaps),
+        );
+    }
+    let middle = half(width);
+    let ((mut left, mut right), (first, second)) = (panel.split_at_col_mut(middle), swaps.split_at_mut(middle));
+    factor_panel(arch, left.rb_mut(), candidates, first);
+    let (diagonal, below) = left.split_at_row_mut(middle);
+    eliminate(diagonal.rb(), first, right.rb_mut());
+    let (above, mut rest) = right.split_at_row_mut(middle);
+    negated_product(rest.rb_mut(), Accum::Add, below.rb(), above.rb());
+    factor_panel(arch, rest, candidates - middle, second);
+    swap_rows(below, second);
+}
+
+#[inline(always)]
+fn factor_narrow<T: Real>(mut panel: MatMut<T>, candidates: usize, swaps: &mut [u16]) {
+    for (j, swap) in swaps.iter_mut().enumerate() {
+        let own = column(panel.rb(), j);
+        let best = peak(&own[j..candidates]);
+        // A pivot far smaller than the rest of its column would swamp the fronts above. Raising it changes the matrix
+        // in one entry, which costs GMRES about one more iteration.
+        let least = (T::ROUNDING.sqrt() * peak(&own[candidates..])).max(T::ROUNDING);
+        *swap = own[j..candidates].iter().position(|&entry| entry.into().abs() == best).unwrap_or(0) as u16;
+        for other in 0..panel.ncols() {
+            column_mut(panel.rb_mut(), other).swap(j, j + usize::from(*swap));
+        }
+
+        let (done, mut rest) = panel.rb_mut().split_at_col_mut(j + 1);
+        let (above, multipliers) = column_mut(done, j).split_at_mut(j + 1);
+        if best < least {
+            above[j] = T::of(least.copysign(above[j].into()));
+        }
+        let inverse = T::of(1.0) / above[j];
+        for multiplier in multipliers.iter_mut() {
+            *multiplier *= inverse;
+        }
+        for other in 0..rest.ncols() {
+            let (above, below) = column_mut(rest.rb_mut(), other).split_at_mut(j + 1);
+            let factor = above[j];
+            for (entry, &multiplier) in below.iter_mut().zip(&*multipliers) {
+                *entry -= multiplier * factor;
+            }
+        }
+    }
+}
+
+/// The largest magnitude. Magnitudes are ordered as their bits are, and a maximum of integers vectorises.
+#[inline(always)]
+fn peak<T: Real>(entries: &[T]) -> f64 {
+    let mut largest = 0;
+    for &entry in entries {
+        largest = largest.max(entry.into().abs().to_bits());
+    }
+    f64::from_bits(largest)
+}
+
+/// y −= A x, in double precision whatever that of A.
+#[inline(always)]
+pub(crate) fn subtract_product<T: Real>(y: &mut [f64], a: MatRef<T>, x: &[f64]) {
+    let (fours, rest) = x.as_chunks::<4>();
+    for (j, x) in fours.iter().enumerate() {
+        let [p, q, r, s] = [column(a, 4 * j), column(a, 4 * j + 1), column(a, 4 * j + 2), column(a, 4 * j + 3)];
+        for ((((y, &p), &q), &r), &s) in y.iter_mut().zip(p).zip(q).zip(r).zip(s) {
+            *y -= (p.into() * x[0] + q.into() * x[1]) + (r.into() * x[2] + s.into() * x[3]);
+        }
+    }
+    for (j, x) in rest.iter().enumerate() {
+        for (y, &entry) in y.iter_mut().zip(column(a, 4 * fours.len() + j)) {
+            *y -= entry.into() * x;
+        }
+    }
+}
+
+/// Eliminates the first unknowns of `y` with the lower factor in a tall panel.
+#[inline(always)]
+pub(crate) fn solve_lower<T: Real>(panel: MatRef<T>, y: &mut [f64]) {
+    for start in (0..panel.ncols()).step_by(4) {
+        let end = (start + 4).min(panel.ncols());
+        for j in start..end {
+            (j + 1..end).for_each(|i| y[i] -= panel[(i, j)].into() * y[j]);
+        }
+        let (solved, rest) = y.split_at_mut(end);
+        subtract_product(rest, panel.get(end.., start..end), &solved[start..]);
+    }
+}
+
+/// Multiplies `y` by the inverse of the upper factor in a tall panel.
+#[inline(always)]
+pub(crate) fn solve_upper<T: Real>(panel: MatRef<T>, y: &mut [f64]) {
+    for start in (0..panel.ncols()).step_by(4).rev() {
+        let end = (start + 4).min(panel.ncols());
+        for j in (start..end).rev() {
+            y[j] /= panel[(j, j)].into();
+            (start..j).for_each(|i| y[i] -= panel[(i, j)].into() * y[j]);
+        }
+        let (rest, solved) = y.split_at_mut(start);
+        subtract_product(rest, panel.get(..start, start..end), &solved[..end - start]);
+    }
+}

@@ -1,0 +1,18 @@
+//! The sparse linear solver. It knows neither forms nor meshes, only a place and a group for each unknown.
+//!
+//! `scaling` equilibrates the matrix, `dissection` orders it, `analysis` turns that order into fronts, and
+//! `multifrontal` factorises them with the kernels in `dense`. The factors, single precision where that suffices,
+//! precondition `gmres`. [`Solver`] decides when to reuse them, when to renew them and when to fall back.
+
+mod analysis;
+mod dense;
+mod dissection;
+mod gmres;
+mod matrix;
+mod multifrontal;
+mod pivoted;
+mod scaling;
+mod solver;
+
+pub use matrix::{Matrix, Unknown};
+pub use solver::{Method, SolveError, Solver, Statistics};

@@ -1,0 +1,34 @@
+//! The last resort: faer's sparse LU, which may take a pivot from any row.
+
+use faer::MatMut;
+use faer::linalg::solvers::Solve;
+use faer::sparse::linalg::solvers::Lu;
+use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
+
+use crate::scaling::Scaling;
+use crate::{Matrix, SolveError};
+
+/// The factors of the transpose of a scaled matrix, since faer reads our rows as its columns.
+#[derive(Debug)]
+pub(crate) struct Pivoted(Box<Lu<usize, f64>>);
+
+impl Pivoted {
+    pub fn new(matrix: Matrix, scaling: &Scaling) -> Result<Self, SolveError> {
+        let size = matrix.size();
+        let columns: Vec<usize> = matrix.columns.iter().map(|&column| column as usize).collect();
+        let scaled =
+            |row| matrix.row(row).map(move |(column, value)| scaling.rows[row] * value * scaling.columns[column]);
+        let values: Vec<f64> = (0..size).flat_map(scaled).collect();
+        let pattern = SymbolicSparseColMatRef::new_checked(size, size, matrix.starts, None, &columns);
+        SparseColMatRef::new(pattern, &values).sp_lu().map(|lu| Self(Box::new(lu))).map_err(|error| match error {
+            faer::sparse::linalg::LuError::SymbolicSingular { .. } => SolveError::Singular,
+            _ => SolveError::TooLarge,
+        })
+    }
+
+    /// Multiplies `x` by the inverse of the scaled matrix.
+    pub fn solve(&self, x: &mut [f64]) {
+        let size = x.len();
+        self.0.solve_transpose_in_place(MatMut::from_column_major_slice_mut(x, size, 1));
+    }
+}

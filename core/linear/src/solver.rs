@@ -1,0 +1,295 @@
+//! When to reuse the factors, when to renew them, and when to fall back.
+//!
+//! Every choice rests on counts of operations and none on a clock, so a run can be repeated exactly.
+
+use std::time::{Duration, Instant};
+
+use crate::analysis::Analysis;
+use crate::gmres::{self, add_scaled, norm};
+use crate::multifrontal::Factors;
+use crate::pivoted::Pivoted;
+use crate::scaling::Scaling;
+use crate::{Matrix, Unknown};
+
+/// The operations of a factorisation that take as long as reading one entry in an iteration.
+const OPERATIONS_PER_ENTRY: f64 = 30.0;
+
+/// The iterations that fresh factors get before the next method is tried.
+const FRESH_BUDGET: usize = 30;
+
+/// After so many factorisations by a fall-back, the method before it gets another chance.
+const PROBATION: usize = 10;
+
+/// The fully pivoted factorisation is tens of times slower than ours. Past this many operations it is not tried.
+const PIVOTED_LIMIT: f64 = 1e12;
+
+/// A residual within this share of Σ |aᵢⱼ xⱼ| is rounding, and cannot be improved.
+const ROUNDING: f64 = 4.0 * f64::EPSILON;
+
+/// If even rounding is more than this share of the right side, the matrix is singular for all purposes.
+const HOPELESS: f64 = 1e-2;
+
+/// The ways to factorise, from the fastest to the most robust.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Method {
+    /// Multifrontal, in single precision.
+    Single,
+    /// Multifrontal, in double precision.
+    Double,
+    /// Sparse LU with pivots from any row.
+    Pivoted,
+}
+
+/// Why a system was not solved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum SolveError {
+    /// An infinity or a NaN.
+    #[error("the system has an entry that is not finite")]
+    NotFinite,
+    /// This equation is all zeros.
+    #[error("the matrix is singular: an equation depends on no unknown")]
+    EmptyRow(usize),
+    /// No equation holds this unknown.
+    #[error("the matrix is singular: an unknown is in no equation")]
+    EmptyColumn(usize),
+    /// No method reached a small residual.
+    #[error("the matrix is singular")]
+    Singular,
+    /// Past 2³² entries or fronts of 2¹⁶ unknowns, or out of memory.
+    #[error("the system is too large to factorise")]
+    TooLarge,
+}
+
+/// What a solver has done so far.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Statistics {
+    /// The number of factorisations, by [`Method`].
+    pub factorisations: [usize; 3],
+    /// The number of times that the factors were applied.
+    pub iterations: usize,
+    /// The entries in the multifrontal factors.
+    pub factor_entries: usize,
+    /// The multiplications and additions in one multifrontal factorisation.
+    pub operations: f64,
+    /// The time spent scaling and factorising.
+    pub factorising: Duration,
+    /// The time spent iterating.
+    pub iterating: Duration,
+}
+
+#[derive(Debug)]
+enum Factorisation {
+    Single(Factors<f32>),
+    Double(Factors<f64>),
+    Pivoted(Pivoted),
+}
+
+/// Solves a sequence of systems with one pattern.
+#[derive(Debug)]
+pub struct Solver {
+    analysis: Analysis,
+    groups: Vec<u16>,
+    scaling: Scaling,
+    factors: Option<Factorisation>,
+    /// Whether the factors are those of the present matrix.
+    is_fresh: bool,
+    /// The method to start from, and how many more factorisations that holds for.
+    method: (Method, usize),
+    /// The digits that an iteration gained when the factors were fresh.
+    fresh_rate: f64,
+    /// The iterations that stale factors have cost since then, beyond those that fresh ones would have.
+    waste: f64,
+    statistics: Statistics,
+}
+
+enum Outcome {
+    Solved,
+    TooSlow,
+    Hopeless,
+}
+
+impl Solver {
+    /// Orders and analyses the pattern of `matrix`; its values are not read.
+    pub fn new(matrix: Matrix, unknowns: &[Unknown]) -> Result<Self, SolveError> {
+        let analysis = Analysis::new(matrix, unknowns)?;
+        Ok(Self {
+            statistics: Statistics {
+                factor_entries: analysis.factor_entries(),
+                operations: analysis.operations,
+                ..Statistics::default()
+            },
+            analysis,
+            groups: unknowns.iter().map(|unknown| unknown.group as u16).collect(),
+            scaling: Scaling::default(),
+            factors: None,
+            is_fresh: false,
+            method: (Method::Single, 0),
+            fresh_rate: 1.0,
+            waste: 0.0,
+        })
+    }
+
+    /// What has been done so far.
+    pub fn statistics(&self) -> Statistics {
+        self.statistics
+    }
+
+    /// Says that the values of the matrix differ from those of the last solve.
+    pub fn matrix_changed(&mut self) {
+        self.is_fresh = false;
+    }
+
+    /// Finds x with ‖b − A x‖ ≤ `tolerance` ‖b‖ in the scaled norm, or as near as rounding allows.
+    ///
+    /// Earlier factors serve as the preconditioner until the iterations that they have wasted would have paid for new
+    /// ones, which is never worse than twice the best schedule.
+    pub fn solve(&mut self, matrix: Matrix, right: &[f64], tolerance: f64) -> Result<Vec<f64>, SolveError> {
+        if !right.iter().all(|entry| entry.is_finite()) {
+            return Err(SolveError::NotFinite);
+        }
+        let needed = -tolerance.log10() / self.fresh_rate;
+        let allowance = self.factorisation_cost(matrix) - self.waste;
+        if self.factors.is_some() && !self.is_fresh && allowance > 0.0 {
+            let (outcome, x, iterations) =
+                self.iterate(matrix, right, tolerance, (needed + allowance).ceil().min(60.0) as usize);
+            self.waste += (iterations as f64 - needed.ceil()).max(0.0);
+            if let Outcome::Solved = outcome {
+                return Ok(x);
+            }
+        }
+
+        if !self.is_fresh {
+            let (method, left) = self.method;
+            self.method = if left == 0 { (Method::Single, 0) } else { (method, left - 1) };
+            self.factorise(matrix, self.method.0)?;
+        }
+        loop {
+            let (outcome, x, iterations) = self.iterate(matrix, right, tolerance, FRESH_BUDGET);
+            let next = match (outcome, self.method.0) {
+                (Outcome::Solved, _) => {
+                    self.fresh_rate = (-tolerance.log10() / iterations.max(1) as f64).max(0.1);
+                    return Ok(x);
+                }
+                (_, Method::Single) => Method::Double,
+                (Outcome::TooSlow, Method::Double) if self.analysis.operations < PIVOTED_LIMIT => Method::Pivoted,
+                _ => {
+                    (self.factors, self.is_fresh, self.method) = (None, false, (Method::Single, 0));
+                    return Err(SolveError::Singular);
+                }
+            };
+            self.method = (next, PROBATION);
+            self.factorise(matrix, next)?;
+        }
+    }
+
+    /// Scales and factorises `matrix` now. [`Self::solve`] does so by itself when that pays.
+    pub fn factorise(&mut self, matrix: Matrix, method: Method) -> Result<(), SolveError> {
+        let (start, old) = (Instant::now(), self.factors.take());
+        self.is_fresh = false;
+        self.scaling = Scaling::new(matrix, &self.groups)?;
+        let mut factors = match (old, method) {
+            (Some(same @ Factorisation::Single(_)), Method::Single)
+            | (Some(same @ Factorisation::Double(_)), Method::Double) => same,
+            (old, _) => {
+                drop(old);
+                match method {
+                    Method::Single => Factorisation::Single(Factors::new(&self.analysis)),
+                    Method::Double => Factorisation::Double(Factors::new(&self.analysis)),
+                    Method::Pivoted => Factorisation::Pivoted(Pivoted::new(matrix, &self.scaling)?),
+                }
+            }
+        };
+        match &mut factors {
+            Factorisation::Single(factors) => factors.factorise(&self.analysis, matrix.values, &self.scaling),
+            Factorisation::Double(factors) => factors.factorise(&self.analysis, matrix.values, &self.scaling),
+            Factorisation::Pivoted(_) => {}
+        }
+        (self.factors, self.is_fresh, self.waste, self.method.0) = (Some(factors), true, 0.0, method);
+        self.statistics.factorisations[method as usize] += 1;
+        self.statistics.factorising += start.elapsed();
+        Ok(())
+    }
+
+    /// An approximation of A⁻¹ b from the present factors, with no check; zeros if there are none.
+    pub fn estimate(&mut self, right: &[f64]) -> Vec<f64> {
+        if self.factors.is_none() {
+            return vec![0.0; right.len()];
+        }
+        let start = Instant::now();
+        let x = self.precondition(&self.scaled(right.iter().copied()));
+        self.statistics.iterations += 1;
+        self.statistics.iterating += start.elapsed();
+        x
+    }
+
+    /// The norm of a residual, with each equation scaled as it was for the present factors.
+    pub fn scaled_norm(&self, residual: &[f64]) -> f64 {
+        norm(&self.scaled(residual.iter().copied()))
+    }
+
+    fn scaled(&self, residual: impl Iterator<Item = f64>) -> Vec<f64> {
+        residual.zip(&self.scaling.rows).map(|(entry, scale)| entry * scale).collect()
+    }
+
+    /// In iterations.
+    fn factorisation_cost(&self, matrix: Matrix) -> f64 {
+        let entries = (self.analysis.factor_entries() + 3 * matrix.values.len()) as f64;
+        let slowness = if self.method.0 == Method::Pivoted { 10.0 } else { 1.0 };
+        slowness * (4.0 + self.analysis.operations / OPERATIONS_PER_ENTRY / entries)
+    }
+
+    /// From a scaled residual to a correction of the unscaled unknowns.
+    fn precondition(&self, residual: &[f64]) -> Vec<f64> {
+        let mut x = residual.to_vec();
+        match &self.factors {
+            Some(Factorisation::Single(factors)) => factors.solve(&self.analysis, &mut x),
+            Some(Factorisation::Double(factors)) => factors.solve(&self.analysis, &mut x),
+            Some(Factorisation::Pivoted(factors)) => factors.solve(&mut x),
+            None => {}
+        }
+        x.iter_mut().zip(&self.scaling.columns).for_each(|(x, scale)| *x *= scale);
+        x
+    }
+
+    /// Runs GMRES, and restarts it from the true residual for as long as that disagrees with the recurrence.
+    fn iterate(&mut self, matrix: Matrix, right: &[f64], tolerance: f64, budget: usize) -> (Outcome, Vec<f64>, usize) {
+        let start = Instant::now();
+        // The right side is brought to a size of one, where its squares neither overflow nor vanish.
+        let unit =
+            self.scaled(right.iter().copied()).iter().fold(f64::MIN_POSITIVE, |peak, entry| entry.abs().max(peak));
+        let right: Vec<f64> = right.iter().map(|entry| entry / unit).collect();
+        let (mut x, mut residual, mut iterations) = (vec![0.0; right.len()], self.scaled(right.iter().copied()), 0);
+        let first = norm(&residual);
+        let step = |vector: &[f64]| {
+            let direction = self.precondition(vector);
+            let image = self.scaled(matrix.times(&direction).into_iter());
+            (direction, image)
+        };
+        let mut target = tolerance * first;
+        let outcome = loop {
+            if first == 0.0 {
+                break Outcome::Solved;
+            }
+            // A cycle cannot see rounding, so it stops to look at the true residual every ten digits.
+            let cycle = gmres::cycle(&residual, target.max(1e-10 * norm(&residual)), budget - iterations, step);
+            iterations += cycle.iterations;
+            add_scaled(&mut x, 1.0, &cycle.correction);
+            let products = matrix.times_with_sizes(&x);
+            residual = self.scaled(right.iter().zip(&products).map(|(right, [product, _])| right - product));
+            let (size, floor) =
+                (norm(&residual), ROUNDING * norm(&self.scaled(products.iter().map(|product| product[1]))));
+            target = (tolerance * first).max(floor);
+            if floor > HOPELESS * first || !floor.is_finite() {
+                break if size <= floor { Outcome::Hopeless } else { Outcome::TooSlow };
+            } else if size <= target {
+                break Outcome::Solved;
+            } else if !cycle.has_converged || iterations >= budget {
+                break Outcome::TooSlow;
+            }
+        };
+        x.iter_mut().for_each(|entry| *entry *= unit);
+        self.statistics.iterations += iterations;
+        self.statistics.iterating += start.elapsed();
+        (outcome, x, iterations)
+    }
+}

@@ -1,0 +1,105 @@
+//! The case file, with the settings of the command line put in.
+
+mod node;
+mod ron;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use cutform_form::{Diagnostic, Name, Result, Source};
+
+pub(crate) use self::node::{Node, Table, choose, split_list};
+use crate::Catalogue;
+
+/// The name of the source that holds a `--set`.
+pub(crate) const SETTING: &str = "--set";
+
+const SECTIONS: [&str; 12] = [
+    "base",
+    "form",
+    "params",
+    "fields",
+    "grid",
+    "geometry",
+    "boundaries",
+    "initial",
+    "time",
+    "solver",
+    "reports",
+    "output",
+];
+
+/// The longest chain of cases that are based on each other.
+const BASES: usize = 8;
+
+/// A case as written; nothing in it has been evaluated yet.
+#[derive(Debug)]
+pub struct Case {
+    name: String,
+    root: Node,
+    pub(crate) catalogue: Catalogue,
+}
+
+impl Case {
+    /// Parses a case, and those that it is based on.
+    pub fn new(source: &Arc<Source>, catalogue: Catalogue) -> Result<Self> {
+        let name = Path::new(&source.name).file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        Ok(Self { name, root: with_bases(source, catalogue, BASES)?, catalogue })
+    }
+
+    /// The name of its file, without the extension.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Applies `KEY=VALUE`, where the key is a parameter or a dotted path.
+    pub fn set(&mut self, setting: &str) -> Result<()> {
+        let whole = Source::new(SETTING, setting).all();
+        let text = whole.text();
+        let Some(equals) =
+            text.find('=').filter(|&at| !text[..at].trim().is_empty() && !text[at + 1..].trim().is_empty())
+        else {
+            return Err(Diagnostic::new("a setting needs a key and a value")
+                .at(&whole)
+                .help("write `speed=5` or `grid.h=0.5um`"));
+        };
+        let value = ron::setting(&whole.slice(equals + 1..text.len()))?;
+        let (mut path, mut start) = (Vec::new(), 0);
+        for key in text[..equals].split('.') {
+            path.push(Name::new(key.trim(), &whole.slice(start..start + key.len())));
+            start += key.len() + 1;
+        }
+        if let [key] = &path[..]
+            && !(key.text == "form" || SECTIONS.contains(&key.text.as_str()) && value.is_section())
+        {
+            path.insert(0, Name::new("params", &key.span));
+        }
+        self.root.put(&path, value)
+    }
+
+    pub(crate) fn root(&self) -> Result<Table<'_>> {
+        self.root.table("a case")?.with_keys(&SECTIONS[1..])
+    }
+}
+
+/// A section takes the place of its base's, except that parameters and reports are merged one by one.
+fn with_bases(source: &Arc<Source>, catalogue: Catalogue, allowed: usize) -> Result<Node> {
+    let root = ron::document(source)?;
+    let table = root.table("a case")?.with_keys(&SECTIONS)?;
+    let Some(base) = table.get("base") else { return Ok(root) };
+    if allowed == 0 {
+        return Err(Diagnostic::new(format!("cases are based on each other more than {BASES} deep, or in a cycle"))
+            .at(base.span())
+            .help("remove this `base`"));
+    }
+    let mut merged = with_bases(&catalogue.base(&base.word("`base`")?)?, catalogue, allowed - 1)?;
+    for (section, node) in table.all().iter().filter(|(section, _)| section.text != "base") {
+        if ["params", "reports"].contains(&section.text.as_str()) {
+            let entries = node.table(&format!("`{}`", section.text))?.all();
+            entries.iter().try_for_each(|(key, value)| merged.put(&[section.clone(), key.clone()], value.clone()))?;
+        } else {
+            merged.put(std::slice::from_ref(section), node.clone())?;
+        }
+    }
+    Ok(merged)
+}

@@ -1,0 +1,176 @@
+//! The values of a case as a tree in which everything knows its place.
+
+use cutform_form::{Diagnostic, Expr, Name, Result, Span};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Node {
+    pub(super) kind: Kind,
+    pub(super) span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Kind {
+    /// `None`, which counts as if its key were not there.
+    Absent,
+    Number(f64),
+    /// What stands between the quotes.
+    Text(Span),
+    List(Vec<Node>),
+    Table(Vec<(Name, Node)>),
+}
+
+impl Node {
+    /// Text that comes from a plugin's default rather than from a case.
+    pub fn of_text(text: &Span) -> Self {
+        Self { kind: Kind::Text(text.clone()), span: text.clone() }
+    }
+
+    pub fn span(&self) -> &Span {
+        &self.span
+    }
+
+    pub(super) fn is_section(&self) -> bool {
+        matches!(self.kind, Kind::Table(_) | Kind::Absent)
+    }
+
+    fn misfit(&self, user: &str, wanted: &str, example: &str) -> Diagnostic {
+        Diagnostic::new(format!("{user} must be {wanted}")).at(&self.span).help(format!("write it as in `{example}`"))
+    }
+
+    pub fn table<'a>(&'a self, user: &str) -> Result<Table<'a>> {
+        match &self.kind {
+            Kind::Table(entries) => Ok(Table { entries, span: &self.span, user: user.to_owned() }),
+            _ => Err(self.misfit(user, "a group of keys and values", "(key: value, ..)")),
+        }
+    }
+
+    /// The items of a list; anything else is a list of one.
+    pub fn items(&self) -> &[Node] {
+        if let Kind::List(items) = &self.kind { items } else { std::slice::from_ref(self) }
+    }
+
+    /// A number, a list, or text in the form language.
+    pub fn expression(&self, user: &str) -> Result<Expr> {
+        match &self.kind {
+            &Kind::Number(number) => Ok(Expr::number(number, &self.span)),
+            Kind::Text(text) => Expr::parse(text),
+            Kind::List(items) if !items.is_empty() => {
+                Expr::list(items.iter().map(|item| item.expression(user)).collect::<Result<_>>()?, &self.span)
+            }
+            _ => Err(self.misfit(user, "a number, a quoted expression or a list of those", "\"5 um\"")),
+        }
+    }
+
+    /// Text as it was written, without the space around it.
+    pub fn word(&self, user: &str) -> Result<Name> {
+        match &self.kind {
+            Kind::Text(text) => Ok(Name { text: text.text().trim().to_owned(), span: self.span.clone() }),
+            _ => Err(self.misfit(user, "text", "\"name\"")),
+        }
+    }
+
+    /// One word, a list of them, or text such as `[a, b]`.
+    pub fn words(&self, user: &str) -> Result<Vec<Name>> {
+        let mut words = Vec::new();
+        for item in self.items() {
+            let word = item.word(user)?;
+            match word.text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) {
+                Some(list) => words.extend(split_list(list, &word.span)),
+                None => words.push(word),
+            }
+        }
+        Ok(words)
+    }
+
+    /// The one of `choices` that this names.
+    pub fn choice<T: Copy>(&self, what: &str, choices: &[(&str, T)]) -> Result<T> {
+        choose(&self.word(&format!("a {what}"))?, what, choices)
+    }
+
+    /// Replaces or adds the value at `path`, making the groups on the way.
+    pub(super) fn put(&mut self, path: &[Name], value: Node) -> Result<()> {
+        let Some((key, rest)) = path.split_first() else {
+            *self = value;
+            return Ok(());
+        };
+        if let Kind::Absent = self.kind {
+            *self = Self { kind: Kind::Table(Vec::new()), span: key.span.clone() };
+        }
+        let child = match (&mut self.kind, key.text.parse::<usize>()) {
+            (Kind::Table(entries), _) if rest.len() < 8 => {
+                let at = entries.iter().position(|entry| entry.0.text == key.text).unwrap_or(entries.len());
+                if at == entries.len() {
+                    entries.push((key.clone(), Self { kind: Kind::Absent, span: key.span.clone() }));
+                }
+                Some(&mut entries[at].1)
+            }
+            (Kind::List(items), Ok(index)) => items.get_mut(index),
+            _ => None,
+        };
+        match child {
+            Some(child) => child.put(rest, value),
+            None => Err(Diagnostic::new(format!("this value has no part `{}`", key.text))
+                .at(&key.span)
+                .help("set the whole value, or an item of a list by its number from 0")),
+        }
+    }
+}
+
+pub(crate) fn split_list(text: &str, span: &Span) -> Vec<Name> {
+    text.split(',')
+        .map(str::trim)
+        .filter(|word| !word.is_empty())
+        .map(|word| Name { text: word.to_owned(), span: span.clone() })
+        .collect()
+}
+
+pub(crate) fn choose<T: Copy>(word: &Name, what: &str, choices: &[(&str, T)]) -> Result<T> {
+    let found = choices.iter().find(|choice| choice.0 == word.text).map(|choice| choice.1);
+    found.ok_or_else(|| Diagnostic::unknown(what, &word.text, &word.span, choices.iter().map(|choice| choice.0)))
+}
+
+/// A group of keys and values.
+#[derive(Clone, Debug)]
+pub(crate) struct Table<'a> {
+    entries: &'a [(Name, Node)],
+    span: &'a Span,
+    /// How messages refer to it.
+    user: String,
+}
+
+impl<'a> Table<'a> {
+    /// Refuses any other key.
+    pub fn with_keys(self, keys: &[&str]) -> Result<Self> {
+        match self.entries.iter().find(|(key, _)| !keys.contains(&key.text.as_str())) {
+            Some((key, _)) => Err(Diagnostic::unknown("key", &key.text, &key.span, keys.iter().copied())),
+            None => Ok(self),
+        }
+    }
+
+    pub(super) fn all(&self) -> &'a [(Name, Node)] {
+        self.entries
+    }
+
+    pub fn entries(&self) -> impl Iterator<Item = &'a (Name, Node)> + use<'a> {
+        self.entries.iter().filter(|(_, node)| !matches!(node.kind, Kind::Absent))
+    }
+
+    pub fn get(&self, key: &str) -> Option<&'a Node> {
+        self.entries().find(|entry| entry.0.text == key).map(|entry| &entry.1)
+    }
+
+    pub fn require(&self, key: &str) -> Result<&'a Node> {
+        self.get(key).ok_or_else(|| {
+            let first_line = self.span.slice(0..self.span.text().find('\n').unwrap_or(self.span.text().len()));
+            Diagnostic::new(format!("{} needs the key `{key}`", self.user))
+                .at(&first_line)
+                .help(format!("add `{key}: ..`"))
+        })
+    }
+
+    /// The group under `key`; an empty one if there is none.
+    pub fn section(&self, key: &str) -> Result<Table<'a>> {
+        let user = format!("`{key}`");
+        self.get(key).map_or(Ok(Table { entries: &[], span: self.span, user: user.clone() }), |node| node.table(&user))
+    }
+}

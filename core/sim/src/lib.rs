@@ -1,0 +1,67 @@
+//! From a case file to results.
+//!
+//! A [`Case`] is the text as given. A [`Problem`] is that case checked, cut out of its grid and compiled. A
+//! [`Simulation`] solves it, step by step, and [`run`] drives one while the output plugins record it.
+
+mod case;
+mod catalogue;
+mod problem;
+mod record;
+mod run;
+mod solve;
+mod stopwatch;
+
+pub use case::Case;
+pub use catalogue::Catalogue;
+pub use cutform_assembly::InstructionSet;
+use cutform_form::Diagnostic;
+use cutform_space::Point;
+pub use problem::{Problem, check_form};
+pub use run::{Observer, Outcome, run};
+pub use solve::{Progress, Simulation, System};
+
+/// Why a run did not finish.
+#[derive(Debug)]
+pub enum Error {
+    /// The forms, the case or the command line are at fault.
+    Input(Diagnostic),
+    /// The solver failed, or the results could not be written.
+    Failure(Diagnostic),
+}
+
+impl Error {
+    /// The message.
+    pub fn diagnostic(&self) -> &Diagnostic {
+        let (Self::Input(diagnostic) | Self::Failure(diagnostic)) = self;
+        diagnostic
+    }
+}
+
+impl From<Diagnostic> for Error {
+    fn from(diagnostic: Diagnostic) -> Self {
+        Self::Input(diagnostic)
+    }
+}
+
+impl std::fmt::Display for Error {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.diagnostic().fmt(f)
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// A number to four digits, for messages.
+pub fn short(value: f64) -> String {
+    let rounded: f64 = format!("{value:.3e}").parse().unwrap_or(value);
+    if rounded == 0.0 || (1e-3..1e5).contains(&rounded.abs()) {
+        format!("{}", rounded + 0.0)
+    } else {
+        format!("{rounded:e}")
+    }
+}
+
+/// A point, for messages.
+fn place(point: Point, dim: usize) -> String {
+    format!("({})", point[..dim].iter().map(|&x| short(x)).collect::<Vec<_>>().join(", "))
+}

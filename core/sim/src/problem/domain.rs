@@ -1,0 +1,114 @@
+//! Cuts the shape out of the grid, and says where the result may not be what was meant.
+
+use cutform_form::{Diagnostic, Result, Smoothness, Span};
+use cutform_plugin::Geometry;
+use cutform_space::{Mesh, Point, Side, TrimError, Trimming};
+
+use super::grid::GridSettings;
+use super::plugins::{Made, blame};
+use crate::{place, short};
+
+/// The sides of the box, in the order of [`Side::all`].
+const SIDES: [&str; 6] = ["left", "right", "bottom", "top", "back", "front"];
+
+pub(super) const WALL: &str = "wall";
+
+pub(super) fn boundary_names(dim: usize) -> Vec<String> {
+    SIDES[..2 * dim].iter().chain([&WALL]).map(|&name| name.to_owned()).collect()
+}
+
+pub(crate) fn side_named(name: &str) -> Option<Side> {
+    Side::all(3).zip(SIDES).find(|side| side.1 == name).map(|side| side.0)
+}
+
+/// `span` is that of the whole `geometry`, and `claimed` has the sides of the box with conditions of their own.
+pub(super) fn cut(
+    settings: &GridSettings,
+    (geometry, span): (&Made<Box<dyn Geometry>>, &Span),
+    claimed: &[Side],
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Mesh> {
+    let level_set = |points: &[Point], levels: &mut [f64]| geometry.plugin.level(points, levels);
+    let Trimming { mesh, unresolved, mismatched } =
+        Mesh::trim(settings.grid.clone(), &level_set, settings.depth, claimed).map_err(|error| {
+            let (cause, remedy) = match &error {
+                TrimError::NotANumber(point) => (
+                    format!("{error} at {}", place(*point, 2)),
+                    "it must be defined in the whole box: guard roots and logarithms with `if`",
+                ),
+                TrimError::Empty(Some(point)) => (
+                    format!("{error}: the shape near {} fits between the sample points", place(*point, 2)),
+                    "lower `grid.h`, or raise `grid.depth`",
+                ),
+                TrimError::Empty(None) => (
+                    format!("{error}: no point of the box lies inside the shape"),
+                    "check the units, the box, and the direction of each comparison",
+                ),
+                TrimError::Dimension => (error.to_string(), "remove `geometry` to solve on the whole box"),
+                TrimError::LevelSet(cause) => return blame(&geometry.name, cause).at(span).help("check its options"),
+            };
+            Diagnostic::new(cause).at(span).help(remedy)
+        })?;
+
+    let support = |space: &Smoothness| space.degree / (space.degree - space.continuity) + 1;
+    let thin =
+        settings.spaces.iter().flatten().map(support).max().map_or(Vec::new(), |support| mesh.thin_walls(support));
+    let findings = [
+        (
+            unresolved,
+            "a hole or island is too small for the grid and is left out",
+            "lower `grid.h`, or raise `grid.depth`",
+        ),
+        (
+            mismatched,
+            "the shape is not periodic, so it ends in a wall on the seam",
+            "repeat it on both sides, for example with `mod(x[0], length)`",
+        ),
+        (
+            thin,
+            "a thin wall lets the fields on its two sides leak into each other",
+            "lower `grid.h` until the wall is `degree` + 1 cells thick",
+        ),
+    ];
+    for (points, cause, remedy) in findings.into_iter().filter(|finding| !finding.0.is_empty()) {
+        warnings.push(Diagnostic::warning(format!("{cause}, near {}", places(&points, &mesh))).at(span).help(remedy));
+    }
+    warnings.extend(separate_regions(&mesh).map(|warning| warning.at(span)));
+    Ok(mesh)
+}
+
+/// A few of `points` that lie well apart.
+fn places(points: &[Point], mesh: &Mesh) -> String {
+    let mut apart: Vec<Point> = Vec::new();
+    for &[x, y, z] in points {
+        if apart.len() < 5
+            && apart.iter().all(|other| (other[0] - x).hypot(other[1] - y) > 8.0 * mesh.grid().cell_size())
+        {
+            apart.push([x, y, z]);
+        }
+    }
+    let listed: Vec<_> = apart.iter().take(4).map(|&point| place(point, 2)).collect();
+    listed.join(", ") + if apart.len() > 4 { " and elsewhere" } else { "" }
+}
+
+fn separate_regions(mesh: &Mesh) -> Option<Diagnostic> {
+    const LISTED: usize = 6;
+    let components = Some(mesh.components()).filter(|components| components.len() > 1)?;
+    let sealed = match components.iter().filter(|component| component.is_sealed).collect::<Vec<_>>()[..] {
+        [] => String::new(),
+        [only] => format!(", one of them a sealed cavity near {}", place(only.place, 2)),
+        ref many => format!(", {} of them sealed cavities", many.len()),
+    };
+    let warning = Diagnostic::warning(format!("the domain has {} separate regions{sealed}", components.len()));
+    let warning = components.iter().take(LISTED).fold(warning, |warning, component| {
+        let kind = if component.is_sealed { "a sealed" } else { "an open" };
+        warning.note(format!(
+            "{kind} region of area {} lies around {}",
+            short(component.area),
+            place(component.place, 2)
+        ))
+    });
+    Some(
+        warning.help("each is solved on its own and counts in the reports; leave out of the shape any that should not"),
+    )
+}

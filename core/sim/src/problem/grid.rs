@@ -1,0 +1,125 @@
+//! The sections `grid` and `fields`.
+
+use cutform_form::{Compiler, Diagnostic, Dimension, FieldKind, Result, Smoothness, Span};
+use cutform_space::Grid;
+
+use super::reader::Reader;
+use crate::case::{Table, choose};
+use crate::short;
+
+pub(super) const KEYS: [&str; 9] =
+    ["from", "to", "h", "degree", "continuity", "angle", "periodic", "depth", "quadrature"];
+
+const DEGREES: std::ops::RangeInclusive<usize> = 1..=5;
+
+pub(super) struct GridSettings {
+    pub grid: Grid,
+    /// The space of each declared field; `None` for a global number.
+    pub spaces: Vec<Option<Smoothness>>,
+    pub depth: u32,
+    /// Gauss points along each axis.
+    pub points: usize,
+    /// Where `h` is written.
+    pub h: Span,
+}
+
+/// The number of space dimensions, which is the length of `grid.from` as written.
+pub(super) fn dimension(grid: &Table) -> Result<usize> {
+    let from = grid.require("from")?;
+    match from.expression("`grid.from`")?.items().map(<[_]>::len) {
+        Some(dim @ 1..=3) => Ok(dim),
+        _ => Err(Diagnostic::new("`grid.from` must be a list of one, two or three coordinates")
+            .at(from.span())
+            .help("write the lower corner of the box, as in `[0, 0]`")),
+    }
+}
+
+/// Reads the grid, and makes `k`, `h` and the axes known to the compiler as it goes.
+pub(super) fn read(table: &Table, fields: &Table, compiler: &mut Compiler) -> Result<GridSettings> {
+    let (dim, h) = (dimension(table)?, table.require("h")?);
+    let degree = compiler.count(table.get("degree"), 3, DEGREES, "grid.degree")?;
+    compiler.set_degree(degree);
+    let sizes = compiler.positives(h, Dimension::LENGTH, "grid.h")?;
+    if sizes.len() != 1 && sizes.len() != dim {
+        return Err(Diagnostic::new(format!("`grid.h` has {} sizes for {dim} axes", sizes.len()))
+            .at(h.span())
+            .help("give one size, or one for each axis"));
+    }
+    compiler.set_cell_size(sizes.iter().copied().fold(0.0, f64::max));
+
+    let mut corner = |key: &str| {
+        let user = format!("`grid.{key}`");
+        compiler.constant(&table.require(key)?.expression(&user)?, Some(dim), Dimension::LENGTH, &user)
+    };
+    let (from, to) = (corner("from")?, corner("to")?);
+    let mut cells = Vec::new();
+    for axis in 0..dim {
+        let (length, size) = (to[axis] - from[axis], sizes[axis % sizes.len()]);
+        if length <= 1e-9 * from[axis].abs() {
+            return Err(Diagnostic::new("`grid.to` must lie beyond `grid.from` along every axis")
+                .label(
+                    table.require("to")?.span(),
+                    format!("axis {axis} runs from {} to {}", short(from[axis]), short(to[axis])),
+                )
+                .help("give the lower corner in `from` and the upper one in `to`"));
+        }
+        if size > 2.0 * length {
+            return Err(Diagnostic::new("`grid.h` is larger than the box")
+                .label(h.span(), format!("this is {}, and the box {} long", short(size), short(length)))
+                .help("give it a unit, as in `0.5 um`; a bare number is in metres"));
+        }
+        cells.push(((length / size).round() as usize).max(1));
+    }
+
+    let mut periodic = [false; 3];
+    for axis in table.get("periodic").map_or(Ok(Vec::new()), |node| node.words("`grid.periodic`"))? {
+        periodic[choose(&axis, "axis", &[("x", 0), ("y", 1), ("z", 2)][..dim])?] = true;
+    }
+    let mut grid = Grid::new(&from, &to, &cells).with_periodic(periodic);
+    match table.get("angle") {
+        Some(node) if dim == 1 => {
+            return Err(Diagnostic::new("a one-dimensional grid cannot be turned")
+                .at(node.span())
+                .help("remove `angle`"));
+        }
+        Some(node) => grid = grid.turned(compiler.number(node, Dimension::NONE, "grid.angle")?),
+        None => {}
+    }
+    compiler.set_cell_size(grid.cell_size());
+    compiler.set_axes(&grid.axes());
+
+    let spaces = spaces(table, fields, degree, compiler)?;
+    let highest = spaces.iter().flatten().map(|space| space.degree).max().unwrap_or(degree);
+    Ok(GridSettings {
+        grid,
+        spaces,
+        depth: compiler.count(table.get("depth"), 3, 0..=8, "grid.depth")? as u32,
+        points: compiler.count(table.get("quadrature"), 2 * highest + 1, 1..=40, "grid.quadrature")? / 2 + 1,
+        h: h.span().clone(),
+    })
+}
+
+fn spaces(grid: &Table, fields: &Table, degree: usize, compiler: &mut Compiler) -> Result<Vec<Option<Smoothness>>> {
+    let limit = grid
+        .get("continuity")
+        .map(|node| compiler.count(Some(node), degree - 1, 0..=degree - 1, "grid.continuity"))
+        .transpose()?;
+    let smoothest = |degree: usize| limit.unwrap_or(degree).min(degree - 1);
+    let common = Smoothness { degree, continuity: smoothest(degree) };
+    let mut spaces: Vec<_> =
+        compiler.fields().iter().map(|field| (field.kind == FieldKind::Spline).then_some(common)).collect();
+    for (name, node) in fields.entries() {
+        let Some(space) = &mut spaces[compiler.field(name)?] else {
+            return Err(Diagnostic::new(format!("`{}` is one number, and has no degree", name.text))
+                .at(&name.span)
+                .help("remove this entry"));
+        };
+        let (table, key) =
+            (node.table("a field's space")?.with_keys(&["degree", "continuity"])?, format!("fields.{}", name.text));
+        let degree = compiler.count(table.get("degree"), degree, DEGREES, &format!("{key}.degree"))?;
+        let continuity =
+            compiler.count(table.get("continuity"), smoothest(degree), 0..=degree - 1, &format!("{key}.continuity"))?;
+        *space = Smoothness { degree, continuity };
+    }
+    Ok(spaces)
+}

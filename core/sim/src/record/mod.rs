@@ -1,0 +1,9 @@
+//! What a run leaves behind: reports and sampled fields, handed to the output plugins, which write into a folder.
+
+mod folder;
+mod recorder;
+mod reports;
+
+pub(crate) use self::folder::OutputFolder;
+pub(crate) use self::recorder::Recorder;
+pub(crate) use self::reports::Reports;

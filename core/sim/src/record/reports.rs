@@ -1,0 +1,241 @@
+//! Evaluates the reductions of a model, and the reports made of them.
+
+use std::sync::Arc;
+
+use cutform_assembly::{Layout, Sampler, State};
+use cutform_form::{Binary, Diagnostic, Dimension, Program, Quantity, Reduction, ReductionKind, Result, Scalar};
+use cutform_plugin::Column;
+use cutform_space::{Point, Scheme};
+
+use crate::place;
+use crate::problem::Discretisation;
+use crate::solve::{Moment, describe_fault};
+
+/// A crossing is sought at so many points in each cell, then narrowed down by [`ROUNDS`] of [`PARTS`].
+const PER_CELL: f64 = 8.0;
+const PARTS: usize = 32;
+const ROUNDS: usize = 5;
+
+/// One pass over a region or a few points, which gives one or more reductions.
+#[derive(Debug)]
+struct Task {
+    reductions: Vec<usize>,
+    kind: ReductionKind,
+    work: Work,
+}
+
+#[derive(Debug)]
+enum Work {
+    OverRegion(Vec<Sampler>),
+    AtPoints(Arc<Program>),
+}
+
+#[derive(Debug)]
+pub(crate) struct Reports {
+    pub columns: Vec<Column>,
+    entries: Vec<Scalar>,
+    /// Each needs only the results of those before it.
+    tasks: Vec<Task>,
+    has_warned: Vec<bool>,
+}
+
+pub(super) fn column(quantity: &Quantity) -> Column {
+    let unit = quantity.dimension.filter(|&dimension| dimension != Dimension::NONE);
+    Column { name: quantity.name.clone(), unit: unit.map_or(String::new(), |unit| unit.to_string()) }
+}
+
+/// A column for each entry: `name`, or `name[0]`, `name[1]` and so on.
+fn columns(report: &Quantity) -> impl Iterator<Item = Column> {
+    (0..report.entries.len()).map(|mut at| {
+        let mut indices = String::new();
+        for extent in report.shape.iter().rev() {
+            (indices, at) = (format!("[{}]{indices}", at % extent), at / extent);
+        }
+        Column { name: format!("{}{indices}", report.name), ..column(report) }
+    })
+}
+
+fn points_of(kind: &ReductionKind) -> Vec<Scalar> {
+    match kind {
+        ReductionKind::At(point) => point.clone(),
+        ReductionKind::Crossing(from, to) => [&from[..], to].concat(),
+        _ => Vec::new(),
+    }
+}
+
+fn as_point(coordinates: &[f64]) -> Point {
+    std::array::from_fn(|axis| coordinates.get(axis).copied().unwrap_or(0.0))
+}
+
+impl Reports {
+    pub fn new(discretisation: &mut Discretisation) -> Result<Self> {
+        let model = &discretisation.model;
+        let reductions = model.reductions.clone();
+        let columns: Vec<_> = model.reports.iter().flat_map(columns).collect();
+        let entries: Vec<_> = model.reports.iter().flat_map(|report| report.entries.clone()).collect();
+
+        // Reductions of one kind and one depth of nesting share a pass.
+        let (mut depths, mut groups) = (Vec::<usize>::new(), Vec::<(usize, &Reduction, Vec<usize>)>::new());
+        for (index, reduction) in reductions.iter().enumerate() {
+            let inner = model.reductions_in(&[points_of(&reduction.kind), vec![reduction.operand]].concat());
+            let depth = inner.into_iter().map(|inner| depths[inner] + 1).max().unwrap_or(0);
+            let can_share = !matches!(reduction.kind, ReductionKind::Crossing(..));
+            match groups.iter_mut().find(|group| can_share && (group.0, &group.1.kind) == (depth, &reduction.kind)) {
+                Some(group) => group.2.push(index),
+                None => groups.push((depth, reduction, vec![index])),
+            }
+            depths.push(depth);
+        }
+        groups.sort_by_key(|group| group.0);
+
+        let task = |(_, Reduction { kind, span, .. }, members): (_, &Reduction, Vec<usize>)| {
+            let operands: Vec<_> = members.iter().map(|&member| reductions[member].operand).collect();
+            let (region, scheme) = match kind {
+                // One point more than the residual has: the square of an error is of a higher degree than any term.
+                ReductionKind::Integral(region) => (region, Scheme::Gauss(discretisation.points + 1)),
+                ReductionKind::Minimum(region) | ReductionKind::Maximum(region) => {
+                    (region, Scheme::Uniform(2 * discretisation.points))
+                }
+                _ => {
+                    check_point(discretisation, kind, span)?;
+                    return Ok(Task {
+                        reductions: members,
+                        kind: kind.clone(),
+                        work: Work::AtPoints(discretisation.program(&operands, span)?),
+                    });
+                }
+            };
+            let measures = discretisation.measures(region, scheme);
+            let samplers = measures.iter().map(|measure| discretisation.sampler(&operands, span, measure));
+            Ok(Task {
+                reductions: members,
+                kind: kind.clone(),
+                work: Work::OverRegion(samplers.collect::<Result<_>>()?),
+            })
+        };
+        let tasks = groups.into_iter().map(task).collect::<Result<_>>()?;
+        Ok(Self { has_warned: vec![false; columns.len()], columns, entries, tasks })
+    }
+
+    /// The value of each reduction.
+    pub fn reduce(&self, discretisation: &Discretisation, moment: &Moment, x: &[f64]) -> Vec<f64> {
+        let mut results = vec![f64::NAN; discretisation.model.reductions.len()];
+        for task in &self.tasks {
+            let values = Moment { reductions: &results, ..*moment }.with(x, |state| task.run(discretisation, state));
+            task.reductions.iter().zip(values).for_each(|(&index, value)| results[index] = value);
+        }
+        results
+    }
+
+    /// The value of each column, given a moment that holds the reductions. Warns once of each that has none.
+    pub fn evaluate(
+        &mut self,
+        discretisation: &Discretisation,
+        moment: &Moment,
+        x: &[f64],
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Vec<f64> {
+        let model = &discretisation.model;
+        let values = model.evaluate(&self.entries, |symbol| moment.uniform(symbol));
+        let spans = model.reports.iter().flat_map(|report| report.entries.iter().map(|_| &report.span));
+        for ((index, value), span) in values.iter().enumerate().zip(spans) {
+            if !value.is_finite() && !std::mem::replace(&mut self.has_warned[index], true) {
+                let what =
+                    format!("at t = {}, the report `{}`", crate::short(moment.times[0]), self.columns[index].name);
+                let used = model.reductions_in(&[self.entries[index]]);
+                let tasks = self.tasks.iter().filter(|task| {
+                    task.reductions.iter().any(|r| used.contains(r) && !moment.reductions[*r].is_finite())
+                });
+                let mut samplers = tasks
+                    .flat_map(|task| if let Work::OverRegion(samplers) = &task.work { &samplers[..] } else { &[] });
+                warnings.push(match moment.with(x, |state| samplers.find_map(|sampler| sampler.fault(state))) {
+                    Some(fault) => describe_fault(Diagnostic::warning, &what, &fault, discretisation.dim()),
+                    None => Diagnostic::warning(format!("{what} has no finite value"))
+                        .at(span)
+                        .help("look for a division by zero, an empty boundary, a point outside the domain or a `crossing` that finds no zero"),
+                });
+            }
+        }
+        values
+    }
+}
+
+/// Refuses an `at` whose point is fixed and outside the domain.
+fn check_point(discretisation: &Discretisation, kind: &ReductionKind, span: &cutform_form::Span) -> Result<()> {
+    let ReductionKind::At(point) = kind else { return Ok(()) };
+    match point
+        .iter()
+        .map(|&entry| discretisation.model.as_constant(entry))
+        .collect::<Option<Vec<_>>>()
+        .map(|at| as_point(&at))
+    {
+        Some(point) if discretisation.layout.mesh().locate(point).is_none() => {
+            Err(Diagnostic::new(format!("the point {} lies outside the domain", place(point, discretisation.dim())))
+                .at(span)
+                .help("move it inside, and check its unit; a bare number is in metres"))
+        }
+        _ => Ok(()),
+    }
+}
+
+impl Task {
+    fn run(&self, discretisation: &Discretisation, state: &State) -> Vec<f64> {
+        match (&self.work, &self.kind) {
+            (Work::OverRegion(samplers), ReductionKind::Integral(_)) => {
+                let parts: Vec<_> = samplers.iter().map(|sampler| sampler.integrate(state)).collect();
+                (0..self.reductions.len())
+                    .map(|output| parts.iter().fold(0.0, |sum, part| sum + part[output]))
+                    .collect()
+            }
+            (Work::OverRegion(samplers), kind) => {
+                let op = if matches!(kind, ReductionKind::Minimum(_)) { Binary::Min } else { Binary::Max };
+                let parts: Vec<_> = samplers.iter().map(|sampler| sampler.values(state)).collect();
+                let extreme =
+                    |output: usize| parts.iter().flat_map(|part| &part[output]).copied().reduce(|a, b| op.apply(a, b));
+                (0..self.reductions.len()).map(|output| extreme(output).unwrap_or(f64::NAN)).collect()
+            }
+            (Work::AtPoints(program), kind) => {
+                let coordinates = discretisation.model.evaluate(&points_of(kind), state.uniform);
+                let points: Vec<_> = coordinates.chunks(discretisation.dim()).map(as_point).collect();
+                let probe = |points: &[Point]| probe(&discretisation.layout, program, points, state);
+                match points[..] {
+                    [from, to] => {
+                        vec![crossing(&discretisation.layout, from, to, |points| probe(points).swap_remove(0))]
+                    }
+                    _ => probe(&points).concat(),
+                }
+            }
+        }
+    }
+}
+
+/// Each output at each point; NaN outside the active cells.
+fn probe(layout: &Arc<Layout>, program: &Arc<Program>, points: &[Point], state: &State) -> Vec<Vec<f64>> {
+    let (measure, found) = layout.mesh().probes(points);
+    let spread = |values: Vec<f64>| {
+        let mut all = vec![f64::NAN; points.len()];
+        found.iter().zip(values).for_each(|(&at, value)| all[at] = value);
+        all
+    };
+    Sampler::new(layout, program.clone(), &Arc::new(measure)).values(state).into_iter().map(spread).collect()
+}
+
+/// The fraction of the way at which `values` first changes sign, or NaN.
+fn crossing(layout: &Layout, from: Point, to: Point, values: impl Fn(&[Point]) -> Vec<f64>) -> f64 {
+    let [start, end] = [from, to].map(|point| layout.mesh().grid().coordinates(point));
+    let cells: f64 = start.iter().zip(end).map(|(a, b)| (a - b).abs()).sum();
+    let (mut parts, mut low, mut width, mut estimate) =
+        (((PER_CELL * cells) as usize).clamp(PARTS, 1 << 20), 0.0, 1.0, f64::NAN);
+    for _ in 0..=ROUNDS {
+        width /= parts as f64;
+        let point =
+            |i: usize| std::array::from_fn(|axis| from[axis] + (low + i as f64 * width) * (to[axis] - from[axis]));
+        let values = values(&(0..=parts).map(point).collect::<Vec<_>>());
+        let Some(at) = values.windows(2).position(|pair| pair[0] == 0.0 || pair[0].signum() * pair[1] <= 0.0) else {
+            break;
+        };
+        (low, parts) = (low + at as f64 * width, PARTS);
+        estimate = if values[at] == 0.0 { low } else { low + width * values[at] / (values[at] - values[at + 1]) };
+    }
+    estimate
+}

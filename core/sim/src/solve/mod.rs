@@ -1,0 +1,20 @@
+//! Solves a problem: `system` gives residuals and Jacobians with the strong conditions in them, `newton` finds their
+//! zero, and `simulation` steps through time as `control` directs.
+
+mod constraints;
+mod control;
+mod failure;
+mod history;
+mod levels;
+mod newton;
+mod projection;
+mod simulation;
+mod system;
+
+pub(crate) use self::constraints::StrongConditions;
+pub(crate) use self::control::{Control, STEP_LIMIT, TimeSettings};
+pub(crate) use self::failure::describe_fault;
+pub(crate) use self::history::Moment;
+pub(crate) use self::newton::NewtonSettings;
+pub use self::simulation::{Progress, Simulation};
+pub use self::system::System;

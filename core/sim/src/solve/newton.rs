@@ -1,0 +1,217 @@
+//! Newton's method, inexact and with a line search.
+//!
+//! Convergence is judged on the update, field by field, relative to the size of that field; so units do not matter.
+//! A field that is zero has no size to go by. For it the solver measures how far rounding in the equations moves it.
+
+use std::ops::Range;
+
+use cutform_linear::{SolveError, Solver};
+
+use super::Moment;
+use super::failure::{Cause, Failure};
+use super::system::{Residual, System};
+
+/// The tolerance of the one solve that a linear problem needs.
+const LINEAR_TOLERANCE: f64 = 1e-13;
+
+/// The tolerance of the first solve of a nonlinear problem, and the loosest of any later one.
+const FIRST_FORCING: f64 = 1e-3;
+const LOOSEST_FORCING: f64 = 3e-2;
+
+/// An update within this many times the measured effect of rounding counts as rounding.
+const NOISE_MARGIN: f64 = 200.0;
+
+/// Updates below this relative size are taken whole, and end the iteration if they stop shrinking.
+const TINY: f64 = 1e-6;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct NewtonSettings {
+    /// The relative error allowed in each field.
+    pub tolerance: f64,
+    pub iterations: usize,
+}
+
+#[derive(Debug)]
+pub(super) struct Newton {
+    settings: NewtonSettings,
+    /// The line search gives up below this fraction of the update.
+    shortest: f64,
+    pub solver: Solver,
+    fields: Vec<Range<usize>>,
+    /// All iterations so far, those of failed solves too.
+    pub iterations: usize,
+}
+
+fn peak(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |peak, value| if value.abs() > peak { value.abs() } else { peak })
+}
+
+/// The largest of `sizes` over `scales`, where 0 over 0 is 0.
+fn relative(sizes: &[f64], scales: &[f64]) -> f64 {
+    sizes.iter().zip(scales).map(|(size, scale)| size / scale).fold(0.0, f64::max)
+}
+
+impl Newton {
+    /// If `can_retry`, a failure costs only a shorter step, and so is admitted early.
+    pub fn new(settings: NewtonSettings, system: &System, solver: Solver, can_retry: bool) -> Self {
+        let fields = system.declared().map(|field| field.1).collect();
+        Self { settings, shortest: if can_retry { 1e-2 } else { 1e-12 }, solver, fields, iterations: 0 }
+    }
+
+    /// The largest entry of each field.
+    pub fn peaks(&self, values: &[f64]) -> Vec<f64> {
+        self.fields.iter().map(|field| peak(&values[field.clone()])).collect()
+    }
+
+    /// How far each field may move through rounding alone, when the unknowns are near `x`.
+    pub fn noise(&mut self, system: &System, x: &[f64], sizes: Option<&[f64]>) -> Vec<f64> {
+        let mut signs = fastrand::Rng::with_seed(0);
+        let rounding = |(i, product): (usize, [f64; 2])| {
+            (product[1] + sizes.map_or(0.0, |sizes| sizes[i])) * if signs.bool() { f64::EPSILON } else { -f64::EPSILON }
+        };
+        let mut rounding: Vec<_> = system.matrix().times_with_sizes(x).into_iter().enumerate().map(rounding).collect();
+        system.restrict(&mut rounding);
+        let effect = self.solver.estimate(&rounding);
+        self.peaks(&effect).into_iter().map(|size| NOISE_MARGIN * size).collect()
+    }
+
+    /// Improves `x`, which meets the strong conditions, until it solves the equations.
+    pub fn solve(&mut self, system: &mut System, moment: &Moment, x: &mut Vec<f64>) -> Result<(), Failure> {
+        let mut residual = system.residual(moment, x);
+        let mut failure = Failure {
+            cause: Cause::TooManyIterations,
+            iterations: 0,
+            first: self.peaks(&residual.values),
+            last: Vec::new(),
+            updates: Vec::new(),
+        };
+        self.iterate(system, moment, x, &mut residual, &mut failure).map_err(|cause| {
+            let cause = match cause {
+                Cause::Linear(SolveError::NotFinite) => system.fault(moment, x).map_or(cause, Cause::Fault),
+                _ => cause,
+            };
+            Failure { cause, last: self.peaks(&residual.values), ..failure }
+        })
+    }
+
+    fn iterate(
+        &mut self,
+        system: &mut System,
+        moment: &Moment,
+        x: &mut Vec<f64>,
+        residual: &mut Residual,
+        log: &mut Failure,
+    ) -> Result<(), Cause> {
+        let (tolerance, at_start) = (self.settings.tolerance, self.peaks(x));
+        let mut forcing = if system.is_linear { LINEAR_TOLERANCE } else { FIRST_FORCING };
+        let (mut keep_jacobian, mut previous) = (false, None::<Vec<f64>>);
+        while log.iterations < self.settings.iterations {
+            if !residual.is_finite() {
+                return Err(Cause::Linear(SolveError::NotFinite));
+            } else if peak(&residual.values) == 0.0 {
+                return Ok(());
+            }
+            (log.iterations, self.iterations) = (log.iterations + 1, self.iterations + 1);
+            if !keep_jacobian && system.linearise(moment, x) {
+                self.solver.matrix_changed();
+                system.restrict(&mut residual.values);
+            }
+            let mut update = self.solver.solve(system.matrix(), &residual.values, forcing).map_err(Cause::Linear)?;
+            system.restrict(&mut update);
+            let whole = stepped(x, &update, 1.0);
+            if system.is_linear {
+                *x = whole;
+                return Ok(());
+            }
+
+            let (sizes, now, next) = (self.peaks(&update), self.peaks(x), self.peaks(&whole));
+            let mut scales: Vec<_> = (0..sizes.len()).map(|f| at_start[f].max(now[f]).max(next[f])).collect();
+            let contraction = |scales: &[f64]| {
+                previous.as_ref().map(|previous| relative(&sizes, scales) / relative(previous, scales))
+            };
+            let stays_large = |f: usize| {
+                previous
+                    .as_ref()
+                    .is_some_and(|p| sizes[f] > 0.1 * p[f].min(scales[f]) && sizes[f] > tolerance * scales[f])
+            };
+            if (0..sizes.len()).any(stays_large) {
+                let noise = self.noise(system, x, Some(&residual.sizes));
+                scales.iter_mut().zip(noise).for_each(|(scale, noise)| *scale += noise / tolerance);
+            }
+            log.updates = sizes.iter().zip(&scales).map(|(&size, &scale)| relative(&[size], &[scale])).collect();
+            let (size, contraction) = (relative(&sizes, &scales), contraction(&scales));
+            let has_converged = match contraction {
+                _ if size <= tolerance => true,
+                Some(rate @ ..0.9) => size * rate.max(forcing) / (1.0 - rate) <= tolerance,
+                Some(_) => size <= TINY,
+                None => false,
+            };
+            if has_converged {
+                *x = whole;
+                return Ok(());
+            }
+
+            let before = self.solver.scaled_norm(&residual.values);
+            let fraction = self.search(system, moment, x, &update, residual, &scales)?;
+            // The fall of the residual foretells the next update, and so how exact that has to be.
+            let rate =
+                if fraction == 1.0 { (self.solver.scaled_norm(&residual.values) / before).min(1.0) } else { 1.0 };
+            keep_jacobian = !keep_jacobian && rate < 0.01 && size * rate * rate <= 0.3 * tolerance;
+            forcing = (0.3 * tolerance / (size * rate))
+                .max(if keep_jacobian { 0.0 } else { rate * rate })
+                .clamp(1e-10, LOOSEST_FORCING);
+            previous = (fraction == 1.0).then_some(sizes);
+        }
+        Err(Cause::TooManyIterations)
+    }
+
+    /// Moves `x` along `update` as far as that brings it nearer to a solution, and gives the fraction taken.
+    ///
+    /// Nearer means a smaller residual or, since a norm of residuals can mislead, a smaller next update.
+    fn search(
+        &mut self,
+        system: &mut System,
+        moment: &Moment,
+        x: &mut Vec<f64>,
+        update: &[f64],
+        residual: &mut Residual,
+        scales: &[f64],
+    ) -> Result<f64, Cause> {
+        let (before, is_tiny) =
+            (self.solver.scaled_norm(&residual.values), relative(&self.peaks(update), scales) <= TINY);
+        let (mut fraction, mut distance_before) = (1.0, None);
+        loop {
+            let trial = stepped(x, update, fraction);
+            let after = system.residual(moment, &trial);
+            let is_nearer = after.is_finite()
+                && (is_tiny
+                    || self.solver.scaled_norm(&after.values) <= (1.0 - 0.01 * fraction) * before
+                    || self.distance(&after, scales)
+                        <= (1.0 - 0.25 * fraction)
+                            * *distance_before.get_or_insert_with(|| self.distance(residual, scales)));
+            if is_nearer {
+                (*x, *residual) = (trial, after);
+                return Ok(fraction);
+            }
+            fraction *= if fraction > 0.1 { 0.5 } else { 0.25 };
+            if fraction < self.shortest {
+                return Err(Cause::NoDescent(if after.is_finite() { None } else { system.fault(moment, &trial) }));
+            }
+        }
+    }
+
+    /// The size of the update that the present factors would make of a residual.
+    fn distance(&mut self, residual: &Residual, scales: &[f64]) -> f64 {
+        let update = self.solver.estimate(&residual.values);
+        let squares = self.fields.iter().zip(scales).filter(|(_, scale)| **scale > 0.0);
+        squares
+            .map(|(field, scale)| update[field.clone()].iter().map(|entry| (entry / scale).powi(2)).sum::<f64>())
+            .sum::<f64>()
+            .sqrt()
+    }
+}
+
+/// The solver gives J⁻¹ r, so a step subtracts it.
+fn stepped(x: &[f64], update: &[f64], fraction: f64) -> Vec<f64> {
+    x.iter().zip(update).map(|(x, update)| x - fraction * update).collect()
+}

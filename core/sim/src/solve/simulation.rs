@@ -1,0 +1,316 @@
+//! Takes a problem from its initial state to its end.
+
+use cutform_assembly::Integral;
+use cutform_form::Diagnostic;
+use cutform_linear::{Solver, Statistics};
+
+use super::control::{Control, Controller, STEP_LIMIT};
+use super::failure::Failure;
+use super::history::History;
+use super::newton::Newton;
+use super::projection::initial_values;
+use super::{Moment, NewtonSettings, StrongConditions, System, TimeSettings};
+use crate::problem::Discretisation;
+use crate::stopwatch::Stopwatch;
+use crate::{Error, Problem, short};
+
+/// A solution that starts from nothing can keep its relative error however short the first step is. After so many
+/// tries that step is short enough for its error not to matter.
+const FIRST_STEP_TRIES: usize = 6;
+
+/// Under error control, a field counts as at least this share of the largest that it has been.
+const SMALLEST_SHARE: f64 = 1e-3;
+
+/// What one call of [`Simulation::advance`] did.
+#[derive(Clone, Copy, Debug)]
+pub struct Progress {
+    /// The steps taken so far; 0 for a steady solve.
+    pub steps: usize,
+    /// The time reached.
+    pub time: f64,
+    /// The length of the step.
+    pub step: f64,
+    /// Its Newton iterations, those of rejected tries included.
+    pub iterations: usize,
+    /// The tries that were rejected.
+    pub rejected: usize,
+}
+
+/// A problem being solved.
+#[derive(Debug)]
+pub struct Simulation {
+    system: System,
+    newton: Newton,
+    history: History,
+    controller: Option<Controller>,
+    /// Whether each field is under `dt`, and the largest that it has been.
+    evolving: Vec<bool>,
+    records: Vec<f64>,
+    /// The degree of extrapolation that promises the best start for the next step.
+    predictor: usize,
+    steps: usize,
+    rejected: usize,
+    is_finished: bool,
+}
+
+impl Simulation {
+    /// Projects the initial fields, and prepares the matrix and its solver.
+    pub fn new(mut problem: Problem) -> Result<Self, Error> {
+        Self::of_parts(&mut problem.discretisation, problem.integrals, problem.strong, problem.time, problem.newton)
+    }
+
+    pub(crate) fn of_parts(
+        discretisation: &mut Discretisation,
+        integrals: Vec<Integral>,
+        strong: StrongConditions,
+        time: Option<TimeSettings>,
+        settings: NewtonSettings,
+    ) -> Result<Self, Error> {
+        let start = std::time::Instant::now();
+        let (layout, fields) = (discretisation.layout.clone(), discretisation.model.fields.clone());
+        let mut history = History::new(
+            vec![0.0; layout.size()],
+            time.as_ref().map_or(0, |time| time.order),
+            layout.mesh().grid().cell_size(),
+        );
+        let prepare = || {
+            let system = System::new(&layout, &fields, integrals, strong, &history.now())?;
+            let solver = Solver::new(system.matrix(), &system.unknowns());
+            Ok::<_, Diagnostic>((
+                solver.map_err(|error| Diagnostic::new(error.to_string()).help("raise `grid.h`"))?,
+                system,
+            ))
+        };
+        let (prepared, values) = rayon::join(prepare, || initial_values(discretisation));
+        let (solver, mut system) = prepared?;
+        history.replace(values?);
+        system.stopwatch.add("setup", start.elapsed());
+
+        let newton =
+            Newton::new(settings, &system, solver, time.as_ref().is_some_and(|time| time.control != Control::Fixed));
+        Ok(Self {
+            records: newton.peaks(history.values()),
+            evolving: discretisation.model.evolving(),
+            system,
+            newton,
+            history,
+            controller: time.map(Controller::new),
+            predictor: 0,
+            steps: 0,
+            rejected: 0,
+            is_finished: false,
+        })
+    }
+
+    /// The time reached.
+    pub fn time(&self) -> f64 {
+        self.history.time()
+    }
+
+    /// The unknowns at that time.
+    pub fn values(&self) -> &[f64] {
+        self.history.values()
+    }
+
+    /// Whether the end has been reached.
+    pub fn is_finished(&self) -> bool {
+        self.is_finished
+    }
+
+    /// The equations.
+    pub fn system(&self) -> &System {
+        &self.system
+    }
+
+    /// The residual of the next step at `x`; with `linearise`, [`System::matrix`] becomes its Jacobian there.
+    pub fn residual_at(&mut self, x: &[f64], linearise: bool) -> Vec<f64> {
+        let next = self.controller.as_ref().map(|controller| controller.propose(self.history.time()));
+        let moment = next.map_or(self.history.now(), |(time, step)| self.history.next(time, step));
+        if linearise && self.system.linearise(&moment, x) {
+            self.newton.solver.matrix_changed();
+        }
+        self.system.residual(&moment, x).values
+    }
+
+    /// Takes the next step, or solves a steady problem.
+    pub fn advance(&mut self) -> Result<Progress, Error> {
+        let (iterations, rejected) = (self.newton.iterations, self.rejected);
+        let step = match self.controller.take() {
+            Some(mut controller) => {
+                let step = self.step(&mut controller);
+                self.controller = Some(controller);
+                step?
+            }
+            None => {
+                let solved =
+                    solve(&mut self.system, &mut self.newton, &self.history.now(), self.history.values().to_vec())?;
+                self.history.replace(
+                    solved
+                        .map_err(|failure| Error::Failure(failure.describe(&self.system, "the steady solve", true)))?,
+                );
+                self.is_finished = true;
+                0.0
+            }
+        };
+        Ok(Progress {
+            steps: self.steps,
+            time: self.time(),
+            step,
+            iterations: self.newton.iterations - iterations,
+            rejected: self.rejected - rejected,
+        })
+    }
+
+    fn step(&mut self, controller: &mut Controller) -> Result<f64, Error> {
+        let now = self.history.time();
+        let (time, step, values, error) = loop {
+            let (time, step) = controller.propose(now);
+            let when = format!("step {} (from t = {} s, {} s long)", self.steps + 1, short(now), short(step));
+            let too_short = |cause: &str| {
+                let error = Diagnostic::new(format!("{when} failed: {cause}"));
+                Error::Failure(error.help(
+                    "the solution may blow up or jump here; if not, raise `time.tolerance` or lower `time.min_step`",
+                ))
+            };
+            if time <= now || self.steps == STEP_LIMIT {
+                return Err(too_short("the steps have become too short to reach the end"));
+            }
+            let tried = self.try_step(time, step)?.map(|values| {
+                let TimeSettings { control, tolerance, .. } = controller.settings;
+                ((control == Control::Error).then(|| self.error(time, step, &values, tolerance)), values)
+            });
+            match tried {
+                Ok((Some((error, order)), _))
+                    if error > 1.0 && (self.steps > 0 || self.rejected < FIRST_STEP_TRIES) =>
+                {
+                    if !controller.reject(step, Some((error, order))) {
+                        return Err(too_short("its error is too large, and no shorter step is allowed"));
+                    }
+                }
+                Ok((error, values)) => break (time, step, values, error),
+                Err(failure) if failure.is_immediate() || !controller.reject(step, None) => {
+                    return Err(Error::Failure(failure.describe(&self.system, &when, false)));
+                }
+                Err(_) => {}
+            }
+            self.rejected += 1;
+        };
+
+        controller.accept(now, step, error);
+        self.predictor = self.best_predictor(step, &values);
+        self.records.iter_mut().zip(self.newton.peaks(&values)).for_each(|(record, peak)| *record = record.max(peak));
+        self.history.push(time, step, values);
+        (self.steps, self.is_finished) = (self.steps + 1, time >= controller.settings.end);
+        Ok(step)
+    }
+
+    /// Solves for the end of a step. If the prediction leads nowhere, it starts again from the last state.
+    fn try_step(&mut self, time: f64, step: f64) -> Result<Result<Vec<f64>, Failure>, Diagnostic> {
+        let degree = if self.system.is_linear { 0 } else { self.predictor.min(self.history.trusted_degree(step)) };
+        let moment = self.history.next(time, step);
+        match solve(&mut self.system, &mut self.newton, &moment, self.history.extrapolate(step, degree))? {
+            Err(_) if degree > 0 => solve(&mut self.system, &mut self.newton, &moment, self.history.values().to_vec()),
+            result => Ok(result),
+        }
+    }
+
+    /// The degree that would have foretold `values` best, or one more if that was the highest to be had.
+    fn best_predictor(&self, step: f64, values: &[f64]) -> usize {
+        let (highest, scales) = (self.history.trusted_degree(step), self.newton.peaks(values));
+        let miss = |degree| -> f64 {
+            let misses = self.newton.peaks(&difference(values, &self.history.extrapolate(step, degree)));
+            misses.iter().zip(&scales).filter(|(_, scale)| **scale > 0.0).map(|(miss, scale)| miss / scale).sum()
+        };
+        let best = (0..=highest)
+            .map(|degree| (miss(degree), degree))
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .map_or(0, |best| best.1);
+        // The initial state need not meet the equations, so nothing is drawn through it.
+        (best + usize::from(best == highest)).min(self.steps)
+    }
+
+    /// The error of a step over the tolerance, in the fields under `dt`, and the order of that estimate.
+    ///
+    /// It comes from the distance to an extrapolation. The first step has none, and is compared with two half steps.
+    fn error(&mut self, time: f64, step: f64, values: &[f64], tolerance: f64) -> (f64, usize) {
+        let order = self.history.order_of(step).min(self.history.degree());
+        let (other, share) = match order {
+            0 => (self.two_halves(time, step), 2.0),
+            _ => {
+                let rate = self.history.next(time, step).rates[0];
+                (Some(self.history.extrapolate(step, order)), 1.0 / (rate * self.history.distance(step, order)))
+            }
+        };
+        let Some(other) = other else { return (f64::INFINITY, 1) };
+        let (errors, sizes) = (self.newton.peaks(&difference(values, &other)), self.newton.peaks(values));
+        let noise = self.newton.noise(&self.system, values, None);
+        let allowed =
+            |field: usize| tolerance * sizes[field].max(SMALLEST_SHARE * self.records[field]) + 100.0 * noise[field];
+        let ratios =
+            (0..errors.len()).filter(|&field| self.evolving[field]).map(|field| share * errors[field] / allowed(field));
+        (ratios.fold(0.0, f64::max), order.max(1))
+    }
+
+    fn two_halves(&mut self, time: f64, step: f64) -> Option<Vec<f64>> {
+        let mut values = self.history.values().to_vec();
+        for end in [time - step / 2.0, time] {
+            let start = Moment {
+                times: [end, end - step / 2.0, 0.0],
+                past: [&values; 2],
+                ..self.history.next(end, step / 2.0)
+            };
+            values = solve(&mut self.system, &mut self.newton, &start, values.clone()).ok()?.ok()?;
+        }
+        Some(values)
+    }
+
+    pub(crate) fn now(&self) -> Moment<'_> {
+        self.history.now()
+    }
+
+    /// What the first solve has shown to be doubtful.
+    pub(crate) fn warnings(&self) -> Vec<Diagnostic> {
+        self.system.level_warnings().collect()
+    }
+
+    /// What the linear solver has done.
+    pub fn statistics(&self) -> Statistics {
+        self.newton.solver.statistics()
+    }
+
+    pub(crate) fn counts(&self) -> Vec<(&'static str, usize)> {
+        let linear = self.statistics();
+        vec![
+            ("steps", self.steps),
+            ("rejected_steps", self.rejected),
+            ("newton_iterations", self.newton.iterations),
+            ("residuals", self.system.counts[0]),
+            ("jacobians", self.system.counts[1]),
+            ("factorisations", linear.factorisations.iter().sum()),
+            ("fallback_factorisations", linear.factorisations[1..].iter().sum()),
+            ("linear_iterations", linear.iterations),
+        ]
+    }
+
+    pub(crate) fn stopwatch(&self) -> Stopwatch {
+        let (mut stopwatch, linear) = (self.system.stopwatch.clone(), self.statistics());
+        stopwatch.add("factorisation", linear.factorising);
+        stopwatch.add("iteration", linear.iterating);
+        stopwatch
+    }
+}
+
+/// The outer error is in the input: a prescribed value that is not finite.
+fn solve(
+    system: &mut System,
+    newton: &mut Newton,
+    moment: &Moment,
+    mut x: Vec<f64>,
+) -> Result<Result<Vec<f64>, Failure>, Diagnostic> {
+    system.prescribe(moment, &mut x)?;
+    Ok(newton.solve(system, moment, &mut x).map(|()| x))
+}
+
+fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a - b).collect()
+}

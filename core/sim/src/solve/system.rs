@@ -1,0 +1,200 @@
+//! The discrete equations, with the strong conditions and gauges in them.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use cutform_assembly::{Assembler, Fault, Integral, Layout};
+use cutform_form::{Diagnostic, Field, FieldKind, Result};
+use cutform_linear::{Matrix, Unknown};
+
+use super::constraints::{Constraints, StrongConditions};
+use super::projection::Projection;
+use super::{Moment, levels};
+use crate::stopwatch::Stopwatch;
+
+/// Below this sensitivity a gauge takes over. It is generous, since quadrature need not be exact.
+const GAUGED_LEVEL: f64 = 1e-5;
+
+/// Below this one a field without a gauge is reported as undetermined.
+const FREE_LEVEL: f64 = 1e-12;
+
+/// The equations at some state.
+#[derive(Clone, Debug)]
+pub(super) struct Residual {
+    pub values: Vec<f64>,
+    /// The sum of the sizes of what was added into each.
+    pub sizes: Vec<f64>,
+}
+
+impl Residual {
+    pub fn is_finite(&self) -> bool {
+        self.sizes.iter().all(|size| size.is_finite())
+    }
+}
+
+/// The residual of a problem, and its Jacobian.
+#[derive(Debug)]
+pub struct System {
+    pub(super) layout: Arc<Layout>,
+    pub(super) fields: Vec<Field>,
+    pub(super) is_linear: bool,
+    is_autonomous: bool,
+    assembler: Assembler,
+    values: Vec<f64>,
+    /// The weights of `dt` with which `values` were assembled, once they have been.
+    rates: Option<[f64; 2]>,
+    constraints: Constraints,
+    prescribed: Option<Projection>,
+    /// The fields whose level nothing sets.
+    pub(super) floating: Vec<usize>,
+    pub(super) stopwatch: Stopwatch,
+    /// The number of residuals and of Jacobians assembled.
+    pub(super) counts: [usize; 2],
+}
+
+pub(super) fn unknowns_of(layout: &Layout) -> Vec<Unknown> {
+    let of_component = |group: usize| {
+        let space = layout.space(group);
+        (0..space.count()).map(move |function| Unknown { group, place: space.centre(function) })
+    };
+    (0..layout.component_count()).flat_map(of_component).collect()
+}
+
+impl System {
+    pub(super) fn new(
+        layout: &Arc<Layout>,
+        fields: &[Field],
+        integrals: Vec<Integral>,
+        strong: StrongConditions,
+        start: &Moment,
+    ) -> Result<Self> {
+        let StrongConditions { constraints, fields: mut tied, projection } = strong;
+        let prescribed = (!tied.is_empty())
+            .then(|| {
+                Projection::new(layout, projection, (constraints.unknowns(), &tied), &constraints.complement(), start)
+            })
+            .transpose()?;
+        tied.extend(
+            fields
+                .iter()
+                .filter(|field| matches!(field.kind, FieldKind::Gauge(_)))
+                .map(|field| field.components.clone()),
+        );
+        let (is_linear, is_autonomous) =
+            (integrals.iter().all(|i| i.kernel.is_linear), integrals.iter().all(|i| i.kernel.is_autonomous));
+        let assembler = Assembler::new(layout, integrals, &tied);
+        Ok(Self {
+            layout: layout.clone(),
+            fields: fields.to_vec(),
+            is_linear,
+            is_autonomous,
+            values: vec![0.0; assembler.pattern().columns.len()],
+            assembler,
+            rates: None,
+            constraints,
+            prescribed,
+            floating: Vec::new(),
+            stopwatch: Stopwatch::default(),
+            counts: [0; 2],
+        })
+    }
+
+    /// The Jacobian as last assembled.
+    pub fn matrix(&self) -> Matrix<'_> {
+        let pattern = self.assembler.pattern();
+        Matrix { starts: &pattern.starts, columns: &pattern.columns, values: &self.values }
+    }
+
+    /// What a linear solver needs to know of each unknown.
+    pub fn unknowns(&self) -> Vec<Unknown> {
+        unknowns_of(&self.layout)
+    }
+
+    /// The name and the unknowns of each declared field.
+    pub fn declared(&self) -> impl Iterator<Item = (&str, Range<usize>)> {
+        let declared = self.fields.iter().filter(|field| !matches!(field.kind, FieldKind::Gauge(_)));
+        declared.map(|field| (field.name.as_str(), self.layout.unknowns(&field.components)))
+    }
+
+    /// Removes from a change of the unknowns what the strong conditions forbid.
+    pub fn restrict(&self, change: &mut [f64]) {
+        self.constraints.impose(change, None);
+    }
+
+    /// Gives `x` the values that the strong conditions prescribe.
+    pub(super) fn prescribe(&mut self, moment: &Moment, x: &mut [f64]) -> Result<()> {
+        if let Some(projection) = &mut self.prescribed {
+            let mut values = vec![0.0; x.len()];
+            self.stopwatch.time("assembly", || projection.apply(moment, &mut values))?;
+            self.constraints.impose(x, Some(&values));
+        }
+        Ok(())
+    }
+
+    pub(super) fn residual(&mut self, moment: &Moment, x: &[f64]) -> Residual {
+        self.counts[0] += 1;
+        let mut entries = vec![[0.0; 2]; x.len()];
+        self.stopwatch.time("assembly", || moment.with(x, |state| self.assembler.residual(state, &mut entries)));
+        let (mut values, sizes): (Vec<_>, _) = entries.into_iter().map(<(f64, f64)>::from).unzip();
+        self.restrict(&mut values);
+        Residual { values, sizes }
+    }
+
+    /// Assembles the Jacobian, unless it cannot have changed, and says whether it did.
+    pub(super) fn linearise(&mut self, moment: &Moment, x: &[f64]) -> bool {
+        let previous = self.rates.replace(moment.rates);
+        if self.is_autonomous && previous == self.rates {
+            return false;
+        }
+        self.counts[1] += 1;
+        self.stopwatch.time("assembly", || {
+            moment.with(x, |state| self.assembler.jacobian(state, &mut self.values));
+            self.constraints.replace_rows(self.assembler.pattern(), &mut self.values);
+        });
+        if previous.is_none() {
+            let start = std::time::Instant::now();
+            self.settle_levels();
+            self.stopwatch.add("setup", start.elapsed());
+        }
+        true
+    }
+
+    /// Switches a gauge off wherever something else sets the level, and notes the fields that lack one.
+    fn settle_levels(&mut self) {
+        let sensitivities = levels::sensitivities(&self.layout, &self.fields, self.matrix());
+        let mut idle = Constraints::default();
+        for (index, field) in self.fields.iter().enumerate() {
+            if let FieldKind::Gauge(gauged) = field.kind {
+                for (own, other) in field.components.clone().zip(self.fields[gauged].components.clone()) {
+                    for region in
+                        (0..sensitivities[other].len()).filter(|&region| sensitivities[other][region] > GAUGED_LEVEL)
+                    {
+                        idle.pin(self.layout.start(own) + region);
+                        self.constraints.pin(self.layout.start(own) + region);
+                    }
+                }
+            } else if self.fields.iter().all(|other| other.kind != FieldKind::Gauge(index))
+                && sensitivities[field.components.clone()].iter().flatten().any(|&sensitivity| sensitivity < FREE_LEVEL)
+            {
+                self.floating.push(index);
+            }
+        }
+        idle.replace_rows(self.assembler.pattern(), &mut self.values);
+    }
+
+    pub(super) fn fault(&self, moment: &Moment, x: &[f64]) -> Option<Box<Fault>> {
+        moment.with(x, |state| self.assembler.fault(state)).map(Box::new)
+    }
+
+    /// A warning for each field whose level nothing sets.
+    pub(super) fn level_warnings(&self) -> impl Iterator<Item = Diagnostic> {
+        self.floating.iter().map(|&index| &self.fields[index]).map(|field| {
+            Diagnostic::warning(format!(
+                "nothing sets the level of `{}`, so it is known only up to a constant",
+                field.name
+            ))
+            .at(&field.span)
+            .help(format!("give it a value on some boundary, or add `gauge {}` to the form", field.name))
+        })
+    }
+}

@@ -1,0 +1,161 @@
+//! Which parts of the shape hang together, and where a thin wall parts two that the splines do not.
+
+use crate::grid::indices;
+use crate::trim::{Trapezoid, overlap};
+use crate::{Mesh, Point, Side};
+
+/// Disjoint sets.
+pub(crate) struct Partition(Vec<usize>);
+
+impl Partition {
+    pub fn new(count: usize) -> Self {
+        Self((0..count).collect())
+    }
+
+    fn root(&mut self, mut item: usize) -> usize {
+        while self.0[item] != item {
+            self.0[item] = self.0[self.0[item]];
+            item = self.0[item];
+        }
+        item
+    }
+
+    pub fn join(&mut self, a: usize, b: usize) {
+        let (a, b) = (self.root(a), self.root(b));
+        self.0[a.max(b)] = a.min(b);
+    }
+
+    /// The number of each item's set, counted from 0 in the order of first appearance.
+    pub fn labels(mut self) -> Vec<u32> {
+        let (mut labels, mut count) = (Vec::with_capacity(self.0.len()), 0);
+        for item in 0..self.0.len() {
+            let root = self.root(item);
+            labels.push(if root == item { count } else { labels[root] });
+            count += u32::from(root == item);
+        }
+        labels
+    }
+}
+
+/// A connected part of the shape.
+#[derive(Clone, Debug)]
+pub struct Component {
+    /// A point in it, near its middle.
+    pub place: Point,
+    /// Its area.
+    pub area: f64,
+    /// Whether it reaches no side of the box.
+    pub is_sealed: bool,
+}
+
+/// The trapezoids of all cells, and which of them share an edge.
+struct Pieces<'a> {
+    /// The first piece of each cell, and the total.
+    starts: Vec<usize>,
+    pieces: Vec<(usize, &'a Trapezoid)>,
+    /// For each cell, the links within it and to the cells on its upper sides.
+    links: Vec<Vec<[usize; 2]>>,
+}
+
+impl Mesh {
+    fn pieces(&self) -> Pieces<'_> {
+        let (mut starts, mut pieces) = (vec![0], Vec::new());
+        for cell in 0..self.cell_count() {
+            pieces.extend(self.trapezoids(cell).iter().map(|trapezoid| (cell, trapezoid)));
+            starts.push(pieces.len());
+        }
+        let links_of = |cell: usize| {
+            let pairs = |other: usize| {
+                let others = starts[other]..starts[other + 1];
+                (starts[cell]..starts[cell + 1]).flat_map(move |a| others.clone().map(move |b| [a, b]))
+            };
+            let mut links: Vec<_> = pairs(cell).filter(|&[a, b]| pieces[a].1.carries(pieces[b].1)).collect();
+            for side in Side::all(2).filter(|side| side.is_upper) {
+                let meet = |&[a, b]: &[usize; 2]| {
+                    pieces[a]
+                        .1
+                        .on_side(side)
+                        .zip(pieces[b].1.on_side(side.opposite()))
+                        .is_some_and(|(a, b)| overlap(a, b))
+                };
+                links.extend(self.neighbour(cell, side).into_iter().flat_map(pairs).filter(meet));
+            }
+            links
+        };
+        let links = (0..self.cell_count()).map(links_of).collect();
+        Pieces { starts, pieces, links }
+    }
+
+    /// The connected parts of a two-dimensional shape, the largest first.
+    pub fn components(&self) -> Vec<Component> {
+        let Pieces { pieces, links, .. } = self.pieces();
+        let mut partition = Partition::new(pieces.len());
+        links.iter().flatten().for_each(|&[a, b]| partition.join(a, b));
+        let mut members: Vec<_> = partition.labels().into_iter().zip(pieces).collect();
+        members.sort_by_key(|member| member.0);
+
+        let [dx, dy, _] = self.grid().spacing();
+        let component = |members: &[(u32, (usize, &Trapezoid))]| {
+            let parts =
+                || members.iter().map(|&(_, (cell, piece))| (self.point(cell, piece.centre()), piece.area() * dx * dy));
+            let area: f64 = parts().map(|part| part.1).sum();
+            let middle = [0, 1].map(|axis| parts().map(|(point, size)| point[axis] * size).sum::<f64>() / area);
+            let distance = |point: &Point| (point[0] - middle[0]).hypot(point[1] - middle[1]);
+            let place =
+                parts().map(|part| part.0).min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or_default();
+            let is_open = members.iter().any(|&(_, (cell, piece))| {
+                Side::all(2).any(|side| self.grid().is_on(self.index(cell), side) && piece.on_side(side).is_some())
+            });
+            Component { place, area, is_sealed: !is_open }
+        };
+        let mut components: Vec<_> = members.chunk_by(|a, b| a.0 == b.0).map(component).collect();
+        components.sort_by(|a, b| b.area.total_cmp(&a.area));
+        components
+    }
+
+    /// Places in a two-dimensional shape where a function that spans `support` cells each way reaches across a wall.
+    ///
+    /// The two sides count as parted if no path within two more cells joins them: the curve of any grain parts the
+    /// corners of some support, but those are joined just outside it.
+    pub fn thin_walls(&self, support: usize) -> Vec<Point> {
+        const MARGIN: usize = 2;
+        let (all, grid) = (self.pieces(), self.grid());
+        let cell_at = |[i, j]: [isize; 2]| {
+            let wrap = |i: isize, axis: usize| {
+                let count = grid.cells()[axis] as isize;
+                (grid.is_periodic(axis) || (0..count).contains(&i)).then(|| i.rem_euclid(count) as usize)
+            };
+            self.cell_at([wrap(i, 0)?, wrap(j, 1)?, 0])
+        };
+        let window = |[i, j]: [isize; 2], size: usize| {
+            indices([size, size, 1]).filter_map(move |[a, b, _]| cell_at([i + a as isize, j + b as isize]))
+        };
+
+        let walled = (0..self.cell_count()).filter(|&cell| self.cut(cell).is_some_and(|cut| !cut.wall.is_empty()));
+        let corner =
+            |index: [usize; 3], back: [usize; 3]| [0, 1].map(|axis| index[axis] as isize - back[axis] as isize);
+        let mut corners: Vec<_> = walled
+            .flat_map(|cell| indices([support, support, 1]).map(move |back| corner(self.index(cell), back)))
+            .collect();
+        corners.sort_unstable();
+        corners.dedup();
+
+        let mut local = vec![usize::MAX; all.pieces.len()];
+        let parted = |corner: [isize; 2]| {
+            let pieces_of = |cell: usize| all.starts[cell]..all.starts[cell + 1];
+            let wide: Vec<_> = window(corner.map(|i| i - MARGIN as isize), support + 2 * MARGIN).collect();
+            let members: Vec<_> = wide.iter().flat_map(|&cell| pieces_of(cell)).collect();
+            members.iter().enumerate().for_each(|(i, &piece)| local[piece] = i);
+            let mut partition = Partition::new(members.len());
+            for &[a, b] in wide.iter().flat_map(|&cell| &all.links[cell]).filter(|link| local[link[1]] != usize::MAX) {
+                partition.join(local[a], local[b]);
+            }
+            let mut supported = window(corner, support).flat_map(pieces_of);
+            let first = supported.next().map(|piece| partition.root(local[piece]));
+            let apart = supported.find(|&piece| Some(partition.root(local[piece])) != first);
+            members.iter().for_each(|&piece| local[piece] = usize::MAX);
+            apart.map(|piece| self.point(all.pieces[piece].0, all.pieces[piece].1.centre()))
+        };
+        corners.into_iter().filter_map(parted).collect()
+    }
+}

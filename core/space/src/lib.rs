@@ -1,0 +1,26 @@
+//! Grids, cut cells, quadrature and spline spaces. This crate knows no form.
+//!
+//! A [`Mesh`] is the part of a [`Grid`] that a level set leaves. It offers [`Measure`]s to integrate over, and a
+//! [`Space`] gives each of its cells a tensor-product basis and a map to the active functions.
+//!
+//! Points have three coordinates in every dimension; those beyond the grid's are zero.
+
+mod connectivity;
+mod drawing;
+mod grid;
+mod measure;
+mod mesh;
+mod quadrature;
+mod space;
+mod spline;
+mod trim;
+
+pub use connectivity::Component;
+pub use drawing::Drawing;
+pub use grid::{Grid, Point, Side};
+pub use measure::{Measure, Patch};
+pub use mesh::Mesh;
+pub use quadrature::{Rule, Scheme};
+pub use space::Space;
+pub use spline::Basis;
+pub use trim::{LevelSet, TrimError, Trimming};

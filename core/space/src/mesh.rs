@@ -1,0 +1,111 @@
+//! The active cells of a grid, and what is left of those that the wall cuts.
+
+use crate::grid::{flatten, indices};
+use crate::trim::{Cut, Interval, Trapezoid, join};
+use crate::{Grid, Point, Side};
+
+const INACTIVE: u32 = u32::MAX;
+
+/// The cells that hold a part of the shape, numbered with the first axis running fastest.
+#[derive(Debug)]
+pub struct Mesh {
+    grid: Grid,
+    cells: Vec<([u32; 3], Option<Box<Cut>>)>,
+    /// The number of each cell of the grid.
+    numbers: Vec<u32>,
+    depth: u32,
+}
+
+impl Mesh {
+    /// The whole box.
+    pub fn whole(grid: Grid) -> Self {
+        let cells = indices(grid.cells()).map(|index| (index, None));
+        Self::from_cells(grid, cells, 0)
+    }
+
+    pub(crate) fn from_cells(grid: Grid, cells: impl Iterator<Item = ([usize; 3], Option<Cut>)>, depth: u32) -> Self {
+        let mut mesh = Self { numbers: vec![INACTIVE; grid.cell_count()], grid, cells: Vec::new(), depth };
+        for (index, cut) in cells {
+            mesh.numbers[flatten(index, mesh.grid.cells())] = mesh.cells.len() as u32;
+            mesh.cells.push((index.map(|i| i as u32), cut.map(Box::new)));
+        }
+        mesh
+    }
+
+    /// The background grid.
+    pub fn grid(&self) -> &Grid {
+        &self.grid
+    }
+
+    /// The number of active cells.
+    pub fn cell_count(&self) -> usize {
+        self.cells.len()
+    }
+
+    /// The position of a cell in the grid.
+    pub fn index(&self, cell: usize) -> [usize; 3] {
+        self.cells[cell].0.map(|i| i as usize)
+    }
+
+    /// Whether a part of the cell lies outside the shape.
+    pub fn is_cut(&self, cell: usize) -> bool {
+        self.cut(cell).is_some_and(|cut| !cut.trapezoids.is_empty())
+    }
+
+    /// The place of a point of the unit cell.
+    #[inline]
+    pub fn point(&self, cell: usize, local: [f64; 3]) -> Point {
+        let index = self.cells[cell].0;
+        self.grid.point(std::array::from_fn(|axis| f64::from(index[axis]) + local[axis]))
+    }
+
+    /// The active cell that holds a point, and the point in its unit cell.
+    ///
+    /// A point in the outside part of a cut cell is found too, since the wall is only an approximation.
+    pub fn locate(&self, point: Point) -> Option<(usize, [f64; 3])> {
+        const SLACK: f64 = 1e-6;
+        let (mut at, cells) = (self.grid.coordinates(point), self.grid.cells());
+        for axis in (0..3).filter(|&axis| self.grid.is_periodic(axis)) {
+            at[axis] = at[axis].rem_euclid(cells[axis] as f64);
+        }
+        let nudges = indices([3; 3]).map(|choice| choice.map(|i| [0.0, -SLACK, SLACK][i]));
+        nudges.into_iter().find_map(|nudge| {
+            let corner: [f64; 3] = std::array::from_fn(|axis| (at[axis] + nudge[axis]).floor());
+            let is_in_box = (0..3).all(|axis| (0.0..cells[axis] as f64).contains(&corner[axis]));
+            let cell = is_in_box.then(|| self.cell_at(corner.map(|i| i as usize)))??;
+            Some((cell, std::array::from_fn(|axis| at[axis] - corner[axis])))
+        })
+    }
+
+    pub(crate) fn cell_at(&self, index: [usize; 3]) -> Option<usize> {
+        Some(self.numbers[flatten(index, self.grid.cells())]).filter(|&cell| cell != INACTIVE).map(|cell| cell as usize)
+    }
+
+    /// The active cell across a side, also across a periodic seam.
+    pub(crate) fn neighbour(&self, cell: usize, side: Side) -> Option<usize> {
+        self.cell_at(self.grid.neighbour(self.index(cell), side)?)
+    }
+
+    /// The size of a leaf of the octree, in cells.
+    pub(crate) fn leaf(&self) -> f64 {
+        0.5f64.powi(self.depth as i32)
+    }
+
+    pub(crate) fn cut(&self, cell: usize) -> Option<&Cut> {
+        self.cells[cell].1.as_deref()
+    }
+
+    pub(crate) fn cut_mut(&mut self, cell: usize) -> &mut Cut {
+        self.cells[cell].1.get_or_insert_default()
+    }
+
+    /// The inside of a two-dimensional cell.
+    pub(crate) fn trapezoids(&self, cell: usize) -> &[Trapezoid] {
+        self.cut(cell).map(|cut| &cut.trapezoids[..]).filter(|inside| !inside.is_empty()).unwrap_or(&[Trapezoid::WHOLE])
+    }
+
+    /// The stretches of a side of a two-dimensional cell that border on its inside.
+    pub(crate) fn inside_of_side(&self, cell: usize, side: Side) -> Vec<Interval> {
+        join(self.trapezoids(cell).iter().filter_map(|trapezoid| trapezoid.on_side(side)).collect())
+    }
+}

@@ -1,0 +1,122 @@
+//! A scalar function space: a tensor-product basis on each cell, and a map to the active functions.
+
+use crate::connectivity::Partition;
+use crate::grid::{flatten, indices, unflatten};
+use crate::{Basis, Mesh, Patch, Side};
+
+/// The functions that do not vanish on a mesh.
+#[derive(Clone, Debug)]
+pub struct Space {
+    bases: [Basis; 3],
+    /// The functions of each cell, the first axis running fastest.
+    functions: Vec<u32>,
+    count: usize,
+    /// The index of each spline along each axis; empty for constants.
+    tensor_indices: Vec<[u32; 3]>,
+}
+
+impl Space {
+    /// B-splines of a degree, whose derivatives are continuous up to the order `continuity` < `degree`.
+    pub fn splines(mesh: &Mesh, degree: usize, continuity: usize) -> Self {
+        let grid = mesh.grid();
+        let bases: [Basis; 3] = std::array::from_fn(|axis| match axis < grid.dim() {
+            true => Basis::new(degree, continuity, grid.cells()[axis], grid.is_periodic(axis)),
+            false => Basis::constant(),
+        });
+        let (counts, local) = (bases.each_ref().map(Basis::count), bases.each_ref().map(Basis::local_count));
+        let mut in_box = Vec::with_capacity(mesh.cell_count() * local.iter().product::<usize>());
+        for index in (0..mesh.cell_count()).map(|cell| mesh.index(cell)) {
+            let function = |i: [usize; 3]| std::array::from_fn(|axis| bases[axis].function(index[axis], i[axis]));
+            in_box.extend(indices(local).map(|i| flatten(function(i), counts)));
+        }
+        let mut numbers = vec![u32::MAX; counts.iter().product()];
+        in_box.iter().for_each(|&function| numbers[function] = 0);
+        let mut tensor_indices = Vec::new();
+        for (function, number) in numbers.iter_mut().enumerate().filter(|(_, number)| **number == 0) {
+            *number = tensor_indices.len() as u32;
+            tensor_indices.push(unflatten(function, counts).map(|i| i as u32));
+        }
+        let functions = in_box.iter().map(|&function| numbers[function]).collect();
+        Self { bases, functions, count: tensor_indices.len(), tensor_indices }
+    }
+
+    /// One constant for each label; `labels` has one for each cell, counted from 0.
+    pub fn constants(labels: Vec<u32>) -> Self {
+        let count = labels.iter().max().map_or(0, |&last| last as usize + 1);
+        Self { bases: std::array::from_fn(|_| Basis::constant()), functions: labels, count, tensor_indices: Vec::new() }
+    }
+
+    /// The number of functions.
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// The polynomial degree along each axis.
+    pub fn degree(&self) -> usize {
+        self.bases[0].degree()
+    }
+
+    /// The highest order of derivative that has no jump.
+    pub fn continuity(&self) -> usize {
+        self.degree() - self.bases[0].shift()
+    }
+
+    /// Whether each function lives on a few cells only.
+    pub fn is_local(&self) -> bool {
+        self.degree() > 0
+    }
+
+    /// The functions along one axis.
+    pub fn basis(&self, axis: usize) -> &Basis {
+        &self.bases[axis]
+    }
+
+    /// The number of functions along each axis on a cell or, given the axis that crosses it, on a face.
+    pub fn extents(&self, across: Option<usize>) -> [usize; 3] {
+        std::array::from_fn(|axis| {
+            self.bases[axis].local_count() + if across == Some(axis) { self.bases[axis].shift() } else { 0 }
+        })
+    }
+
+    /// The functions of a cell, the first axis running fastest.
+    pub fn of_cell(&self, cell: usize) -> &[u32] {
+        let local: usize = self.extents(None).iter().product();
+        &self.functions[cell * local..][..local]
+    }
+
+    /// Appends the functions of a patch, as an array of [`Self::extents`].
+    pub fn extend_with(&self, patch: &Patch, across: Option<usize>, functions: &mut Vec<u32>) {
+        let (lower, upper) = (self.of_cell(patch.cell as usize), self.of_cell(patch.neighbour as usize));
+        let Some(axis) = across else { return functions.extend_from_slice(lower) };
+        let extents = self.extents(None);
+        let layer: usize = extents[..axis].iter().product();
+        let (slab, new) = (layer * extents[axis], layer * self.bases[axis].shift());
+        for (lower, upper) in lower.chunks_exact(slab).zip(upper.chunks_exact(slab)) {
+            functions.extend_from_slice(lower);
+            functions.extend_from_slice(&upper[slab - new..]);
+        }
+    }
+
+    /// The grid coordinates of the centre of a function, if it is local.
+    pub fn centre(&self, function: usize) -> Option<[f64; 3]> {
+        let index = self.tensor_indices.get(function)?;
+        Some(std::array::from_fn(|axis| self.bases[axis].centre(index[axis] as usize)))
+    }
+
+    /// The splines that do not vanish on a side of the box that is not periodic.
+    pub fn on_side(&self, side: Side) -> impl Iterator<Item = usize> {
+        let layer = if side.is_upper { self.bases[side.axis].count() as u32 - 1 } else { 0 };
+        (0..self.tensor_indices.len()).filter(move |&function| self.tensor_indices[function][side.axis] == layer)
+    }
+
+    /// Labels the cells, from 0, such that cells with different labels share no function.
+    pub fn regions(&self) -> Vec<u32> {
+        let cells = self.functions.chunks_exact(self.extents(None).iter().product());
+        let mut partition = Partition::new(self.count);
+        for cell in cells.clone() {
+            cell.iter().for_each(|&function| partition.join(cell[0] as usize, function as usize));
+        }
+        let labels = partition.labels();
+        cells.map(|cell| labels[cell[0] as usize]).collect()
+    }
+}

@@ -1,0 +1,145 @@
+//! B-splines along one axis, as polynomials on each cell.
+
+/// B-splines on unit cells, with open or periodic knots.
+#[derive(Clone, Debug)]
+pub struct Basis {
+    degree: usize,
+    /// The multiplicity of the inner knots, which is also how many new functions each cell brings.
+    shift: usize,
+    cells: usize,
+    is_periodic: bool,
+    /// For each kind of cell, the coefficients of 1, ξ, ξ², .. in each of its functions.
+    polynomials: Vec<Vec<Vec<f64>>>,
+}
+
+impl Basis {
+    pub(crate) fn new(degree: usize, continuity: usize, cells: usize, is_periodic: bool) -> Self {
+        let mut basis = Self { degree, shift: degree - continuity, cells, is_periodic, polynomials: Vec::new() };
+        for cell in 0..cells {
+            if basis.kind(cell) == basis.polynomials.len() {
+                basis.polynomials.push(basis.cox_de_boor(cell));
+            }
+        }
+        basis
+    }
+
+    /// The one function 1.
+    pub(crate) fn constant() -> Self {
+        Self { degree: 0, shift: 0, cells: 1, is_periodic: true, polynomials: vec![vec![vec![1.0]]] }
+    }
+
+    /// The number of functions on one cell.
+    pub fn local_count(&self) -> usize {
+        self.degree + 1
+    }
+
+    /// How many of a cell's functions the cell before it lacks.
+    pub fn shift(&self) -> usize {
+        self.shift
+    }
+
+    /// Cells of one kind have the same polynomials; only those near an open end differ.
+    pub fn kind(&self, cell: usize) -> usize {
+        if self.is_periodic {
+            return 0;
+        }
+        let reach = self.degree - 1;
+        cell.min(reach).max(cell.saturating_sub(self.cells.saturating_sub(2 * reach + 1)))
+    }
+
+    /// The coefficients of 1, ξ, ξ², .. in a derivative of one function of a cell.
+    pub fn polynomial(&self, kind: usize, function: usize, order: usize) -> impl DoubleEndedIterator<Item = f64> {
+        let coefficients = self.polynomials[kind][function].iter().enumerate().skip(order);
+        coefficients.map(move |(power, &c)| c * (power + 1 - order..=power).product::<usize>() as f64)
+    }
+
+    pub(crate) fn degree(&self) -> usize {
+        self.degree
+    }
+
+    pub(crate) fn count(&self) -> usize {
+        if self.is_periodic {
+            (self.cells * self.shift).max(1)
+        } else {
+            (self.cells - 1) * self.shift + self.degree + 1
+        }
+    }
+
+    /// The index of one of a cell's functions.
+    pub(crate) fn function(&self, cell: usize, local: usize) -> usize {
+        let index = cell * self.shift + local;
+        if self.is_periodic { index % self.count() } else { index }
+    }
+
+    /// The Greville point of a function.
+    pub(crate) fn centre(&self, function: usize) -> f64 {
+        (1..=self.degree).map(|j| self.knot(function + j)).sum::<f64>() / self.degree.max(1) as f64
+    }
+
+    fn knot(&self, j: usize) -> f64 {
+        let knot = (j as isize - self.degree as isize - 1).div_euclid(self.shift as isize) + 1;
+        (if self.is_periodic { knot } else { knot.clamp(0, self.cells as isize) }) as f64
+    }
+
+    fn cox_de_boor(&self, cell: usize) -> Vec<Vec<f64>> {
+        let span = self.degree + cell * self.shift;
+        let knot = |j| self.knot(j) - cell as f64;
+        let mut functions = vec![vec![1.0]];
+        for degree in 1..=self.degree {
+            let mut raised = vec![vec![0.0; degree + 1]; degree + 1];
+            for (i, lower) in functions.iter().enumerate() {
+                let (start, end) = (knot(span + 1 + i - degree), knot(span + 1 + i));
+                for (power, c) in lower.iter().map(|c| c / (end - start)).enumerate() {
+                    raised[i][power] += end * c;
+                    raised[i][power + 1] -= c;
+                    raised[i + 1][power] -= start * c;
+                    raised[i + 1][power + 1] += c;
+                }
+            }
+            functions = raised;
+        }
+        functions
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn value(basis: &Basis, cell: usize, local: usize, order: usize, at: f64) -> f64 {
+        basis.polynomial(basis.kind(cell), local, order).rev().fold(0.0, |sum, c| sum * at + c)
+    }
+
+    fn all_bases() -> impl Iterator<Item = (Basis, usize)> {
+        let shapes = (1..=5).flat_map(|degree| (0..degree).map(move |continuity| (degree, continuity)));
+        shapes.flat_map(|(k, c)| (1..=12).flat_map(move |cells| [false, true].map(|p| (Basis::new(k, c, cells, p), c))))
+    }
+
+    #[test]
+    fn functions_are_positive_and_reproduce_lines() {
+        for (basis, _) in all_bases() {
+            for cell in 0..basis.cells {
+                let values: Vec<_> = (0..=basis.degree).map(|i| value(&basis, cell, i, 0, 0.3)).collect();
+                let line: f64 = values.iter().zip(0..).map(|(v, i)| v * basis.centre(cell * basis.shift + i)).sum();
+                assert!(values.iter().all(|&v| v > 0.0));
+                assert!((values.iter().sum::<f64>() - 1.0).abs() < 1e-13);
+                assert!((line - (cell as f64 + 0.3)).abs() < 1e-12, "{basis:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn derivatives_are_continuous_up_to_the_stated_order() {
+        for (basis, continuity) in all_bases() {
+            for cell in 1..basis.cells {
+                let jump = |i: usize, order| {
+                    let left = if i <= basis.degree { value(&basis, cell - 1, i, order, 1.0) } else { 0.0 };
+                    (left - i.checked_sub(basis.shift).map_or(0.0, |i| value(&basis, cell, i, order, 0.0))).abs()
+                };
+                let functions = 0..=basis.degree + basis.shift;
+                assert!(functions.clone().all(|i| (0..=continuity).all(|order| jump(i, order) < 1e-10)));
+                assert!(functions.clone().any(|i| jump(i, continuity + 1) > 0.1));
+            }
+        }
+    }
+}

@@ -1,0 +1,166 @@
+//! Cuts a shape out of the grid, in two dimensions.
+//!
+//! As in the paper, each cell is bisected `depth` times and the wall is a straight line across each leaf of that
+//! octree. `sample` finds the sign of the level set at the leaves' corners, `tessellate` draws the wall, and
+//! `strips` joins what lies inside into a few trapezoids, which need far fewer points than the leaves would.
+
+mod sample;
+mod strips;
+mod tessellate;
+
+use rayon::prelude::*;
+
+use self::sample::{Sampled, Sampler};
+pub(crate) use self::strips::{Trapezoid, overlap};
+use crate::grid::unflatten;
+use crate::{Grid, Mesh, Point, Side};
+
+/// Fills in, for each point, a number that is positive inside the shape and negative outside.
+pub type LevelSet<'a> = &'a (dyn Fn(&[Point], &mut [f64]) -> Result<(), String> + Sync);
+
+/// Why no mesh could be cut.
+#[derive(Debug, thiserror::Error)]
+pub enum TrimError {
+    /// The level set is NaN at this point.
+    #[error("the level set is not a number")]
+    NotANumber(Point),
+    /// No sample lies inside; a shape may have been seen between the samples, at this point.
+    #[error("the domain is empty")]
+    Empty(Option<Point>),
+    /// The grid is not two-dimensional.
+    #[error("shapes can be cut out of two-dimensional grids only")]
+    Dimension,
+    /// The level set's own error.
+    #[error("{0}")]
+    LevelSet(String),
+}
+
+/// A cut mesh, with the places where it may not be the shape that was meant.
+#[derive(Debug)]
+pub struct Trimming {
+    /// The mesh.
+    pub mesh: Mesh,
+    /// Places where a hole or an island fits between the samples, and is missing from the mesh.
+    pub unresolved: Vec<Point>,
+    /// Places where the shape differs on the two sides of a periodic seam. The mesh has a wall there.
+    pub mismatched: Vec<Point>,
+}
+
+/// A straight piece of wall in the unit cell, with the inside on its left.
+pub(crate) type Segment = [[f64; 2]; 2];
+
+/// A stretch of one side of the unit cell.
+pub(crate) type Interval = [f64; 2];
+
+/// Lengths in the unit cell below this are rounding.
+pub(crate) const ROUNDING: f64 = 1e-12;
+
+/// What the shape leaves of a cell that the wall crosses or touches.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Cut {
+    /// The inside; empty if the cell is whole.
+    pub trapezoids: Vec<Trapezoid>,
+    pub wall: Vec<Segment>,
+    /// The stretches of the sides of the box that count as wall.
+    pub walled: Vec<(Side, Interval)>,
+}
+
+impl Mesh {
+    /// Cuts the shape out of `grid`. Where the wall lies on a side of the box, that stretch belongs to the wall,
+    /// unless the side is among `claimed`.
+    pub fn trim(grid: Grid, level_set: LevelSet, depth: u32, claimed: &[Side]) -> Result<Trimming, TrimError> {
+        if grid.dim() != 2 {
+            return Err(TrimError::Dimension);
+        }
+        let cut_row = |row: usize| {
+            let mut sampler = Sampler::new(&grid, level_set);
+            let (mut cells, mut unresolved) = (Vec::new(), Vec::new());
+            for at in row * grid.cells()[0]..(row + 1) * grid.cells()[0] {
+                let index = unflatten(at, grid.cells());
+                match sampler.sample(index, depth, &mut unresolved)? {
+                    Sampled::Outside => {}
+                    Sampled::Inside => cells.push((index, None)),
+                    Sampled::Mixed(signs) => {
+                        cells.extend(tessellate::cut(&mut sampler, &signs)?.map(|cut| (index, Some(cut))))
+                    }
+                }
+            }
+            Ok((cells, unresolved))
+        };
+        let rows: Vec<Result<_, TrimError>> = (0..grid.cells()[1]).into_par_iter().map(cut_row).collect();
+        let (cells, unresolved): (Vec<_>, Vec<_>) = rows.into_iter().collect::<Result<_, _>>()?;
+        let unresolved = unresolved.concat();
+
+        let mut mesh = Self::from_cells(grid.clone(), cells.into_iter().flatten(), depth);
+        if mesh.cell_count() == 0 {
+            return Err(TrimError::Empty(unresolved.first().copied()));
+        }
+        let mismatched = mesh.close(&mut Sampler::new(&grid, level_set), claimed)?;
+        Ok(Trimming { mesh, unresolved, mismatched })
+    }
+
+    /// Adds the wall that lies on the faces of cells, and gives the places where that is on a periodic seam.
+    fn close(&mut self, sampler: &mut Sampler, claimed: &[Side]) -> Result<Vec<Point>, TrimError> {
+        let mut mismatched = Vec::new();
+        for (cell, side) in (0..self.cell_count()).flat_map(|cell| Side::all(2).map(move |side| (cell, side))) {
+            let (index, neighbour) = (self.index(cell), self.neighbour(cell, side));
+            if !self.is_cut(cell) && neighbour.is_some_and(|other| !self.is_cut(other)) {
+                continue;
+            }
+            let is_on_box = self.grid().is_on(index, side);
+            let is_open = is_on_box && !self.grid().is_periodic(side.axis);
+            let mut stretches = self.inside_of_side(cell, side);
+            if is_open {
+                stretches.retain(|_| !claimed.contains(&side));
+                stretches = sampler.where_wall_is(index, side, &stretches, self.leaf())?;
+            } else if let Some(other) = neighbour {
+                stretches = subtract(stretches, &self.inside_of_side(other, side.opposite()));
+            }
+            if is_on_box && !is_open {
+                let true_wall = sampler.where_wall_is(index, side, &stretches, self.leaf())?;
+                let sudden = subtract(stretches.clone(), &true_wall).into_iter().find(|[a, b]| b - a > 1e-3);
+                mismatched.extend(sudden.map(|[a, b]| self.point(cell, on_side(side, (a + b) / 2.0))));
+            }
+            for stretch in stretches {
+                let cut = self.cut_mut(cell);
+                cut.wall.push(along(side, stretch));
+                cut.walled.extend(is_open.then_some((side, stretch)));
+            }
+        }
+        Ok(mismatched)
+    }
+}
+
+/// The point at `at` along a side of the unit square.
+pub(crate) fn on_side(side: Side, at: f64) -> [f64; 3] {
+    let mut point = [at, at, 0.0];
+    point[side.axis] = f64::from(side.is_upper);
+    point
+}
+
+/// A stretch of a side of the unit square, run counter-clockwise.
+fn along(side: Side, [from, to]: Interval) -> Segment {
+    let ends = if side.is_upper == (side.axis == 0) { [from, to] } else { [to, from] };
+    ends.map(|at| on_side(side, at)).map(|[x, y, _]| [x, y])
+}
+
+/// The parts of `intervals` that lie in none of `holes`.
+pub(crate) fn subtract(intervals: Vec<Interval>, holes: &[Interval]) -> Vec<Interval> {
+    holes.iter().fold(intervals, |rest, &[start, end]| {
+        let parts = rest.into_iter().flat_map(|[a, b]| [[a, b.min(start)], [a.max(end), b]]);
+        parts.filter(|[a, b]| b - a > ROUNDING).collect()
+    })
+}
+
+/// Sorts intervals and joins those that touch.
+pub(crate) fn join(mut intervals: Vec<Interval>) -> Vec<Interval> {
+    intervals.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    intervals.dedup_by(|next, last| {
+        let touches = next[0] - last[1] < ROUNDING;
+        if touches {
+            last[1] = next[1];
+        }
+        touches
+    });
+    intervals
+}

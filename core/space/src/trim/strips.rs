@@ -1,0 +1,103 @@
+//! Splits a polygon into trapezoids with level tops and bottoms.
+//!
+//! Their quadrature points lie in rows of one height, so sum factorisation works on cut cells as on whole ones.
+
+use super::{Interval, ROUNDING, Segment};
+use crate::Side;
+
+/// A part of the unit cell between two heights.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Trapezoid {
+    pub heights: Interval,
+    /// Where its left edge is at the two heights.
+    pub left: [f64; 2],
+    pub right: [f64; 2],
+}
+
+impl Trapezoid {
+    pub const WHOLE: Self = Self { heights: [0.0, 1.0], left: [0.0; 2], right: [1.0; 2] };
+
+    /// The height and the horizontal extent at a fraction of the way up.
+    pub fn row(&self, at: f64) -> (f64, Interval) {
+        let blend = |[a, b]: [f64; 2]| if a == b { a } else { (1.0 - at) * a + at * b };
+        (blend(self.heights), [blend(self.left), blend(self.right)])
+    }
+
+    pub fn height(&self) -> f64 {
+        self.heights[1] - self.heights[0]
+    }
+
+    pub fn area(&self) -> f64 {
+        let [left, right] = self.row(0.5).1;
+        self.height() * (right - left)
+    }
+
+    pub fn centre(&self) -> [f64; 3] {
+        let (y, [left, right]) = self.row(0.5);
+        [(left + right) / 2.0, y, 0.0]
+    }
+
+    /// How far its edges lean.
+    pub fn slant(&self) -> f64 {
+        (self.left[1] - self.left[0]).abs().max((self.right[1] - self.right[0]).abs())
+    }
+
+    /// The stretch that it shares with a side of the cell.
+    pub fn on_side(&self, side: Side) -> Option<Interval> {
+        let end = usize::from(side.is_upper);
+        let (touches, stretch) = match side.axis {
+            0 => ([self.left, self.right][end] == [end as f64; 2], self.heights),
+            _ => (self.heights[end] == end as f64, [self.left[end], self.right[end]]),
+        };
+        (touches && stretch[1] - stretch[0] > ROUNDING).then_some(stretch)
+    }
+
+    /// Whether `above` stands on this one.
+    pub fn carries(&self, above: &Self) -> bool {
+        (self.heights[1] - above.heights[0]).abs() < ROUNDING
+            && overlap([self.left[1], self.right[1]], [above.left[0], above.right[0]])
+    }
+}
+
+pub(crate) fn overlap(a: Interval, b: Interval) -> bool {
+    a[1].min(b[1]) - a[0].max(b[0]) > ROUNDING
+}
+
+/// The trapezoids that fill the closed, non-crossing loops of `edges`.
+pub(super) fn decompose(edges: &[Segment]) -> Vec<Trapezoid> {
+    let mut heights: Vec<f64> = edges.iter().map(|edge| edge[0][1]).collect();
+    heights.sort_by(f64::total_cmp);
+    heights.dedup();
+    let position = |edge: usize, y: f64| match edges[edge] {
+        [[x, height], _] | [_, [x, height]] if height == y => x,
+        [[x0, y0], [x1, y1]] => x0 + (y - y0) / (y1 - y0) * (x1 - x0),
+    };
+
+    // Each strip between two heights holds pairs of edges. A pair that the strip below has too extends its trapezoid.
+    let mut trapezoids: Vec<Trapezoid> = Vec::new();
+    let mut below: Vec<([usize; 2], usize)> = Vec::new();
+    for strip in heights.windows(2).filter(|strip| strip[1] - strip[0] > ROUNDING / 100.0) {
+        let (bottom, top) = (strip[0], strip[1]);
+        let spans = |&edge: &usize| {
+            let [[_, a], [_, b]] = edges[edge];
+            a.min(b) <= bottom && top <= a.max(b)
+        };
+        let middle = |edge: usize| position(edge, bottom) + position(edge, top);
+        let mut crossing: Vec<usize> = (0..edges.len()).filter(spans).collect();
+        crossing.sort_by(|&a, &b| middle(a).total_cmp(&middle(b)));
+        let place = |&pair: &[usize; 2]| {
+            let at = below.iter().find(|known| known.0 == pair).map_or(trapezoids.len(), |known| known.1);
+            if at == trapezoids.len() {
+                let [left, right] = pair.map(|edge| [position(edge, bottom); 2]);
+                trapezoids.push(Trapezoid { heights: [bottom; 2], left, right });
+            }
+            let trapezoid = &mut trapezoids[at];
+            [trapezoid.heights[1], trapezoid.left[1], trapezoid.right[1]] =
+                [top, position(pair[0], top), position(pair[1], top)];
+            (pair, at)
+        };
+        below = crossing.as_chunks().0.iter().map(place).collect();
+    }
+    trapezoids.retain(|trapezoid| trapezoid.area() > 0.0);
+    trapezoids
+}

@@ -1,0 +1,117 @@
+//! A picture with one byte for each pixel: an index into a colour map, or into a ramp of greys for text.
+
+use std::sync::LazyLock;
+
+use ab_glyph::{Font, FontRef, ScaleFont, point};
+
+/// The colour map takes the indices below this; the greys run from here, white, to [`INK`].
+pub(super) const SHADES: u8 = 224;
+pub(super) const INK: u8 = 255;
+/// What lies outside the domain.
+pub(super) const SOLID: u8 = SHADES + 8;
+
+static FONT: LazyLock<FontRef> =
+    LazyLock::new(|| FontRef::try_from_slice(dejavu::sans::regular()).expect("the font is built in"));
+
+#[derive(Clone, Copy)]
+pub(super) enum Colours {
+    /// For values of one sign.
+    Rising,
+    /// For values around zero.
+    Signed,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Align {
+    Left,
+    Centre,
+    Right,
+}
+
+#[derive(Clone)]
+pub(super) struct Canvas {
+    width: usize,
+    height: usize,
+    pixels: Vec<u8>,
+}
+
+impl Canvas {
+    pub fn new(width: usize, height: usize) -> Self {
+        Self { width, height, pixels: vec![SHADES; width * height] }
+    }
+
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    pub fn fill(&mut self, [left, top]: [usize; 2], [width, height]: [usize; 2], colour: u8) {
+        self.pixels.chunks_mut(self.width).skip(top).take(height).for_each(|row| row[left..left + width].fill(colour));
+    }
+
+    /// Colours a pixel by a number from 0 to [`SHADES`]; NaN is black.
+    pub fn shade(&mut self, pixel: u32, shade: f32) {
+        self.pixels[pixel as usize] = if shade.is_nan() { INK } else { (shade as u8).min(SHADES - 1) };
+    }
+
+    /// Visits each pixel whose centre lies in a triangle, with the weights of the corners there.
+    pub fn cover(&self, corners: [[f64; 2]; 3], mut visit: impl FnMut(u32, [f32; 3])) {
+        let area = |[a, b, c]: [[f64; 2]; 3]| (b[0] - a[0]) * (c[1] - a[1]) - (c[0] - a[0]) * (b[1] - a[1]);
+        let span = |axis: usize, end: usize| {
+            let [low, high] = super::range(corners.iter().map(|corner| corner[axis] - 0.5));
+            (low - 1e-9).ceil() as usize..((high + 1.0 + 1e-9) as usize).min(end)
+        };
+        let ([a, b, c], inverse, columns) = (corners, 1.0 / area(corners), span(0, self.width));
+        for (row, column) in span(1, self.height).flat_map(|row| columns.clone().map(move |column| (row, column))) {
+            let centre = [column as f64 + 0.5, row as f64 + 0.5];
+            let weights = [[centre, b, c], [a, centre, c], [a, b, centre]].map(|part| area(part) * inverse);
+            if weights.iter().all(|weight| (-1e-9..=1.0 + 1e-9).contains(weight)) {
+                visit((row * self.width + column) as u32, weights.map(|weight| weight as f32));
+            }
+        }
+    }
+
+    /// Writes a line of text on white, with its baseline through `anchor`.
+    pub fn text(&mut self, text: &str, anchor: [usize; 2], align: Align) {
+        let font = FONT.as_scaled(15.0);
+        let length: f32 = text.chars().map(|c| font.h_advance(font.glyph_id(c))).sum();
+        let mut pen = anchor[0] as f32
+            - match align {
+                Align::Left => 0.0,
+                Align::Centre => length / 2.0,
+                Align::Right => length,
+            };
+        for mut glyph in text.chars().take(200).map(|c| font.scaled_glyph(c)) {
+            glyph.position = point(pen.round(), anchor[1] as f32);
+            pen += font.h_advance(glyph.id);
+            let Some(outline) = font.outline_glyph(glyph) else { continue };
+            let corner = outline.px_bounds().min;
+            outline.draw(|x, y, coverage| {
+                let (x, y) = ((corner.x as isize + x as isize) as usize, (corner.y as isize + y as isize) as usize);
+                if x < self.width && y < self.height {
+                    let pixel = &mut self.pixels[y * self.width + x];
+                    *pixel = (*pixel).max(SHADES + (coverage.min(1.0) * f32::from(INK - SHADES)).round() as u8);
+                }
+            });
+        }
+    }
+
+    pub fn encode(&self, colours: Colours) -> Result<Vec<u8>, png::EncodingError> {
+        let colour = |index: u8| {
+            let share = f64::from(index) / f64::from(SHADES - 1);
+            match colours {
+                _ if index >= SHADES => [(255 * u32::from(INK - index) / u32::from(INK - SHADES)) as u8; 3],
+                Colours::Rising => colorous::VIRIDIS.eval_continuous(share).into_array(),
+                Colours::Signed => colorous::RED_BLUE.eval_continuous(1.0 - share).into_array(),
+            }
+        };
+        let mut file = Vec::new();
+        let mut encoder = png::Encoder::new(&mut file, self.width as u32, self.height as u32);
+        encoder.set_color(png::ColorType::Indexed);
+        encoder.set_palette((0..=INK).flat_map(colour).collect::<Vec<_>>());
+        encoder.set_compression(png::Compression::Fastest);
+        let mut writer = encoder.write_header()?;
+        writer.write_image_data(&self.pixels)?;
+        writer.finish()?;
+        Ok(file)
+    }
+}

@@ -1,0 +1,175 @@
+//! `NAME_NNNN.png` for each field and drawn state: the domain in colour, with axes and a colour bar.
+
+mod canvas;
+mod scale;
+
+use cutform_plugin::{
+    Fields, Folder, Kind, OptionKind, OptionSpec, Output, Plugin, Result, Run, Sampled, Step, register,
+};
+
+use self::canvas::{Align, Canvas, Colours, INK, SHADES};
+use self::scale::{Ticks, with_prefix};
+
+register! {
+    Plugin {
+        name: "png",
+        summary: "a picture of each field of a two-dimensional problem",
+        options: &[OptionSpec {
+            name: "size",
+            kind: OptionKind::Number { unit: "1" },
+            default: Some("720"),
+            summary: "pixels along the longer side of the domain, from 100 to 4000",
+        }],
+        kind: Kind::Output(|options| match options.number("size")? {
+            size @ 100.0..=4000.0 => Ok(Box::new(Pictures { size, frames: 0, frame: None })),
+            size => Err(format!("`size` is {size}, but must lie between 100 and 4000")),
+        }),
+    }
+}
+
+/// The margins around the domain, in pixels.
+const LEFT: usize = 72;
+const TOP: usize = 40;
+const RIGHT: usize = 120;
+const BOTTOM: usize = 50;
+
+/// The least room for the domain, so that the title and the colour bar fit beside a thin one.
+const LEAST: [usize; 2] = [320, 150];
+
+struct Pictures {
+    size: f64,
+    frames: usize,
+    frame: Option<Frame>,
+}
+
+/// What all pictures of a run share.
+struct Frame {
+    /// The axes, already drawn.
+    canvas: Canvas,
+    /// The height of the colour bar.
+    bar: usize,
+    /// Each pixel in the domain, with the vertices of its triangle and their weights.
+    pixels: Vec<(u32, [u32; 3], [f32; 3])>,
+}
+
+impl Output for Pictures {
+    fn wants_fields(&self) -> bool {
+        true
+    }
+
+    fn step(&mut self, run: &Run, step: &Step, folder: &dyn Folder) -> Result<()> {
+        let Some(fields) = step.fields.filter(|_| run.dim == 2) else { return Ok(()) };
+        let frame = self.frame.get_or_insert_with(|| Frame::new(&fields, self.size));
+        let time = if run.is_steady { String::new() } else { format!("t = {}", with_prefix(step.time, "s")) };
+        let mut stems = Vec::new();
+        for field in fields.values {
+            let name = format!("{}_{:04}.png", file_stem(&field.column.name, &mut stems), self.frames);
+            folder.write(&name, &frame.draw(field, &time)?)?;
+        }
+        self.frames += 1;
+        Ok(())
+    }
+}
+
+/// A short, harmless stem for a name, which differs from all `taken` also where the file system ignores case.
+fn file_stem(name: &str, taken: &mut Vec<String>) -> String {
+    let plain: String = name.chars().take(40).map(|c| if c.is_alphanumeric() { c } else { '_' }).collect();
+    let mut stem = plain.clone();
+    for number in 2.. {
+        if !taken.contains(&stem.to_lowercase()) {
+            break;
+        }
+        stem = format!("{plain}-{number}");
+    }
+    taken.push(stem.to_lowercase());
+    stem
+}
+
+fn range(values: impl Iterator<Item = f64>) -> [f64; 2] {
+    values
+        .filter(|value| value.is_finite())
+        .fold([f64::MAX, f64::MIN], |[low, high], value| [low.min(value), high.max(value)])
+}
+
+impl Frame {
+    fn new(fields: &Fields, size: f64) -> Self {
+        let bounds = [0, 1].map(|axis| range(fields.points.iter().map(|point| point[axis])));
+        let zoom = size / bounds.iter().map(|[low, high]| high - low).fold(0.0, f64::max);
+        let [width, height] = bounds.map(|[low, high]| (((high - low) * zoom).round() as usize).max(1));
+        let room = [width.max(LEAST[0]), height.max(LEAST[1])];
+        let (left, top) = (LEFT + (room[0] - width) / 2, TOP + (room[1] - height) / 2);
+        let to_pixel =
+            |x: f64, y: f64| [left as f64 + (x - bounds[0][0]) * zoom, top as f64 + (bounds[1][1] - y) * zoom];
+
+        let mut canvas = Canvas::new(LEFT + room[0] + RIGHT, TOP + room[1] + BOTTOM);
+        canvas.fill([left - 1, top - 1], [width + 2, height + 2], INK);
+        canvas.fill([left, top], [width, height], canvas::SOLID);
+        let reach = bounds.as_flattened().iter().fold(0.0, |reach, bound| bound.abs().max(reach));
+        let (unit, prefix) = scale::prefix(reach);
+        for (at, label) in Ticks::new(bounds[0].map(|x| x / unit), width / 90).marks {
+            let x = (to_pixel(at * unit, 0.0)[0] as usize).clamp(left - 1, left + width);
+            canvas.fill([x, top + height], [1, 5], INK);
+            canvas.text(&label, [x, top + height + 20], Align::Centre);
+        }
+        for (at, label) in Ticks::new(bounds[1].map(|y| y / unit), height / 40).marks {
+            let y = (to_pixel(0.0, at * unit)[1] as usize).clamp(top - 1, top + height);
+            canvas.fill([left - 5, y], [5, 1], INK);
+            canvas.text(&label, [left - 8, y + 5], Align::Right);
+        }
+        canvas.text(&format!("x, y [{prefix}m]"), [left + width / 2, top + height + 40], Align::Centre);
+
+        let mut pixels = Vec::new();
+        for cell in fields.cells() {
+            for triangle in cell[1..].windows(2).map(|edge| [cell[0], edge[0], edge[1]]) {
+                let corners = triangle.map(|vertex| fields.points[vertex as usize]).map(|[x, y, _]| to_pixel(x, y));
+                canvas.cover(corners, |pixel, weights| pixels.push((pixel, triangle, weights)));
+            }
+        }
+        Self { canvas, bar: room[1], pixels }
+    }
+
+    fn draw(&self, field: &Sampled, time: &str) -> Result<Vec<u8>> {
+        let (name, unit) = (&field.column.name, &field.column.unit);
+        let (title, values) = match &field.entries[..] {
+            [only] => (name.clone(), only.clone()),
+            entries => {
+                let size = |vertex: usize| entries.iter().map(|entry| entry[vertex].powi(2)).sum::<f64>().sqrt();
+                (format!("|{name}|"), (0..entries[0].len()).map(size).collect())
+            }
+        };
+        let (colours, [low, high]) = match range(values.iter().copied()) {
+            [low, high] if low > high => (Colours::Rising, [0.0, 1.0]),
+            [low, high] if -low > 0.1 * high && high > -0.1 * low => {
+                (Colours::Signed, [low.min(-high), high.max(-low)])
+            }
+            [low, high] if high - low <= 1e-12 * high.abs() => (
+                Colours::Rising,
+                if high == 0.0 { [0.0, 1.0] } else { [low - 0.1 * low.abs(), high + 0.1 * high.abs()] },
+            ),
+            range => (Colours::Rising, range),
+        };
+
+        let mut canvas = self.canvas.clone();
+        let shades: Vec<f32> =
+            values.iter().map(|value| ((value - low) / (high - low) * f64::from(SHADES)) as f32).collect();
+        for &(pixel, [a, b, c], [p, q, r]) in &self.pixels {
+            canvas.shade(pixel, p * shades[a as usize] + q * shades[b as usize] + r * shades[c as usize]);
+        }
+
+        let left = canvas.width() - RIGHT + 16;
+        canvas.fill([left - 1, TOP - 1], [18, self.bar + 2], INK);
+        for row in 0..self.bar {
+            canvas.fill([left, TOP + row], [16, 1], ((self.bar - 1 - row) * usize::from(SHADES) / self.bar) as u8);
+        }
+        let ticks = Ticks::new([low, high], self.bar / 32);
+        for (at, label) in ticks.marks {
+            let y = TOP + ((high - at) / (high - low) * (self.bar - 1) as f64).round() as usize;
+            canvas.fill([left + 16, y], [5, 1], INK);
+            canvas.text(&label, [left + 24, y + 5], Align::Left);
+        }
+        canvas.text(&ticks.factor, [left, TOP - 14], Align::Left);
+        canvas.text(&if unit.is_empty() { title } else { format!("{title} [{unit}]") }, [LEFT, TOP - 14], Align::Left);
+        canvas.text(time, [left - 16, TOP - 14], Align::Right);
+        canvas.encode(colours).map_err(|error| error.to_string())
+    }
+}

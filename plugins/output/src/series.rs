@@ -1,0 +1,35 @@
+//! `series.csv`: the time and the reports, one row for each state.
+
+use cutform_plugin::{Folder, Kind, Output, Plugin, Result, Run, Step, register};
+
+register! {
+    Plugin {
+        name: "series",
+        summary: "series.csv, with the time and the reports after each step",
+        options: &[],
+        kind: Kind::Output(|_| Ok(Box::new(Series))),
+    }
+}
+
+const FILE: &str = "series.csv";
+
+struct Series;
+
+impl Output for Series {
+    fn start(&mut self, run: &Run, folder: &dyn Folder) -> Result<()> {
+        let names: String = run.reports.iter().map(|report| format!(",{}", as_text(&report.name))).collect();
+        folder.append(FILE, format!("t{names}\n").as_bytes())
+    }
+
+    fn step(&mut self, _: &Run, step: &Step, folder: &dyn Folder) -> Result<()> {
+        // `{:e}` gives the shortest digits that read back to the same number.
+        let values: String = step.reports.iter().map(|value| format!(",{value:e}")).collect();
+        folder.append(FILE, format!("{:e}{values}\n", step.time).as_bytes())
+    }
+}
+
+/// A cell that every reader takes as this text, and no spreadsheet as a formula.
+fn as_text(name: &str) -> String {
+    let name = if name.starts_with(['=', '+', '-', '@', '\t', '\r']) { format!("'{name}") } else { name.to_owned() };
+    if name.contains([',', '"', '\n', '\r']) { format!("\"{}\"", name.replace('"', "\"\"")) } else { name }
+}

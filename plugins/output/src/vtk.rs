@@ -1,0 +1,119 @@
+//! `fields_NNNN.vtu` for each drawn state, and `fields.pvd`, which lists them with their times.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use cutform_plugin::{Fields, Folder, Kind, Output, Plugin, Result, Run, Sampled, Step, register};
+
+register! {
+    Plugin {
+        name: "vtu",
+        summary: "the fields as VTK files, with a time index for ParaView",
+        options: &[],
+        kind: Kind::Output(|_| Ok(Box::<Vtk>::default())),
+    }
+}
+
+const DECLARATION: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>";
+
+#[derive(Default)]
+struct Vtk {
+    /// The points and cells, which are the same in every file.
+    geometry: String,
+    /// A line of the index for each file so far.
+    index: Vec<String>,
+}
+
+impl Output for Vtk {
+    fn wants_fields(&self) -> bool {
+        true
+    }
+
+    fn step(&mut self, run: &Run, step: &Step, folder: &dyn Folder) -> Result<()> {
+        let Some(fields) = step.fields else { return Ok(()) };
+        if self.geometry.is_empty() {
+            self.geometry = geometry(&fields, run.dim);
+        }
+        let mut file = format!(
+            "{DECLARATION}\n<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" byte_order=\"LittleEndian\" \
+             header_type=\"UInt64\">\n<UnstructuredGrid>\n<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{}\">\n{}<PointData>\n",
+            fields.points.len(),
+            fields.ends.len(),
+            self.geometry,
+        );
+        for field in fields.values {
+            let entries = padded(field);
+            let at = |vertex: usize| {
+                entries.iter().map(move |entry| entry.map_or(0.0, |values| values[vertex]).to_le_bytes())
+            };
+            array(&mut file, "Float64", &field.column.name, entries.len(), (0..fields.points.len()).flat_map(at));
+        }
+        file += "</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n";
+
+        let name = format!("fields_{:04}.vtu", self.index.len());
+        folder.write(&name, file.as_bytes())?;
+        self.index.push(format!("<DataSet timestep=\"{:e}\" part=\"0\" file=\"{name}\"/>\n", step.time));
+        let sets = self.index.concat();
+        let index = format!(
+            "{DECLARATION}\n<VTKFile type=\"Collection\" version=\"1.0\">\n<Collection>\n{sets}</Collection>\n</VTKFile>\n"
+        );
+        folder.write("fields.pvd", index.as_bytes())
+    }
+}
+
+fn geometry(fields: &Fields, dim: usize) -> String {
+    let cell_type = |cell: &[u32]| match (dim, cell.len()) {
+        (1, _) => [3u8],
+        (2, 3) => [5],
+        (2, _) => [9],
+        _ => [12],
+    };
+    let mut text = String::from("<Points>\n");
+    array(&mut text, "Float64", "points", 3, fields.points.as_flattened().iter().map(|x| x.to_le_bytes()));
+    text += "</Points>\n<Cells>\n";
+    array(&mut text, "Int32", "connectivity", 1, fields.connectivity.iter().map(|vertex| vertex.to_le_bytes()));
+    array(&mut text, "Int32", "offsets", 1, fields.ends.iter().map(|end| end.to_le_bytes()));
+    array(&mut text, "UInt8", "types", 1, fields.cells().map(cell_type));
+    text + "</Cells>\n"
+}
+
+/// The entries of a field, with `None` where VTK wants a vector of 3 or a 3×3 matrix filled up.
+fn padded(field: &Sampled) -> Vec<Option<&[f64]>> {
+    let entry = |at: usize| &field.entries[at][..];
+    match field.shape[..] {
+        [length @ ..=3] => (0..3).map(|i| (i < length).then(|| entry(i))).collect(),
+        [rows @ ..=3, columns @ ..=3] => (0..9)
+            .map(|at| (at / 3, at % 3))
+            .map(|(i, j)| (i < rows && j < columns).then(|| entry(i * columns + j)))
+            .collect(),
+        _ => (0..field.entries.len()).map(|at| Some(entry(at))).collect(),
+    }
+}
+
+fn array<const N: usize>(
+    text: &mut String,
+    kind: &str,
+    name: &str,
+    components: usize,
+    values: impl Iterator<Item = [u8; N]>,
+) {
+    let mut bytes = vec![0; 8];
+    values.for_each(|value| bytes.extend_from_slice(&value));
+    let length = bytes.len() as u64 - 8;
+    bytes[..8].copy_from_slice(&length.to_le_bytes());
+    *text += &format!(
+        "<DataArray type=\"{kind}\" Name=\"{}\" NumberOfComponents=\"{components}\" format=\"binary\">",
+        escaped(name)
+    );
+    STANDARD.encode_string(bytes, text);
+    *text += "</DataArray>\n";
+}
+
+fn escaped(text: &str) -> String {
+    let escape = |c: char| match c {
+        '&' | '<' | '>' | '"' | '\'' | '\t' | '\n' | '\r' => format!("&#{};", u32::from(c)),
+        // XML has no way to write these.
+        ..' ' | '\u{fffe}' | '\u{ffff}' => char::REPLACEMENT_CHARACTER.to_string(),
+        _ => c.to_string(),
+    };
+    text.chars().map(escape).collect()
+}

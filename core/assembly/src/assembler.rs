@@ -4,15 +4,15 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use cutform_form::{Jet, Kernel};
-use cutform_space::Measure;
+use cutform_space::{Measure, Rule};
 use pulp::Simd;
 
 use crate::contract::Contraction;
 use crate::evaluator::{Evaluator, Outputs, Patches};
-use crate::pattern::{Blocks, SCATTERED, Structure, tie};
+use crate::pattern::{Blocks, Structure, tie};
 use crate::schedule::{Schedule, Target};
 use crate::simd::{Lanes, dispatch, reserve};
-use crate::tables::{Needs, Tables};
+use crate::tables::{Needs, Nesting, Tables};
 use crate::{Fault, Layout, Pattern, State};
 
 /// A kernel, and the measure that it was compiled for.
@@ -120,7 +120,7 @@ impl Assembler {
         for (&function, sum) in functions.iter().zip(sums) {
             let (at, value) = (2 * (start + function as usize), sum.sum(simd));
             if is_local {
-                target.add(at, &[value, value.abs()]);
+                target.add([(at, &[value, value.abs()])]);
             } else {
                 target.add_later(at, value);
                 target.add_later(at + 1, value.abs());
@@ -156,34 +156,40 @@ impl Assembler {
     }
 
     fn add_block(&self, block: &Block, integral: usize, patch: usize, local: &[f64], target: &mut Target) {
-        let (layout, Block { components, contraction }) = (&*self.layout, block);
-        let [tests, trials] =
-            components.map(|component| self.patches[integral].functions(layout.space_of[component], patch));
-        let (placement, runs) = (&self.structure.placements[components], &contraction.runs[..]);
-        let offsets = &self.structure.stencils[placement.stencil].offsets[integral][patch * runs.len()..][..runs.len()];
-        let is_shared = components.iter().all(|&component| !layout.space(component).is_local());
-
+        let (layout, &Block { components: [test, trial], ref contraction }) = (&*self.layout, block);
+        let tests = self.patches[integral].functions(layout.space_of[test], patch);
+        let (placement, runs) = (&self.structure.placements[test][trial], &contraction.runs[..]);
+        let (starts, offsets) =
+            (&placement.starts[..], self.structure.stencils[placement.stencil].offsets(integral, patch));
+        if !layout.space(test).is_local() && !layout.space(trial).is_local() {
+            return target.add_later(starts[tests[0] as usize] + offsets[0] as usize, local[0]);
+        }
         macro_rules! in_runs {
             ($($length:literal)*) => {
                 match contraction.run_length {
-                    _ if is_shared => return target.add_later(placement.starts[tests[0] as usize] + offsets[0] as usize, local[0]),
-                    _ if offsets[0] == SCATTERED => {}
-                    $($length => return dispatch!(layout.set, |_simd| {
-                        add_runs::<$length>(tests, &placement.starts, offsets, runs, local, target)
-                    }),)*
-                    _ => {}
+                    _ if offsets.len() > runs.len() => add_entries(tests, starts, offsets, runs, local, target),
+                    $($length => dispatch!(layout.set, |_simd| add_runs::<$length>(tests, starts, offsets, runs, local, target)),)*
+                    _ => unreachable!("a face of degree 5 has at most 11 functions across it"),
                 }
             };
         }
-        in_runs!(1 2 3 4 5 6 7);
-        let [first_row, first_column] = components.map(|component| layout.start(component));
-        let values = runs.iter().flat_map(|&run| &local[run as usize..][..contraction.run_length]);
-        for ((&test, &trial), &value) in
-            tests.iter().flat_map(|test| trials.iter().map(move |trial| (test, trial))).zip(values)
-        {
-            let at = self.pattern().find(first_row + test as usize, first_column + trial as usize);
-            target.add(at.expect("the pattern holds every pair on a patch"), &[value]);
+        in_runs!(1 2 3 4 5 6 7 8 9 10 11)
+    }
+
+    /// The multiplications and additions that one Jacobian needs, in its programs and its contractions.
+    pub fn jacobian_operations(&self) -> usize {
+        let mut total = 0;
+        for ((evaluator, blocks), patches) in self.jacobians.iter().zip(&self.patches) {
+            let of_rule = |rule: &Rule| {
+                let mut nesting = Nesting::default();
+                nesting.find(&rule.points, self.layout.mesh().grid().dim());
+                let contractions: usize = blocks.iter().map(|block| block.contraction.operations(&nesting)).sum();
+                contractions + rule.points.len() * evaluator.program.operations()
+            };
+            let of_rules: Vec<_> = patches.measure.rules.iter().map(of_rule).collect();
+            total += patches.measure.patches.iter().map(|patch| of_rules[patch.rule as usize]).sum::<usize>();
         }
+        total
     }
 
     /// The first point at which a coefficient of the residual, or else of the Jacobian, is not finite.
@@ -219,12 +225,25 @@ fn add_runs<const N: usize>(
     local: &[f64],
     target: &mut Target,
 ) {
-    let per_row = runs.len() / tests.len();
+    let (per_row, last) = (runs.len() / tests.len(), local.len() - N);
     for (i, &test) in tests.iter().enumerate() {
         let (start, row) = (starts[test as usize], i * per_row..(i + 1) * per_row);
-        for (&offset, &run) in offsets[row.clone()].iter().zip(&runs[row]) {
-            let values = local[run as usize..].first_chunk::<N>().expect("a run lies within the local matrix");
-            target.add(start + offset as usize, values);
+        // Every run lies within the local matrix; `min` lets the compiler see that.
+        let values = |run: u32| local[(run as usize).min(last)..].first_chunk::<N>().unwrap_or(&[0.0; N]);
+        target.add(
+            offsets[row.clone()].iter().zip(&runs[row]).map(|(&offset, &run)| (start + offset as usize, values(run))),
+        );
+    }
+}
+
+/// [`add_runs`] with an offset for each entry.
+fn add_entries(tests: &[u32], starts: &[usize], offsets: &[u32], runs: &[u32], local: &[f64], target: &mut Target) {
+    let rows = offsets.chunks_exact(offsets.len() / tests.len()).zip(runs.chunks_exact(runs.len() / tests.len()));
+    for (&test, (offsets, runs)) in tests.iter().zip(rows) {
+        for (offsets, &run) in offsets.chunks_exact(offsets.len() / runs.len()).zip(runs) {
+            for (&offset, &value) in offsets.iter().zip(&local[run as usize..]) {
+                target.add([(starts[test as usize] + offset as usize, &[value])]);
+            }
         }
     }
 }

@@ -15,7 +15,7 @@ use pulp::Simd;
 use crate::Layout;
 use crate::evaluator::Outputs;
 use crate::simd::{LANES, Lanes, dispatch, numbers, reserve};
-use crate::tables::{Needs, Tables};
+use crate::tables::{Needs, Nesting, Tables};
 
 /// Rows of the outer sums that are computed at once.
 const TILE: usize = 4;
@@ -75,6 +75,20 @@ impl Contraction {
             }
         }
         Self { sum: root, dim, products, sizes, runs, run_length: trials[0] }
+    }
+
+    /// The multiplications and additions for one patch, without those on padding.
+    pub fn operations(&self, nesting: &Nesting) -> usize {
+        let (mut sums, mut total) = (vec![&self.sum], 0);
+        for axis in (0..self.dim).rev() {
+            let terms: usize = sums.iter().map(|sum| sum.groups.len() + sum.terms.len()).sum();
+            total += 2
+                * terms
+                * nesting.starts[axis].last().unwrap_or(&0)
+                * self.products[..=axis].iter().product::<usize>();
+            sums = sums.iter().flat_map(|sum| sum.groups.iter().map(|group| &group.1)).collect();
+        }
+        total
     }
 
     /// The local matrix of the patch in position `slot` of a batch, to be read through [`Self::runs`].

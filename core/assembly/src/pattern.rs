@@ -22,19 +22,18 @@ pub struct Pattern {
 /// The integrals that add to each block, by test and trial component.
 pub(crate) type Blocks = BTreeMap<[usize; 2], BTreeSet<usize>>;
 
-/// In place of a patch's first offset: its trial functions are not consecutive, as on a periodic seam.
-pub(crate) const SCATTERED: u32 = u32::MAX;
-
 /// The pattern of a block between two spaces. Blocks with the same integrals share one.
 #[derive(Debug)]
 pub(crate) struct Stencil {
     rows: Pattern,
-    /// By integral, patch, test function and run of trial functions: the run's offset in the row of the block.
-    pub offsets: Vec<Vec<u32>>,
+    /// By integral, with a row for each patch: for each test function and each run of trial functions along the first
+    /// axis, the run's offset in the row of the block. If the functions of a run are not consecutive, as on a periodic
+    /// seam, the patch has an offset for each of them.
+    offsets: Vec<Pattern>,
 }
 
 /// Where a block lies in the matrix.
-#[derive(Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Placement {
     pub stencil: usize,
     /// The first entry of the block in the row of each test function.
@@ -45,7 +44,8 @@ pub(crate) struct Placement {
 pub(crate) struct Structure {
     pub pattern: Pattern,
     pub stencils: Vec<Stencil>,
-    pub placements: BTreeMap<[usize; 2], Placement>,
+    /// By test component, then trial component.
+    pub placements: Vec<Vec<Placement>>,
 }
 
 /// Gives the components in `tied` the same blocks, among them those with their own columns.
@@ -98,7 +98,9 @@ impl Structure {
                 pattern.starts.push(pattern.columns.len());
             }
         }
-        Self { pattern, stencils, placements }
+        let mut table = vec![vec![Placement::default(); layout.component_count()]; layout.component_count()];
+        placements.into_iter().for_each(|([test, trial], placement)| table[test][trial] = placement);
+        Self { pattern, stencils, placements: table }
     }
 }
 
@@ -116,27 +118,31 @@ impl Pattern {
 
 impl Stencil {
     fn new(layout: &Layout, [test, trial]: [usize; 2], integrals: &BTreeSet<usize>, patches: &[Patches]) -> Self {
-        let mut touches: Vec<Vec<[u32; 3]>> = vec![Vec::new(); layout.spaces[test].count()];
-        let mut offsets = vec![Vec::new(); patches.len()];
-        // The length and the number of the runs of trial functions, for each integral.
-        let extents = |patches: &Patches| layout.spaces[trial].extents(patches.measure.across);
-        let runs: Vec<_> = patches.iter().map(extents).map(|[length, b, c]| (length, b * c)).collect();
+        // For each test function: the integral, the patch, the first offset and the length of a run, wherever it is.
+        let mut touches: Vec<Vec<[u32; 4]>> = vec![Vec::new(); layout.spaces[test].count()];
+        let mut offsets = vec![Pattern { starts: vec![0], columns: Vec::new() }; patches.len()];
         for &integral in integrals {
-            let mut slots = 0;
-            for patch in 0..patches[integral].count() {
-                for &function in patches[integral].functions(test, patch) {
-                    touches[function as usize].push([integral as u32, patch as u32, slots]);
-                    slots += 1;
+            let (patches, mut count) = (&patches[integral], 0);
+            let length = layout.spaces[trial].extents(patches.measure.across)[0];
+            for patch in 0..patches.count() {
+                let trials = patches.functions(trial, patch);
+                let is_broken =
+                    trials.chunks_exact(length).any(|run| run.windows(2).any(|pair| pair[1] != pair[0] + 1));
+                let length = if is_broken { 1 } else { length };
+                for &function in patches.functions(test, patch) {
+                    touches[function as usize].push([integral, patch, count, length].map(|i| i as u32));
+                    count += trials.len() / length;
                 }
+                offsets[integral].starts.push(count);
             }
-            offsets[integral] = vec![0; slots as usize * runs[integral].1];
+            offsets[integral].columns = vec![0; count];
         }
 
         let mut rows = Pattern { starts: vec![0], columns: Vec::new() };
         let mut offset_of = vec![u32::MAX; layout.spaces[trial].count()];
         for touches in &touches {
             let start = rows.columns.len();
-            for &[integral, patch, _] in touches {
+            for &[integral, patch, ..] in touches {
                 for &function in patches[integral as usize].functions(trial, patch as usize) {
                     if std::mem::replace(&mut offset_of[function as usize], 0) == u32::MAX {
                         rows.columns.push(function);
@@ -146,25 +152,19 @@ impl Stencil {
             let row = &mut rows.columns[start..];
             row.sort_unstable();
             row.iter().zip(0..).for_each(|(&function, offset)| offset_of[function as usize] = offset);
-            for [integral, patch, slot] in touches.iter().map(|touch| touch.map(|i| i as usize)) {
-                let ((length, count), functions) = (runs[integral], patches[integral].functions(trial, patch));
-                for (run, offset) in offsets[integral][slot * count..][..count].iter_mut().enumerate() {
-                    *offset = offset_of[functions[run * length] as usize];
-                }
+            for [integral, patch, first, length] in touches.iter().map(|touch| touch.map(|i| i as usize)) {
+                let runs = patches[integral].functions(trial, patch).iter().step_by(length);
+                runs.zip(&mut offsets[integral].columns[first..])
+                    .for_each(|(&run, offset)| *offset = offset_of[run as usize]);
             }
             row.iter().for_each(|&function| offset_of[function as usize] = u32::MAX);
             rows.starts.push(rows.columns.len());
         }
-
-        for &integral in integrals {
-            let per_patch = offsets[integral].len() / patches[integral].count().max(1);
-            for patch in 0..patches[integral].count() {
-                let mut runs = patches[integral].functions(trial, patch).chunks_exact(runs[integral].0);
-                if runs.any(|run| run.windows(2).any(|pair| pair[1] != pair[0] + 1)) {
-                    offsets[integral][patch * per_patch] = SCATTERED;
-                }
-            }
-        }
         Self { rows, offsets }
+    }
+
+    #[inline]
+    pub fn offsets(&self, integral: usize, patch: usize) -> &[u32] {
+        &self.offsets[integral].columns[self.offsets[integral].row(patch)]
     }
 }

@@ -107,17 +107,20 @@ pub(crate) struct Target<'a> {
 }
 
 impl Target<'_> {
-    /// Adds to consecutive entries that belong to this tile.
+    /// Adds runs of values to consecutive entries, which belong to this tile.
     #[inline(always)]
-    pub fn add<const N: usize>(&mut self, at: usize, values: &[f64; N]) {
-        assert!(at < self.shared.length && N <= self.shared.length - at);
-        // SAFETY: the entries are in bounds, and by the contract of `Schedule::run` no other running tile has them.
-        let entries = unsafe { &mut *self.shared.start.add(at).cast::<[f64; N]>() };
-        let mut sums = *entries;
-        for (sum, value) in sums.iter_mut().zip(values) {
-            *sum += value;
+    pub fn add<'v, const N: usize>(&mut self, runs: impl IntoIterator<Item = (usize, &'v [f64; N])>) {
+        let (start, room) = (self.shared.start, (self.shared.length + 1).saturating_sub(N));
+        for (at, values) in runs {
+            assert!(at < room);
+            // SAFETY: the entries are in bounds, and by the contract of `Schedule::run` no other running tile has them.
+            let entries = unsafe { &mut *start.add(at).cast::<[f64; N]>() };
+            let mut sums = *entries;
+            for (sum, value) in sums.iter_mut().zip(values) {
+                *sum += value;
+            }
+            *entries = sums;
         }
-        *entries = sums;
     }
 
     /// Adds to an entry that other tiles may have too.

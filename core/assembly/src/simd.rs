@@ -47,19 +47,19 @@ macro_rules! dispatch {
     ($set:expr, |$simd:ident| $body:expr) => {
         match $set.0 {
             #[cfg(target_arch = "x86_64")]
-            pulp::Arch::V4($simd) => pulp::Simd::vectorize(
+            pulp::Arch::V4($simd) => $crate::simd::vectorise(
                 $simd,
                 #[inline(always)]
                 || $body,
             ),
             #[cfg(target_arch = "x86_64")]
-            pulp::Arch::V3($simd) => pulp::Simd::vectorize(
+            pulp::Arch::V3($simd) => $crate::simd::vectorise(
                 $simd,
                 #[inline(always)]
                 || $body,
             ),
             #[cfg(target_arch = "aarch64")]
-            pulp::Arch::Neon($simd) => pulp::Simd::vectorize(
+            pulp::Arch::Neon($simd) => $crate::simd::vectorise(
                 $simd,
                 #[inline(always)]
                 || $body,
@@ -72,6 +72,12 @@ macro_rules! dispatch {
     };
 }
 pub(crate) use dispatch;
+
+/// The bound matters: a closure that may be called again is reached through a shim, which is compiled only once.
+#[inline(always)]
+pub(crate) fn vectorise<T>(simd: impl Simd, work: impl FnOnce() -> T) -> T {
+    simd.vectorize(work)
+}
 
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C, align(64))]

@@ -62,7 +62,7 @@ pub(crate) struct Nesting {
 }
 
 impl Nesting {
-    fn find(&mut self, points: &[[f64; 3]], dim: usize) {
+    pub fn find(&mut self, points: &[[f64; 3]], dim: usize) {
         self.starts.iter_mut().chain(&mut self.first_points).for_each(Vec::clear);
         for (i, point) in points.iter().enumerate() {
             let top =

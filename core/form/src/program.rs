@@ -165,6 +165,16 @@ impl Program {
         &self.code
     }
 
+    /// The arithmetic operations at one point.
+    pub fn operations(&self) -> usize {
+        let count = |instruction: &Instruction| match instruction {
+            Instruction::Load { .. } => 0,
+            Instruction::MultiplyAdd { .. } => 2,
+            _ => 1,
+        };
+        self.code.iter().map(count).sum()
+    }
+
     /// The number of registers that the code needs.
     pub fn registers(&self) -> usize {
         self.registers

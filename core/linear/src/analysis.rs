@@ -21,7 +21,41 @@ pub(crate) struct Front {
     /// The entries of the matrix that are first needed here.
     pub entries: Vec<Entry>,
     /// The entries in the factors of this front and its subtrees.
-    pub weight: usize,
+    weight: usize,
+    /// Where its factors lie. First come the columns of its own unknowns, [`Self::stride`] apart, with both triangles
+    /// of the diagonal block and L below it. Then comes U to the right of that block, by columns and without gaps.
+    pub storage: Range<usize>,
+}
+
+/// Columns are padded to a multiple of so many entries.
+pub(crate) const VECTOR: usize = 16;
+
+/// Subtrees with fewer factor entries than this are not worth a task.
+const TASK: usize = 100_000;
+
+impl Front {
+    pub fn stride(&self) -> usize {
+        (self.own.len() + self.boundary.len()).next_multiple_of(VECTOR)
+    }
+}
+
+/// The root of a subtree.
+pub(crate) fn root(fronts: &[Front]) -> &Front {
+    &fronts[fronts.len() - 1]
+}
+
+/// The two subtrees under the root of one that is no leaf.
+pub(crate) fn branches(fronts: &[Front]) -> [&[Front]; 2] {
+    fronts[..fronts.len() - 1].split_at(root(fronts).subtrees[0]).into()
+}
+
+/// Works on the two subtrees of `front`, side by side if they are large.
+pub(crate) fn join<A: Send, B: Send>(
+    front: &Front,
+    a: impl FnOnce() -> A + Send,
+    b: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    if front.weight > TASK { rayon::join(a, b) } else { (a(), b()) }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -135,7 +169,17 @@ impl Analysis {
         }
         boundary.iter().for_each(|&at| local[at as usize] = UNSEEN);
         self.operations += 2.0 / 3.0 * (((pivots + others) as f64).powi(3) - (others as f64).powi(3));
-        self.fronts.push(Front { own, subtrees, boundary, runs: Vec::new(), entries, weight });
+        let start = self.fronts.last().map_or(0, |last| last.storage.end);
+        let size = (pivots + others).next_multiple_of(VECTOR) * pivots + (pivots * others).next_multiple_of(VECTOR);
+        self.fronts.push(Front {
+            own,
+            subtrees,
+            boundary,
+            runs: Vec::new(),
+            entries,
+            weight,
+            storage: start..start + size,
+        });
         Ok(())
     }
 

@@ -1,4 +1,4 @@
-//! The dense work on one front: its partial LU factorisation, and products with its factors.
+//! The dense work on one front: its partial LU factorisation.
 //!
 //! Large operations are split into pieces whose sizes depend on the operands alone, so that the result is the same
 //! for any number of threads.
@@ -14,7 +14,7 @@ use pulp::Arch;
 /// The precision of the factors.
 pub(crate) trait Real:
     faer::traits::RealField
-    + Copy
+    + bytemuck::Pod
     + Default
     + Into<f64>
     + AddAssign
@@ -57,6 +57,14 @@ pub(crate) fn column<T>(matrix: MatRef<'_, T>, j: usize) -> &[T] {
 #[inline(always)]
 pub(crate) fn column_mut<T>(matrix: MatMut<'_, T>, j: usize) -> &mut [T] {
     matrix.col_mut(j).try_as_col_major_mut().expect("fronts are stored by columns").as_slice_mut()
+}
+
+/// Runs `work`, compiled for `arch`. It and what it calls must be `#[inline(always)]`.
+///
+/// The bound matters: a closure that may be called again is reached through a shim, which is compiled only once.
+#[inline(always)]
+pub(crate) fn vectorised(arch: Arch, work: impl FnOnce()) {
+    arch.dispatch(work);
 }
 
 /// Near the middle, on a whole number of vectors.
@@ -104,7 +112,8 @@ fn swap_rows<T>(mut target: MatMut<T>, swaps: &[u16]) {
 pub(crate) fn factor_panel<T: Real>(arch: Arch, panel: MatMut<T>, candidates: usize, swaps: &mut [u16]) {
     let width = panel.ncols();
     if width <= NARROW {
-        return arch.dispatch(
+        return vectorised(
+            arch,
             #[inline(always)]
             || factor_narrow(panel, candidates, swaps),
         );
@@ -125,9 +134,9 @@ fn factor_narrow<T: Real>(mut panel: MatMut<T>, candidates: usize, swaps: &mut [
     for (j, swap) in swaps.iter_mut().enumerate() {
         let own = column(panel.rb(), j);
         let best = peak(&own[j..candidates]);
-        // A pivot far smaller than the rest of its column would swamp the fronts above. Raising it changes the matrix
-        // in one entry, which costs GMRES about one more iteration.
-        let least = (T::ROUNDING.sqrt() * peak(&own[candidates..])).max(T::ROUNDING);
+        // A pivot that is mere rounding would swamp the fronts above. Raising it changes the matrix in one entry,
+        // which costs GMRES about one more iteration.
+        let scale = peak(&own[candidates..]).max(T::ROUNDING);
         *swap = own[j..candidates].iter().position(|&entry| entry.into().abs() == best).unwrap_or(0) as u16;
         for other in 0..panel.ncols() {
             column_mut(panel.rb_mut(), other).swap(j, j + usize::from(*swap));
@@ -135,8 +144,8 @@ fn factor_narrow<T: Real>(mut panel: MatMut<T>, candidates: usize, swaps: &mut [
 
         let (done, mut rest) = panel.rb_mut().split_at_col_mut(j + 1);
         let (above, multipliers) = column_mut(done, j).split_at_mut(j + 1);
-        if best < least {
-            above[j] = T::of(least.copysign(above[j].into()));
+        if best < T::ROUNDING * scale {
+            above[j] = T::of((T::ROUNDING.sqrt() * scale).copysign(above[j].into()));
         }
         let inverse = T::of(1.0) / above[j];
         for multiplier in multipliers.iter_mut() {
@@ -160,48 +169,4 @@ fn peak<T: Real>(entries: &[T]) -> f64 {
         largest = largest.max(entry.into().abs().to_bits());
     }
     f64::from_bits(largest)
-}
-
-/// y −= A x, in double precision whatever that of A.
-#[inline(always)]
-pub(crate) fn subtract_product<T: Real>(y: &mut [f64], a: MatRef<T>, x: &[f64]) {
-    let (fours, rest) = x.as_chunks::<4>();
-    for (j, x) in fours.iter().enumerate() {
-        let [p, q, r, s] = [column(a, 4 * j), column(a, 4 * j + 1), column(a, 4 * j + 2), column(a, 4 * j + 3)];
-        for ((((y, &p), &q), &r), &s) in y.iter_mut().zip(p).zip(q).zip(r).zip(s) {
-            *y -= (p.into() * x[0] + q.into() * x[1]) + (r.into() * x[2] + s.into() * x[3]);
-        }
-    }
-    for (j, x) in rest.iter().enumerate() {
-        for (y, &entry) in y.iter_mut().zip(column(a, 4 * fours.len() + j)) {
-            *y -= entry.into() * x;
-        }
-    }
-}
-
-/// Eliminates the first unknowns of `y` with the lower factor in a tall panel.
-#[inline(always)]
-pub(crate) fn solve_lower<T: Real>(panel: MatRef<T>, y: &mut [f64]) {
-    for start in (0..panel.ncols()).step_by(4) {
-        let end = (start + 4).min(panel.ncols());
-        for j in start..end {
-            (j + 1..end).for_each(|i| y[i] -= panel[(i, j)].into() * y[j]);
-        }
-        let (solved, rest) = y.split_at_mut(end);
-        subtract_product(rest, panel.get(end.., start..end), &solved[start..]);
-    }
-}
-
-/// Multiplies `y` by the inverse of the upper factor in a tall panel.
-#[inline(always)]
-pub(crate) fn solve_upper<T: Real>(panel: MatRef<T>, y: &mut [f64]) {
-    for start in (0..panel.ncols()).step_by(4).rev() {
-        let end = (start + 4).min(panel.ncols());
-        for j in (start..end).rev() {
-            y[j] /= panel[(j, j)].into();
-            (start..j).for_each(|i| y[i] -= panel[(i, j)].into() * y[j]);
-        }
-        let (rest, solved) = y.split_at_mut(start);
-        subtract_product(rest, panel.get(..start, start..end), &solved[..end - start]);
-    }
 }

@@ -74,6 +74,13 @@ pub(crate) fn cycle(
         }
     }
 
+    if std::env::var_os("DBG").is_some() {
+        eprintln!(
+            "   gmres tgt {:.0e} budget {budget}: {}",
+            target / start,
+            history[1..].iter().map(|h| format!("{:.0e}", h / start)).collect::<Vec<_>>().join(" ")
+        );
+    } //DBG
     let (mut correction, has_converged) = (vec![0.0; residual.len()], history[directions.len()] <= target);
     for (j, (column, direction)) in triangle.iter().zip(&directions).enumerate().rev() {
         let weight = right[j] / column[j];

@@ -5,6 +5,7 @@
 //! precondition `gmres`. [`Solver`] decides when to reuse them, when to renew them and when to fall back.
 
 mod analysis;
+mod buffer;
 mod dense;
 mod dissection;
 mod gmres;
@@ -13,6 +14,8 @@ mod multifrontal;
 mod pivoted;
 mod scaling;
 mod solver;
+mod substitution;
 
+pub use buffer::Buffer;
 pub use matrix::{Matrix, Unknown};
 pub use solver::{Method, SolveError, Solver, Statistics};

@@ -1,4 +1,4 @@
-//! The multifrontal LU factorisation, and solves with it.
+//! The multifrontal LU factorisation.
 //!
 //! A front gathers its entries of the matrix and the updates of its two children, eliminates its own unknowns with
 //! pivots from among them, and hands what is left to its parent as an update. Subtrees are independent tasks.
@@ -6,176 +6,149 @@
 use std::sync::{Mutex, PoisonError};
 
 use faer::reborrow::{Reborrow, ReborrowMut};
-use faer::{Accum, Mat, MatMut, MatRef};
+use faer::{Accum, MatMut, MatRef};
 use pulp::Arch;
 
-use crate::analysis::{Analysis, Front, Run};
-use crate::dense::{
-    Real, column, column_mut, eliminate, factor_panel, negated_product, solve_lower, solve_upper, subtract_product,
-};
+use crate::analysis::{Analysis, Front, Run, VECTOR, branches, join, root};
+use crate::dense::{Real, column, column_mut, eliminate, factor_panel, negated_product, vectorised};
 use crate::scaling::Scaling;
-
-/// Subtrees with fewer factor entries than this are not worth a task.
-const TASK: usize = 100_000;
-
-#[derive(Debug)]
-struct Factor<T> {
-    /// The columns of the front's own unknowns: both triangles of the diagonal block, and L below it.
-    panel: Mat<T>,
-    /// U to the right of the diagonal block.
-    upper: Mat<T>,
-    swaps: Vec<u16>,
-}
+use crate::substitution::Substitution;
+use crate::{Buffer, SolveError};
 
 /// The factors of a scaled matrix. Their memory, and that of the updates, serves one factorisation after another.
 #[derive(Debug)]
 pub(crate) struct Factors<T> {
-    factors: Vec<Factor<T>>,
-    spare: Mutex<Vec<Vec<T>>>,
+    factors: Buffer<T>,
+    swaps: Vec<u16>,
+    spare: Mutex<Vec<Buffer<T>>>,
     arch: Arch,
+}
+
+impl<T: Real> Factors<T> {
+    pub fn new(analysis: &Analysis) -> Result<Self, SolveError> {
+        let factors = Buffer::new(root(&analysis.fronts).storage.end + VECTOR)?;
+        Ok(Self { factors, swaps: vec![0; analysis.order.len()], spare: Mutex::default(), arch: Arch::new() })
+    }
+
+    pub fn factorise(&mut self, analysis: &Analysis, values: &[f64], scaling: &Scaling) -> Result<(), SolveError> {
+        let job = Job { order: &analysis.order, values, scaling, spare: &self.spare, arch: self.arch };
+        let end = root(&analysis.fronts).storage.end;
+        job.subtree(&analysis.fronts, &mut self.factors[..end], &mut self.swaps).map(|update| job.recycle(update))
+    }
+
+    /// Multiplies `x` by the inverse of the scaled matrix.
+    pub fn solve(&self, analysis: &Analysis, x: &mut [f64]) {
+        Substitution { factors: &self.factors, swaps: &self.swaps, arch: self.arch }.solve(analysis, x);
+    }
+}
+
+/// A square matrix in a borrowed buffer, with each column in whole vectors.
+struct Update<T> {
+    buffer: Buffer<T>,
+    size: usize,
+}
+
+impl<T: Real> Update<T> {
+    fn view(&self) -> MatRef<'_, T> {
+        let stride = self.size.next_multiple_of(VECTOR);
+        MatRef::from_column_major_slice(&self.buffer[..stride * self.size], stride, self.size).subrows(0, self.size)
+    }
+
+    fn view_mut(&mut self) -> MatMut<'_, T> {
+        let stride = self.size.next_multiple_of(VECTOR);
+        MatMut::from_column_major_slice_mut(&mut self.buffer[..stride * self.size], stride, self.size)
+            .subrows_mut(0, self.size)
+    }
 }
 
 struct Job<'a, T> {
     order: &'a [u32],
     values: &'a [f64],
     scaling: &'a Scaling,
-    spare: &'a Mutex<Vec<Vec<T>>>,
+    spare: &'a Mutex<Vec<Buffer<T>>>,
     arch: Arch,
 }
 
-/// Splits the items of a subtree into those of its two children, and its root's.
-fn branches<T>(items: &[T], [first, _]: [usize; 2]) -> [&[T]; 2] {
-    [&items[..first], &items[first..items.len() - 1]]
-}
-
-fn join<A: Send, B: Send>(front: &Front, a: impl FnOnce() -> A + Send, b: impl FnOnce() -> B + Send) -> (A, B) {
-    if front.weight > TASK { rayon::join(a, b) } else { (a(), b()) }
-}
-
-fn root<T>(items: &[T]) -> &T {
-    &items[items.len() - 1]
-}
-
-impl<T: Real> Factors<T> {
-    pub fn new(analysis: &Analysis) -> Self {
-        let empty = |_| Factor { panel: Mat::new(), upper: Mat::new(), swaps: Vec::new() };
-        Self { factors: analysis.fronts.iter().map(empty).collect(), spare: Mutex::default(), arch: Arch::new() }
-    }
-
-    pub fn factorise(&mut self, analysis: &Analysis, values: &[f64], scaling: &Scaling) {
-        let job = Job { order: &analysis.order, values, scaling, spare: &self.spare, arch: self.arch };
-        let update = job.subtree(&analysis.fronts, &mut self.factors);
-        job.recycle(update);
-    }
-
-    /// Multiplies `x` by the inverse of the scaled matrix.
-    pub fn solve(&self, analysis: &Analysis, x: &mut [f64]) {
-        let mut ordered: Vec<f64> = analysis.order.iter().map(|&unknown| x[unknown as usize]).collect();
-        forward(self.arch, &analysis.fronts, &self.factors, &mut ordered);
-        backward(self.arch, &analysis.fronts, &self.factors, &mut ordered, &[]);
-        analysis.order.iter().zip(ordered).for_each(|(&unknown, value)| x[unknown as usize] = value);
-    }
-}
-
-/// A square matrix in a borrowed buffer, with each column on a cache line's boundary.
-struct Update<T> {
-    buffer: Vec<T>,
-    size: usize,
-}
-
-impl<T> Update<T> {
-    const LINE: usize = 64 / size_of::<T>();
-
-    fn stride(size: usize) -> usize {
-        size.next_multiple_of(Self::LINE)
-    }
-
-    fn view(&self) -> MatRef<'_, T> {
-        let entries = &self.buffer[self.buffer.as_ptr().align_offset(64)..];
-        MatRef::from_column_major_slice_with_stride(entries, self.size, self.size, Self::stride(self.size))
-    }
-
-    fn view_mut(&mut self) -> MatMut<'_, T> {
-        let (offset, stride) = (self.buffer.as_ptr().align_offset(64), Self::stride(self.size));
-        MatMut::from_column_major_slice_mut(&mut self.buffer[offset..][..stride * self.size], stride, self.size)
-            .subrows_mut(0, self.size)
-    }
+/// Splits the last `length` items off.
+fn tail<T>(items: &mut [T], length: usize) -> (&mut [T], &mut [T]) {
+    items.split_at_mut(items.len() - length)
 }
 
 impl<T: Real> Job<'_, T> {
-    /// The smallest spare buffer that is large enough. Fresh memory costs more to touch than to compute on.
-    fn update(&self, size: usize) -> Update<T> {
-        let length = Update::<T>::stride(size) * size + Update::<T>::LINE;
+    /// Takes the smallest spare buffer that is large enough: fresh memory costs more to touch than to compute on.
+    fn update(&self, size: usize) -> Result<Update<T>, SolveError> {
+        let length = size.next_multiple_of(VECTOR) * size;
         let mut spare = self.spare.lock().unwrap_or_else(PoisonError::into_inner);
         let fitting = (0..spare.len()).filter(|&i| spare[i].len() >= length).min_by_key(|&i| spare[i].len());
-        let buffer = fitting.map_or_else(|| vec![T::default(); length + length / 4], |i| spare.swap_remove(i));
-        Update { buffer, size }
+        let buffer = fitting.map_or_else(|| Buffer::new(length.next_power_of_two()), |i| Ok(spare.swap_remove(i)))?;
+        Ok(Update { buffer, size })
     }
 
     fn recycle(&self, update: Update<T>) {
         self.spare.lock().unwrap_or_else(PoisonError::into_inner).push(update.buffer);
     }
 
-    /// Factorises a subtree, and gives the update of its root.
-    fn subtree(&self, fronts: &[Front], factors: &mut [Factor<T>]) -> Update<T> {
+    /// Factorises a subtree into its part of the storage, and gives the update of its root.
+    fn subtree(&self, fronts: &[Front], storage: &mut [T], swaps: &mut [u16]) -> Result<Update<T>, SolveError> {
         let front = root(fronts);
-        let (below, factor) = factors.split_at_mut(fronts.len() - 1);
+        let (pivots, others) = (front.own.len(), front.boundary.len());
+        let ((storage_below, storage), (swaps_below, swaps)) =
+            (tail(storage, front.storage.len()), tail(swaps, pivots));
         let mut children = Vec::new();
-        if !below.is_empty() {
-            let ([left, right], (first, second)) =
-                (branches(fronts, front.subtrees), below.split_at_mut(front.subtrees[0]));
-            let updates = join(front, || self.subtree(left, first), || self.subtree(right, second));
-            children.extend([(&root(left).runs[..], updates.0), (&root(right).runs[..], updates.1)]);
+        if fronts.len() > 1 {
+            let [left, right] = branches(fronts);
+            let storage = tail(storage_below, front.storage.start - root(left).storage.end);
+            let swaps = tail(swaps_below, front.own.start - root(left).own.end);
+            let updates =
+                join(front, || self.subtree(left, storage.0, swaps.0), || self.subtree(right, storage.1, swaps.1));
+            children.extend([(&root(left).runs[..], updates.0?), (&root(right).runs[..], updates.1?)]);
         }
 
-        let (pivots, Factor { panel, upper, swaps }) = (front.own.len(), &mut factor[0]);
-        self.gather(front, panel, upper);
+        self.gather(front, storage);
+        let (panel, upper) = storage.split_at_mut(front.stride() * pivots);
+        let mut panel =
+            MatMut::from_column_major_slice_mut(panel, front.stride(), pivots).subrows_mut(0, pivots + others);
+        let mut upper = MatMut::from_column_major_slice_mut(&mut upper[..pivots * others], pivots, others);
         for (runs, update) in &children {
             let (own, boundary) = runs.split_at(runs.partition_point(|run| run.to < pivots));
-            self.extend_add(update.view(), [runs, own], panel.as_mut(), [0, 0]);
-            self.extend_add(update.view(), [own, boundary], upper.as_mut(), [0, pivots]);
+            self.extend_add(update.view(), [runs, own], panel.rb_mut(), [0, 0]);
+            self.extend_add(update.view(), [own, boundary], upper.rb_mut(), [0, pivots]);
         }
 
-        swaps.resize(pivots, 0);
-        factor_panel(self.arch, panel.as_mut(), pivots, swaps);
-        let (diagonal, lower) = panel.as_ref().split_at_row(pivots);
-        eliminate(diagonal, swaps, upper.as_mut());
+        factor_panel(self.arch, panel.rb_mut(), pivots, swaps);
+        let (diagonal, lower) = panel.rb().split_at_row(pivots);
+        eliminate(diagonal, swaps, upper.rb_mut());
         // The product goes in first and the children's share after it, which saves clearing the update.
-        let mut own_update = self.update(front.boundary.len());
-        negated_product(own_update.view_mut(), Accum::Replace, lower, upper.as_ref());
+        let mut own_update = self.update(others)?;
+        negated_product(own_update.view_mut(), Accum::Replace, lower, upper.rb());
         for (runs, update) in children {
             let boundary = &runs[runs.partition_point(|run| run.to < pivots)..];
             self.extend_add(update.view(), [boundary; 2], own_update.view_mut(), [pivots; 2]);
             self.recycle(update);
         }
-        own_update
+        Ok(own_update)
     }
 
     /// Starts the front from its entries of the scaled matrix.
-    fn gather(&self, front: &Front, panel: &mut Mat<T>, upper: &mut Mat<T>) {
-        let (pivots, others) = (front.own.len(), front.boundary.len());
-        for (block, shape) in [(&mut *panel, (pivots + others, pivots)), (&mut *upper, (pivots, others))] {
-            if block.shape() == shape {
-                (0..shape.1).for_each(|j| block.col_as_slice_mut(j).fill(T::default()));
-            } else {
-                *block = Mat::zeros(shape.0, shape.1);
-            }
-        }
-        let positions = front.own.clone().chain(front.boundary.iter().map(|&at| at as usize));
-        let scales: Vec<_> = positions
-            .map(|at| self.order[at] as usize)
-            .map(|i| (self.scaling.rows[i], self.scaling.columns[i]))
-            .collect();
+    fn gather(&self, front: &Front, storage: &mut [T]) {
+        storage.fill(T::default());
+        let (pivots, stride) = (front.own.len(), front.stride());
+        let unknowns =
+            front.own.clone().chain(front.boundary.iter().map(|&at| at as usize)).map(|at| self.order[at] as usize);
+        let start = |j: usize| j.min(pivots) * stride + j.saturating_sub(pivots) * pivots;
+        let lines: Vec<_> =
+            unknowns.enumerate().map(|(j, i)| (self.scaling.rows[i], self.scaling.columns[i], start(j))).collect();
         for entry in &front.entries {
             let (row, column) = entry.row_and_column();
-            let value = T::of(scales[row].0 * self.values[entry.index as usize] * scales[column].1);
-            if column < pivots { panel[(row, column)] = value } else { upper[(row, column - pivots)] = value }
+            let ((row_scale, ..), (_, column_scale, start)) = (lines[row], lines[column]);
+            storage[start + row] = T::of(row_scale * self.values[entry.index as usize] * column_scale);
         }
     }
 
     /// Adds the given runs of rows and columns of `update` to `target`, whose corner lies at `corner` in the front.
     fn extend_add(&self, update: MatRef<T>, [rows, columns]: [&[Run]; 2], mut target: MatMut<T>, corner: [usize; 2]) {
-        self.arch.dispatch(
+        vectorised(
+            self.arch,
             #[inline(always)]
             || {
                 for run in columns {
@@ -192,59 +165,5 @@ impl<T: Real> Job<'_, T> {
                 }
             },
         );
-    }
-}
-
-/// Splits the values of a subtree's unknowns into those of its two children and its root's own.
-fn split_values<'a>(fronts: &[Front], values: &'a mut [f64]) -> [&'a mut [f64]; 3] {
-    let front = root(fronts);
-    let (below, own) = values.split_at_mut(values.len() - front.own.len());
-    let in_second = if front.subtrees[0] == 0 { 0 } else { front.own.start - fronts[front.subtrees[0] - 1].own.end };
-    let (first, second) = below.split_at_mut(below.len() - in_second);
-    [first, second, own]
-}
-
-/// Multiplies a subtree's values by L⁻¹, and gives the front's vector, whose tail is the change to its boundary.
-fn forward<T: Real>(arch: Arch, fronts: &[Front], factors: &[Factor<T>], values: &mut [f64]) -> Vec<f64> {
-    let (front, factor, [first, second, own]) = (root(fronts), root(factors), split_values(fronts, values));
-    let mut vector = vec![0.0; own.len() + front.boundary.len()];
-    vector[..own.len()].copy_from_slice(own);
-    if fronts.len() > 1 {
-        let ([left, right], [a, b]) = (branches(fronts, front.subtrees), branches(factors, front.subtrees));
-        let changes = join(front, || forward(arch, left, a, first), || forward(arch, right, b, second));
-        for (child, change) in [(root(left), changes.0), (root(right), changes.1)] {
-            for run in &child.runs {
-                let terms = &change[child.own.len() + run.from..][..run.length];
-                vector[run.to..].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
-            }
-        }
-    }
-    factor.swaps.iter().enumerate().for_each(|(i, &down)| vector.swap(i, i + usize::from(down)));
-    arch.dispatch(
-        #[inline(always)]
-        || solve_lower(factor.panel.rb(), &mut vector),
-    );
-    own.copy_from_slice(&vector[..own.len()]);
-    vector
-}
-
-/// Multiplies a subtree's values by U⁻¹, given the solution on the parent's front.
-fn backward<T: Real>(arch: Arch, fronts: &[Front], factors: &[Factor<T>], values: &mut [f64], parent: &[f64]) {
-    let (front, factor, [first, second, own]) = (root(fronts), root(factors), split_values(fronts, values));
-    let mut vector = Vec::with_capacity(own.len() + front.boundary.len());
-    vector.extend_from_slice(own);
-    front.runs.iter().for_each(|run| vector.extend_from_slice(&parent[run.to..][..run.length]));
-    let (solution, boundary) = vector.split_at_mut(own.len());
-    arch.dispatch(
-        #[inline(always)]
-        || {
-            subtract_product(solution, factor.upper.rb(), boundary);
-            solve_upper(factor.panel.rb(), solution);
-        },
-    );
-    own.copy_from_slice(solution);
-    if fronts.len() > 1 {
-        let ([left, right], [a, b]) = (branches(fronts, front.subtrees), branches(factors, front.subtrees));
-        join(front, || backward(arch, left, a, first, &vector), || backward(arch, right, b, second, &vector));
     }
 }

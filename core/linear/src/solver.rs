@@ -12,7 +12,7 @@ use crate::scaling::Scaling;
 use crate::{Matrix, Unknown};
 
 /// The operations of a factorisation that take as long as reading one entry in an iteration.
-const OPERATIONS_PER_ENTRY: f64 = 30.0;
+const OPERATIONS_PER_ENTRY: f64 = 90.0;
 
 /// The iterations that fresh factors get before the next method is tried.
 const FRESH_BUDGET: usize = 30;
@@ -193,19 +193,23 @@ impl Solver {
             (old, _) => {
                 drop(old);
                 match method {
-                    Method::Single => Factorisation::Single(Factors::new(&self.analysis)),
-                    Method::Double => Factorisation::Double(Factors::new(&self.analysis)),
+                    Method::Single => Factorisation::Single(Factors::new(&self.analysis)?),
+                    Method::Double => Factorisation::Double(Factors::new(&self.analysis)?),
                     Method::Pivoted => Factorisation::Pivoted(Pivoted::new(matrix, &self.scaling)?),
                 }
             }
         };
         match &mut factors {
-            Factorisation::Single(factors) => factors.factorise(&self.analysis, matrix.values, &self.scaling),
-            Factorisation::Double(factors) => factors.factorise(&self.analysis, matrix.values, &self.scaling),
+            Factorisation::Single(factors) => factors.factorise(&self.analysis, matrix.values, &self.scaling)?,
+            Factorisation::Double(factors) => factors.factorise(&self.analysis, matrix.values, &self.scaling)?,
             Factorisation::Pivoted(_) => {}
         }
         (self.factors, self.is_fresh, self.waste, self.method.0) = (Some(factors), true, 0.0, method);
         self.statistics.factorisations[method as usize] += 1;
+        if std::env::var_os("DBG").is_some() {
+            eprintln!("   FACTOR {method:?}");
+        } //DBG
+        //DBG
         self.statistics.factorising += start.elapsed();
         Ok(())
     }

@@ -44,8 +44,8 @@ pub struct Component {
     pub place: Point,
     /// Its area.
     pub area: f64,
-    /// Whether it reaches no side of the box.
-    pub is_sealed: bool,
+    /// The sides of the box that it reaches; none if it is sealed.
+    pub sides: Vec<Side>,
 }
 
 /// The trapezoids of all cells, and which of them share an edge.
@@ -103,10 +103,12 @@ impl Mesh {
             let distance = |point: &Point| (point[0] - middle[0]).hypot(point[1] - middle[1]);
             let place =
                 parts().map(|part| part.0).min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or_default();
-            let is_open = members.iter().any(|&(_, (cell, piece))| {
-                Side::all(2).any(|side| self.grid().is_on(self.index(cell), side) && piece.on_side(side).is_some())
-            });
-            Component { place, area, is_sealed: !is_open }
+            let reaches = |&side: &Side| {
+                members.iter().any(|&(_, (cell, piece))| {
+                    self.grid().is_on(self.index(cell), side) && piece.on_side(side).is_some()
+                })
+            };
+            Component { place, area, sides: Side::all(2).filter(reaches).collect() }
         };
         let mut components: Vec<_> = members.chunk_by(|a, b| a.0 == b.0).map(component).collect();
         components.sort_by(|a, b| b.area.total_cmp(&a.area));

@@ -234,7 +234,7 @@ fn thin_walls_and_sealed_parts_are_found() {
     assert!(trim(unit_square(20), 3, |x, y| (x - 0.5).hypot(y - 0.5) - 0.27).thin_walls(4).is_empty());
 
     let parts = trim(unit_square(20), 3, |x, y| (0.21 - y).max(0.1 - (x - 0.5).hypot(y - 0.7))).components();
-    assert_eq!(parts.iter().map(|part| part.is_sealed).collect::<Vec<_>>(), [false, true]);
+    assert_eq!(parts.iter().map(|part| part.sides.is_empty()).collect::<Vec<_>>(), [false, true]);
     assert_near(parts[1].place[1], 0.7, 0.05);
 }
 

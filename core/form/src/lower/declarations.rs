@@ -2,9 +2,10 @@
 
 use std::rc::Rc;
 
-use super::Compiler;
+use super::reductions::REGIONS;
 use super::scope::{Declared, Home, Meaning, check_distinct};
 use super::value::Units;
+use super::{Compiler, builtins};
 use crate::syntax::{self, Function, Item, Kind, Name, Parameter};
 use crate::unit::Unit;
 use crate::{Diagnostic, Dimension, Expr, Field, FieldKind, Library, Result, Span, limits};
@@ -151,6 +152,33 @@ impl<'a> Compiler<'a> {
             {
                 return Err(super::not_finite(&format!("`{}`", span.text()), &value.span, number));
             }
+        }
+        Ok(())
+    }
+
+    /// Checks the names in every function, so that one that nothing calls yet has no misspelling.
+    pub(super) fn check_functions(&self) -> Result<()> {
+        let function = |declared: &Declared<Meaning>| match &declared.item {
+            Meaning::Function(function) => Some((function.clone(), declared.home.scope())),
+            _ => None,
+        };
+        let mut functions: Vec<_> = self.names.values().filter_map(function).collect();
+        functions.sort_by_key(|(function, _)| function.name.span.range().start);
+        for (function, scope) in functions {
+            let regions = self.settings.boundaries.iter().map(String::as_str).chain(REGIONS);
+            let others = function
+                .arguments
+                .iter()
+                .map(|name| name.text.as_str())
+                .chain(self.reports.iter().map(|report| report.0.as_str()));
+            let known: Vec<_> = regions.chain(others).chain(builtins::VALUES).collect();
+            let error = |kind: &Kind| match kind {
+                Kind::Name(name) | Kind::Call(name, _) if self.names.contains_key(&name.text) => None,
+                Kind::Name(name) if !known.contains(&name.text.as_str()) => Some(self.unknown_name(name, &scope)),
+                Kind::Call(name, _) if !builtins::is_function(&name.text) => Some(self.unknown_function(name)),
+                _ => None,
+            };
+            function.body.find(&error).map_or(Ok(()), Err)?;
         }
         Ok(())
     }

@@ -219,6 +219,7 @@ impl<'a> Compiler<'a> {
                 self.instantiate(condition.item, condition.home, None, &[], &boundaries)?;
             }
         }
+        self.check_functions()?;
         self.check_coverage()?;
 
         let reports = self.lower_reports()?;

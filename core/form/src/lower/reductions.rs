@@ -7,6 +7,9 @@ use crate::graph::{Binary, Scalar, Symbol, depends};
 use crate::syntax::Name;
 use crate::{Diagnostic, Dimension, Expr, Reduction, ReductionKind, Region, Result, Span};
 
+/// The names of regions, apart from those of single boundaries.
+pub(super) const REGIONS: [&str; 4] = ["domain", "boundary", "skeleton", "ghost"];
+
 impl Region {
     /// What an integrand may use here, apart from fields, `x` and `t`.
     pub(super) fn offers(&self) -> &'static [Use] {
@@ -39,7 +42,7 @@ impl Compiler<'_> {
                 text if self.settings.boundaries.contains(&name.text) => vec![Region::Boundary(text.to_owned())],
                 text => {
                     let boundaries = self.settings.boundaries.iter().map(String::as_str);
-                    let known = boundaries.chain(["domain", "boundary", "skeleton", "ghost"]);
+                    let known = boundaries.chain(REGIONS);
                     return Err(Diagnostic::unknown("region", text, &name.span, known));
                 }
             };

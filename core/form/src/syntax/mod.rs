@@ -56,9 +56,13 @@ impl Expr {
         }
     }
 
-    /// Whether `test` holds for this expression or any inside it.
+    /// The first result of `test` on this expression or one inside it.
+    pub(crate) fn find<T>(&self, test: &impl Fn(&Kind) -> Option<T>) -> Option<T> {
+        test(&self.kind).or_else(|| self.kind.operands().iter().find_map(|operand| operand.find(test)))
+    }
+
     pub(crate) fn any(&self, test: &impl Fn(&Kind) -> bool) -> bool {
-        test(&self.kind) || self.kind.operands().iter().any(|operand| operand.any(test))
+        self.find(&|kind| test(kind).then_some(())).is_some()
     }
 }
 

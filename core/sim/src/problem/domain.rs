@@ -2,7 +2,7 @@
 
 use cutform_form::{Diagnostic, Result, Smoothness, Span};
 use cutform_plugin::Geometry;
-use cutform_space::{Mesh, Point, Side, TrimError, Trimming};
+use cutform_space::{Component, Mesh, Point, Side, TrimError, Trimming};
 
 use super::grid::GridSettings;
 use super::plugins::{Made, blame};
@@ -73,7 +73,9 @@ pub(super) fn cut(
     for (points, cause, remedy) in findings.into_iter().filter(|finding| !finding.0.is_empty()) {
         warnings.push(Diagnostic::warning(format!("{cause}, near {}", places(&points, &mesh))).at(span).help(remedy));
     }
-    warnings.extend(separate_regions(&mesh).map(|warning| warning.at(span)));
+    let components = mesh.components();
+    let of_regions = blocked_paths(&components, &mesh, claimed).into_iter().chain(separate_regions(&components));
+    warnings.extend(of_regions.map(|warning| warning.at(span)));
     Ok(mesh)
 }
 
@@ -91,17 +93,34 @@ fn places(points: &[Point], mesh: &Mesh) -> String {
     listed.join(", ") + if apart.len() > 4 { " and elsewhere" } else { "" }
 }
 
-fn separate_regions(mesh: &Mesh) -> Option<Diagnostic> {
+/// Opposite sides that the shape reaches, or that have conditions, but that no part of it joins.
+fn blocked_paths(components: &[Component], mesh: &Mesh, claimed: &[Side]) -> Vec<Diagnostic> {
+    let sides: Vec<_> = Side::all(2).zip(SIDES).collect();
+    let is_meant = |side| claimed.contains(&side) || components.iter().any(|component| component.sides.contains(&side));
+    let is_blocked = |[(a, _), (b, _)]: &&[(Side, &str); 2]| {
+        let joins = |component: &Component| component.sides.contains(a) && component.sides.contains(b);
+        !mesh.grid().is_periodic(a.axis) && is_meant(*a) && is_meant(*b) && !components.iter().any(joins)
+    };
+    let warning = |[(_, a), (_, b)]: &[(Side, &str); 2]| {
+        Diagnostic::warning(format!("no path joins `{a}` to `{b}`"))
+            .help("if something should flow between them, open the shape or refine the grid")
+    };
+    sides.as_chunks().0.iter().filter(is_blocked).map(warning).collect()
+}
+
+fn separate_regions(components: &[Component]) -> Option<Diagnostic> {
     const LISTED: usize = 6;
-    let components = Some(mesh.components()).filter(|components| components.len() > 1)?;
-    let sealed = match components.iter().filter(|component| component.is_sealed).collect::<Vec<_>>()[..] {
+    if components.len() < 2 {
+        return None;
+    }
+    let sealed = match components.iter().filter(|component| component.sides.is_empty()).collect::<Vec<_>>()[..] {
         [] => String::new(),
         [only] => format!(", one of them a sealed cavity near {}", place(only.place, 2)),
         ref many => format!(", {} of them sealed cavities", many.len()),
     };
     let warning = Diagnostic::warning(format!("the domain has {} separate regions{sealed}", components.len()));
     let warning = components.iter().take(LISTED).fold(warning, |warning, component| {
-        let kind = if component.is_sealed { "a sealed" } else { "an open" };
+        let kind = if component.sides.is_empty() { "a sealed" } else { "an open" };
         warning.note(format!(
             "{kind} region of area {} lies around {}",
             short(component.area),

@@ -140,6 +140,13 @@ impl Newton {
             }
             log.updates = sizes.iter().zip(&scales).map(|(&size, &scale)| relative(&[size], &[scale])).collect();
             let (size, contraction) = (relative(&sizes, &scales), contraction(&scales));
+            if std::env::var_os("DBG").is_some() {
+                eprintln!(
+                    "it {} keep {keep_jacobian} {:?}",
+                    log.iterations,
+                    log.updates.iter().map(|h| format!("{:.0e}", h)).collect::<Vec<_>>()
+                );
+            } //DBG
             let has_converged = match contraction {
                 _ if size <= tolerance => true,
                 Some(rate @ ..0.9) => size * rate.max(forcing) / (1.0 - rate) <= tolerance,

@@ -9,6 +9,7 @@ use super::failure::Failure;
 use super::history::History;
 use super::newton::Newton;
 use super::projection::initial_values;
+use super::system::too_large;
 use super::{Moment, NewtonSettings, StrongConditions, System, TimeSettings};
 use crate::problem::Discretisation;
 use crate::stopwatch::Stopwatch;
@@ -76,10 +77,7 @@ impl Simulation {
         let prepare = || {
             let system = System::new(&layout, &fields, integrals, strong, &history.now())?;
             let solver = Solver::new(system.matrix(), &system.unknowns());
-            Ok::<_, Diagnostic>((
-                solver.map_err(|error| Diagnostic::new(error.to_string()).help("raise `grid.h`"))?,
-                system,
-            ))
+            Ok::<_, Diagnostic>((solver.map_err(too_large)?, system))
         };
         let (prepared, values) = rayon::join(prepare, || initial_values(discretisation));
         let (solver, mut system) = prepared?;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use cutform_assembly::{Assembler, Fault, Integral, Layout};
 use cutform_form::{Diagnostic, Field, FieldKind, Result};
-use cutform_linear::{Matrix, Unknown};
+use cutform_linear::{Buffer, Matrix, SolveError, Unknown};
 
 use super::constraints::{Constraints, StrongConditions};
 use super::projection::Projection;
@@ -40,7 +40,7 @@ pub struct System {
     pub(super) is_linear: bool,
     is_autonomous: bool,
     assembler: Assembler,
-    values: Vec<f64>,
+    values: Buffer<f64>,
     /// The weights of `dt` with which `values` were assembled, once they have been.
     rates: Option<[f64; 2]>,
     constraints: Constraints,
@@ -50,6 +50,10 @@ pub struct System {
     pub(super) stopwatch: Stopwatch,
     /// The number of residuals and of Jacobians assembled.
     pub(super) counts: [usize; 2],
+}
+
+pub(super) fn too_large(error: SolveError) -> Diagnostic {
+    Diagnostic::new(error.to_string()).help("raise `grid.h`, or lower `grid.degree`")
 }
 
 pub(super) fn unknowns_of(layout: &Layout) -> Vec<Unknown> {
@@ -88,7 +92,7 @@ impl System {
             fields: fields.to_vec(),
             is_linear,
             is_autonomous,
-            values: vec![0.0; assembler.pattern().columns.len()],
+            values: Buffer::new(assembler.pattern().columns.len()).map_err(too_large)?,
             assembler,
             rates: None,
             constraints,
@@ -103,6 +107,11 @@ impl System {
     pub fn matrix(&self) -> Matrix<'_> {
         let pattern = self.assembler.pattern();
         Matrix { starts: &pattern.starts, columns: &pattern.columns, values: &self.values }
+    }
+
+    /// See [`Assembler::jacobian_operations`].
+    pub fn jacobian_operations(&self) -> usize {
+        self.assembler.jacobian_operations()
     }
 
     /// What a linear solver needs to know of each unknown.

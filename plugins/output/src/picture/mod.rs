@@ -111,7 +111,7 @@ impl Frame {
             canvas.fill([x, top + height], [1, 5], INK);
             canvas.text(&label, [x, top + height + 20], Align::Centre);
         }
-        for (at, label) in Ticks::new(bounds[1].map(|y| y / unit), height / 40).marks {
+        for (at, label) in Ticks::new(bounds[1].map(|y| y / unit), (height / 50).max(height.min(90) / 20)).marks {
             let y = (to_pixel(0.0, at * unit)[1] as usize).clamp(top - 1, top + height);
             canvas.fill([left - 5, y], [5, 1], INK);
             canvas.text(&label, [left - 8, y + 5], Align::Right);
@@ -161,7 +161,7 @@ impl Frame {
         for row in 0..self.bar {
             canvas.fill([left, TOP + row], [16, 1], ((self.bar - 1 - row) * usize::from(SHADES) / self.bar) as u8);
         }
-        let ticks = Ticks::new([low, high], self.bar / 32);
+        let ticks = Ticks::new([low, high], (self.bar / 40).max(6));
         for (at, label) in ticks.marks {
             let y = TOP + ((high - at) / (high - low) * (self.bar - 1) as f64).round() as usize;
             canvas.fill([left + 16, y], [5, 1], INK);

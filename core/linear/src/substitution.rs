@@ -1,0 +1,119 @@
+//! Solves with the multifrontal factors.
+//!
+//! This is bound by the speed of memory, so each front is read as one stream, a column at a time.
+
+use pulp::Arch;
+
+use crate::analysis::{Analysis, Front, VECTOR, branches, join, root};
+use crate::dense::{Real, vectorised};
+
+/// The factors, as [`crate::multifrontal`] has laid them out.
+#[derive(Clone, Copy)]
+pub(crate) struct Substitution<'a, T> {
+    pub factors: &'a [T],
+    /// For each position in the order, how far below it its pivot was.
+    pub swaps: &'a [u16],
+    pub arch: Arch,
+}
+
+/// y −= factor · column, on `length` entries and on up to a vector beyond them, which the caller must not need.
+#[inline(always)]
+fn subtract<T: Real>(y: &mut [T], factor: T, column: &[T], length: usize) {
+    let whole = length.next_multiple_of(VECTOR);
+    for (y, column) in y[..whole].as_chunks_mut::<VECTOR>().0.iter_mut().zip(column[..whole].as_chunks::<VECTOR>().0) {
+        let (mut sums, column) = (*y, *column);
+        for (sum, entry) in sums.iter_mut().zip(column) {
+            *sum -= factor * entry;
+        }
+        *y = sums;
+        // Keeps the compiler from vectorising across vectors, with gathers.
+        std::hint::black_box(());
+    }
+}
+
+/// Splits the values of a subtree's unknowns into those of its two children and its root's own.
+fn split<'a, T>(fronts: &[Front], values: &'a mut [T]) -> [&'a mut [T]; 3] {
+    let front = root(fronts);
+    let (below, own) = values.split_at_mut(values.len() - front.own.len());
+    let in_second = if fronts.len() == 1 { 0 } else { front.own.start - root(branches(fronts)[0]).own.end };
+    let (first, second) = below.split_at_mut(below.len() - in_second);
+    [first, second, own]
+}
+
+impl<T: Real> Substitution<'_, T> {
+    /// Multiplies `x` by the inverse of the scaled matrix.
+    pub fn solve(self, analysis: &Analysis, x: &mut [f64]) {
+        let unit = x.iter().fold(f64::MIN_POSITIVE, |peak, entry| if entry.abs() > peak { entry.abs() } else { peak });
+        let mut ordered: Vec<T> = analysis.order.iter().map(|&unknown| T::of(x[unknown as usize] / unit)).collect();
+        self.forward(&analysis.fronts, &mut ordered);
+        self.backward(&analysis.fronts, &mut ordered, &[]);
+        analysis.order.iter().zip(ordered).for_each(|(&unknown, value)| x[unknown as usize] = unit * value.into());
+    }
+
+    /// Multiplies a subtree's values by L⁻¹, and gives the front's vector, whose tail is the change to its boundary.
+    fn forward(self, fronts: &[Front], values: &mut [T]) -> Vec<T> {
+        let (front, [first, second, own]) = (root(fronts), split(fronts, values));
+        let mut vector = vec![T::default(); front.stride()];
+        vector[..own.len()].copy_from_slice(own);
+        if fronts.len() > 1 {
+            let [left, right] = branches(fronts);
+            let changes = join(front, || self.forward(left, first), || self.forward(right, second));
+            for (child, change) in [(root(left), changes.0), (root(right), changes.1)] {
+                for run in &child.runs {
+                    let terms = &change[child.own.len() + run.from..][..run.length];
+                    vector[run.to..].iter_mut().zip(terms).for_each(|(sum, &term)| *sum += term);
+                }
+            }
+        }
+        self.swaps[front.own.clone()].iter().enumerate().for_each(|(i, &down)| vector.swap(i, i + usize::from(down)));
+        vectorised(
+            self.arch,
+            #[inline(always)]
+            || {
+                // A column is taken from the start of the vector that holds its diagonal. That spoils only the
+                // entries which have already been copied out.
+                for (j, solved) in own.iter_mut().enumerate() {
+                    let start = (j + 1) / VECTOR * VECTOR;
+                    *solved = vector[j];
+                    subtract(
+                        &mut vector[start..],
+                        *solved,
+                        &self.factors[front.storage.start + j * front.stride() + start..],
+                        front.stride() - start,
+                    );
+                }
+            },
+        );
+        vector
+    }
+
+    /// Multiplies a subtree's values by U⁻¹, given the solution on the parent's front.
+    fn backward(self, fronts: &[Front], values: &mut [T], parent: &[T]) {
+        let (front, [first, second, own]) = (root(fronts), split(fronts, values));
+        let mut solution = Vec::with_capacity(own.len() + front.boundary.len());
+        solution.extend_from_slice(own);
+        front.runs.iter().for_each(|run| solution.extend_from_slice(&parent[run.to..][..run.length]));
+        let (pivots, mut rest) = (own.len(), own.to_vec());
+        rest.resize(pivots.next_multiple_of(VECTOR), T::default());
+        vectorised(
+            self.arch,
+            #[inline(always)]
+            || {
+                let (panel, upper) = self.factors[front.storage.start..].split_at(pivots * front.stride());
+                for (j, &known) in solution[pivots..].iter().enumerate() {
+                    subtract(&mut rest, known, &upper[j * pivots..], pivots);
+                }
+                for j in (0..pivots).rev() {
+                    let column = &panel[j * front.stride()..];
+                    solution[j] = rest[j] / column[j];
+                    subtract(&mut rest, solution[j], column, j);
+                }
+            },
+        );
+        own.copy_from_slice(&solution[..pivots]);
+        if fronts.len() > 1 {
+            let [left, right] = branches(fronts);
+            join(front, || self.backward(left, first, &solution), || self.backward(right, second, &solution));
+        }
+    }
+}

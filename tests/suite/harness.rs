@@ -1,0 +1,116 @@
+//! Runs the command in a folder of its own.
+
+use std::path::PathBuf;
+use std::process::Command;
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+pub struct Folder(TempDir);
+
+#[derive(Debug)]
+pub struct Run {
+    pub status: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+    /// Null if none was written.
+    pub summary: Value,
+    series: String,
+}
+
+impl Folder {
+    pub fn new(files: &[(&str, &str)]) -> Self {
+        let folder = Self(TempDir::new().unwrap());
+        files.iter().for_each(|(name, text)| folder.write(name, text));
+        folder
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), contents).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap_or_default()
+    }
+
+    pub fn command(&self, arguments: &[&str]) -> Run {
+        let output =
+            Command::new(env!("CARGO_BIN_EXE_cutform")).args(arguments).current_dir(self.0.path()).output().unwrap();
+        Run {
+            status: output.status.code(),
+            stdout: String::from_utf8_lossy(&output.stdout).into_owned(),
+            stderr: String::from_utf8_lossy(&output.stderr).into_owned(),
+            summary: serde_json::from_str(&self.read("results/summary.json")).unwrap_or_default(),
+            series: self.read("results/series.csv"),
+        }
+    }
+
+    /// Runs a case into `results`, whether or not that succeeds.
+    pub fn try_run(&self, case: &str, settings: &[&str]) -> Run {
+        let settings = settings.iter().flat_map(|&setting| ["--set", setting]);
+        self.command(&["run", case, "--out", "results"].into_iter().chain(settings).collect::<Vec<_>>())
+    }
+
+    #[track_caller]
+    pub fn run(&self, case: &str, settings: &[&str]) -> Run {
+        let run = self.try_run(case, settings);
+        assert!(run.status == Some(0) && run.summary["status"] == "ok", "{settings:?}\n{}", run.stderr);
+        run
+    }
+}
+
+/// Runs a shipped case.
+#[track_caller]
+pub fn shipped(case: &str, settings: &[&str]) -> Run {
+    Folder::new(&[]).run(case, settings)
+}
+
+/// A folder with `a.form`, and `a.ron`, which has that form and the given sections.
+pub fn project(form: &str, sections: &str) -> Folder {
+    Folder::new(&[("a.form", form), ("a.ron", &format!("(\n    form: \"a.form\",\n    {sections}\n)\n"))])
+}
+
+#[track_caller]
+pub fn solve(form: &str, sections: &str, settings: &[&str]) -> Run {
+    project(form, sections).run("a.ron", settings)
+}
+
+impl Run {
+    #[track_caller]
+    pub fn report(&self, name: &str) -> f64 {
+        self.summary["reports"][name].as_f64().unwrap_or_else(|| panic!("no `{name}` in {:#}", self.summary))
+    }
+
+    #[track_caller]
+    pub fn count(&self, name: &str) -> u64 {
+        self.summary[name].as_u64().unwrap()
+    }
+
+    /// A column of `series.csv`.
+    #[track_caller]
+    pub fn series(&self, name: &str) -> Vec<f64> {
+        let mut rows = self.series.lines().map(|line| line.split(','));
+        let column = rows.next().unwrap().position(|header| header == name).unwrap();
+        rows.map(|mut row| row.nth(column).unwrap().parse().unwrap()).collect()
+    }
+}
+
+#[track_caller]
+pub fn assert_near(found: f64, expected: f64, tolerance: f64) {
+    assert!((found - expected).abs() <= tolerance, "{found:e} is not within {tolerance:e} of {expected:e}");
+}
+
+#[track_caller]
+pub fn assert_relative(found: f64, expected: f64, tolerance: f64) {
+    assert_near(found, expected, tolerance * expected.abs());
+}
+
+#[track_caller]
+pub fn assert_contains(text: &str, part: &str) {
+    assert!(text.contains(part), "`{part}` is not in:\n{text}");
+}

@@ -17,7 +17,7 @@ fn of_forms(prelude: &str, forms: &[&str]) -> String {
 
 #[test]
 fn syntax() {
-    insta::assert_snapshot!(of_forms(
+    let messages = of_forms(
         "",
         &[
             "feild u test v",
@@ -40,13 +40,14 @@ fn syntax() {
             "let a 1",
             "import \"missing.form\"",
             "import \"a.form\"",
-        ]
-    ));
+        ],
+    );
+    insta::assert_snapshot!(messages);
 }
 
 #[test]
 fn names() {
-    insta::assert_snapshot!(of_forms(
+    let messages = of_forms(
         "field u test v\non domain { u * v }\n",
         &[
             "param speed = 1 let a = sped",
@@ -69,13 +70,14 @@ fn names() {
             "on wall, boundary { u * v }",
             "report t = 1",
             "param a = 1 / 0",
-        ]
-    ));
+        ],
+    );
+    insta::assert_snapshot!(messages);
 }
 
 #[test]
 fn shapes_and_linearity() {
-    insta::assert_snapshot!(of_forms(
+    let messages = of_forms(
         "field u test v\non domain { u * v }\n",
         &[
             "on domain { u * v - 1 }",
@@ -100,13 +102,14 @@ fn shapes_and_linearity() {
             "let a = [1, x]",
             "param a: vector = 1",
             "fn f(a) = a + x let b = f(1)",
-        ]
-    ));
+        ],
+    );
+    insta::assert_snapshot!(messages);
 }
 
 #[test]
 fn places() {
-    insta::assert_snapshot!(of_forms(
+    let messages = of_forms(
         "field u test v\non domain { u * v }\n",
         &[
             "on domain { dn(u) * v }",
@@ -125,13 +128,14 @@ fn places() {
             "fix u = 0 on domain",
             "let a = diff(u, 2)",
             "let a = diff(u, u^2)",
-        ]
-    ));
+        ],
+    );
+    insta::assert_snapshot!(messages);
 }
 
 #[test]
 fn units() {
-    insta::assert_snapshot!(of_forms(
+    let messages = of_forms(
         "field u [K] test v\non domain { dt(u) * v }\n",
         &[
             "on domain { u * v + dot(grad(u), grad(v)) }",
@@ -143,8 +147,9 @@ fn units() {
             "param a [m] = 1 [s]",
             "let a = u [m]",
             "fix u = 1 [m]",
-        ]
-    ));
+        ],
+    );
+    insta::assert_snapshot!(messages);
 }
 
 #[test]
@@ -205,7 +210,8 @@ fn settings() {
         "output.plugins=(plugin: \"png\", size: 1)",
     ];
     let folder = Folder::new(&[]);
-    insta::assert_snapshot!(settings.map(|setting| message(setting, &folder.try_run("slit", &[setting]))).concat());
+    let messages = settings.map(|setting| message(setting, &folder.try_run("slit", &[setting]))).concat();
+    insta::assert_snapshot!(messages);
     assert!(!folder.path("results").exists());
 }
 
@@ -228,7 +234,8 @@ fn cases() {
     let check = |case: String| message(&case, &Folder::new(&[("a.ron", &case)]).command(&["check", "a.ron"]));
     let commands: [&[&str]; 3] = [&["run", "coutte"], &["run", "disc.form"], &["run", "disc", "--threads", "9999"]];
     let commands = commands.map(|command| message(&command.join(" "), &Folder::new(&[]).command(command)));
-    insta::assert_snapshot!(cases.map(check).concat() + &commands.concat());
+    let messages = cases.map(check).concat() + &commands.concat();
+    insta::assert_snapshot!(messages);
 }
 
 #[test]

@@ -21,9 +21,9 @@ fn files_are_read_however_they_were_saved() {
         &|text| text.replace('\n', "\r\n").into(),
         &|text| text.replace('\n', "\r").into(),
         &|text| utf16(format!("\u{feff}{text}"), u16::to_le_bytes),
-        &|text| utf16(text.replace("um", "µm"), u16::to_be_bytes),
-        &|text| text.replace("um", "µm").replace("flow", "écoulement").chars().map(|c| c as u8).collect(),
-        &|text| text.replace("um", "μm").replace("m^3", "m³").into(),
+        &|text| utf16(text.replace(" um", " µm"), u16::to_be_bytes),
+        &|text| text.replace(" um", " µm").replace("flow", "écoulement").chars().map(|c| c as u8).collect(),
+        &|text| text.replace(" um", " μm").replace("m^3", "m³").into(),
         &|text| text.replace('-', "−").replace(' ', "\u{a0}").into(),
         &|text| text.replace(": \"", ": “").replace("\",", "”,").replace("[\"", "[“").replace("”, \"", "”, “").into(),
     ];

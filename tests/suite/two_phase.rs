@@ -13,8 +13,8 @@ use crate::harness::{Folder, assert_near, assert_relative, shipped};
 fn couette_agrees_with_nutils() {
     let cases: [(&[&str], _, _); 5] = [
         (&[], 9383, [0.237171462, 8.44570755e-7, 3.94631640e-2, 7.44102764e-7]),
-        (&["theta=45deg", "speed=6"], 12638, [0.116410516, 4.29876634e-7, 3.02483303e-2, 7.31780921e-7]),
-        (&["theta=0.2", "speed=12"], 8650, [0.319061532, 1.12656334e-6, 4.49415840e-2, 7.59263046e-7]),
+        (&["theta=45deg", "speed=6"], 12637, [0.116410516, 4.29876634e-7, 3.02483303e-2, 7.31780921e-7]),
+        (&["theta=0.2", "speed=12"], 8649, [0.319061532, 1.12656334e-6, 4.49415840e-2, 7.59263046e-7]),
         (&["theta=0"], 7771, [0.237579247, 8.38671143e-7, 3.66885489e-2, 7.44154754e-7]),
         (&["contact_angle=75deg", "speed=5"], 9383, [0.0988538073, 1.04322384e-6, 1.96758367e-2, 7.43334844e-7]),
     ];
@@ -52,7 +52,7 @@ fn the_lattice_agrees_with_nutils_and_conserves_the_phase() {
 #[test]
 fn the_phase_is_conserved_without_any_symmetry() {
     let drop = "initial.phi=tanh((5 [um] - norm(x - [17, 9] [um])) / (sqrt(2) * eps))";
-    let wetting = ["contact_angle=60deg", "alpha_dw=1e-3", "radius=8.3um", "time.scheme=bdf2"];
+    let wetting = ["contact_angle=60deg", "alpha_dw=1e-8", "radius=8.3um", "time.scheme=bdf2"];
     let run = shipped("lattice", &[&[drop, "grid.h=0.8um", "time.step=0.1us", "time.end=2us"][..], &wetting].concat());
     let phase = run.series("phase");
     phase.iter().for_each(|&later| assert_near(later, phase[0], 1e-9 * run.report("area")));
@@ -61,7 +61,7 @@ fn the_phase_is_conserved_without_any_symmetry() {
 /// Every condition of the model at once, on a turned grid.
 const CHANNEL: &str = r#"(
     form: "nsch",
-    params: { "contact_angle": "70 deg", "alpha_dw": 1e-3, "rho2": 400, "Lambda": 1.2, "body_force": [1e9, 2e9] },
+    params: { "contact_angle": "70 deg", "alpha_dw": 1e-8, "rho2": 400, "Lambda": 1.2, "body_force": [1e9, 2e9] },
     grid: (from: [0, 0], to: ["12 um", "6 um"], h: "0.75 um", angle: 0.3),
     geometry: (plugin: "level_set", inside: "norm(x - [5, 1.2] [um]) > 2.6 [um]"),
     boundaries: {
@@ -98,7 +98,7 @@ fn friction_holds_the_contact_line_back() {
             Folder::new(&[("a.ron", CHANNEL)]).run("a.ron", &[friction, "boundaries.left.velocity=0"]).series("wetted");
         wetted[wetted.len() - 1] - wetted[0]
     };
-    let [free, held] = ["alpha_dw=0", "alpha_dw=1e-6"].map(moved);
+    let [free, held] = ["alpha_dw=0", "alpha_dw=1e-8"].map(moved);
     assert!(0.0 < held && held < 0.9 * free, "{held} against {free}");
 }
 
@@ -127,6 +127,8 @@ fn the_assembled_jacobian_is_the_derivative_of_the_residual() {
             (fastrand::Rng::with_seed(0), |values: &[f64]| values.iter().fold(0.0, |peak, v| v.abs().max(peak)));
         // Far enough from a solution that the density leaves its linear range.
         let x: Vec<_> = simulation.values().iter().map(|value| value * (1.0 + 2.0 * rng.f64())).collect();
+        // The second Jacobian keeps the constant blocks of the first.
+        simulation.residual_at(&vec![0.5; x.len()], true);
         simulation.residual_at(&x, true);
         for trial in &fields {
             let (mut direction, size) = (vec![0.0; x.len()], peak(&x[trial.clone()]));

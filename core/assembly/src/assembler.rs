@@ -1,5 +1,6 @@
 //! Residuals and Jacobians.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -9,7 +10,9 @@ use pulp::Simd;
 
 use crate::contract::Contraction;
 use crate::evaluator::{Evaluator, Outputs, Patches};
-use crate::pattern::{Blocks, Structure, tie};
+use crate::layout::Functions;
+use crate::pattern::{Blocks, Share, Structure, tie};
+use crate::scatter::Destination;
 use crate::schedule::{Schedule, Target};
 use crate::simd::{Lanes, dispatch, reserve};
 use crate::tables::{Needs, Nesting, Tables};
@@ -33,19 +36,23 @@ pub struct Assembler {
     jacobians: Vec<(Evaluator, Vec<Block>)>,
     structure: Structure,
     schedule: Schedule,
+    /// For each test component, the trial components of its blocks: of all, and of those that vary.
+    trials: [Vec<Vec<usize>>; 2],
 }
 
 /// The terms of one test component: each shape, with the output that it multiplies.
 #[derive(Debug)]
 struct Row {
-    component: usize,
+    functions: Functions,
     terms: Vec<(usize, usize)>,
 }
 
 #[derive(Debug)]
 struct Block {
-    components: [usize; 2],
+    functions: [Functions; 2],
     contraction: Contraction,
+    /// Whether more than the step size changes it, through this integral or another.
+    varies: bool,
 }
 
 impl Assembler {
@@ -55,34 +62,47 @@ impl Assembler {
     /// can combine or replace those rows.
     pub fn new(layout: &Arc<Layout>, integrals: Vec<Integral>, tied: &[Range<usize>]) -> Self {
         let patches: Vec<_> = integrals.iter().map(|integral| Patches::new(layout, &integral.measure)).collect();
-        let (mut residuals, mut jacobians, mut all_blocks) = (Vec::new(), Vec::new(), Blocks::new());
-        for (index, Integral { mut kernel, measure }) in integrals.into_iter().enumerate() {
-            let mut needs = Needs::default();
-            let tests: Vec<_> = kernel.rows.iter().zip(0..).collect();
-            let row = |tests: &[(&Jet, usize)]| Row {
-                component: tests[0].0.component.into(),
-                terms: tests.iter().map(|&(&jet, output)| (needs.shape(layout, measure.across, jet), output)).collect(),
+        let (mut residuals, mut jacobians) = (Vec::new(), Vec::new());
+        let (mut all_blocks, mut varying) = (Blocks::new(), BTreeSet::new());
+        for (integral, Integral { mut kernel, measure }) in integrals.into_iter().enumerate() {
+            let (mut needs, mut tests) = (Needs::default(), Vec::from_iter(kernel.rows.iter().copied().zip(0..)));
+            tests.sort_by_key(|test| Functions::of(test.0));
+            let row = |tests: &[(Jet, usize)]| Row {
+                functions: Functions::of(tests[0].0),
+                terms: tests.iter().map(|&(jet, output)| (needs.shape(layout, measure.across, jet), output)).collect(),
             };
-            let rows = tests.chunk_by(|a, b| a.0.component == b.0.component).map(row).collect();
-            residuals.push((Evaluator::new(kernel.residual.into(), needs, &patches[index]), rows));
+            let rows = tests.chunk_by(|a, b| Functions::of(a.0) == Functions::of(b.0)).map(row).collect();
+            residuals.push((Evaluator::new(kernel.residual.into(), needs, &patches[integral]), rows));
 
             let mut needs = Needs::default();
-            let components = |entry: &(Jet, Jet, usize)| [entry.0, entry.1].map(|jet| jet.component.into());
-            kernel.entries.sort_by_key(components);
-            let block = |entries: &[_]| {
-                all_blocks.entry(components(&entries[0])).or_default().insert(index);
-                Block {
-                    components: components(&entries[0]),
-                    contraction: Contraction::new(entries, &mut needs, layout, measure.across),
-                }
+            let functions = |entry: &(Jet, Jet, usize)| [entry.0, entry.1].map(Functions::of);
+            kernel.entries.sort_by_key(functions);
+            let block = |entries: &[(Jet, Jet, usize)]| {
+                let contraction = Contraction::new(entries, &mut needs, layout, measure.across);
+                let block = Block { functions: functions(&entries[0]), contraction, varies: false };
+                all_blocks.entry(block.components()).or_default().insert(block.share(integral));
+                varying.extend(entries.iter().any(|entry| kernel.varies[entry.2]).then(|| block.components()));
+                block
             };
-            let blocks = kernel.entries.chunk_by(|a, b| components(a) == components(b)).map(block).collect();
-            jacobians.push((Evaluator::new(kernel.jacobian.into(), needs, &patches[index]), blocks));
+            let blocks: Vec<_> = kernel.entries.chunk_by(|a, b| functions(a) == functions(b)).map(block).collect();
+            jacobians.push((Evaluator::new(kernel.jacobian.into(), needs, &patches[integral]), blocks));
         }
-        tied.iter().for_each(|components| tie(&mut all_blocks, components, &patches));
+        for rows in tied {
+            tie(&mut all_blocks, rows, &patches);
+            let columns: Vec<_> = varying.range([rows.start, 0]..[rows.end, 0]).map(|block| block[1]).collect();
+            varying.extend(rows.clone().flat_map(|row| columns.iter().map(move |&column| [row, column])));
+        }
+        jacobians
+            .iter_mut()
+            .flat_map(|jacobian| &mut jacobian.1)
+            .for_each(|block| block.varies = varying.contains(&block.components()));
+        let trials = [all_blocks.keys().copied().collect(), varying].map(|blocks: BTreeSet<_>| {
+            let of_test = |test| blocks.range([test, 0]..[test + 1, 0]).map(|block| block[1]).collect();
+            (0..layout.component_count()).map(of_test).collect()
+        });
         let (structure, schedule) =
             rayon::join(|| Structure::new(layout, &all_blocks, &patches), || Schedule::new(layout, &patches));
-        Self { layout: layout.clone(), patches, residuals, jacobians, structure, schedule }
+        Self { layout: layout.clone(), patches, residuals, jacobians, structure, schedule, trials }
     }
 
     /// The pattern of the Jacobian.
@@ -95,18 +115,19 @@ impl Assembler {
     pub fn residual(&self, state: &State, entries: &mut [[f64; 2]]) {
         let uniforms: Vec<_> =
             self.residuals.iter().map(|(evaluator, _)| evaluator.program.uniforms(state.uniform)).collect();
+        entries.fill([0.0; 2]);
         self.schedule.run(entries.as_flattened_mut(), |tile, target| {
-            for (integral, list) in tile.iter().enumerate().filter(|(_, list)| !list.is_empty()) {
+            for (integral, list) in tile.lists() {
                 let ((evaluator, rows), patches) = (&self.residuals[integral], &self.patches[integral]);
                 let work = &mut *evaluator.workspace(&uniforms[integral]);
                 for batch in patches.batches(list) {
                     evaluator.evaluate(work, patches, batch, state, true);
                     dispatch!(self.layout.set, |simd| for (slot, &patch) in batch.iter().enumerate() {
                         for row in rows {
-                            let functions = patches.functions(self.layout.space_of[row.component], patch as usize);
+                            let functions = patches.functions(row.functions, patch as usize);
                             let sums = reserve(&mut work.scratch[0], functions.len());
                             row.test(simd, &work.tables, &work.outputs, slot, sums);
-                            self.add_row(simd, row.component, functions, sums, target);
+                            self.add_row(simd, row.functions.component, functions, sums, target);
                         }
                     });
                 }
@@ -130,16 +151,49 @@ impl Assembler {
 
     /// Overwrites `values` with the entries of the Jacobian, in the order of [`Self::pattern`].
     pub fn jacobian(&self, state: &State, values: &mut [f64]) {
+        self.assemble(state, values, false);
+    }
+
+    /// Whether anything but the step size changes the Jacobian.
+    pub fn varies(&self) -> bool {
+        self.trials[1].iter().any(|trials| !trials.is_empty())
+    }
+
+    /// Brings a Jacobian of the same step size up to date, leaving alone the blocks that cannot have changed.
+    pub fn refresh_jacobian(&self, state: &State, values: &mut [f64]) {
+        self.assemble(state, values, true);
+    }
+
+    fn assemble(&self, state: &State, values: &mut [f64], only_varying: bool) {
+        let (layout, trials) = (&*self.layout, &self.trials[usize::from(only_varying)]);
+        let is_wanted = |block: &&Block| block.varies || !only_varying;
+        let in_row = |test: usize, function| {
+            trials[test].iter().map(move |&trial| self.structure.entries([test, trial], function))
+        };
+        for test in (0..layout.component_count()).filter(|&test| !layout.space(test).is_local()) {
+            (0..layout.space(test).count())
+                .flat_map(|function| in_row(test, function))
+                .for_each(|entries| values[entries].fill(0.0));
+        }
         let uniforms: Vec<_> =
             self.jacobians.iter().map(|(evaluator, _)| evaluator.program.uniforms(state.uniform)).collect();
         self.schedule.run(values, |tile, target| {
-            for (integral, list) in tile.iter().enumerate().filter(|(_, list)| !list.is_empty()) {
+            // A row is cleared by the first tile to need it, and so is in the cache when that adds to it.
+            for (test, &space) in layout.space_of.iter().enumerate() {
+                tile.firsts[space]
+                    .iter()
+                    .flat_map(|&function| in_row(test, function as usize))
+                    .for_each(|entries| target.clear(entries));
+            }
+            for (integral, list) in tile.lists() {
                 let ((evaluator, blocks), patches) = (&self.jacobians[integral], &self.patches[integral]);
                 let work = &mut *evaluator.workspace(&uniforms[integral]);
-                for batch in patches.batches(list).take_while(|_| !blocks.is_empty()) {
+                for batch in patches.batches(list).take_while(|_| blocks.iter().any(|block| is_wanted(&block))) {
                     evaluator.evaluate(work, patches, batch, state, true);
-                    for block in blocks {
+                    for block in blocks.iter().filter(is_wanted) {
                         for (slot, &patch) in batch.iter().enumerate() {
+                            let destination = self.destination(block, integral, patch as usize);
+                            destination.prefetch(&block.contraction, target);
                             let local = block.contraction.apply(
                                 &self.layout,
                                 &work.tables,
@@ -147,7 +201,7 @@ impl Assembler {
                                 slot,
                                 &mut work.scratch,
                             );
-                            self.add_block(block, integral, patch as usize, local, target);
+                            destination.add(self.layout.set, &block.contraction, local, target);
                         }
                     }
                 }
@@ -155,25 +209,16 @@ impl Assembler {
         });
     }
 
-    fn add_block(&self, block: &Block, integral: usize, patch: usize, local: &[f64], target: &mut Target) {
-        let (layout, &Block { components: [test, trial], ref contraction }) = (&*self.layout, block);
-        let tests = self.patches[integral].functions(layout.space_of[test], patch);
-        let (placement, runs) = (&self.structure.placements[test][trial], &contraction.runs[..]);
-        let (starts, offsets) =
-            (&placement.starts[..], self.structure.stencils[placement.stencil].offsets(integral, patch));
-        if !layout.space(test).is_local() && !layout.space(trial).is_local() {
-            return target.add_later(starts[tests[0] as usize] + offsets[0] as usize, local[0]);
+    #[inline]
+    fn destination(&self, block: &Block, integral: usize, patch: usize) -> Destination<'_> {
+        let (layout, [test, trial]) = (&*self.layout, block.components());
+        let placement = &self.structure.placements[test][trial];
+        Destination {
+            tests: self.patches[integral].functions(block.functions[0], patch),
+            starts: &placement.starts,
+            offsets: self.structure.stencils[placement.stencil].offsets(block.share(integral), patch),
+            is_shared: !layout.space(test).is_local() && !layout.space(trial).is_local(),
         }
-        macro_rules! in_runs {
-            ($($length:literal)*) => {
-                match contraction.run_length {
-                    _ if offsets.len() > runs.len() => add_entries(tests, starts, offsets, runs, local, target),
-                    $($length => dispatch!(layout.set, |_simd| add_runs::<$length>(tests, starts, offsets, runs, local, target)),)*
-                    _ => unreachable!("a face of degree 5 has at most 11 functions across it"),
-                }
-            };
-        }
-        in_runs!(1 2 3 4 5 6 7 8 9 10 11)
     }
 
     /// The multiplications and additions that one Jacobian needs, in its programs and its contractions.
@@ -200,50 +245,48 @@ impl Assembler {
     }
 }
 
+impl Block {
+    fn components(&self) -> [usize; 2] {
+        self.functions.map(|functions| functions.component)
+    }
+
+    fn share(&self, integral: usize) -> Share {
+        Share { integral, is_wide: self.functions.map(|functions| functions.is_wide) }
+    }
+}
+
 impl Row {
     /// For each test function, Σ coefficient · shape over the terms and points, with the lanes not yet added up.
     #[inline(always)]
     fn test<S: Simd>(&self, simd: S, tables: &Tables, outputs: &Outputs, slot: usize, sums: &mut [Lanes]) {
-        sums.fill(Lanes::ZERO);
+        let (fours, rest) = sums.as_chunks_mut::<4>();
+        for (four, sums) in fours.iter_mut().enumerate() {
+            *sums = self.test_some(simd, tables, outputs, slot, 4 * four);
+        }
+        for (i, sum) in rest.iter_mut().enumerate() {
+            [*sum] = self.test_some(simd, tables, outputs, slot, 4 * fours.len() + i);
+        }
+    }
+
+    #[inline(always)]
+    fn test_some<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        tables: &Tables,
+        outputs: &Outputs,
+        slot: usize,
+        first: usize,
+    ) -> [Lanes; N] {
+        let mut sums = [Lanes::ZERO; N];
         for &(shape, output) in &self.terms {
-            let (shape, coefficients) = (&tables.shapes[shape], outputs.of(output, slot));
+            let (coefficients, length) = (outputs.of(output, slot), tables.length);
+            let shape = &tables.shapes[shape][first * length..][..N * length];
             for (at, &coefficient) in coefficients.iter().enumerate() {
-                for (sum, values) in sums.iter_mut().zip(shape.chunks_exact(coefficients.len())) {
-                    *sum = values[at].mul_add(simd, coefficient, *sum);
+                for (i, sum) in sums.iter_mut().enumerate() {
+                    *sum = shape[i * length + at].mul_add(simd, coefficient, *sum);
                 }
             }
         }
-    }
-}
-
-#[inline(always)]
-fn add_runs<const N: usize>(
-    tests: &[u32],
-    starts: &[usize],
-    offsets: &[u32],
-    runs: &[u32],
-    local: &[f64],
-    target: &mut Target,
-) {
-    let (per_row, last) = (runs.len() / tests.len(), local.len() - N);
-    for (i, &test) in tests.iter().enumerate() {
-        let (start, row) = (starts[test as usize], i * per_row..(i + 1) * per_row);
-        // Every run lies within the local matrix; `min` lets the compiler see that.
-        let values = |run: u32| local[(run as usize).min(last)..].first_chunk::<N>().unwrap_or(&[0.0; N]);
-        target.add(
-            offsets[row.clone()].iter().zip(&runs[row]).map(|(&offset, &run)| (start + offset as usize, values(run))),
-        );
-    }
-}
-
-/// [`add_runs`] with an offset for each entry.
-fn add_entries(tests: &[u32], starts: &[usize], offsets: &[u32], runs: &[u32], local: &[f64], target: &mut Target) {
-    let rows = offsets.chunks_exact(offsets.len() / tests.len()).zip(runs.chunks_exact(runs.len() / tests.len()));
-    for (&test, (offsets, runs)) in tests.iter().zip(rows) {
-        for (offsets, &run) in offsets.chunks_exact(offsets.len() / runs.len()).zip(runs) {
-            for (&offset, &value) in offsets.iter().zip(&local[run as usize..]) {
-                target.add([(starts[test as usize] + offset as usize, &[value])]);
-            }
-        }
+        sums
     }
 }

@@ -14,6 +14,7 @@ use pulp::Simd;
 
 use crate::Layout;
 use crate::evaluator::Outputs;
+use crate::layout::{Functions, support};
 use crate::simd::{LANES, Lanes, dispatch, numbers, reserve};
 use crate::tables::{Needs, Nesting, Tables};
 
@@ -41,10 +42,14 @@ pub(crate) struct Contraction {
     /// For each test function, where each of its runs of trial functions along the first axis starts in the result.
     pub runs: Vec<u32>,
     pub run_length: usize,
+    /// The runs of one test function.
+    pub lines: usize,
+    /// The test functions along the first axis.
+    pub row_length: usize,
 }
 
 impl Contraction {
-    /// `entries` all have the same two components.
+    /// `entries` all have the same test functions, and the same trial functions.
     pub fn new(entries: &[(Jet, Jet, usize)], needs: &mut Needs, layout: &Layout, across: Option<usize>) -> Self {
         let dim = layout.mesh().grid().dim();
         let mut root = Sum::default();
@@ -61,8 +66,8 @@ impl Contraction {
             sum.terms.push((needs.pair(layout, across, [test, trial], 0), output));
         }
 
-        let [tests, trials] =
-            [entries[0].0, entries[0].1].map(|jet| layout.space(jet.component.into()).extents(across));
+        let [tests, trials] = [entries[0].0, entries[0].1]
+            .map(|jet| layout.space(jet.component.into()).extents(support(across, Functions::of(jet).is_wide)));
         let products = [0, 1, 2].map(|axis| tests[axis] * trials[axis]);
         let mut sizes = [products[0].div_ceil(LANES); 3];
         (1..3).for_each(|axis| sizes[axis] = sizes[axis - 1] * products[axis].next_multiple_of(TILE));
@@ -74,7 +79,16 @@ impl Contraction {
                 runs.push((vector * LANES + i0 * trials[0]) as u32);
             }
         }
-        Self { sum: root, dim, products, sizes, runs, run_length: trials[0] }
+        Self {
+            sum: root,
+            dim,
+            products,
+            sizes,
+            runs,
+            run_length: trials[0],
+            lines: trials[1] * trials[2],
+            row_length: tests[0],
+        }
     }
 
     /// The multiplications and additions for one patch, without those on padding.
@@ -125,10 +139,17 @@ impl Work<'_> {
         let size = nodes * self.contraction.sizes[axis - 1];
         let (inner, scratch) = scratch.split_last_mut().expect("there is a buffer for each outer axis");
         let inner = reserve(inner, sum.groups.len() * size);
-        for ((_, group), part) in sum.groups.iter().zip(inner.chunks_exact_mut(size)) {
-            self.sum(group, axis - 1, scratch, part);
-        }
-        dispatch!(self.layout.set, |simd| self.across_rows(simd, &sum.groups, axis, inner, result))
+        dispatch!(self.layout.set, |simd| {
+            for (index, (_, group)) in sum.groups.iter().enumerate() {
+                let part = &mut inner[index * size..][..size];
+                if axis == 1 {
+                    self.along_rows(simd, &group.terms, part)
+                } else {
+                    self.sum(group, axis - 1, scratch, part)
+                }
+            }
+            self.across_rows(simd, &sum.groups, axis, inner, result)
+        })
     }
 
     #[inline(always)]

@@ -8,6 +8,7 @@ use cutform_space::{Measure, Point};
 use pulp::Simd;
 
 use crate::Layout;
+use crate::layout::{Functions, support};
 use crate::machine::{BLOCK, Machine};
 use crate::simd::{LANES, Lanes, dispatch, numbers, reserve};
 use crate::tables::{Needs, Tables, index_of, spread};
@@ -35,8 +36,8 @@ pub struct Fault {
 pub(crate) struct Patches {
     pub layout: Arc<Layout>,
     pub measure: Arc<Measure>,
-    /// For each space, the number of functions on a patch, and those of all patches.
-    functions: Vec<(usize, Vec<u32>)>,
+    /// For each space, narrow and wide: the number of functions on a patch, and those of all patches.
+    functions: Vec<[(usize, Vec<u32>); 2]>,
     /// Patches with one key have the same tables.
     pub keys: Vec<u32>,
 }
@@ -44,9 +45,12 @@ pub(crate) struct Patches {
 impl Patches {
     pub fn new(layout: &Arc<Layout>, measure: &Arc<Measure>) -> Self {
         let functions = layout.spaces.iter().map(|space| {
-            let mut functions = Vec::new();
-            measure.patches.iter().for_each(|patch| space.extend_with(patch, measure.across, &mut functions));
-            (space.extents(measure.across).iter().product(), functions)
+            [false, true].map(|is_wide| {
+                let (support, mut functions) = (support(measure.across, is_wide), Vec::new());
+                let patches = measure.patches.iter().take_while(|_| !is_wide || measure.across.is_some());
+                patches.for_each(|patch| space.extend_with(patch, support, &mut functions));
+                (space.extents(support).iter().product(), functions)
+            })
         });
         // The highest degree tells the most kinds of cell apart.
         let finest = layout.spaces.iter().max_by_key(|space| space.degree());
@@ -62,11 +66,16 @@ impl Patches {
         Self { functions: functions.collect(), keys: keys.collect(), layout: layout.clone(), measure: measure.clone() }
     }
 
-    /// The functions of a space on a patch.
+    /// The functions of a space on a patch. Only faces have wide ones.
     #[inline(always)]
-    pub fn functions(&self, space: usize, patch: usize) -> &[u32] {
-        let (count, all) = &self.functions[space];
+    pub fn of_space(&self, space: usize, is_wide: bool, patch: usize) -> &[u32] {
+        let (count, all) = &self.functions[space][usize::from(is_wide)];
         &all[patch * count..][..*count]
+    }
+
+    #[inline(always)]
+    pub fn functions(&self, functions: Functions, patch: usize) -> &[u32] {
+        self.of_space(self.layout.space_of[functions.component], functions.is_wide, patch)
     }
 
     pub fn count(&self) -> usize {
@@ -100,8 +109,8 @@ pub(crate) struct Evaluator {
     pub program: Arc<Program>,
     needs: Needs,
     inputs: Vec<Input>,
-    /// The age and component of each set of coefficients to gather.
-    sources: Vec<(usize, usize)>,
+    /// The age and the functions of each set of coefficients to gather.
+    sources: Vec<(usize, Functions)>,
     workspaces: Vec<Mutex<Workspace>>,
 }
 
@@ -144,7 +153,7 @@ impl Evaluator {
             Symbol::Coordinate(i) => Input::Coordinate(i.into()),
             Symbol::Normal(axis) => Input::Normal(axis.into()),
             Symbol::Jet(jet @ Jet { role: Role::State(age), .. }) => Input::Field {
-                source: index_of(&mut sources, (age.into(), jet.component.into())),
+                source: index_of(&mut sources, (age.into(), Functions::of(jet))),
                 shape: needs.shape(&patches.layout, patches.measure.across, jet),
             },
             other => unreachable!("{other:?} is hoisted or factored out"),
@@ -196,11 +205,10 @@ impl Evaluator {
         state: &State,
     ) {
         let (layout, Outputs { length, stride, .. }) = (&*patches.layout, &work.outputs);
-        for (&(age, component), coefficients) in self.sources.iter().zip(&mut work.coefficients) {
-            let values = &state.values[age][layout.start(component)..];
+        for (&(age, functions), coefficients) in self.sources.iter().zip(&mut work.coefficients) {
+            let values = &state.values[age][layout.start(functions.component)..];
             coefficients.clear();
-            coefficients
-                .extend(patches.functions(layout.space_of[component], patch).iter().map(|&f| values[f as usize]));
+            coefficients.extend(patches.functions(functions, patch).iter().map(|&f| values[f as usize]));
         }
         let patch = &patches.measure.patches[patch];
         for (input, target) in self.inputs.iter().zip(work.inputs.chunks_exact_mut(*stride)) {

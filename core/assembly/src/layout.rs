@@ -2,10 +2,29 @@
 
 use std::ops::Range;
 
-use cutform_form::Smoothness;
-use cutform_space::{Mesh, Space};
+use cutform_form::{Jet, Side, Smoothness};
+use cutform_space::{Mesh, Space, Support};
 
 use crate::InstructionSet;
+
+/// The functions of one component that a jet needs on a patch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Functions {
+    pub component: usize,
+    /// Whether the jet has two values on a face, and so needs the functions of both cells.
+    pub is_wide: bool,
+}
+
+impl Functions {
+    pub fn of(jet: Jet) -> Self {
+        Self { component: jet.component.into(), is_wide: jet.side != Side::Own }
+    }
+}
+
+/// `across` is the axis that crosses the patches, if they are faces.
+pub(crate) fn support(across: Option<usize>, is_wide: bool) -> Support {
+    across.map_or(Support::Cell, if is_wide { Support::Face } else { Support::Trace })
+}
 
 /// A mesh, with a space for each scalar component. Unknowns are numbered component by component.
 #[derive(Debug)]

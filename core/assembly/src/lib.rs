@@ -1,7 +1,7 @@
 //! Runs kernel programs over cells and faces, into residuals, Jacobians, integrals and point values.
 //!
 //! For each batch of patches, `evaluator` interpolates the fields and `machine` runs the program on vectors of
-//! points. `contract` then multiplies the coefficients by the basis, one axis at a time, and `assembler` adds the
+//! points. `contract` then multiplies the coefficients by the basis, one axis at a time, and `scatter` adds the
 //! result into a `pattern` that is built once. `schedule` orders the work so that no result depends on the threads.
 
 mod assembler;
@@ -11,6 +11,7 @@ mod layout;
 mod machine;
 mod pattern;
 mod sampler;
+mod scatter;
 mod schedule;
 mod simd;
 mod tables;

@@ -9,6 +9,7 @@ use rayon::prelude::*;
 
 use crate::Layout;
 use crate::evaluator::Patches;
+use crate::layout::support;
 
 /// Compressed sparse rows, with the columns of each row in ascending order.
 #[derive(Clone, Debug, Default)]
@@ -19,14 +20,28 @@ pub struct Pattern {
     pub columns: Vec<u32>,
 }
 
-/// The integrals that add to each block, by test and trial component.
-pub(crate) type Blocks = BTreeMap<[usize; 2], BTreeSet<usize>>;
+/// An integral's share of a block.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Share {
+    pub integral: usize,
+    /// Of the test functions, and of the trial functions.
+    pub is_wide: [bool; 2],
+}
+
+impl Share {
+    fn index(self) -> usize {
+        4 * self.integral + 2 * usize::from(self.is_wide[0]) + usize::from(self.is_wide[1])
+    }
+}
+
+/// What adds to each block, by test and trial component.
+pub(crate) type Blocks = BTreeMap<[usize; 2], BTreeSet<Share>>;
 
 /// The pattern of a block between two spaces. Blocks with the same integrals share one.
 #[derive(Debug)]
 pub(crate) struct Stencil {
     rows: Pattern,
-    /// By integral, with a row for each patch: for each test function and each run of trial functions along the first
+    /// By share, with a row for each patch: for each test function and each run of trial functions along the first
     /// axis, the run's offset in the row of the block. If the functions of a run are not consecutive, as on a periodic
     /// seam, the patch has an offset for each of them.
     offsets: Vec<Pattern>,
@@ -50,34 +65,35 @@ pub(crate) struct Structure {
 
 /// Gives the components in `tied` the same blocks, among them those with their own columns.
 pub(crate) fn tie(blocks: &mut Blocks, tied: &Range<usize>, patches: &[Patches]) {
-    let mut shared: BTreeMap<usize, BTreeSet<usize>> = BTreeMap::new();
-    for (&[_, trial], integrals) in blocks.range([tied.start, 0]..[tied.end, 0]) {
-        shared.entry(trial).or_default().extend(integrals);
+    let mut shared: BTreeMap<usize, BTreeSet<Share>> = BTreeMap::new();
+    for (&[_, trial], shares) in blocks.range([tied.start, 0]..[tied.end, 0]) {
+        shared.entry(trial).or_default().extend(shares);
     }
     let on_cells: Vec<_> =
-        shared.values().flatten().copied().filter(|&i| patches[i].measure.across.is_none()).collect();
+        shared.values().flatten().copied().filter(|share| patches[share.integral].measure.across.is_none()).collect();
     tied.clone().for_each(|own| shared.entry(own).or_default().extend(&on_cells));
     for test in tied.clone() {
-        blocks.extend(shared.iter().map(|(&trial, integrals)| ([test, trial], integrals.clone())));
+        blocks.extend(shared.iter().map(|(&trial, shares)| ([test, trial], shares.clone())));
     }
 }
 
 impl Structure {
     pub fn new(layout: &Layout, blocks: &Blocks, patches: &[Patches]) -> Self {
         // For each stencil: its two spaces with the integrals that set its reach, and all integrals that use it.
-        let mut kinds: Vec<(_, BTreeSet<usize>)> = Vec::new();
+        let mut kinds: Vec<(_, BTreeSet<Share>)> = Vec::new();
         let mut placements = BTreeMap::new();
-        for (&block, integrals) in blocks {
+        for (&block, shares) in blocks {
             // A boundary adds nothing to the reach of an integral over all cells.
-            let is_on_cells = |&i: &usize| patches[i].measure.across.is_none();
-            let everywhere = integrals.iter().find(|&&i| patches[i].measure.covers(layout.mesh()));
-            let reach = integrals.iter().filter(|i| everywhere.is_none() || everywhere == Some(i) || !is_on_cells(i));
+            let is_on_cells = |share: &Share| patches[share.integral].measure.across.is_none();
+            let everywhere = shares.iter().find(|share| patches[share.integral].measure.covers(layout.mesh()));
+            let reach =
+                shares.iter().filter(|share| everywhere.is_none() || everywhere == Some(share) || !is_on_cells(share));
             let key = (block.map(|component| layout.space_of[component]), reach.copied().collect::<Vec<_>>());
             let stencil = kinds.iter().position(|kind| kind.0 == key).unwrap_or(kinds.len());
             if stencil == kinds.len() {
                 kinds.push((key, BTreeSet::new()));
             }
-            kinds[stencil].1.extend(integrals);
+            kinds[stencil].1.extend(shares);
             placements.insert(block, Placement { stencil, starts: Vec::new() });
         }
         let stencils: Vec<_> =
@@ -102,6 +118,12 @@ impl Structure {
         placements.into_iter().for_each(|([test, trial], placement)| table[test][trial] = placement);
         Self { pattern, stencils, placements: table }
     }
+
+    /// The entries of a block in the row of one test function.
+    pub fn entries(&self, [test, trial]: [usize; 2], function: usize) -> Range<usize> {
+        let Placement { stencil, starts } = &self.placements[test][trial];
+        starts[function]..starts[function] + self.stencils[*stencil].rows.row(function).len()
+    }
 }
 
 impl Pattern {
@@ -117,33 +139,33 @@ impl Pattern {
 }
 
 impl Stencil {
-    fn new(layout: &Layout, [test, trial]: [usize; 2], integrals: &BTreeSet<usize>, patches: &[Patches]) -> Self {
-        // For each test function: the integral, the patch, the first offset and the length of a run, wherever it is.
-        let mut touches: Vec<Vec<[u32; 4]>> = vec![Vec::new(); layout.spaces[test].count()];
-        let mut offsets = vec![Pattern { starts: vec![0], columns: Vec::new() }; patches.len()];
-        for &integral in integrals {
-            let (patches, mut count) = (&patches[integral], 0);
-            let length = layout.spaces[trial].extents(patches.measure.across)[0];
+    fn new(layout: &Layout, [test, trial]: [usize; 2], shares: &BTreeSet<Share>, patches: &[Patches]) -> Self {
+        // For each test function, wherever it is: the trial functions, the share, the first offset and the length of a run.
+        let mut touches: Vec<Vec<(&[u32], [u32; 3])>> = vec![Vec::new(); layout.spaces[test].count()];
+        let mut offsets = vec![Pattern { starts: vec![0], columns: Vec::new() }; 4 * patches.len()];
+        for share in shares {
+            let (patches, offsets, mut count) = (&patches[share.integral], &mut offsets[share.index()], 0);
+            let length = layout.spaces[trial].extents(support(patches.measure.across, share.is_wide[1]))[0];
             for patch in 0..patches.count() {
-                let trials = patches.functions(trial, patch);
+                let trials = patches.of_space(trial, share.is_wide[1], patch);
                 let is_broken =
                     trials.chunks_exact(length).any(|run| run.windows(2).any(|pair| pair[1] != pair[0] + 1));
                 let length = if is_broken { 1 } else { length };
-                for &function in patches.functions(test, patch) {
-                    touches[function as usize].push([integral, patch, count, length].map(|i| i as u32));
+                for &function in patches.of_space(test, share.is_wide[0], patch) {
+                    touches[function as usize].push((trials, [share.index(), count, length].map(|i| i as u32)));
                     count += trials.len() / length;
                 }
-                offsets[integral].starts.push(count);
+                offsets.starts.push(count);
             }
-            offsets[integral].columns = vec![0; count];
+            offsets.columns = vec![0; count];
         }
 
         let mut rows = Pattern { starts: vec![0], columns: Vec::new() };
         let mut offset_of = vec![u32::MAX; layout.spaces[trial].count()];
         for touches in &touches {
             let start = rows.columns.len();
-            for &[integral, patch, ..] in touches {
-                for &function in patches[integral as usize].functions(trial, patch as usize) {
+            for &(trials, _) in touches {
+                for &function in trials {
                     if std::mem::replace(&mut offset_of[function as usize], 0) == u32::MAX {
                         rows.columns.push(function);
                     }
@@ -152,10 +174,10 @@ impl Stencil {
             let row = &mut rows.columns[start..];
             row.sort_unstable();
             row.iter().zip(0..).for_each(|(&function, offset)| offset_of[function as usize] = offset);
-            for [integral, patch, first, length] in touches.iter().map(|touch| touch.map(|i| i as usize)) {
-                let runs = patches[integral].functions(trial, patch).iter().step_by(length);
-                runs.zip(&mut offsets[integral].columns[first..])
-                    .for_each(|(&run, offset)| *offset = offset_of[run as usize]);
+            for &(trials, [share, first, length]) in touches {
+                let runs =
+                    trials.iter().step_by(length as usize).zip(&mut offsets[share as usize].columns[first as usize..]);
+                runs.for_each(|(&run, offset)| *offset = offset_of[run as usize]);
             }
             row.iter().for_each(|&function| offset_of[function as usize] = u32::MAX);
             rows.starts.push(rows.columns.len());
@@ -164,7 +186,8 @@ impl Stencil {
     }
 
     #[inline]
-    pub fn offsets(&self, integral: usize, patch: usize) -> &[u32] {
-        &self.offsets[integral].columns[self.offsets[integral].row(patch)]
+    pub fn offsets(&self, share: Share, patch: usize) -> &[u32] {
+        let offsets = &self.offsets[share.index()];
+        &offsets.columns[offsets.row(patch)]
     }
 }

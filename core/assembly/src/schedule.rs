@@ -17,8 +17,32 @@ use crate::evaluator::Patches;
 /// Cells along each edge of a tile, by dimension. A tile's rows of the matrix should fit in the second cache.
 const TILE_SIZES: [usize; 3] = [256, 8, 6];
 
-/// The patches of each integral in one tile, with like ones together.
-pub(crate) type Tile = Vec<Vec<u32>>;
+#[derive(Debug)]
+pub(crate) struct Tile {
+    /// The patches of each integral, with like ones together.
+    lists: Vec<Vec<u32>>,
+    /// For each local space, the functions that no earlier tile touches.
+    pub firsts: Vec<Vec<u32>>,
+}
+
+impl Tile {
+    /// Each integral that has patches here, with those.
+    pub fn lists(&self) -> impl Iterator<Item = (usize, &[u32])> {
+        self.lists.iter().map(Vec::as_slice).enumerate().filter(|(_, list)| !list.is_empty())
+    }
+
+    /// Visits each spline on its patches, with its space, once or more.
+    fn each_spline(&self, layout: &Layout, integrals: &[Patches], mut visit: impl FnMut(usize, usize)) {
+        for space in (0..layout.spaces.len()).filter(|&space| layout.spaces[space].is_local()) {
+            for (patches, list) in self.lists().map(|(integral, list)| (&integrals[integral], list)) {
+                let functions = list
+                    .iter()
+                    .flat_map(|&patch| patches.of_space(space, patches.measure.across.is_some(), patch as usize));
+                functions.for_each(|&function| visit(space, function as usize));
+            }
+        }
+    }
+}
 
 #[derive(Debug)]
 pub(crate) struct Schedule {
@@ -32,7 +56,8 @@ impl Schedule {
         for (integral, patches) in integrals.iter().enumerate() {
             for (patch, number) in patches.measure.patches.iter().zip(0..) {
                 let [i, j, k] = layout.mesh().index(patch.cell as usize).map(|i| i / size);
-                tiles.entry([k, j, i]).or_insert_with(|| vec![Vec::new(); integrals.len()])[integral].push(number);
+                let empty = || Tile { lists: vec![Vec::new(); integrals.len()], firsts: Vec::new() };
+                tiles.entry([k, j, i]).or_insert_with(empty).lists[integral].push(number);
             }
         }
 
@@ -40,42 +65,40 @@ impl Schedule {
         let mut taken: Vec<_> = layout.spaces.iter().map(|space| vec![0u128; space.count()]).collect();
         let mut colours: Vec<Vec<Tile>> = Vec::new();
         for mut tile in tiles.into_values() {
-            let mut each_function = |visit: &mut dyn FnMut(&mut u128)| {
-                for (space, taken) in taken.iter_mut().enumerate().filter(|(space, _)| layout.spaces[*space].is_local())
-                {
-                    for (list, patches) in tile.iter().zip(integrals) {
-                        let functions = list.iter().flat_map(|&patch| patches.functions(space, patch as usize));
-                        functions.for_each(|&function| visit(&mut taken[function as usize]));
-                    }
-                }
-            };
             let mut near = 0;
-            each_function(&mut |bits| near |= *bits);
+            tile.each_spline(layout, integrals, |space, function| near |= taken[space][function]);
             let colour = near.trailing_ones() as usize;
-            each_function(&mut |bits| *bits |= 1 << colour);
-            tile.iter_mut()
+            tile.each_spline(layout, integrals, |space, function| taken[space][function] |= 1 << colour);
+            tile.lists
+                .iter_mut()
                 .zip(integrals)
                 .for_each(|(list, patches)| list.sort_by_key(|&patch| patches.keys[patch as usize]));
             colours.resize_with(colours.len().max(colour + 1), Vec::new);
             colours[colour].push(tile);
         }
+        for tile in colours.iter_mut().flatten() {
+            let mut firsts = vec![Vec::new(); layout.spaces.len()];
+            tile.each_spline(layout, integrals, |space, function| {
+                firsts[space].extend((std::mem::take(&mut taken[space][function]) != 0).then_some(function as u32));
+            });
+            firsts.iter_mut().for_each(|functions| functions.sort_unstable());
+            tile.firsts = firsts;
+        }
         // The heaviest tiles go first, so that the threads finish a colour together.
         let points = |tile: &Tile| -> usize {
-            tile.iter()
-                .zip(integrals)
-                .flat_map(|(list, patches)| list.iter().map(|&patch| patches.point_count(patch)))
+            tile.lists()
+                .flat_map(|(integral, list)| list.iter().map(move |&patch| integrals[integral].point_count(patch)))
                 .sum()
         };
         colours.iter_mut().for_each(|tiles| tiles.sort_by_cached_key(|tile| std::cmp::Reverse(points(tile))));
         Self { colours }
     }
 
-    /// Clears `values`, and lets `work` add to them for each tile.
+    /// Lets `work` add to `values` for each tile.
     ///
-    /// `work` may call [`Target::add`] only for entries in the row or column of a spline on the tile's patches, and
+    /// `work` may add to, or clear, only entries in the row or column of a spline on the tile's patches, and
     /// must keep to the same choice, rows or columns, for any one entry.
     pub fn run(&self, values: &mut [f64], work: impl Fn(&Tile, &mut Target) + Sync) {
-        values.par_chunks_mut(1 << 16).for_each(|chunk| chunk.fill(0.0));
         for tiles in &self.colours {
             let shared = Shared { start: values.as_mut_ptr(), length: values.len(), values: PhantomData };
             let run_tile = |(number, tile)| {
@@ -97,7 +120,7 @@ struct Shared<'a> {
     values: PhantomData<&'a mut [f64]>,
 }
 
-// SAFETY: the pointer is used only in `Target::add`, where threads touch different entries.
+// SAFETY: the pointer is used only by `Target`, where threads touch different entries.
 unsafe impl Sync for Shared<'_> {}
 
 /// One tile's access to the array.
@@ -121,6 +144,25 @@ impl Target<'_> {
             }
             *entries = sums;
         }
+    }
+
+    /// Zeroes entries that belong to this tile.
+    pub fn clear(&mut self, entries: std::ops::Range<usize>) {
+        assert!(entries.start <= entries.end && entries.end <= self.shared.length);
+        // SAFETY: as in `add`.
+        unsafe { self.shared.start.add(entries.start).write_bytes(0, entries.len()) }
+    }
+
+    /// Asks the processor to fetch an entry in the background.
+    #[inline(always)]
+    pub fn prefetch(&self, at: usize) {
+        let entry = self.shared.start.wrapping_add(at);
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: a prefetch accesses no memory as far as the program can tell, whatever its address.
+        unsafe {
+            std::arch::x86_64::_mm_prefetch(entry.cast(), std::arch::x86_64::_MM_HINT_T0);
+        }
+        _ = entry;
     }
 
     /// Adds to an entry that other tiles may have too.

@@ -8,6 +8,7 @@ use cutform_space::{Measure, Patch};
 use pulp::Simd;
 
 use crate::Layout;
+use crate::layout::{Functions, support};
 use crate::simd::{LANES, Lanes, dispatch, numbers, numbers_mut, reserve};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,6 +17,8 @@ struct Factor {
     axis: usize,
     order: usize,
     side: Side,
+    /// The first of the functions.
+    first: usize,
 }
 
 /// Which tables some work needs. Each method gives the index of a table, adding it if it is new.
@@ -37,7 +40,8 @@ impl Needs {
     fn factor(&mut self, layout: &Layout, across: Option<usize>, jet: Jet, axis: usize) -> usize {
         let side = if across == Some(axis) { jet.side } else { Side::Own };
         let space = layout.space_of[jet.component as usize];
-        index_of(&mut self.factors, Factor { space, axis, order: jet.order[axis].into(), side })
+        let first = layout.spaces[space].range(support(across, Functions::of(jet).is_wide), axis).start;
+        index_of(&mut self.factors, Factor { space, axis, order: jet.order[axis].into(), side, first })
     }
 
     pub fn shape(&mut self, layout: &Layout, across: Option<usize>, jet: Jet) -> usize {
@@ -131,14 +135,14 @@ impl Tables {
 
     #[inline(always)]
     fn fill_factors<S: Simd>(&mut self, simd: S, needs: &Needs, layout: &Layout, patch: &Patch) {
-        for (&Factor { space, axis, order, side }, table) in needs.factors.iter().zip(&mut self.factors) {
+        for (&Factor { space, axis, order, side, first }, table) in needs.factors.iter().zip(&mut self.factors) {
             let basis = layout.spaces[space].basis(axis);
             let scale = layout.mesh().grid().spacing()[axis].powi(-(order as i32));
             let [lower, upper] =
                 [patch.cell, patch.neighbour].map(|cell| basis.kind(layout.mesh().index(cell as usize)[axis]));
             table.clear();
             if side == Side::Own {
-                for function in 0..basis.local_count() {
+                for function in first..basis.local_count() {
                     let start = table.len();
                     table.resize(start + self.length, Lanes::ZERO);
                     for c in basis.polynomial(lower, function, order).rev() {

@@ -39,8 +39,8 @@ pub struct Kernel {
     pub entries: Vec<(Jet, Jet, usize)>,
     /// Whether the Jacobian is free of the unknowns.
     pub is_linear: bool,
-    /// Whether the Jacobian is also free of the past and of `t`, so that only the step size changes it.
-    pub is_autonomous: bool,
+    /// For each output of `jacobian`, whether anything but the step size changes it: the fields, their past, or `t`.
+    pub varies: Vec<bool>,
 }
 
 impl Model {
@@ -74,14 +74,16 @@ impl Model {
         }
         graph.check_size(&terms[0].span)?;
 
-        let is_linear = graph.is_affine(&coefficients, depends::UNKNOWN);
         Ok(Kernel {
             residual: Program::compile(graph, &coefficients),
             rows,
             jacobian: Program::compile(graph, &distinct),
             entries,
-            is_linear,
-            is_autonomous: is_linear && !distinct.iter().any(|&c| graph.depends(c, depends::PAST | depends::TIME)),
+            is_linear: graph.is_affine(&coefficients, depends::UNKNOWN),
+            varies: distinct
+                .iter()
+                .map(|&c| graph.depends(c, depends::UNKNOWN | depends::PAST | depends::TIME))
+                .collect(),
         })
     }
 
@@ -108,7 +110,7 @@ impl Model {
             let is_continuous = jet.order[place.across?] as usize <= space.continuity;
             match jet.side {
                 Side::Jump if is_continuous => return Some(Scalar::ZERO),
-                Side::Own if is_continuous => return Some(graph.symbol(Symbol::Jet(Jet { side: Side::Mean, ..jet }))),
+                _ if is_continuous => return Some(graph.symbol(Symbol::Jet(Jet { side: Side::Own, ..jet }))),
                 Side::Own => two_valued = Some((jet, space.continuity)),
                 _ => {}
             }

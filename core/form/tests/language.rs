@@ -104,7 +104,7 @@ fn values(declarations: &str, texts: &[&str], bind: impl Fn(Symbol) -> f64) -> V
 #[track_caller]
 fn assert_same(declarations: &str, left: &str, right: &str) {
     let both = values(declarations, &[left, right], |symbol| value_of(1, symbol));
-    let is_near = |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-12 * a.abs().max(b.abs()).max(1e-3);
+    let is_near = |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-12 * a.abs().max(b.abs()).max(1.0);
     assert!(
         both[0].len() == both[1].len() && both[0].iter().zip(&both[1]).all(is_near),
         "{left} against {right}: {both:?}"

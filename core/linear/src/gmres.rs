@@ -24,12 +24,12 @@ pub(crate) fn add_scaled(sum: &mut [f64], factor: f64, term: &[f64]) {
 
 /// Looks for a correction whose image is within `target` of `residual`.
 ///
-/// `step` gives a preconditioned vector and its image. The cycle ends after `budget` iterations, or as soon as its rate
-/// of convergence shows that so many would not do.
+/// `step` gives a preconditioned vector and its image. The cycle ends after `budget` iterations, or once it has had
+/// `grace` and even twice its rate of convergence would not do.
 pub(crate) fn cycle(
     residual: &[f64],
     target: f64,
-    budget: usize,
+    [grace, budget]: [usize; 2],
     step: impl Fn(&[f64]) -> (Vec<f64>, Vec<f64>),
 ) -> Cycle {
     let start = norm(residual);
@@ -66,21 +66,13 @@ pub(crate) fn cycle(
         triangle.push(column);
         rotations.push((cosine, sine));
 
-        // GMRES speeds up once it has found the outliers, so it gets a third of its budget before it is judged.
         let (done, window) = (last + 1, (last + 1).min(3));
         let rate = (history[done] / history[done - window]).powf(1.0 / window as f64);
-        if 3 * done >= budget && history[done] * rate.powi(2 * (budget - done) as i32) > target {
+        if done >= grace && history[done] * rate.powi(2 * (budget - done) as i32) > target {
             break;
         }
     }
 
-    if std::env::var_os("DBG").is_some() {
-        eprintln!(
-            "   gmres tgt {:.0e} budget {budget}: {}",
-            target / start,
-            history[1..].iter().map(|h| format!("{:.0e}", h / start)).collect::<Vec<_>>().join(" ")
-        );
-    } //DBG
     let (mut correction, has_converged) = (vec![0.0; residual.len()], history[directions.len()] <= target);
     for (j, (column, direction)) in triangle.iter().zip(&directions).enumerate().rev() {
         let weight = right[j] / column[j];

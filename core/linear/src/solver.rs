@@ -17,6 +17,10 @@ const OPERATIONS_PER_ENTRY: f64 = 90.0;
 /// The iterations that fresh factors get before the next method is tried.
 const FRESH_BUDGET: usize = 30;
 
+/// GMRES speeds up once it has found the outliers, so it is not judged before so many iterations: with stale factors,
+/// and with fresh ones.
+const GRACE: [usize; 2] = [3, 10];
+
 /// After so many factorisations by a fall-back, the method before it gets another chance.
 const PROBATION: usize = 10;
 
@@ -206,10 +210,6 @@ impl Solver {
         }
         (self.factors, self.is_fresh, self.waste, self.method.0) = (Some(factors), true, 0.0, method);
         self.statistics.factorisations[method as usize] += 1;
-        if std::env::var_os("DBG").is_some() {
-            eprintln!("   FACTOR {method:?}");
-        } //DBG
-        //DBG
         self.statistics.factorising += start.elapsed();
         Ok(())
     }
@@ -275,7 +275,12 @@ impl Solver {
                 break Outcome::Solved;
             }
             // A cycle cannot see rounding, so it stops to look at the true residual every ten digits.
-            let cycle = gmres::cycle(&residual, target.max(1e-10 * norm(&residual)), budget - iterations, step);
+            let cycle = gmres::cycle(
+                &residual,
+                target.max(1e-10 * norm(&residual)),
+                [GRACE[usize::from(self.is_fresh)], budget - iterations],
+                step,
+            );
             iterations += cycle.iterations;
             add_scaled(&mut x, 1.0, &cycle.correction);
             let products = matrix.times_with_sizes(&x);

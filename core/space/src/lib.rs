@@ -21,6 +21,6 @@ pub use grid::{Grid, Point, Side};
 pub use measure::{Measure, Patch};
 pub use mesh::Mesh;
 pub use quadrature::{Rule, Scheme};
-pub use space::Space;
+pub use space::{Space, Support};
 pub use spline::Basis;
 pub use trim::{LevelSet, TrimError, Trimming};

@@ -1,8 +1,21 @@
 //! A scalar function space: a tensor-product basis on each cell, and a map to the active functions.
 
+use std::ops::Range;
+
 use crate::connectivity::Partition;
 use crate::grid::{flatten, indices, unflatten};
 use crate::{Basis, Mesh, Patch, Side};
+
+/// Which functions of a patch are meant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Support {
+    /// Those of its cell.
+    Cell,
+    /// Those of either cell at a face that this axis crosses.
+    Face(usize),
+    /// Those of both cells. The others are zero on the face, with every derivative that has no jump.
+    Trace(usize),
+}
 
 /// The functions that do not vanish on a mesh.
 #[derive(Clone, Debug)]
@@ -71,29 +84,38 @@ impl Space {
         &self.bases[axis]
     }
 
-    /// The number of functions along each axis on a cell or, given the axis that crosses it, on a face.
-    pub fn extents(&self, across: Option<usize>) -> [usize; 3] {
-        std::array::from_fn(|axis| {
-            self.bases[axis].local_count() + if across == Some(axis) { self.bases[axis].shift() } else { 0 }
-        })
+    /// Which of a cell's functions along an axis a support has; on a face they go on into the next cell's.
+    pub fn range(&self, support: Support, axis: usize) -> Range<usize> {
+        let (count, shift) = (self.bases[axis].local_count(), self.bases[axis].shift());
+        match support {
+            Support::Face(across) if across == axis => 0..count + shift,
+            Support::Trace(across) if across == axis => shift..count,
+            _ => 0..count,
+        }
+    }
+
+    /// The number of functions along each axis.
+    pub fn extents(&self, support: Support) -> [usize; 3] {
+        [0, 1, 2].map(|axis| self.range(support, axis).len())
     }
 
     /// The functions of a cell, the first axis running fastest.
     pub fn of_cell(&self, cell: usize) -> &[u32] {
-        let local: usize = self.extents(None).iter().product();
+        let local: usize = self.extents(Support::Cell).iter().product();
         &self.functions[cell * local..][..local]
     }
 
     /// Appends the functions of a patch, as an array of [`Self::extents`].
-    pub fn extend_with(&self, patch: &Patch, across: Option<usize>, functions: &mut Vec<u32>) {
+    pub fn extend_with(&self, patch: &Patch, support: Support, functions: &mut Vec<u32>) {
         let (lower, upper) = (self.of_cell(patch.cell as usize), self.of_cell(patch.neighbour as usize));
-        let Some(axis) = across else { return functions.extend_from_slice(lower) };
-        let extents = self.extents(None);
+        let (Support::Face(axis) | Support::Trace(axis)) = support else { return functions.extend_from_slice(lower) };
+        let extents = self.extents(Support::Cell);
         let layer: usize = extents[..axis].iter().product();
         let (slab, new) = (layer * extents[axis], layer * self.bases[axis].shift());
         for (lower, upper) in lower.chunks_exact(slab).zip(upper.chunks_exact(slab)) {
-            functions.extend_from_slice(lower);
-            functions.extend_from_slice(&upper[slab - new..]);
+            let parts =
+                if support == Support::Trace(axis) { [&lower[new..], &[]] } else { [lower, &upper[slab - new..]] };
+            parts.iter().for_each(|part| functions.extend_from_slice(part));
         }
     }
 
@@ -111,7 +133,7 @@ impl Space {
 
     /// Labels the cells, from 0, such that cells with different labels share no function.
     pub fn regions(&self) -> Vec<u32> {
-        let cells = self.functions.chunks_exact(self.extents(None).iter().product());
+        let cells = self.functions.chunks_exact(self.extents(Support::Cell).iter().product());
         let mut partition = Partition::new(self.count);
         for cell in cells.clone() {
             cell.iter().for_each(|&function| partition.join(cell[0] as usize, function as usize));

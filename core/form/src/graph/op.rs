@@ -25,7 +25,7 @@ pub enum Role {
 /// Where a value is taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Side {
-    /// In the cell at hand.
+    /// In the cell at hand; on a face, only for what is the same on both sides.
     Own,
     /// The mean of both sides of a face.
     Mean,

@@ -170,6 +170,8 @@ impl Constraints {
     }
 
     /// Puts the conditions in place of the equations that they displace. A node's rows must have the same columns.
+    ///
+    /// Doing so again changes no equation, so blocks that are kept from one Jacobian to the next stay right.
     pub fn replace_rows(&self, pattern: &Pattern, values: &mut [f64]) {
         let mut old = Vec::new();
         for Node { unknowns, fixed, free } in &self.nodes {

@@ -21,6 +21,12 @@ const LOOSEST_FORCING: f64 = 3e-2;
 /// An update within this many times the measured effect of rounding counts as rounding.
 const NOISE_MARGIN: f64 = 200.0;
 
+/// A residual within this many times its rounding is worth that measurement.
+const NEAR_ROUNDING: f64 = 1e5;
+
+/// A field that tends to zero is measured against this share of what it started from.
+const START_SHARE: f64 = 1e-2;
+
 /// Updates below this relative size are taken whole, and end the iteration if they stop shrinking.
 const TINY: f64 = 1e-6;
 
@@ -34,7 +40,7 @@ pub(crate) struct NewtonSettings {
 #[derive(Debug)]
 pub(super) struct Newton {
     settings: NewtonSettings,
-    /// The line search gives up below this fraction of the update.
+    /// Of the solve under way.
     shortest: f64,
     pub solver: Solver,
     fields: Vec<Range<usize>>,
@@ -52,10 +58,14 @@ fn relative(sizes: &[f64], scales: &[f64]) -> f64 {
 }
 
 impl Newton {
-    /// If `can_retry`, a failure costs only a shorter step, and so is admitted early.
-    pub fn new(settings: NewtonSettings, system: &System, solver: Solver, can_retry: bool) -> Self {
-        let fields = system.declared().map(|field| field.1).collect();
-        Self { settings, shortest: if can_retry { 1e-2 } else { 1e-12 }, solver, fields, iterations: 0 }
+    pub fn new(settings: NewtonSettings, system: &System, solver: Solver) -> Self {
+        Self {
+            settings,
+            shortest: 0.0,
+            solver,
+            fields: system.declared().map(|field| field.1).collect(),
+            iterations: 0,
+        }
     }
 
     /// The largest entry of each field.
@@ -63,20 +73,23 @@ impl Newton {
         self.fields.iter().map(|field| peak(&values[field.clone()])).collect()
     }
 
-    /// How far each field may move through rounding alone, when the unknowns are near `x`.
-    pub fn noise(&mut self, system: &System, x: &[f64], sizes: Option<&[f64]>) -> Vec<f64> {
-        let mut signs = fastrand::Rng::with_seed(0);
-        let rounding = |(i, product): (usize, [f64; 2])| {
-            (product[1] + sizes.map_or(0.0, |sizes| sizes[i])) * if signs.bool() { f64::EPSILON } else { -f64::EPSILON }
-        };
-        let mut rounding: Vec<_> = system.matrix().times_with_sizes(x).into_iter().enumerate().map(rounding).collect();
-        system.restrict(&mut rounding);
-        let effect = self.solver.estimate(&rounding);
+    /// How far each field may move through rounding alone, given an example of that rounding in the equations.
+    pub fn noise(&mut self, rounding: &[f64]) -> Vec<f64> {
+        let effect = self.solver.estimate(rounding);
         self.peaks(&effect).into_iter().map(|size| NOISE_MARGIN * size).collect()
     }
 
     /// Improves `x`, which meets the strong conditions, until it solves the equations.
-    pub fn solve(&mut self, system: &mut System, moment: &Moment, x: &mut Vec<f64>) -> Result<(), Failure> {
+    ///
+    /// The line search gives up below the fraction `shortest` of an update.
+    pub fn solve(
+        &mut self,
+        system: &mut System,
+        moment: &Moment,
+        x: &mut Vec<f64>,
+        shortest: f64,
+    ) -> Result<(), Failure> {
+        self.shortest = shortest;
         let mut residual = system.residual(moment, x);
         let mut failure = Failure {
             cause: Cause::TooManyIterations,
@@ -125,29 +138,22 @@ impl Newton {
             }
 
             let (sizes, now, next) = (self.peaks(&update), self.peaks(x), self.peaks(&whole));
-            let mut scales: Vec<_> = (0..sizes.len()).map(|f| at_start[f].max(now[f]).max(next[f])).collect();
-            let contraction = |scales: &[f64]| {
-                previous.as_ref().map(|previous| relative(&sizes, scales) / relative(previous, scales))
+            let mut scales: Vec<_> =
+                (0..sizes.len()).map(|f| now[f].max(next[f]).max(START_SHARE * at_start[f])).collect();
+            let is_stuck = |f: usize| {
+                sizes[f] > tolerance * scales[f]
+                    && sizes[f] > 0.1 * previous.as_ref().map_or(scales[f], |p| p[f].min(scales[f]))
             };
-            let stays_large = |f: usize| {
-                previous
-                    .as_ref()
-                    .is_some_and(|p| sizes[f] > 0.1 * p[f].min(scales[f]) && sizes[f] > tolerance * scales[f])
-            };
-            if (0..sizes.len()).any(stays_large) {
-                let noise = self.noise(system, x, Some(&residual.sizes));
-                scales.iter_mut().zip(noise).for_each(|(scale, noise)| *scale += noise / tolerance);
+            if (0..sizes.len()).any(is_stuck) {
+                // Only a residual near rounding can excuse an update: a singular matrix makes any update look like noise.
+                let rounding = system.rounding(x, Some(residual));
+                if self.solver.scaled_norm(&residual.values) < NEAR_ROUNDING * self.solver.scaled_norm(&rounding) {
+                    scales.iter_mut().zip(self.noise(&rounding)).for_each(|(scale, noise)| *scale += noise / tolerance);
+                }
             }
             log.updates = sizes.iter().zip(&scales).map(|(&size, &scale)| relative(&[size], &[scale])).collect();
-            let (size, contraction) = (relative(&sizes, &scales), contraction(&scales));
-            if std::env::var_os("DBG").is_some() {
-                eprintln!(
-                    "it {} keep {keep_jacobian} {:?}",
-                    log.iterations,
-                    log.updates.iter().map(|h| format!("{:.0e}", h)).collect::<Vec<_>>()
-                );
-            } //DBG
-            let has_converged = match contraction {
+            let size = relative(&sizes, &scales);
+            let has_converged = match previous.map(|previous| size / relative(&previous, &scales)) {
                 _ if size <= tolerance => true,
                 Some(rate @ ..0.9) => size * rate.max(forcing) / (1.0 - rate) <= tolerance,
                 Some(_) => size <= TINY,

@@ -22,6 +22,11 @@ const FIRST_STEP_TRIES: usize = 6;
 /// Under error control, a field counts as at least this share of the largest that it has been.
 const SMALLEST_SHARE: f64 = 1e-3;
 
+/// The least fractions of an update that the line search tries: if a failure ends the run, and if it costs only a
+/// shorter step.
+const PERSISTENT: f64 = 1e-12;
+const IMPATIENT: f64 = 0.05;
+
 /// What one call of [`Simulation::advance`] did.
 #[derive(Clone, Copy, Debug)]
 pub struct Progress {
@@ -84,8 +89,7 @@ impl Simulation {
         history.replace(values?);
         system.stopwatch.add("setup", start.elapsed());
 
-        let newton =
-            Newton::new(settings, &system, solver, time.as_ref().is_some_and(|time| time.control != Control::Fixed));
+        let newton = Newton::new(settings, &system, solver);
         Ok(Self {
             records: newton.peaks(history.values()),
             evolving: discretisation.model.evolving(),
@@ -140,8 +144,13 @@ impl Simulation {
                 step?
             }
             None => {
-                let solved =
-                    solve(&mut self.system, &mut self.newton, &self.history.now(), self.history.values().to_vec())?;
+                let solved = solve(
+                    &mut self.system,
+                    &mut self.newton,
+                    &self.history.now(),
+                    self.history.values().to_vec(),
+                    PERSISTENT,
+                )?;
                 self.history.replace(
                     solved
                         .map_err(|failure| Error::Failure(failure.describe(&self.system, "the steady solve", true)))?,
@@ -173,7 +182,7 @@ impl Simulation {
             if time <= now || self.steps == STEP_LIMIT {
                 return Err(too_short("the steps have become too short to reach the end"));
             }
-            let tried = self.try_step(time, step)?.map(|values| {
+            let tried = self.try_step(time, step, controller.settings.control)?.map(|values| {
                 let TimeSettings { control, tolerance, .. } = controller.settings;
                 ((control == Control::Error).then(|| self.error(time, step, &values, tolerance)), values)
             });
@@ -202,14 +211,17 @@ impl Simulation {
         Ok(step)
     }
 
-    /// Solves for the end of a step. If the prediction leads nowhere, it starts again from the last state.
-    fn try_step(&mut self, time: f64, step: f64) -> Result<Result<Vec<f64>, Failure>, Diagnostic> {
+    /// Solves for the end of a step. A prediction from which a whole update fails is dropped for the last state.
+    fn try_step(&mut self, time: f64, step: f64, control: Control) -> Result<Result<Vec<f64>, Failure>, Diagnostic> {
         let degree = if self.system.is_linear { 0 } else { self.predictor.min(self.history.trusted_degree(step)) };
-        let moment = self.history.next(time, step);
-        match solve(&mut self.system, &mut self.newton, &moment, self.history.extrapolate(step, degree))? {
-            Err(_) if degree > 0 => solve(&mut self.system, &mut self.newton, &moment, self.history.values().to_vec()),
-            result => Ok(result),
+        let (moment, system, newton) = (self.history.next(time, step), &mut self.system, &mut self.newton);
+        if degree > 0
+            && let Ok(values) = solve(system, newton, &moment, self.history.extrapolate(step, degree), 1.0)?
+        {
+            return Ok(Ok(values));
         }
+        let shortest = if control == Control::Fixed { PERSISTENT } else { IMPATIENT };
+        solve(system, newton, &moment, self.history.values().to_vec(), shortest)
     }
 
     /// The degree that would have foretold `values` best, or one more if that was the highest to be had.
@@ -241,7 +253,7 @@ impl Simulation {
         };
         let Some(other) = other else { return (f64::INFINITY, 1) };
         let (errors, sizes) = (self.newton.peaks(&difference(values, &other)), self.newton.peaks(values));
-        let noise = self.newton.noise(&self.system, values, None);
+        let noise = self.newton.noise(&self.system.rounding(values, None));
         let allowed =
             |field: usize| tolerance * sizes[field].max(SMALLEST_SHARE * self.records[field]) + 100.0 * noise[field];
         let ratios =
@@ -257,7 +269,7 @@ impl Simulation {
                 past: [&values; 2],
                 ..self.history.next(end, step / 2.0)
             };
-            values = solve(&mut self.system, &mut self.newton, &start, values.clone()).ok()?.ok()?;
+            values = solve(&mut self.system, &mut self.newton, &start, values.clone(), IMPATIENT).ok()?.ok()?;
         }
         Some(values)
     }
@@ -304,9 +316,10 @@ fn solve(
     newton: &mut Newton,
     moment: &Moment,
     mut x: Vec<f64>,
+    shortest: f64,
 ) -> Result<Result<Vec<f64>, Failure>, Diagnostic> {
     system.prescribe(moment, &mut x)?;
-    Ok(newton.solve(system, moment, &mut x).map(|()| x))
+    Ok(newton.solve(system, moment, &mut x, shortest).map(|()| x))
 }
 
 fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {

@@ -38,7 +38,6 @@ pub struct System {
     pub(super) layout: Arc<Layout>,
     pub(super) fields: Vec<Field>,
     pub(super) is_linear: bool,
-    is_autonomous: bool,
     assembler: Assembler,
     values: Buffer<f64>,
     /// The weights of `dt` with which `values` were assembled, once they have been.
@@ -84,14 +83,12 @@ impl System {
                 .filter(|field| matches!(field.kind, FieldKind::Gauge(_)))
                 .map(|field| field.components.clone()),
         );
-        let (is_linear, is_autonomous) =
-            (integrals.iter().all(|i| i.kernel.is_linear), integrals.iter().all(|i| i.kernel.is_autonomous));
+        let is_linear = integrals.iter().all(|integral| integral.kernel.is_linear);
         let assembler = Assembler::new(layout, integrals, &tied);
         Ok(Self {
             layout: layout.clone(),
             fields: fields.to_vec(),
             is_linear,
-            is_autonomous,
             values: Buffer::new(assembler.pattern().columns.len()).map_err(too_large)?,
             assembler,
             rates: None,
@@ -152,12 +149,13 @@ impl System {
     /// Assembles the Jacobian, unless it cannot have changed, and says whether it did.
     pub(super) fn linearise(&mut self, moment: &Moment, x: &[f64]) -> bool {
         let previous = self.rates.replace(moment.rates);
-        if self.is_autonomous && previous == self.rates {
+        let assemble = if previous == self.rates { Assembler::refresh_jacobian } else { Assembler::jacobian };
+        if previous == self.rates && !self.assembler.varies() {
             return false;
         }
         self.counts[1] += 1;
         self.stopwatch.time("assembly", || {
-            moment.with(x, |state| self.assembler.jacobian(state, &mut self.values));
+            moment.with(x, |state| assemble(&self.assembler, state, &mut self.values));
             self.constraints.replace_rows(self.assembler.pattern(), &mut self.values);
         });
         if previous.is_none() {
@@ -189,6 +187,17 @@ impl System {
             }
         }
         idle.replace_rows(self.assembler.pattern(), &mut self.values);
+    }
+
+    /// A seeded example of the rounding in the residual near `x`.
+    pub(super) fn rounding(&self, x: &[f64], residual: Option<&Residual>) -> Vec<f64> {
+        let (mut signs, products) = (fastrand::Rng::with_seed(0), self.matrix().times_with_sizes(x));
+        let sizes =
+            products.iter().enumerate().map(|(i, [_, size])| size + residual.map_or(0.0, |residual| residual.sizes[i]));
+        let mut rounding: Vec<_> =
+            sizes.map(|size| size * if signs.bool() { f64::EPSILON } else { -f64::EPSILON }).collect();
+        self.restrict(&mut rounding);
+        rounding
     }
 
     pub(super) fn fault(&self, moment: &Moment, x: &[f64]) -> Option<Box<Fault>> {

@@ -1,0 +1,84 @@
+//! Adds the local matrix of one block to the global one.
+
+use crate::InstructionSet;
+use crate::contract::Contraction;
+use crate::schedule::Target;
+use crate::simd::dispatch;
+
+/// Where one patch's share of a block goes.
+pub(crate) struct Destination<'a> {
+    /// The test functions of the patch.
+    pub tests: &'a [u32],
+    /// The first entry of the block in the row of every test function.
+    pub starts: &'a [usize],
+    /// By test function, the offset from there of each run of trial functions, or else of each one of them.
+    pub offsets: &'a [u32],
+    /// Whether the block is one entry that all patches add to.
+    pub is_shared: bool,
+}
+
+impl Destination<'_> {
+    /// Starts to fetch the rows that the patch before this one did not have, so that they arrive during the contraction.
+    #[inline]
+    pub fn prefetch(&self, contraction: &Contraction, target: &Target) {
+        let (per_row, mut row) = (contraction.lines, contraction.row_length - 1);
+        while row < self.tests.len() {
+            let start = self.starts[self.tests[row] as usize];
+            self.offsets[row * per_row..][..per_row]
+                .iter()
+                .for_each(|&offset| target.prefetch(start + offset as usize + 3));
+            row += contraction.row_length;
+        }
+    }
+
+    #[inline]
+    pub fn add(&self, set: InstructionSet, contraction: &Contraction, local: &[f64], target: &mut Target) {
+        let runs = &contraction.runs[..];
+        macro_rules! in_runs {
+            ($($length:literal)*) => {
+                match (contraction.run_length, contraction.lines) {
+                    _ if self.is_shared => target.add_later(self.starts[self.tests[0] as usize] + self.offsets[0] as usize, local[0]),
+                    _ if self.offsets.len() > runs.len() => self.add_entries(runs, local, target),
+                    // On a square the count of runs is known too, and their loop unrolls.
+                    $(($length, $length) => dispatch!(set, |_simd| self.add_runs::<$length>(runs, $length, local, target)),)*
+                    $(($length, lines) => dispatch!(set, |_simd| self.add_runs::<$length>(runs, lines, local, target)),)*
+                    _ => self.add_long_runs(runs, contraction.run_length, local, target),
+                }
+            };
+        }
+        in_runs!(1 2 3 4 5 6)
+    }
+
+    #[inline(always)]
+    fn add_runs<const N: usize>(&self, runs: &[u32], lines: usize, local: &[f64], target: &mut Target) {
+        let last = local.len() - N;
+        // Every run lies within the local matrix; `min` lets the compiler see that.
+        let values = |run: u32| local[(run as usize).min(last)..].first_chunk::<N>().unwrap_or(&[0.0; N]);
+        for (i, &test) in self.tests.iter().enumerate() {
+            let (start, offsets, runs) =
+                (self.starts[test as usize], &self.offsets[i * lines..][..lines], &runs[i * lines..][..lines]);
+            target.add((0..lines).map(|line| (start + offsets[line] as usize, values(runs[line]))));
+        }
+    }
+
+    fn add_long_runs(&self, runs: &[u32], length: usize, local: &[f64], target: &mut Target) {
+        let lines = runs.len() / self.tests.len();
+        for (line, (&offset, &run)) in self.offsets.iter().zip(runs).enumerate() {
+            let start = self.starts[self.tests[line / lines] as usize] + offset as usize;
+            target.add((start..).zip(local[run as usize..][..length].iter().map(std::array::from_ref)));
+        }
+    }
+
+    fn add_entries(&self, runs: &[u32], local: &[f64], target: &mut Target) {
+        let (lines, length) = (runs.len() / self.tests.len(), self.offsets.len() / runs.len());
+        for ((&test, offsets), runs) in
+            self.tests.iter().zip(self.offsets.chunks_exact(lines * length)).zip(runs.chunks_exact(lines))
+        {
+            let start = self.starts[test as usize];
+            for (line, &run) in runs.iter().enumerate() {
+                let entries = offsets[line * length..][..length].iter().map(|&offset| start + offset as usize);
+                target.add(entries.zip(local[run as usize..].iter().map(std::array::from_ref)));
+            }
+        }
+    }
+}

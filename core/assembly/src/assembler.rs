@@ -193,7 +193,7 @@ impl Assembler {
                     for block in blocks.iter().filter(is_wanted) {
                         for (slot, &patch) in batch.iter().enumerate() {
                             let destination = self.destination(block, integral, patch as usize);
-                            destination.prefetch(&block.contraction, target);
+
                             let local = block.contraction.apply(
                                 &self.layout,
                                 &work.tables,

@@ -44,8 +44,6 @@ pub(crate) struct Contraction {
     pub run_length: usize,
     /// The runs of one test function.
     pub lines: usize,
-    /// The test functions along the first axis.
-    pub row_length: usize,
 }
 
 impl Contraction {
@@ -79,16 +77,7 @@ impl Contraction {
                 runs.push((vector * LANES + i0 * trials[0]) as u32);
             }
         }
-        Self {
-            sum: root,
-            dim,
-            products,
-            sizes,
-            runs,
-            run_length: trials[0],
-            lines: trials[1] * trials[2],
-            row_length: tests[0],
-        }
+        Self { sum: root, dim, products, sizes, runs, run_length: trials[0], lines: trials[1] * trials[2] }
     }
 
     /// The multiplications and additions for one patch, without those on padding.

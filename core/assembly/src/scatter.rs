@@ -18,19 +18,6 @@ pub(crate) struct Destination<'a> {
 }
 
 impl Destination<'_> {
-    /// Starts to fetch the rows that the patch before this one did not have, so that they arrive during the contraction.
-    #[inline]
-    pub fn prefetch(&self, contraction: &Contraction, target: &Target) {
-        let (per_row, mut row) = (contraction.lines, contraction.row_length - 1);
-        while row < self.tests.len() {
-            let start = self.starts[self.tests[row] as usize];
-            self.offsets[row * per_row..][..per_row]
-                .iter()
-                .for_each(|&offset| target.prefetch(start + offset as usize + 3));
-            row += contraction.row_length;
-        }
-    }
-
     #[inline]
     pub fn add(&self, set: InstructionSet, contraction: &Contraction, local: &[f64], target: &mut Target) {
         let runs = &contraction.runs[..];

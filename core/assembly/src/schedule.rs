@@ -14,8 +14,12 @@ use rayon::prelude::*;
 use crate::Layout;
 use crate::evaluator::Patches;
 
-/// Cells along each edge of a tile, by dimension. A tile's rows of the matrix should fit in the second cache.
+/// The least cells along each edge of a tile, by dimension: more than the reach of any function.
 const TILE_SIZES: [usize; 3] = [256, 8, 6];
+
+/// Tiles of twice that size visit fewer rows twice. They are used if there are at least this many of them, which is
+/// enough to share out evenly.
+const LARGE_TILES: usize = 24;
 
 #[derive(Debug)]
 pub(crate) struct Tile {
@@ -51,7 +55,9 @@ pub(crate) struct Schedule {
 
 impl Schedule {
     pub fn new(layout: &Layout, integrals: &[Patches]) -> Self {
-        let size = TILE_SIZES[layout.mesh().grid().dim() - 1];
+        let dim = layout.mesh().grid().dim();
+        let has_room = layout.mesh().cell_count() >= LARGE_TILES * (2 * TILE_SIZES[dim - 1]).pow(dim as u32);
+        let size = TILE_SIZES[dim - 1] * if has_room { 2 } else { 1 };
         let mut tiles: BTreeMap<[usize; 3], Tile> = BTreeMap::new();
         for (integral, patches) in integrals.iter().enumerate() {
             for (patch, number) in patches.measure.patches.iter().zip(0..) {
@@ -151,18 +157,6 @@ impl Target<'_> {
         assert!(entries.start <= entries.end && entries.end <= self.shared.length);
         // SAFETY: as in `add`.
         unsafe { self.shared.start.add(entries.start).write_bytes(0, entries.len()) }
-    }
-
-    /// Asks the processor to fetch an entry in the background.
-    #[inline(always)]
-    pub fn prefetch(&self, at: usize) {
-        let entry = self.shared.start.wrapping_add(at);
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: a prefetch accesses no memory as far as the program can tell, whatever its address.
-        unsafe {
-            std::arch::x86_64::_mm_prefetch(entry.cast(), std::arch::x86_64::_MM_HINT_T0);
-        }
-        _ = entry;
     }
 
     /// Adds to an entry that other tiles may have too.

@@ -15,5 +15,5 @@ macro_rules! embedded {
 /// The contents of `forms/` and `cases/`.
 pub const SHIPPED: Catalogue = Catalogue {
     forms: embedded!("forms", "form": "disc" "nsch" "slit"),
-    cases: embedded!("cases", "ron": "couette" "couette_fitted" "disc" "lattice" "slit"),
+    cases: embedded!("cases", "ron": "couette" "couette_fitted" "disc" "lattice" "porous" "slit"),
 };

@@ -1,13 +1,11 @@
 //! Plugins of each kind, written as an outsider would.
 
-use std::path::Path;
-
 use cutform::SHIPPED;
-use cutform_form::{Diagnostic, Source};
+use cutform_form::Source;
 use cutform_plugin::{
     Boundary, Geometry, Kind, OptionKind, OptionSpec, Output, Plugin, Point, Result, Run, Step, register,
 };
-use cutform_sim::{Case, Error, Observer, Outcome, Progress};
+use cutform_sim::{Case, Error, Job, Outcome};
 
 use crate::harness::{Folder, assert_contains, assert_near};
 
@@ -70,15 +68,6 @@ register! {
     }
 }
 
-pub struct Silent;
-
-impl Observer for Silent {
-    fn begin(&mut self, _: &str, _: Option<f64>) {}
-    fn progress(&mut self, _: &Progress) {}
-    fn warn(&mut self, _: &Diagnostic) {}
-    fn moved_aside(&mut self, _: &Path) {}
-}
-
 const CASE: &str = r#"(
     form: "disc",
     grid: (from: [0, 0], to: [1, 1], h: 0.25),
@@ -91,7 +80,7 @@ const CASE: &str = r#"(
 fn run(folder: &Folder, settings: &[&str]) -> std::result::Result<Outcome, Error> {
     let mut case = Case::new(&Source::new("a.ron", CASE), SHIPPED)?;
     settings.iter().try_for_each(|setting| case.set(setting))?;
-    cutform_sim::run(&case, &folder.path("results"), &mut Silent)
+    cutform_sim::run(&case, &Job::new(folder.path("results")), &mut ())
 }
 
 #[test]

@@ -5,11 +5,15 @@ mod terminal;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::sync::atomic::Ordering;
+use std::thread;
+use std::time::Duration;
 
 use clap::Parser;
 use cutform_form::Diagnostic;
 use cutform_plugin::Kind;
-use cutform_sim::{Case, Catalogue, Error, InstructionSet, Problem};
+use cutform_sim::{Case, Catalogue, Error, InstructionSet, Job, Problem};
+use signal_hook::consts::{SIGINT, SIGTERM};
 
 use self::terminal::{Terminal, complain, say};
 
@@ -18,9 +22,18 @@ const STACK_BYTES: usize = 16 << 20;
 
 const MOST_THREADS: usize = 1024;
 
+/// The exit status that shells give a program ended by Ctrl-C.
+const INTERRUPTED: u8 = 130;
+
+const ECHO: Duration = Duration::from_millis(500);
+
 /// Solves a weak form on any shape, without meshing.
 #[derive(Debug, Parser)]
-#[command(name = "cutform", version, after_help = "Exit status: 0 success, 1 the solver failed, 2 bad input.")]
+#[command(
+    name = "cutform",
+    version,
+    after_help = "Exit status: 0 success, 1 the solver failed, 2 bad input, 130 interrupted."
+)]
 enum Command {
     /// Solve a case and write its results
     Run {
@@ -35,6 +48,9 @@ enum Command {
         /// How many threads to use [default: one for each core]
         #[arg(long, value_name = "N")]
         threads: Option<NonZeroUsize>,
+        /// Go on from the checkpoint in the output folder
+        #[arg(long)]
+        resume: bool,
     },
     /// Check a form or a case without solving anything
     Check {
@@ -54,7 +70,11 @@ pub fn main(catalogue: Catalogue) -> ExitCode {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             complain(error.diagnostic());
-            ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 1 })
+            ExitCode::from(match error {
+                Error::Input(_) => 2,
+                Error::Interrupted(_) => INTERRUPTED,
+                _ => 1,
+            })
         }
     }
 }
@@ -74,7 +94,7 @@ fn execute(command: Command, catalogue: Catalogue) -> Result<(), Error> {
         .map_err(|error| refusal(&error))?;
     // Working from within the pool spares each parallel section the waking of this thread.
     pool.install(|| match command {
-        Command::Run { case, set, out, .. } => run(&load(&case, &set, catalogue)?, out),
+        Command::Run { case, set, out, resume, .. } => run(&load(&case, &set, catalogue)?, out, resume),
         Command::Check { file, set } => check(&file, &set, catalogue),
         Command::List => {
             list(catalogue);
@@ -97,13 +117,36 @@ fn load(path: &Path, settings: &[String], catalogue: Catalogue) -> Result<Case, 
     Ok(case)
 }
 
-fn run(case: &Case, out: Option<PathBuf>) -> Result<(), Error> {
+fn run(case: &Case, out: Option<PathBuf>, resume: bool) -> Result<(), Error> {
     // Without its leading dots, no name leads out of `out`.
     let out = out.unwrap_or_else(|| Path::new("out").join(case.name().trim_start_matches('.')));
-    let mut terminal = Terminal::default();
-    let outcome = cutform_sim::run(case, &out, &mut terminal)?;
-    terminal.conclude(&outcome, &out);
+    let (mut job, mut terminal) = (Job::new(out), Terminal::default());
+    job.resume = resume;
+    catch_signals(&job);
+    let outcome = cutform_sim::run(case, &job, &mut terminal)?;
+    terminal.conclude(&outcome, &job.out);
     Ok(())
+}
+
+/// Ctrl-C, or the signal that a batch system sends at its time limit, asks the run to stop.
+///
+/// Where a signal cannot be caught, it ends the run as a crash would, which loses no more than the last minutes.
+fn catch_signals(job: &Job) {
+    for signal in [SIGINT, SIGTERM] {
+        _ = signal_hook::flag::register(signal, job.stop.clone());
+    }
+    // A second Ctrl-C ends it at once, unless it comes so soon that it is an echo from a parent process.
+    let stop = job.stop.clone();
+    _ = thread::Builder::new().spawn(move || {
+        while !stop.load(Ordering::Relaxed) {
+            thread::sleep(ECHO);
+        }
+        thread::sleep(ECHO);
+        signal_hook::flag::register_conditional_shutdown(SIGINT, INTERRUPTED.into(), stop)
+    });
+    // A limit on the size of files then shows as an error of the write, as a full disk does.
+    #[cfg(unix)]
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Default::default());
 }
 
 fn check(path: &Path, settings: &[String], catalogue: Catalogue) -> Result<(), Error> {

@@ -24,7 +24,7 @@ pub(crate) fn complain(message: &Diagnostic) {
 #[derive(Default)]
 pub(crate) struct Terminal {
     bar: Option<ProgressBar>,
-    end: Option<f64>,
+    times: Option<[f64; 2]>,
 }
 
 fn counted(count: usize, thing: &str) -> String {
@@ -41,7 +41,7 @@ impl Terminal {
 
     pub fn conclude(mut self, outcome: &Outcome, out: &Path) {
         self.bar = None;
-        let steps = if self.end.is_some() { counted(outcome.steps, "step") + ", " } else { String::new() };
+        let steps = if self.times.is_some() { counted(outcome.steps, "step") + ", " } else { String::new() };
         say(&format!(
             "finished in {:.2} s: {steps}{}",
             outcome.seconds,
@@ -57,12 +57,12 @@ impl Terminal {
 }
 
 impl Observer for Terminal {
-    fn begin(&mut self, description: &str, end: Option<f64>) {
+    fn begin(&mut self, description: &str, times: Option<[f64; 2]>) {
         say(description);
-        self.end = end;
+        self.times = times;
         let bar = ProgressBar::new(LENGTH as u64).with_finish(ProgressFinish::AndClear);
         if io::stdout().is_terminal() && !bar.is_hidden() {
-            let template = if end.is_some() {
+            let template = if times.is_some() {
                 "{bar:24} {percent:>3}% {elapsed:>4}  {wide_msg}"
             } else {
                 "{spinner} solving {elapsed}"
@@ -74,7 +74,9 @@ impl Observer for Terminal {
     }
 
     fn progress(&mut self, progress: &Progress) {
-        let (Some(end), &Progress { steps, time, step, iterations, rejected }) = (self.end, progress) else { return };
+        let (Some([start, end]), &Progress { steps, time, step, iterations, rejected }) = (self.times, progress) else {
+            return;
+        };
         let rejected = if rejected > 0 { format!(", {rejected} rejected") } else { String::new() };
         let line = format!(
             "step {steps}: t = {} s, dt = {} s, {}{rejected}",
@@ -84,7 +86,7 @@ impl Observer for Terminal {
         );
         match &self.bar {
             Some(bar) => {
-                bar.set_position((LENGTH * time / end) as u64);
+                bar.set_position((LENGTH * (time - start) / (end - start)) as u64);
                 bar.set_message(line);
             }
             None => say(&line),
@@ -95,7 +97,7 @@ impl Observer for Terminal {
         self.above_bar(|| complain(warning));
     }
 
-    fn moved_aside(&mut self, folder: &Path) {
-        self.above_bar(|| say(&format!("the earlier results were moved to {}", folder.display())));
+    fn note(&mut self, text: &str) {
+        self.above_bar(|| say(text));
     }
 }

@@ -7,6 +7,7 @@
 //! 5. compiles them to a register [`Program`].
 
 mod diagnostic;
+mod digest;
 mod graph;
 mod kernel;
 mod library;
@@ -22,7 +23,7 @@ pub use graph::{Binary, Jet, Role, Scalar, Side, Symbol, Unary};
 pub use kernel::{Kernel, Place, Smoothness};
 pub use library::{Library, Resolver};
 pub use lower::{Compiler, Settings};
-pub use model::{Field, FieldKind, Fix, Model, Quantity, Reduction, ReductionKind, Region, Term};
+pub use model::{Field, FieldKind, Fix, Model, Quantity, Reduction, ReductionKind, Region, Term, Warning};
 pub use program::{Culprit, Instruction, Program};
 pub use source::{Source, Span};
 pub use syntax::{Expr, Name};

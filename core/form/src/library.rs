@@ -1,5 +1,6 @@
 //! Forms and all that they import, as one list of files.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::syntax::{self, Item, Name};
@@ -20,12 +21,31 @@ pub(crate) struct File {
     pub items: Vec<Item>,
     /// The files that this one imports, directly or not.
     pub imports: Vec<usize>,
+    /// Where each `import` names a file, and which.
+    links: Vec<(Range<usize>, usize)>,
 }
 
 impl Library {
-    /// Adds a form and its imports, unless it is already here.
-    pub fn add(&mut self, source: Arc<Source>, resolve: Resolver) -> Result<()> {
-        self.visit(source, resolve, &mut Vec::new()).map(drop)
+    /// Adds a form and its imports, unless it is already here. Gives its place among the [`Self::sources`].
+    pub fn add(&mut self, source: Arc<Source>, resolve: Resolver) -> Result<usize> {
+        self.visit(source, resolve, &mut Vec::new())
+    }
+
+    /// The text of each form.
+    pub fn sources(&self) -> impl Iterator<Item = &Arc<Source>> {
+        self.files.iter().map(|file| &file.source)
+    }
+
+    /// The text of each form as it must be if the forms are saved side by side, under the given names.
+    pub fn renamed(&self, names: &[String]) -> Vec<String> {
+        let text = |file: &File| {
+            let mut text = file.source.text.clone();
+            for (place, target) in file.links.iter().rev() {
+                text.replace_range(place.clone(), &format!("\"{}\"", names[*target]));
+            }
+            text
+        };
+        self.files.iter().map(text).collect()
     }
 
     fn visit(&mut self, source: Arc<Source>, resolve: Resolver, importers: &mut Vec<Arc<Source>>) -> Result<usize> {
@@ -33,7 +53,7 @@ impl Library {
             return Ok(known);
         }
         let items = syntax::form(&source.all())?;
-        let mut imports = Vec::new();
+        let (mut imports, mut links) = (Vec::new(), Vec::new());
         importers.push(source.clone());
         for item in &items {
             let Item::Import(name) = item else { continue };
@@ -50,13 +70,14 @@ impl Library {
                     .help("join some of the forms"));
             }
             let index = self.visit(imported, resolve, importers)?;
+            links.push((name.span.range(), index));
             imports.push(index);
             imports.extend(&self.files[index].imports);
             imports.sort_unstable();
             imports.dedup();
         }
         importers.pop();
-        self.files.push(File { source, items, imports });
+        self.files.push(File { source, items, imports, links });
         Ok(self.files.len() - 1)
     }
 }

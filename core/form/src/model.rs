@@ -13,6 +13,8 @@ pub struct Model {
     pub(crate) axes: Vec<[f64; 3]>,
     /// The declared fields, then the multipliers of their gauges.
     pub fields: Vec<Field>,
+    /// The parameters, each placed at the value that it was given.
+    pub parameters: Vec<Quantity>,
     /// The residual is the sum of these.
     pub terms: Vec<Term>,
     /// The strong conditions.
@@ -23,6 +25,8 @@ pub struct Model {
     pub reductions: Vec<Reduction>,
     /// Numbers to record at each step; they depend on the fields through reductions only.
     pub reports: Vec<Quantity>,
+    /// What to tell the user, and when.
+    pub warnings: Vec<Warning>,
     /// Pointwise expressions to write out.
     pub drawn: Vec<Quantity>,
 }
@@ -113,6 +117,17 @@ pub struct Quantity {
     /// Its dimension, where units are declared.
     pub dimension: Option<Dimension>,
     /// Where it is written.
+    pub span: Span,
+}
+
+/// A `warn if`. Like a report, it depends on the fields through reductions only.
+#[derive(Clone, Debug)]
+pub struct Warning {
+    /// Not zero when the warning is due.
+    pub condition: Scalar,
+    /// The cause, then perhaps a remedy: stretches of words, each with the value that follows it.
+    pub texts: Vec<Vec<(String, Option<Quantity>)>>,
+    /// Where the condition is written.
     pub span: Span,
 }
 

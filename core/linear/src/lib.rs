@@ -18,4 +18,4 @@ mod substitution;
 
 pub use buffer::Buffer;
 pub use matrix::{Matrix, Unknown};
-pub use solver::{Method, SolveError, Solver, Statistics};
+pub use solver::{Experience, Method, SolveError, Solver, Statistics};

@@ -81,6 +81,19 @@ pub struct Statistics {
     pub iterating: Duration,
 }
 
+/// What a solver has learnt about its factors. With the matrix that they are of, this is all of its state.
+#[derive(Clone, Copy, Debug)]
+pub struct Experience {
+    /// How they were made.
+    pub method: Method,
+    /// For how many more factorisations that method is the first choice.
+    pub probation: usize,
+    /// The digits that an iteration gained when they were fresh.
+    pub fresh_rate: f64,
+    /// The iterations that they have cost since then, beyond those that fresh ones would have.
+    pub waste: f64,
+}
+
 #[derive(Debug)]
 enum Factorisation {
     Single(Factors<f32>),
@@ -97,12 +110,7 @@ pub struct Solver {
     factors: Option<Factorisation>,
     /// Whether the factors are those of the present matrix.
     is_fresh: bool,
-    /// The method to start from, and how many more factorisations that holds for.
-    method: (Method, usize),
-    /// The digits that an iteration gained when the factors were fresh.
-    fresh_rate: f64,
-    /// The iterations that stale factors have cost since then, beyond those that fresh ones would have.
-    waste: f64,
+    experience: Experience,
     statistics: Statistics,
 }
 
@@ -127,15 +135,30 @@ impl Solver {
             scaling: Scaling::default(),
             factors: None,
             is_fresh: false,
-            method: (Method::Single, 0),
-            fresh_rate: 1.0,
-            waste: 0.0,
+            experience: Experience { method: Method::Single, probation: 0, fresh_rate: 1.0, waste: 0.0 },
         })
     }
 
     /// What has been done so far.
     pub fn statistics(&self) -> Statistics {
         self.statistics
+    }
+
+    /// Whether the factors are those of the present matrix.
+    pub fn is_fresh(&self) -> bool {
+        self.is_fresh
+    }
+
+    /// What is known of the factors, if there are any.
+    pub fn experience(&self) -> Option<Experience> {
+        self.factors.as_ref().map(|_| self.experience)
+    }
+
+    /// Takes the place of a solver whose factors were those of `matrix`, so that later solves give the same digits.
+    pub fn restore(&mut self, matrix: Matrix, experience: Experience) -> Result<(), SolveError> {
+        self.factorise(matrix, experience.method)?;
+        self.experience = experience;
+        Ok(())
     }
 
     /// Says that the values of the matrix differ from those of the last solve.
@@ -151,37 +174,37 @@ impl Solver {
         if !right.iter().all(|entry| entry.is_finite()) {
             return Err(SolveError::NotFinite);
         }
-        let needed = -tolerance.log10() / self.fresh_rate;
-        let allowance = self.factorisation_cost(matrix) - self.waste;
+        let needed = -tolerance.log10() / self.experience.fresh_rate;
+        let allowance = self.factorisation_cost(matrix) - self.experience.waste;
         if self.factors.is_some() && !self.is_fresh && allowance > 0.0 {
             let (outcome, x, iterations) =
                 self.iterate(matrix, right, tolerance, (needed + allowance).ceil().min(60.0) as usize);
-            self.waste += (iterations as f64 - needed.ceil()).max(0.0);
+            self.experience.waste += (iterations as f64 - needed.ceil()).max(0.0);
             if let Outcome::Solved = outcome {
                 return Ok(x);
             }
         }
 
         if !self.is_fresh {
-            let (method, left) = self.method;
-            self.method = if left == 0 { (Method::Single, 0) } else { (method, left - 1) };
-            self.factorise(matrix, self.method.0)?;
+            let Experience { method, probation, .. } = self.experience;
+            self.experience.probation = probation.saturating_sub(1);
+            self.factorise(matrix, if probation == 0 { Method::Single } else { method })?;
         }
         loop {
             let (outcome, x, iterations) = self.iterate(matrix, right, tolerance, FRESH_BUDGET);
-            let next = match (outcome, self.method.0) {
+            let next = match (outcome, self.experience.method) {
                 (Outcome::Solved, _) => {
-                    self.fresh_rate = (-tolerance.log10() / iterations.max(1) as f64).max(0.1);
+                    self.experience.fresh_rate = (-tolerance.log10() / iterations.max(1) as f64).max(0.1);
                     return Ok(x);
                 }
                 (_, Method::Single) => Method::Double,
                 (Outcome::TooSlow, Method::Double) if self.analysis.operations < PIVOTED_LIMIT => Method::Pivoted,
                 _ => {
-                    (self.factors, self.is_fresh, self.method) = (None, false, (Method::Single, 0));
+                    (self.factors, self.is_fresh, self.experience.probation) = (None, false, 0);
                     return Err(SolveError::Singular);
                 }
             };
-            self.method = (next, PROBATION);
+            self.experience.probation = PROBATION;
             self.factorise(matrix, next)?;
         }
     }
@@ -208,7 +231,8 @@ impl Solver {
             Factorisation::Double(factors) => factors.factorise(&self.analysis, matrix.values, &self.scaling)?,
             Factorisation::Pivoted(_) => {}
         }
-        (self.factors, self.is_fresh, self.waste, self.method.0) = (Some(factors), true, 0.0, method);
+        (self.factors, self.is_fresh) = (Some(factors), true);
+        self.experience = Experience { method, waste: 0.0, ..self.experience };
         self.statistics.factorisations[method as usize] += 1;
         self.statistics.factorising += start.elapsed();
         Ok(())
@@ -238,7 +262,7 @@ impl Solver {
     /// In iterations.
     fn factorisation_cost(&self, matrix: Matrix) -> f64 {
         let entries = (self.analysis.factor_entries() + 3 * matrix.values.len()) as f64;
-        let slowness = if self.method.0 == Method::Pivoted { 10.0 } else { 1.0 };
+        let slowness = if self.experience.method == Method::Pivoted { 10.0 } else { 1.0 };
         slowness * (4.0 + self.analysis.operations / OPERATIONS_PER_ENTRY / entries)
     }
 

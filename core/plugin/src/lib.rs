@@ -34,7 +34,7 @@ use std::sync::Arc;
 
 pub use inventory::submit as register;
 pub use options::{OptionKind, OptionSpec, OptionValue, Options};
-pub use output::{Column, Fields, Folder, Output, Run, Sampled, Step, Summary};
+pub use output::{Column, Folder, Frame, Line, Output, Run, Sampled, Status, Step, Summary};
 
 /// An error is a message for the user. The host adds the plugin's name and the place in the case.
 pub type Result<T> = std::result::Result<T, String>;

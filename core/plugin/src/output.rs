@@ -2,10 +2,18 @@
 
 use crate::{Point, Result};
 
-/// A writer of results. Calls come one at a time: `start`, then `step` for each row of the series, then `finish`.
+/// A writer of results. Calls come one at a time: `start` or `resume`; `step` for each row of the series, with `frame`
+/// after it if that state is drawn; `save` before each checkpoint; and last `finish`.
 pub trait Output: Send {
     /// The run begins.
     fn start(&mut self, _run: &Run, _folder: &dyn Folder) -> Result<()> {
+        Ok(())
+    }
+
+    /// The run goes on from a checkpoint, for which [`Self::save`] gave `saved`.
+    ///
+    /// Files begun after that checkpoint are gone, and files that are appended to are as they were then.
+    fn resume(&mut self, _run: &Run, _saved: &[u8], _folder: &dyn Folder) -> Result<()> {
         Ok(())
     }
 
@@ -14,13 +22,23 @@ pub trait Output: Send {
         Ok(())
     }
 
-    /// The run has ended, also if it failed.
+    /// The fields of the state last shown to [`Self::step`].
+    fn frame(&mut self, _run: &Run, _frame: &Frame, _folder: &dyn Folder) -> Result<()> {
+        Ok(())
+    }
+
+    /// What it must remember to go on after a crash. Later versions of the plugin have to read this too.
+    fn save(&self) -> Vec<u8> {
+        Vec::new()
+    }
+
+    /// The run has ended, also if it failed or was interrupted.
     fn finish(&mut self, _run: &Run, _summary: &Summary, _folder: &dyn Folder) -> Result<()> {
         Ok(())
     }
 
-    /// Whether [`Step::fields`] is of any use to it. If no output says so, the fields are never sampled.
-    fn wants_fields(&self) -> bool {
+    /// Whether [`Self::frame`] is of any use to it. If no output says so, the fields are never sampled.
+    fn wants_frames(&self) -> bool {
         false
     }
 }
@@ -39,14 +57,18 @@ pub trait Folder: Sync {
 pub struct Run<'a> {
     /// The name of the case.
     pub name: &'a str,
+    /// The version of cutform.
+    pub version: &'a str,
     /// The number of space dimensions.
     pub dim: usize,
-    /// Whether the case has no `time`.
-    pub is_steady: bool,
+    /// The end time, unless the problem is steady.
+    pub end: Option<f64>,
     /// The number of free unknowns, without multipliers.
     pub unknowns: usize,
     /// The reports; one with several entries has a column for each.
     pub reports: &'a [Column],
+    /// The parameters, each with its value: a number, a list, or the expression that it was given.
+    pub parameters: &'a [(Column, String)],
 }
 
 /// A name from the user, which may hold any character, with its unit.
@@ -65,16 +87,26 @@ pub struct Step<'a> {
     pub number: usize,
     /// The time.
     pub time: f64,
+    /// The length of the step that led here; 0 at the start.
+    pub length: f64,
+    /// Its Newton iterations, those of rejected tries included.
+    pub iterations: usize,
+    /// The tries that were rejected.
+    pub rejected: usize,
     /// The value of each of [`Run::reports`]; NaN where it has none.
     pub reports: &'a [f64],
-    /// The fields, if this state is one to draw.
-    pub fields: Option<Fields<'a>>,
+    /// The cause of each warning so far.
+    pub warnings: &'a [String],
 }
 
-/// Values at the vertices of small flat cells that fill the domain: segments in 1D, counter-clockwise triangles and
-/// quadrilaterals in 2D, and hexahedra in 3D.
+/// One drawn state: values at the vertices of small flat cells that fill the domain. Those are segments in 1D,
+/// counter-clockwise triangles and quadrilaterals in 2D, and hexahedra in 3D.
 #[derive(Clone, Copy, Debug)]
-pub struct Fields<'a> {
+pub struct Frame<'a> {
+    /// The number of frames before it.
+    pub number: usize,
+    /// The time.
+    pub time: f64,
     /// The vertices.
     pub points: &'a [Point],
     /// The vertices of each cell, in VTK's order.
@@ -83,9 +115,11 @@ pub struct Fields<'a> {
     pub ends: &'a [u32],
     /// The fields, then the expressions that the case draws.
     pub values: &'a [Sampled],
+    /// The same along the lines of the case.
+    pub lines: &'a [Line],
 }
 
-impl Fields<'_> {
+impl Frame<'_> {
     /// The vertices of each cell.
     pub fn cells(&self) -> impl Iterator<Item = &[u32]> {
         let starts = [0].into_iter().chain(self.ends.iter().copied());
@@ -93,22 +127,68 @@ impl Fields<'_> {
     }
 }
 
-/// A field at the vertices.
+/// Values at evenly spaced points of a straight line.
+#[derive(Clone, Debug)]
+pub struct Line {
+    /// Its name.
+    pub name: String,
+    /// The points.
+    pub points: Vec<Point>,
+    /// How far each is from the first.
+    pub distances: Vec<f64>,
+    /// The values; NaN outside the domain.
+    pub values: Vec<Sampled>,
+}
+
+/// A field at some points.
 #[derive(Clone, Debug)]
 pub struct Sampled {
     /// Its name and unit.
     pub column: Column,
     /// Its extent along each index; empty for a scalar.
     pub shape: Vec<usize>,
-    /// By entry, the last index running fastest, then by vertex.
+    /// By entry, the last index running fastest, then by point.
     pub entries: Vec<Vec<f64>>,
+}
+
+impl Column {
+    /// A column for each entry of a tensor: `name`, or `name[0]`, `name[1]` and so on.
+    pub fn entries(&self, shape: &[usize]) -> Vec<Self> {
+        let indexed = |names: Vec<String>, &extent: &usize| {
+            names.iter().flat_map(|name| (0..extent).map(move |index| format!("{name}[{index}]"))).collect()
+        };
+        let names = shape.iter().fold(vec![self.name.clone()], indexed);
+        names.into_iter().map(|name| Self { name, unit: self.unit.clone() }).collect()
+    }
+}
+
+/// How a run ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Status<'a> {
+    /// It reached its end.
+    Ok,
+    /// It was asked to stop, and can be resumed.
+    Interrupted,
+    /// It failed, for this reason.
+    Failed(&'a str),
+}
+
+impl Status<'_> {
+    /// One word for it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Ok => "ok",
+            Self::Interrupted => "interrupted",
+            Self::Failed(_) => "failed",
+        }
+    }
 }
 
 /// How a run went.
 #[derive(Clone, Copy, Debug)]
 pub struct Summary<'a> {
-    /// Why it failed, if it did.
-    pub failure: Option<&'a str>,
+    /// How it ended.
+    pub status: Status<'a>,
     /// The time reached.
     pub time: f64,
     /// The last value of each of [`Run::reports`]; empty if there was none.

@@ -38,7 +38,7 @@ impl Catalogue {
 }
 
 /// What a path is relative to. Shipped files see only each other, and `--set` sees the current folder.
-fn folder_of(name: &Name) -> Option<PathBuf> {
+pub(crate) fn folder_of(name: &Name) -> Option<PathBuf> {
     let source = name.span.source();
     match &source.path {
         Some(path) => path.parent().map(Path::to_owned),

@@ -2,9 +2,11 @@
 //!
 //! A [`Case`] is the text as given. A [`Problem`] is that case checked, cut out of its grid and compiled. A
 //! [`Simulation`] solves it, step by step, and [`run`] drives one while the output plugins record it.
+//! A `checkpoint` holds all that is needed to go on from a step.
 
 mod case;
 mod catalogue;
+mod checkpoint;
 mod problem;
 mod record;
 mod run;
@@ -17,23 +19,36 @@ pub use cutform_assembly::InstructionSet;
 use cutform_form::Diagnostic;
 use cutform_space::Point;
 pub use problem::{Problem, check_form};
-pub use run::{Observer, Outcome, run};
+pub use run::{Job, Observer, Outcome, run};
 pub use solve::{Progress, Simulation, System};
+
+const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 /// Why a run did not finish.
 #[derive(Debug)]
+#[non_exhaustive]
 pub enum Error {
     /// The forms, the case or the command line are at fault.
     Input(Diagnostic),
     /// The solver failed, or the results could not be written.
     Failure(Diagnostic),
+    /// It was asked to stop.
+    Interrupted(Diagnostic),
 }
 
 impl Error {
     /// The message.
     pub fn diagnostic(&self) -> &Diagnostic {
-        let (Self::Input(diagnostic) | Self::Failure(diagnostic)) = self;
+        let (Self::Input(diagnostic) | Self::Failure(diagnostic) | Self::Interrupted(diagnostic)) = self;
         diagnostic
+    }
+
+    fn map(self, change: impl FnOnce(Diagnostic) -> Diagnostic) -> Self {
+        match self {
+            Self::Input(message) => Self::Input(change(message)),
+            Self::Failure(message) => Self::Failure(change(message)),
+            Self::Interrupted(message) => Self::Interrupted(change(message)),
+        }
     }
 }
 

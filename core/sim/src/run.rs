@@ -1,32 +1,61 @@
-//! A whole run: solve, record, and tell an observer how it goes.
+//! A whole run: solve, record, checkpoint, and tell an observer how it goes.
 
-use std::path::Path;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use cutform_assembly::InstructionSet;
 use cutform_form::Diagnostic;
-use cutform_plugin::{Column, Summary};
+use cutform_plugin::{Column, Folder, Status};
 
+use crate::case::{CASE_FILE, START_FILE};
+use crate::checkpoint::{self, Checkpoint, Found, Input, Snapshot, Spaces};
+use crate::problem::Cadence;
 use crate::record::{OutputFolder, Recorder};
-use crate::{Case, Error, Problem, Progress, Simulation};
+use crate::stopwatch::Stopwatch;
+use crate::{Case, Error, Problem, Progress, Simulation, VERSION, short};
+
+/// Where and how to run a case.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Job {
+    /// The output folder.
+    pub out: PathBuf,
+    /// Whether to go on from the checkpoint there.
+    pub resume: bool,
+    /// Setting this, from any thread, makes the run write a checkpoint and end.
+    pub stop: Arc<AtomicBool>,
+}
+
+impl Job {
+    /// A run from the beginning, into `out`.
+    pub fn new(out: impl Into<PathBuf>) -> Self {
+        Self { out: out.into(), ..Self::default() }
+    }
+}
 
 /// Hears how a run goes.
 pub trait Observer {
-    /// The problem is ready. `end` is its end time, unless it is steady.
-    fn begin(&mut self, description: &str, end: Option<f64>);
+    /// The problem is ready. `times` are its start and its end, unless it is steady.
+    fn begin(&mut self, _description: &str, _times: Option<[f64; 2]>) {}
 
     /// A step, or the steady solve, is done.
-    fn progress(&mut self, progress: &Progress);
+    fn progress(&mut self, _progress: &Progress) {}
 
     /// Something may not be as the user meant it.
-    fn warn(&mut self, warning: &Diagnostic);
+    fn warn(&mut self, _warning: &Diagnostic) {}
 
-    /// Files that were in the output folder have been moved to `folder`.
-    fn moved_aside(&mut self, folder: &Path);
+    /// Something has been done that the user should know of.
+    fn note(&mut self, _text: &str) {}
 }
 
-/// The end of a successful run.
+/// Hears nothing.
+impl Observer for () {}
+
+/// The end of a successful run. Counts and times include those before a resumption.
 #[derive(Debug)]
+#[non_exhaustive]
 pub struct Outcome {
     /// Each report, with its last value.
     pub reports: Vec<(Column, f64)>,
@@ -38,82 +67,196 @@ pub struct Outcome {
     pub seconds: f64,
 }
 
-/// Passes warnings on, and keeps their causes for the summary.
-struct Log<'a> {
-    observer: &'a mut dyn Observer,
-    causes: Vec<String>,
-    steps: usize,
-    iterations: usize,
+/// Solves a case and writes its results. Nothing in the folder is touched until the case has passed its checks.
+pub fn run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcome, Error> {
+    let started = Instant::now();
+    let mut problem = Problem::without_start(case, InstructionSet::best())?;
+    let locked = (job.resume && job.out.exists()).then(|| OutputFolder::open(&job.out)).transpose()?;
+    let Found { checkpoint, damaged } = if job.resume { checkpoint::find(&job.out)? } else { Found::default() };
+    match &checkpoint {
+        Some(checkpoint) => problem.warnings.extend(checkpoint.admit(case, &problem, &job.out)?),
+        None => problem.load_start()?,
+    }
+    let (warnings, unknowns) = (std::mem::take(&mut problem.warnings), problem.unknowns());
+    warnings.iter().chain(damaged.iter().map(|damaged| &damaged.1)).for_each(|warning| observer.warn(warning));
+    observer.begin(&problem.describe(), problem.settings.time.as_ref().map(|time| [time.start, time.end]));
+
+    let (snapshot, earlier) = checkpoint.map(|found| (found.solve, (found.record, found.files))).unzip();
+    let mut simulation = Simulation::of(&mut problem, snapshot)?;
+    simulation.heed(&job.stop);
+    let (input, spaces, start) = (problem.input.clone(), problem.spaces.clone(), problem.start.take());
+    let (cadence, is_steady) = (problem.settings.checkpoint, problem.settings.time.is_none());
+    let mut recorder = Recorder::new(problem, unknowns)?;
+    let folder = locked.map_or_else(|| OutputFolder::open(&job.out), Ok)?;
+
+    let saved = earlier.is_some().then(|| (simulation.steps(), simulation.time()));
+    if let Some((record, mut files)) = earlier {
+        damaged.iter().try_for_each(|damaged| folder.move_aside(damaged.0))?;
+        files.extend(checkpoint::FILES.map(|name| (name.to_owned(), None)));
+        folder.roll_back(files)?;
+        recorder.restore(record, simulation.time());
+        observer.note(&format!("resuming from the checkpoint {}", at_step(simulation.steps(), simulation.time())));
+    } else {
+        make_way(job, &input, &folder, observer)?;
+    }
+    let (folder, clock) = (&folder, Instant::now());
+    let mut run =
+        Run { simulation, recorder, folder, observer, input, spaces, cadence, saved, unsaved: None, started, clock };
+    warnings.iter().for_each(|warning| run.keep(warning));
+    let result = run.begin(start.map(|start| start.source), is_steady).and_then(|()| run.march(job));
+    run.finish(result, job)
 }
 
-impl Log<'_> {
-    fn warn(&mut self, warnings: Vec<Diagnostic>) {
+fn at_step(steps: usize, time: f64) -> String {
+    if steps == 0 { "of the steady solve".into() } else { format!("after step {steps}, at t = {} s", short(time)) }
+}
+
+/// Clears the folder for a run from the beginning.
+fn make_way(job: &Job, input: &Input, folder: &OutputFolder, observer: &mut dyn Observer) -> Result<(), Diagnostic> {
+    if job.resume {
+        observer
+            .note(&format!("no checkpoint to resume in {}, so the run starts from the beginning", job.out.display()));
+    }
+    // What the same run wrote before its first checkpoint is about to be written again.
+    let mut files = input.forms.iter().map(|(name, text)| (name.as_str(), text)).chain([(CASE_FILE, &input.case)]);
+    let is_repeat = job.resume
+        && checkpoint::FILES.iter().all(|name| !folder.path().join(name).exists())
+        && files.all(|(name, text)| std::fs::read(folder.path().join(name)).is_ok_and(|old| old == text.as_bytes()))
+        && !folder.had(checkpoint::FILES[0]);
+    if is_repeat { folder.roll_back(Vec::new()) } else { folder.clear(&checkpoint::FILES) }
+}
+
+struct Run<'a> {
+    simulation: Simulation,
+    recorder: Recorder,
+    folder: &'a OutputFolder,
+    observer: &'a mut dyn Observer,
+    input: Input,
+    spaces: Spaces,
+    cadence: Cadence,
+    /// The step and the time of the last checkpoint.
+    saved: Option<(usize, f64)>,
+    /// The last good state, if it has no checkpoint yet. A step that fails spoils the simulation's own.
+    unsaved: Option<Snapshot>,
+    started: Instant,
+    /// When the last checkpoint was written.
+    clock: Instant,
+}
+
+/// What ended the steps: the inner error is the solver's, and the outer one a failure to write.
+type Ending = Result<Result<(), Error>, Diagnostic>;
+
+impl Run<'_> {
+    /// Keeps the cause of a warning for the outputs.
+    fn keep(&mut self, warning: &Diagnostic) {
+        let causes = &mut self.recorder.record.warnings;
+        if !causes.iter().any(|cause| cause == warning.cause()) {
+            causes.push(warning.cause().to_owned());
+        }
+    }
+
+    /// Writes what is needed to run the case again, and the first row.
+    fn begin(&mut self, start: Option<Checkpoint>, is_steady: bool) -> Result<(), Diagnostic> {
+        let write = |name: &str, contents: &[u8]| self.folder.write(name, contents).map_err(Diagnostic::new);
+        start.map_or(Ok(()), |start| write(START_FILE, &start.encode()))?;
+        self.input.forms.iter().try_for_each(|(name, text)| write(name, text.as_bytes()))?;
+        write(CASE_FILE, self.input.case.as_bytes())?;
+        self.recorder.start(self.folder)?;
+        if is_steady || self.saved.is_some() {
+            return Ok(());
+        }
+        self.record(&Progress { time: self.simulation.time(), ..Progress::default() }, Vec::new())
+    }
+
+    fn record(&mut self, progress: &Progress, mut warnings: Vec<Diagnostic>) -> Result<(), Diagnostic> {
+        warnings.extend(self.recorder.measure(&self.simulation));
         for warning in warnings {
             self.observer.warn(&warning);
-            self.causes.push(warning.cause().to_owned());
+            self.keep(&warning);
         }
+        self.recorder.step(&self.simulation, progress, self.folder)
     }
-}
 
-/// Solves a case and writes its results into `out`. Nothing there is touched until the case has passed its checks.
-pub fn run(case: &Case, out: &Path, observer: &mut dyn Observer) -> Result<Outcome, Error> {
-    let start = Instant::now();
-    let problem = Problem::new(case, InstructionSet::best())?;
-    let (unknowns, description) = (problem.unknowns(), problem.describe());
-    let Problem { name, mut discretisation, integrals, strong, reports, time, newton, output, warnings, mut stopwatch } =
-        problem;
-    let (end, mut log) =
-        (time.as_ref().map(|time| time.end), Log { observer, causes: Vec::new(), steps: 0, iterations: 0 });
-    log.warn(warnings);
-    log.observer.begin(&description, end);
-
-    let mut simulation = Simulation::of_parts(&mut discretisation, integrals, strong, time, newton)?;
-    let mut recorder = Recorder::new((name, unknowns, end), discretisation, reports, output)?;
-    let folder = OutputFolder::open(out)?;
-    let result =
-        recorder.start(&folder).and_then(|()| march(&mut simulation, &mut recorder, &folder, end.is_none(), &mut log));
-
-    stopwatch.merge(&simulation.stopwatch());
-    stopwatch.merge(&recorder.stopwatch);
-    stopwatch.add("total", start.elapsed());
-    let last = recorder.last.clone();
-    let summary = Summary {
-        failure: result.as_ref().err().map(|error| error.diagnostic().cause()),
-        time: simulation.time(),
-        reports: &last,
-        counts: &simulation.counts(),
-        seconds: stopwatch.phases(),
-        warnings: &log.causes,
-    };
-    let finished = recorder.finish(&summary, &folder);
-    if let Some(aside) = folder.aside() {
-        log.observer.moved_aside(&aside);
-    }
-    result.and(finished)?;
-    let reports = recorder.reports.columns.into_iter().zip(last).collect();
-    Ok(Outcome { reports, steps: log.steps, iterations: log.iterations, seconds: start.elapsed().as_secs_f64() })
-}
-
-fn march(
-    simulation: &mut Simulation,
-    recorder: &mut Recorder,
-    folder: &OutputFolder,
-    is_steady: bool,
-    log: &mut Log,
-) -> Result<(), Error> {
-    let mut warnings = Vec::new();
-    if !is_steady {
-        recorder.record(simulation, 0, folder, &mut warnings)?;
-    }
-    while !simulation.is_finished() {
-        let progress = simulation.advance()?;
-        if progress.steps <= 1 {
-            warnings.extend(simulation.warnings());
+    fn march(&mut self, job: &Job) -> Ending {
+        let mut result = Ok(());
+        while !self.simulation.is_finished() && result.is_ok() {
+            match self.simulation.advance() {
+                Ok(progress) => self.after(&progress)?,
+                Err(error) => result = Err(error),
+            }
+            if job.stop.load(Ordering::Relaxed) && !self.simulation.is_finished() {
+                result = Err(Error::Interrupted(Diagnostic::warning("the run was interrupted")));
+            }
         }
-        recorder.record(simulation, progress.steps, folder, &mut warnings)?;
-        (log.steps, log.iterations) = (progress.steps, log.iterations + progress.iterations);
-        log.warn(std::mem::take(&mut warnings));
-        log.observer.progress(&progress);
+        // The last state is drawn after its checkpoint, so that a run which is taken further keeps its even frames.
+        self.checkpoint(false)?;
+        self.recorder.draw(&self.simulation, self.folder)?;
+        Ok(result)
     }
-    Ok(())
+
+    fn after(&mut self, progress: &Progress) -> Result<(), Diagnostic> {
+        self.record(progress, if progress.steps <= 1 { self.simulation.warnings() } else { Vec::new() })?;
+        self.observer.progress(progress);
+        self.unsaved = Some(self.simulation.snapshot());
+        let is_due = match self.cadence {
+            Cadence::Steps(count) => progress.steps.is_multiple_of(count),
+            Cadence::Clock(interval) => self.clock.elapsed() >= interval,
+        };
+        if is_due { self.checkpoint(true) } else { Ok(()) }
+    }
+
+    /// With `flush`, the other files are first brought to the disk as well.
+    fn checkpoint(&mut self, flush: bool) -> Result<(), Diagnostic> {
+        let Some(solve) = self.unsaved.take() else { return Ok(()) };
+        let (start, seconds) = (Instant::now(), self.seconds());
+        let checkpoint = Checkpoint {
+            program: VERSION.into(),
+            input: self.input.clone(),
+            spaces: self.spaces.clone(),
+            solve,
+            record: self.recorder.save(seconds),
+            files: self.folder.files(flush)?,
+        };
+        checkpoint::write(&checkpoint, self.folder)?;
+        (self.saved, self.clock) = (Some((self.simulation.steps(), self.simulation.time())), Instant::now());
+        self.recorder.stopwatch().add("checkpoint", start.elapsed());
+        Ok(())
+    }
+
+    fn seconds(&mut self) -> Stopwatch {
+        let mut seconds = self.recorder.stopwatch().clone();
+        seconds.merge(&self.simulation.stopwatch());
+        seconds.add("total", self.started.elapsed());
+        seconds.0.sort_by_key(|phase| phase.0 == "total");
+        seconds
+    }
+
+    fn finish(mut self, ending: Ending, job: &Job) -> Result<Outcome, Error> {
+        let unwritten = |error: Diagnostic| {
+            Error::Failure(error.help("check the free space and the permissions of the output folder"))
+        };
+        let (result, seconds) = (ending.map_err(unwritten).flatten(), self.seconds());
+        let status = match &result {
+            Ok(()) => Status::Ok,
+            Err(Error::Interrupted(_)) => Status::Interrupted,
+            Err(error) => Status::Failed(error.diagnostic().cause()),
+        };
+        let finished = self.recorder.finish(&self.simulation, status, &seconds, self.folder).map_err(unwritten);
+        if let Some(aside) = self.folder.aside() {
+            self.observer.note(&format!("the earlier results were moved to {}", aside.display()));
+        }
+        result.and(finished).map_err(|error| match self.saved {
+            Some((steps, time)) => {
+                let place = format!("{} holds a checkpoint {}", job.out.display(), at_step(steps, time));
+                error.map(|message| message.help(format!("{place}; `--resume` goes on from there")))
+            }
+            None => error,
+        })?;
+        Ok(Outcome {
+            reports: self.recorder.reports.columns.into_iter().zip(self.recorder.record.reports).collect(),
+            steps: self.simulation.steps(),
+            iterations: self.simulation.iterations(),
+            seconds: seconds.0.last().map_or(0.0, |total| total.1),
+        })
+    }
 }

@@ -1,5 +1,7 @@
 //! The active cells of a grid, and what is left of those that the wall cuts.
 
+use std::collections::VecDeque;
+
 use crate::grid::{flatten, indices};
 use crate::trim::{Cut, Interval, Trapezoid, join};
 use crate::{Grid, Point, Side};
@@ -21,6 +23,11 @@ impl Mesh {
     pub fn whole(grid: Grid) -> Self {
         let cells = indices(grid.cells()).map(|index| (index, None));
         Self::from_cells(grid, cells, 0)
+    }
+
+    /// Some cells of a grid, each of them whole. Their positions must lie in the box, in the order of a mesh.
+    pub fn of_cells(grid: Grid, positions: impl Iterator<Item = [usize; 3]>) -> Self {
+        Self::from_cells(grid, positions.map(|index| (index, None)), 0)
     }
 
     pub(crate) fn from_cells(grid: Grid, cells: impl Iterator<Item = ([usize; 3], Option<Cut>)>, depth: u32) -> Self {
@@ -50,6 +57,44 @@ impl Mesh {
     /// Whether a part of the cell lies outside the shape.
     pub fn is_cut(&self, cell: usize) -> bool {
         self.cut(cell).is_some_and(|cut| !cut.trapezoids.is_empty())
+    }
+
+    /// The share of a cell that lies inside the shape.
+    pub fn fill(&self, cell: usize) -> f64 {
+        self.trapezoids(cell).iter().map(Trapezoid::area).sum()
+    }
+
+    /// Whether a point lies inside the shape, or as near to it as the true wall may be.
+    pub fn contains(&self, point: Point) -> bool {
+        let slack = self.leaf() / 4.0;
+        self.locate(point).is_some_and(|(cell, [x, y, _])| {
+            self.trapezoids(cell).iter().any(|trapezoid| {
+                let (height, [left, right]) =
+                    trapezoid.row(((y - trapezoid.heights[0]) / trapezoid.height()).clamp(0.0, 1.0));
+                (y - height).abs() <= slack && (left - slack..=right + slack).contains(&x)
+            })
+        })
+    }
+
+    /// For any point, a cell and a point of its unit cell: those of [`Self::locate`], or else some close by.
+    pub fn nearest(&self) -> impl Fn(Point) -> (usize, [f64; 3]) + Sync {
+        let (mut owners, extents) = (self.numbers.clone(), self.grid.cells());
+        let mut front: VecDeque<_> = (0..self.cell_count()).map(|cell| self.index(cell)).collect();
+        while let Some(index) = front.pop_front() {
+            for next in Side::all(self.grid.dim()).filter_map(|side| self.grid.neighbour(index, side)) {
+                if owners[flatten(next, extents)] == INACTIVE {
+                    owners[flatten(next, extents)] = owners[flatten(index, extents)];
+                    front.push_back(next);
+                }
+            }
+        }
+        move |point| {
+            self.locate(point).unwrap_or_else(|| {
+                let at = self.grid.coordinates(point);
+                let cell = owners[flatten([0, 1, 2].map(|a| (at[a] as usize).min(extents[a] - 1)), extents)] as usize;
+                (cell, [0, 1, 2].map(|axis| (at[axis] - self.index(cell)[axis] as f64).clamp(0.0, 1.0)))
+            })
+        }
     }
 
     /// The place of a point of the unit cell.

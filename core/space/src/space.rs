@@ -105,6 +105,17 @@ impl Space {
         &self.functions[cell * local..][..local]
     }
 
+    /// Each function of a cell, with its value at a point of the unit cell.
+    pub fn values(&self, mesh: &Mesh, cell: usize, local: [f64; 3]) -> impl Iterator<Item = (usize, f64)> {
+        let factors = [0, 1, 2].map(|axis| {
+            let (basis, index) = (&self.bases[axis], mesh.index(cell)[axis]);
+            let value = |i| basis.polynomial(basis.kind(index), i, 0).rev().fold(0.0, |sum, c| sum * local[axis] + c);
+            (0..basis.local_count()).map(value).collect::<Vec<_>>()
+        });
+        let values = indices(self.extents(Support::Cell)).map(move |i| (0..3).map(|a| factors[a][i[a]]).product());
+        self.of_cell(cell).iter().map(|&function| function as usize).zip(values)
+    }
+
     /// Appends the functions of a patch, as an array of [`Self::extents`].
     pub fn extend_with(&self, patch: &Patch, support: Support, functions: &mut Vec<u32>) {
         let (lower, upper) = (self.of_cell(patch.cell as usize), self.of_cell(patch.neighbour as usize));

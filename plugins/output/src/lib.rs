@@ -1,5 +1,8 @@
 //! The output plugins that ship with cutform. Linking this crate registers them.
 
+mod html;
+mod lines;
+mod names;
 mod picture;
 mod series;
 mod summary;

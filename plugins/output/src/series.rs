@@ -2,6 +2,8 @@
 
 use cutform_plugin::{Folder, Kind, Output, Plugin, Result, Run, Step, register};
 
+use crate::names::as_text;
+
 register! {
     Plugin {
         name: "series",
@@ -26,10 +28,4 @@ impl Output for Series {
         let values: String = step.reports.iter().map(|value| format!(",{value:e}")).collect();
         folder.append(FILE, format!("{:e}{values}\n", step.time).as_bytes())
     }
-}
-
-/// A cell that every reader takes as this text, and no spreadsheet as a formula.
-fn as_text(name: &str) -> String {
-    let name = if name.starts_with(['=', '+', '-', '@', '\t', '\r']) { format!("'{name}") } else { name.to_owned() };
-    if name.contains([',', '"', '\n', '\r']) { format!("\"{}\"", name.replace('"', "\"\"")) } else { name }
 }

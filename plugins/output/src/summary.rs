@@ -1,6 +1,6 @@
 //! `summary.json`: how the run went.
 
-use cutform_plugin::{Folder, Kind, Output, Plugin, Result, Run, Summary, register};
+use cutform_plugin::{Folder, Kind, Output, Plugin, Result, Run, Status, Summary, register};
 use serde_json::{Map, Value, json};
 
 register! {
@@ -17,13 +17,17 @@ struct Json;
 impl Output for Json {
     /// A run that is killed leaves this status behind.
     fn start(&mut self, run: &Run, folder: &dyn Folder) -> Result<()> {
-        write(&json!({ "status": "running", "case": run.name, "unknowns": run.unknowns }), folder)
+        write(&heading("running", run), folder)
+    }
+
+    fn resume(&mut self, run: &Run, _: &[u8], folder: &dyn Folder) -> Result<()> {
+        self.start(run, folder)
     }
 
     fn finish(&mut self, run: &Run, summary: &Summary, folder: &dyn Folder) -> Result<()> {
-        let status = if summary.failure.is_some() { "failed" } else { "ok" };
-        let mut all = json!({ "status": status, "case": run.name, "unknowns": run.unknowns, "time": summary.time });
-        if let Some(cause) = summary.failure {
+        let mut all = heading(summary.status.name(), run);
+        all["time"] = summary.time.into();
+        if let Status::Failed(cause) = summary.status {
             all["failure"] = cause.into();
         }
         summary.counts.iter().for_each(|&(name, count)| all[name] = count.into());
@@ -35,6 +39,10 @@ impl Output for Json {
         all["warnings"] = summary.warnings.into();
         write(&all, folder)
     }
+}
+
+pub(crate) fn heading(status: &str, run: &Run) -> Value {
+    json!({ "status": status, "case": run.name, "version": run.version, "unknowns": run.unknowns })
 }
 
 fn write(summary: &Value, folder: &dyn Folder) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use cutform_plugin::{Fields, Folder, Kind, Output, Plugin, Result, Run, Sampled, Step, register};
+use cutform_plugin::{Folder, Frame, Kind, Output, Plugin, Result, Run, Sampled, register};
 
 register! {
     Plugin {
@@ -20,47 +20,61 @@ struct Vtk {
     /// The points and cells, which are the same in every file.
     geometry: String,
     /// A line of the index for each file so far.
-    index: Vec<String>,
+    index: String,
 }
 
-impl Output for Vtk {
-    fn wants_fields(&self) -> bool {
-        true
-    }
-
-    fn step(&mut self, run: &Run, step: &Step, folder: &dyn Folder) -> Result<()> {
-        let Some(fields) = step.fields else { return Ok(()) };
-        if self.geometry.is_empty() {
-            self.geometry = geometry(&fields, run.dim);
-        }
-        let mut file = format!(
-            "{DECLARATION}\n<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" byte_order=\"LittleEndian\" \
-             header_type=\"UInt64\">\n<UnstructuredGrid>\n<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{}\">\n{}<PointData>\n",
-            fields.points.len(),
-            fields.ends.len(),
-            self.geometry,
-        );
-        for field in fields.values {
-            let entries = padded(field);
-            let at = |vertex: usize| {
-                entries.iter().map(move |entry| entry.map_or(0.0, |values| values[vertex]).to_le_bytes())
-            };
-            array(&mut file, "Float64", &field.column.name, entries.len(), (0..fields.points.len()).flat_map(at));
-        }
-        file += "</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n";
-
-        let name = format!("fields_{:04}.vtu", self.index.len());
-        folder.write(&name, file.as_bytes())?;
-        self.index.push(format!("<DataSet timestep=\"{:e}\" part=\"0\" file=\"{name}\"/>\n", step.time));
-        let sets = self.index.concat();
+impl Vtk {
+    fn write_index(&self, folder: &dyn Folder) -> Result<()> {
         let index = format!(
-            "{DECLARATION}\n<VTKFile type=\"Collection\" version=\"1.0\">\n<Collection>\n{sets}</Collection>\n</VTKFile>\n"
+            "{DECLARATION}\n<VTKFile type=\"Collection\" version=\"1.0\">\n<Collection>\n{}</Collection>\n</VTKFile>\n",
+            self.index
         );
         folder.write("fields.pvd", index.as_bytes())
     }
 }
 
-fn geometry(fields: &Fields, dim: usize) -> String {
+impl Output for Vtk {
+    fn wants_frames(&self) -> bool {
+        true
+    }
+
+    fn save(&self) -> Vec<u8> {
+        self.index.clone().into()
+    }
+
+    fn resume(&mut self, _: &Run, saved: &[u8], folder: &dyn Folder) -> Result<()> {
+        self.index = String::from_utf8_lossy(saved).into_owned();
+        self.write_index(folder)
+    }
+
+    fn frame(&mut self, run: &Run, frame: &Frame, folder: &dyn Folder) -> Result<()> {
+        if self.geometry.is_empty() {
+            self.geometry = geometry(frame, run.dim);
+        }
+        let mut file = format!(
+            "{DECLARATION}\n<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" byte_order=\"LittleEndian\" \
+             header_type=\"UInt64\">\n<UnstructuredGrid>\n<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{}\">\n{}<PointData>\n",
+            frame.points.len(),
+            frame.ends.len(),
+            self.geometry,
+        );
+        for field in frame.values {
+            let entries = padded(field);
+            let at = |vertex: usize| {
+                entries.iter().map(move |entry| entry.map_or(0.0, |values| values[vertex]).to_le_bytes())
+            };
+            array(&mut file, "Float64", &field.column.name, entries.len(), (0..frame.points.len()).flat_map(at));
+        }
+        file += "</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n";
+
+        let name = format!("fields_{:04}.vtu", frame.number);
+        folder.write(&name, file.as_bytes())?;
+        self.index += &format!("<DataSet timestep=\"{:e}\" part=\"0\" file=\"{name}\"/>\n", frame.time);
+        self.write_index(folder)
+    }
+}
+
+fn geometry(frame: &Frame, dim: usize) -> String {
     let cell_type = |cell: &[u32]| match (dim, cell.len()) {
         (1, _) => [3u8],
         (2, 3) => [5],
@@ -68,11 +82,11 @@ fn geometry(fields: &Fields, dim: usize) -> String {
         _ => [12],
     };
     let mut text = String::from("<Points>\n");
-    array(&mut text, "Float64", "points", 3, fields.points.as_flattened().iter().map(|x| x.to_le_bytes()));
+    array(&mut text, "Float64", "points", 3, frame.points.as_flattened().iter().map(|x| x.to_le_bytes()));
     text += "</Points>\n<Cells>\n";
-    array(&mut text, "Int32", "connectivity", 1, fields.connectivity.iter().map(|vertex| vertex.to_le_bytes()));
-    array(&mut text, "Int32", "offsets", 1, fields.ends.iter().map(|end| end.to_le_bytes()));
-    array(&mut text, "UInt8", "types", 1, fields.cells().map(cell_type));
+    array(&mut text, "Int32", "connectivity", 1, frame.connectivity.iter().map(|vertex| vertex.to_le_bytes()));
+    array(&mut text, "Int32", "offsets", 1, frame.ends.iter().map(|end| end.to_le_bytes()));
+    array(&mut text, "UInt8", "types", 1, frame.cells().map(cell_type));
     text + "</Cells>\n"
 }
 

@@ -49,7 +49,7 @@ impl Node {
         operands.into_iter().take(count)
     }
 
-    fn map(self, mut f: impl FnMut(Scalar) -> Scalar) -> Self {
+    pub fn map(self, mut f: impl FnMut(Scalar) -> Scalar) -> Self {
         match self {
             Self::Constant(_) | Self::Symbol(_) => self,
             Self::Unary(op, a) => Self::Unary(op, f(a)),

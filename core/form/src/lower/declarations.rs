@@ -8,7 +8,7 @@ use super::value::Units;
 use super::{Compiler, builtins};
 use crate::syntax::{self, Function, Item, Kind, Name, Parameter};
 use crate::unit::Unit;
-use crate::{Diagnostic, Dimension, Expr, Field, FieldKind, Library, Result, Span, limits};
+use crate::{Diagnostic, Dimension, Expr, Field, FieldKind, Library, Quantity, Result, Scalar, Span, Warning, limits};
 
 /// Units are checked in a form if one of its fields has a unit, and in a form without fields if any field has.
 pub(super) fn strict_forms(library: &Library) -> Vec<bool> {
@@ -72,7 +72,7 @@ impl<'a> Compiler<'a> {
                 Ok(())
             }
             Item::Report(name, value) => self.declare_report(name, value.clone(), home),
-            Item::Import(_) | Item::Weak { .. } | Item::Fix { .. } | Item::Gauge(_) => Ok(()),
+            Item::Import(_) | Item::Weak { .. } | Item::Fix { .. } | Item::Gauge(_) | Item::Warn { .. } => Ok(()),
         }
     }
 
@@ -136,24 +136,32 @@ impl<'a> Compiler<'a> {
         Ok(())
     }
 
-    /// Lowers every parameter and `let`, so that one that nothing uses is checked too.
-    pub(super) fn check_bindings(&mut self) -> Result<()> {
+    /// Lowers every parameter and `let`, so that one that nothing uses is checked too. Gives the parameters.
+    pub(super) fn check_bindings(&mut self) -> Result<Vec<Quantity>> {
         let binding = |declared: &Declared<Meaning>| match declared.item {
             Meaning::Binding(binding) => Some((binding, declared.span.clone())),
             _ => None,
         };
         let mut bindings: Vec<_> = self.names.values().filter_map(binding).collect();
         bindings.sort_unstable_by_key(|binding| binding.0);
+        let mut parameters = Vec::new();
         for (binding, span) in bindings {
             let (value, _) = self.tracking(|this| this.force(binding, &span))?;
+            if !self.bindings[binding].is_parameter {
+                continue;
+            }
             let mut numbers = value.entries.iter().filter_map(|&entry| self.graph.as_constant(entry));
-            if let Some(number) = numbers.find(|number| !number.is_finite())
-                && self.bindings[binding].is_parameter
-            {
+            if let Some(number) = numbers.find(|number| !number.is_finite()) {
                 return Err(super::not_finite(&format!("`{}`", span.text()), &value.span, number));
             }
+            let declared = &self.bindings[binding].parameter;
+            if self.bindings[binding].scope.home == Home::Case {
+                self.warnings.extend(radians_for_degrees(declared));
+            }
+            let span = declared.value.as_ref().map_or(span, |written| written.span.clone());
+            parameters.push(Quantity { span, ..self.quantity(&declared.name.text, value) });
         }
-        Ok(())
+        Ok(parameters)
     }
 
     /// Checks the names in every function, so that one that nothing calls yet has no misspelling.
@@ -198,4 +206,18 @@ fn put<T>(list: &mut Vec<(String, T)>, name: &Name, item: T) {
         Some(entry) => entry.1 = item,
         None => list.push((name.text.clone(), item)),
     }
+}
+
+/// A bare number is in radians, but one of more than a full turn was probably meant in the declared degrees.
+fn radians_for_degrees(parameter: &Parameter) -> Option<Warning> {
+    let value = parameter.value.as_ref()?;
+    let Kind::Number(number) = *value.kind else { return None };
+    let is_in_degrees = parameter.unit?.in_si(1.0) == Unit::named("deg")?.in_si(1.0);
+    (is_in_degrees && number.abs() > std::f64::consts::TAU).then(|| Warning {
+        condition: Scalar::ONE,
+        texts: [format!("`{}` is {number} radians", parameter.name.text), format!("for degrees, write `{number}deg`")]
+            .map(|words| vec![(words, None)])
+            .into(),
+        span: value.span.clone(),
+    })
 }

@@ -18,10 +18,10 @@ use self::scope::{Binding, Declared, Home, Meaning};
 use self::uses::{Use, Uses};
 use self::value::{Part, Units, Value};
 use crate::graph::{Graph, Role, Scalar, Symbol};
-use crate::syntax::{Condition, Item, Name};
+use crate::syntax::{Condition, Item, Name, Text};
 use crate::{
     Diagnostic, Dimension, Expr, Field, FieldKind, Fix, Library, Model, Program, Quantity, Reduction, ReductionKind,
-    Result, Span, Term,
+    Result, Span, Term, Warning,
 };
 
 /// What must be known before any expression is lowered.
@@ -76,6 +76,7 @@ pub struct Compiler<'a> {
     fixes: Vec<Fix>,
     initial: Vec<(usize, Quantity)>,
     drawn: Vec<Quantity>,
+    warnings: Vec<Warning>,
     reductions: Vec<Reduction>,
     known_reductions: FxHashMap<(ReductionKind, Scalar), u32>,
 }
@@ -110,6 +111,7 @@ impl<'a> Compiler<'a> {
             fixes: Vec::new(),
             initial: Vec::new(),
             drawn: Vec::new(),
+            warnings: Vec::new(),
             reductions: Vec::new(),
             known_reductions: FxHashMap::default(),
         };
@@ -201,7 +203,7 @@ impl<'a> Compiler<'a> {
     ///
     /// Also gives the parameters of the case that replace nothing and that nothing uses.
     pub fn finish(mut self) -> Result<(Model, Vec<Name>)> {
-        self.check_bindings()?;
+        let parameters = self.check_bindings()?;
         let (library, boundaries) = (self.library, self.settings.boundaries.clone());
         let items = || library.files.iter().zip(0..).flat_map(|(file, i)| file.items.iter().map(move |item| (item, i)));
         // The volume terms come first, so that a clash of units points at a boundary term and not the other way.
@@ -231,16 +233,21 @@ impl<'a> Compiler<'a> {
             }
         }
         drawn.append(&mut self.drawn);
-        for (item, _) in items() {
-            if let Item::Gauge(name) = item {
-                self.gauge(self.field(name)?, &name.span)?;
+        for (item, form) in items() {
+            match item {
+                Item::Gauge(name) => self.gauge(self.field(name)?, &name.span)?,
+                Item::Warn { condition, texts } => self.warn(condition, texts, Home::Form(form))?,
+                _ => {}
             }
         }
 
         let unused = self.unused_definitions();
-        let Self { graph, axes, model_fields: fields, terms, fixes, initial, reductions, .. } = self;
+        let Self { graph, axes, model_fields: fields, terms, fixes, initial, reductions, warnings, .. } = self;
         let axes = axes.unwrap_or_default();
-        Ok((Model { graph, axes, fields, terms, fixes, initial, reductions, reports, drawn }, unused))
+        Ok((
+            Model { graph, axes, fields, parameters, terms, fixes, initial, reductions, reports, warnings, drawn },
+            unused,
+        ))
     }
 
     fn lower_reports(&mut self) -> Result<Vec<Quantity>> {
@@ -252,6 +259,24 @@ impl<'a> Compiler<'a> {
             Ok(self.quantity(&name, value))
         };
         reports.into_iter().map(lower).collect()
+    }
+
+    fn warn(&mut self, condition: &Expr, texts: &[Text], home: Home) -> Result<()> {
+        let mut lower = |expr: &Expr| {
+            let (value, uses) = self.tracking(|this| this.lower(expr, &home.scope()))?;
+            uses.allow(&[Use::Time, Use::Reduction], "in a warning")?;
+            value.require_no_test("a warning")?;
+            Ok::<_, Diagnostic>((value.require_truth("`warn if`"), self.quantity("", value)))
+        };
+        let mut warning = Warning { condition: lower(condition)?.0?, texts: Vec::new(), span: condition.span.clone() };
+        for text in texts {
+            let piece = |(words, value): &(String, Option<Expr>)| {
+                Ok((words.clone(), value.as_ref().map(&mut lower).transpose()?.map(|lowered| lowered.1)))
+            };
+            warning.texts.push(text.iter().map(piece).collect::<Result<_>>()?);
+        }
+        self.warnings.push(warning);
+        Ok(())
     }
 
     fn lower_in_case(&mut self, expr: &Expr, allowed: &[Use], place: &str) -> Result<Value> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use pest::Parser;
 use pest::iterators::{Pair, Pairs};
 
-use super::{Condition, Expr, Field, Function, Item, Kind, Name, Operator, Parameter, Relation, errors};
+use super::{Condition, Expr, Field, Function, Item, Kind, Name, Operator, Parameter, Relation, Text, errors};
 use crate::graph::Binary;
 use crate::unit::Unit;
 use crate::{Diagnostic, Result, Span, limits};
@@ -37,7 +37,11 @@ impl Expr {
     /// Parses a value of a case: an expression in which the last number may have a unit without brackets.
     pub fn parse(text: &Span) -> Result<Self> {
         let builder = Builder { text, bare_units: true };
-        builder.expression(builder.parse(Rule::value)?.take_next())
+        let value = builder.expression(builder.parse(Rule::value)?.take_next())?;
+        match trailing_unit(&value).filter(|_| !has_names(&value)) {
+            Some((rest, unit)) => Self::new(Kind::WithUnit(rest, unit), value.span),
+            None => Ok(value),
+        }
     }
 
     /// A plain number.
@@ -65,7 +69,7 @@ struct Parts<'a>(std::iter::Peekable<std::vec::IntoIter<Pair<'a, Rule>>>);
 impl<'a> Parts<'a> {
     fn new(pairs: Pairs<'a, Rule>) -> Self {
         use Rule::*;
-        let silent = [equals, comma, open, close, open_square, close_square, open_brace, close_brace, test, EOI];
+        let silent = [equals, comma, open, close, open_square, close_square, open_brace, close_brace, test, when, EOI];
         Self(pairs.filter(|pair| !silent.contains(&pair.as_rule())).collect::<Vec<_>>().into_iter().peekable())
     }
 
@@ -154,8 +158,25 @@ impl<'a> Builder<'a> {
                 regions: parts.next().map(|list| self.names(list)).unwrap_or_default(),
             },
             Rule::gauge => Item::Gauge(self.name(first)),
+            Rule::warn => Item::Warn {
+                condition: self.expression(first)?,
+                texts: parts.map(|quoted| self.text(&quoted)).collect::<Result<_>>()?,
+            },
             _ => Item::Report(self.name(first), self.expression(parts.take_next())?),
         })
+    }
+
+    fn text(&self, quoted: &Pair<Rule>) -> Result<Text> {
+        let (mut pieces, mut rest) = (Vec::new(), self.span(quoted).slice(1..quoted.as_str().len() - 1));
+        while let Some(open) = rest.text().find('{') {
+            let Some(close) = rest.text()[open..].find('}').map(|length| open + length) else {
+                return Err(errors::unclosed(&rest.slice(open..open + 1), '}'));
+            };
+            pieces.push((rest.text()[..open].to_owned(), Some(Expr::parse(&rest.slice(open + 1..close))?)));
+            rest = rest.slice(close + 1..rest.text().len());
+        }
+        pieces.push((rest.text().to_owned(), None));
+        Ok(pieces)
     }
 
     /// The rank that a shape names, and whether it is `global`.
@@ -368,6 +389,9 @@ fn trailing_unit(value: &Expr) -> Option<(Expr, Unit)> {
     }
     let (rest, unit, follows_number) = split(value)?;
     let has_units = rest.any(&|kind| matches!(kind, Kind::WithUnit(..)));
-    let has_names = rest.any(&|kind| matches!(kind, Kind::Name(name) if name.text != "pi"));
-    (!(has_units || follows_number && has_names)).then_some((rest, unit))
+    (!(has_units || follows_number && has_names(&rest))).then_some((rest, unit))
+}
+
+fn has_names(value: &Expr) -> bool {
+    value.any(&|kind| matches!(kind, Kind::Name(name) if name.text != "pi"))
 }

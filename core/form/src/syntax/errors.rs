@@ -5,7 +5,8 @@ use pest::error::{Error, ErrorVariant, InputLocation};
 use super::build::Rule;
 use crate::{Diagnostic, Result, Span, limits, nearest};
 
-const KEYWORDS: [&str; 10] = ["import", "field", "param", "let", "fn", "on", "condition", "fix", "gauge", "report"];
+const KEYWORDS: [&str; 11] =
+    ["import", "field", "param", "let", "fn", "on", "condition", "fix", "gauge", "report", "warn"];
 
 pub(super) fn too_deep(place: &Span) -> Diagnostic {
     Diagnostic::new(format!("this expression is nested more deeply than the limit of {}", limits::DEPTH))
@@ -22,13 +23,13 @@ pub(super) fn juxtaposed(place: &Span) -> Diagnostic {
 /// Matches brackets before the parser recurses into them.
 pub(super) fn check_brackets(text: &Span) -> Result<()> {
     let mut open: Vec<(usize, char)> = Vec::new();
-    let (mut in_comment, mut in_path) = (false, false);
+    let (mut in_comment, mut in_quotes) = (false, false);
     let place = |at: usize| text.slice(at..at + 1);
     for (at, c) in text.text().char_indices() {
         match c {
-            '\n' => (in_comment, in_path) = (false, false),
-            '"' if !in_comment => in_path = !in_path,
-            _ if in_comment || in_path => {}
+            '\n' => (in_comment, in_quotes) = (false, false),
+            '"' if !in_comment => in_quotes = !in_quotes,
+            _ if in_comment || in_quotes => {}
             '#' => in_comment = true,
             '/' if text.text()[at..].starts_with("//") => {
                 return Err(Diagnostic::new("unexpected `//`")
@@ -57,7 +58,7 @@ pub(super) fn check_brackets(text: &Span) -> Result<()> {
     open.pop().map_or(Ok(()), |(start, closing)| Err(unclosed(&place(start), closing)))
 }
 
-fn unclosed(bracket: &Span, closing: char) -> Diagnostic {
+pub(super) fn unclosed(bracket: &Span, closing: char) -> Diagnostic {
     Diagnostic::new(format!("this `{}` is never closed", bracket.text()))
         .at(bracket)
         .help(format!("add its `{closing}`"))
@@ -105,7 +106,7 @@ pub(super) fn explain(text: &Span, error: &Error<Rule>) -> Diagnostic {
         _ if starts_line && expected.contains("a declaration") => {
             format!("a declaration starts with one of {}", crate::quoted(KEYWORDS))
         }
-        _ if expected.contains("an operator") && (word > 0 || found == "(") => {
+        _ if expected.contains("an operator") && (word > 0 || ["(", "+", "-", "*", "/"].contains(&found)) => {
             "write a product as `2 * a`, and a unit in brackets, as `2 [mm]`".into()
         }
         _ => format!("write {expected} here"),
@@ -122,7 +123,8 @@ fn describe(rule: Rule) -> Option<&'static str> {
         name | parameter | regions => "a name",
         unit | unit_power | unit_name | one => "a unit",
         number | exponent => "a number",
-        path => "a quoted path",
+        quoted => "text in quotes",
+        when => "`if`",
         test => "`test`",
         equals => "`=`",
         comma => "`,`",

@@ -160,4 +160,8 @@ pub(crate) enum Item {
     Fix { target: Expr, value: Expr, regions: Vec<Name> },
     Gauge(Name),
     Report(Name, Expr),
+    Warn { condition: Expr, texts: Vec<Text> },
 }
+
+/// Quoted text: each stretch of words, with the `{expression}` that follows it.
+pub(crate) type Text = Vec<(String, Option<Expr>)>;

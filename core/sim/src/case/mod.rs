@@ -1,5 +1,6 @@
 //! The case file, with the settings of the command line put in.
 
+mod input;
 mod node;
 mod ron;
 
@@ -8,13 +9,14 @@ use std::sync::Arc;
 
 use cutform_form::{Diagnostic, Name, Result, Source};
 
+pub(crate) use self::input::{CASE_FILE, START_FILE, describe_changes};
 pub(crate) use self::node::{Node, Table, choose, split_list};
 use crate::Catalogue;
 
 /// The name of the source that holds a `--set`.
 pub(crate) const SETTING: &str = "--set";
 
-const SECTIONS: [&str; 12] = [
+const SECTIONS: [&str; 14] = [
     "base",
     "form",
     "params",
@@ -23,10 +25,12 @@ const SECTIONS: [&str; 12] = [
     "geometry",
     "boundaries",
     "initial",
+    "start",
     "time",
     "solver",
     "reports",
     "output",
+    "checkpoint",
 ];
 
 /// The longest chain of cases that are based on each other.
@@ -37,14 +41,16 @@ const BASES: usize = 8;
 pub struct Case {
     name: String,
     root: Node,
-    pub(crate) catalogue: Catalogue,
+    catalogue: Catalogue,
+    /// Forms that are found before any other: those that a checkpoint holds.
+    own_forms: Vec<Arc<Source>>,
 }
 
 impl Case {
     /// Parses a case, and those that it is based on.
     pub fn new(source: &Arc<Source>, catalogue: Catalogue) -> Result<Self> {
         let name = Path::new(&source.name).file_stem().unwrap_or_default().to_string_lossy().into_owned();
-        Ok(Self { name, root: with_bases(source, catalogue, BASES)?, catalogue })
+        Ok(Self { name, root: with_bases(source, catalogue, BASES)?, catalogue, own_forms: Vec::new() })
     }
 
     /// The name of its file, without the extension.
@@ -74,7 +80,18 @@ impl Case {
         {
             path.insert(0, Name::new("params", &key.span));
         }
+        if let [section, boundary, ..] = &path[..]
+            && section.text == "boundaries"
+        {
+            self.root.single_out(section, boundary);
+        }
         self.root.put(&path, value)
+    }
+
+    /// The form that the case, or an `import`, names.
+    pub(crate) fn form(&self, name: &Name) -> Result<Arc<Source>> {
+        let own = self.own_forms.iter().find(|form| form.name == name.text);
+        own.map_or_else(|| self.catalogue.form(name), |form| Ok(form.clone()))
     }
 
     pub(crate) fn root(&self) -> Result<Table<'_>> {

@@ -29,6 +29,10 @@ impl Node {
         &self.span
     }
 
+    pub(super) fn is_absent(&self) -> bool {
+        matches!(self.kind, Kind::Absent)
+    }
+
     pub(super) fn is_section(&self) -> bool {
         matches!(self.kind, Kind::Table(_) | Kind::Absent)
     }
@@ -85,6 +89,23 @@ impl Node {
     /// The one of `choices` that this names.
     pub fn choice<T: Copy>(&self, what: &str, choices: &[(&str, T)]) -> Result<T> {
         choose(&self.word(&format!("a {what}"))?, what, choices)
+    }
+
+    /// In a section, gives `key` an entry of its own if it shares one, as in `"bottom, top"`.
+    pub(super) fn single_out(&mut self, section: &Name, key: &Name) {
+        let Kind::Table(sections) = &mut self.kind else { return };
+        let section = sections.iter_mut().find(|entry| entry.0.text == section.text);
+        let Some((_, Self { kind: Kind::Table(entries), .. })) = section else { return };
+        for at in 0..entries.len() {
+            let (shared, value) = &mut entries[at];
+            let (own, others): (Vec<_>, Vec<_>) =
+                shared.text.split(',').map(str::trim).partition(|&name| name == key.text);
+            if !own.is_empty() && !others.is_empty() {
+                let entry = (key.clone(), value.clone());
+                shared.text = others.join(", ");
+                entries.push(entry);
+            }
+        }
     }
 
     /// Replaces or adds the value at `path`, making the groups on the way.
@@ -152,7 +173,7 @@ impl<'a> Table<'a> {
     }
 
     pub fn entries(&self) -> impl Iterator<Item = &'a (Name, Node)> + use<'a> {
-        self.entries.iter().filter(|(_, node)| !matches!(node.kind, Kind::Absent))
+        self.entries.iter().filter(|(_, node)| !node.is_absent())
     }
 
     pub fn get(&self, key: &str) -> Option<&'a Node> {

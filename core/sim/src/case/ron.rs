@@ -1,4 +1,4 @@
-//! Reads RON text into a tree.
+//! Reads RON text into a tree, and writes a tree as RON.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -148,4 +148,35 @@ fn table(entries: impl Iterator<Item = Result<(Name, Node)>>) -> Result<Kind> {
         }
     }
     Ok(Kind::Table(entries))
+}
+
+/// The text of a tree. Groups are spread over lines for so many `levels`.
+pub(super) fn text(node: &Node, levels: usize) -> String {
+    let quoted = |text: &str| {
+        let escaped =
+            |c: char| if c.is_control() || "\"\\".contains(c) { c.escape_default().collect() } else { c.to_string() };
+        format!("\"{}\"", text.chars().map(escaped).collect::<String>())
+    };
+    match &node.kind {
+        Kind::Absent => "None".into(),
+        Kind::Number(number) => format!("{number:?}").trim_end_matches(".0").into(),
+        Kind::Text(span) => quoted(span.text().trim()),
+        Kind::List(items) => format!("[{}]", items.iter().map(|item| text(item, 0)).collect::<Vec<_>>().join(", ")),
+        Kind::Table(entries) => {
+            let is_plain = |key: &str| {
+                let is_reserved = ["", "true", "false", "inf"].contains(&key);
+                !is_reserved && key.chars().all(|c| c.is_ascii_lowercase() || c == '_')
+            };
+            let is_struct = entries.iter().all(|(key, _)| is_plain(&key.text));
+            let lines = entries.iter().filter(|(_, value)| !value.is_absent()).map(|(key, value)| {
+                let key = if is_struct { key.text.clone() } else { quoted(&key.text) };
+                format!("{key}: {}", text(value, levels.saturating_sub(1)))
+            });
+            let inside = match levels {
+                0 => lines.collect::<Vec<_>>().join(", "),
+                _ => lines.map(|line| format!("\n{line},").replace('\n', "\n    ")).collect::<String>() + "\n",
+            };
+            if is_struct { format!("({inside})") } else { format!("{{{inside}}}") }
+        }
+    }
 }

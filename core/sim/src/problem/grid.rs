@@ -5,6 +5,7 @@ use cutform_space::Grid;
 
 use super::reader::Reader;
 use crate::case::{Table, choose};
+use crate::checkpoint::GridBox;
 use crate::short;
 
 pub(super) const KEYS: [&str; 9] =
@@ -12,8 +13,10 @@ pub(super) const KEYS: [&str; 9] =
 
 const DEGREES: std::ops::RangeInclusive<usize> = 1..=5;
 
-pub(super) struct GridSettings {
+pub(crate) struct GridSettings {
     pub grid: Grid,
+    /// The numbers that make `grid`.
+    pub numbers: GridBox,
     /// The space of each declared field; `None` for a global number.
     pub spaces: Vec<Option<Smoothness>>,
     pub depth: u32,
@@ -21,6 +24,12 @@ pub(super) struct GridSettings {
     pub points: usize,
     /// Where `h` is written.
     pub h: Span,
+}
+
+impl GridBox {
+    pub fn grid(&self) -> Grid {
+        Grid::new(&self.from, &self.to, &self.cells).with_periodic(self.periodic).turned(self.angle)
+    }
 }
 
 /// The number of space dimensions, which is the length of `grid.from` as written.
@@ -75,16 +84,17 @@ pub(super) fn read(table: &Table, fields: &Table, compiler: &mut Compiler) -> Re
     for axis in table.get("periodic").map_or(Ok(Vec::new()), |node| node.words("`grid.periodic`"))? {
         periodic[choose(&axis, "axis", &[("x", 0), ("y", 1), ("z", 2)][..dim])?] = true;
     }
-    let mut grid = Grid::new(&from, &to, &cells).with_periodic(periodic);
-    match table.get("angle") {
+    let angle = match table.get("angle") {
         Some(node) if dim == 1 => {
             return Err(Diagnostic::new("a one-dimensional grid cannot be turned")
                 .at(node.span())
                 .help("remove `angle`"));
         }
-        Some(node) => grid = grid.turned(compiler.number(node, Dimension::NONE, "grid.angle")?),
-        None => {}
-    }
+        Some(node) => compiler.number(node, Dimension::NONE, "grid.angle")?,
+        None => 0.0,
+    };
+    let numbers = GridBox { from, to, cells, periodic, angle };
+    let grid = numbers.grid();
     compiler.set_cell_size(grid.cell_size());
     compiler.set_axes(&grid.axes());
 
@@ -92,6 +102,7 @@ pub(super) fn read(table: &Table, fields: &Table, compiler: &mut Compiler) -> Re
     let highest = spaces.iter().flatten().map(|space| space.degree).max().unwrap_or(degree);
     Ok(GridSettings {
         grid,
+        numbers,
         spaces,
         depth: compiler.count(table.get("depth"), 3, 0..=8, "grid.depth")? as u32,
         points: compiler.count(table.get("quadrature"), 2 * highest + 1, 1..=40, "grid.quadrature")? / 2 + 1,

@@ -7,36 +7,38 @@ mod memory;
 mod plugins;
 mod reader;
 mod settings;
+mod start;
+mod statement;
 
 use std::sync::Arc;
 
 use cutform_assembly::{InstructionSet, Integral};
-use cutform_form::{
-    Compiler, Diagnostic, FieldKind, Library, Model, Name, Place, Region, Result, Settings, Smoothness, Source, nearest,
-};
+use cutform_form::{Compiler, Diagnostic, FieldKind, Library, Model, Place, Region, Result, Smoothness, Source};
 use cutform_space::{Grid, Mesh, Scheme};
 
 pub(crate) use self::discretisation::Discretisation;
 pub(crate) use self::domain::side_named;
-use self::plugins::Request;
-pub(crate) use self::plugins::blame;
-pub(crate) use self::settings::OutputSettings;
-use crate::case::{SETTING, Table, split_list};
-use crate::record::Reports;
-use crate::solve::{NewtonSettings, StrongConditions, TimeSettings};
+pub(crate) use self::plugins::{Made, blame};
+pub(crate) use self::settings::{Cadence, LineSettings, OutputSettings, Settings};
+pub(crate) use self::start::Start;
+pub(crate) use self::statement::Statement;
+use crate::checkpoint::{FieldSpace, Input, Spaces};
+use crate::record::{Reports, standing_warnings};
+use crate::solve::StrongConditions;
 use crate::stopwatch::Stopwatch;
 use crate::{Case, Catalogue};
 
 /// Everything about a case that can be known, and refused, without solving it.
 pub struct Problem {
     pub(crate) name: String,
+    pub(crate) input: Input,
+    pub(crate) spaces: Spaces,
     pub(crate) discretisation: Discretisation,
     pub(crate) integrals: Vec<Integral>,
     pub(crate) strong: StrongConditions,
     pub(crate) reports: Reports,
-    pub(crate) time: Option<TimeSettings>,
-    pub(crate) newton: NewtonSettings,
-    pub(crate) output: OutputSettings,
+    pub(crate) settings: Settings,
+    pub(crate) start: Option<Start>,
     pub(crate) warnings: Vec<Diagnostic>,
     pub(crate) stopwatch: Stopwatch,
 }
@@ -44,53 +46,24 @@ pub struct Problem {
 impl Problem {
     /// Checks and compiles a case, to run on the given vector instructions.
     pub fn new(case: &Case, set: InstructionSet) -> Result<Self> {
-        let (root, mut stopwatch, mut warnings) = (case.root()?, Stopwatch::default(), Vec::new());
-        let start = std::time::Instant::now();
-        let (mut library, forms) = (Library::default(), root.require("form")?);
-        for name in forms.words("`form`")? {
-            library.add(case.catalogue.form(&name)?, &|name| case.catalogue.form(name))?;
-        }
-        root.require("grid")?;
-        let grid = root.section("grid")?.with_keys(&grid::KEYS)?;
-        let time = root.get("time").map(|node| node.table("`time`")?.with_keys(&settings::TIME_KEYS)).transpose()?;
-        let (dim, history) = (grid::dimension(&grid)?, time.as_ref().map_or(Ok(0), settings::order)?);
-        let mut compiler = Compiler::new(
-            &library,
-            Settings { dim, history, boundaries: domain::boundary_names(dim), has_case: true },
-        )?;
-        if compiler.fields().is_empty() {
-            return Err(Diagnostic::new("the forms declare no field")
-                .at(forms.span())
-                .help("declare one, as in `field u test v`"));
-        }
+        let mut problem = Self::without_start(case, set)?;
+        problem.load_start()?;
+        Ok(problem)
+    }
 
-        let of_forms = compiler.parameters();
-        for (name, node) in root.section("params")?.entries() {
-            compiler.define(&name.span, node.expression("a parameter")?)?;
-        }
-        let parameters = compiler.parameters();
-        for (name, node) in root.section("reports")?.entries() {
-            compiler.report(name, node.expression("a report")?)?;
-        }
-        let grid = grid::read(&grid, &root.section("fields")?, &mut compiler)?;
-        let geometry = root
-            .get("geometry")
-            .map(|node| Ok((Request::new(node, "`geometry`")?.geometry(&mut compiler)?, node.span())));
-        let geometry = geometry.transpose()?;
-        let conditioned = impose_conditions(&root, &grid.grid, &mut compiler)?;
-        for (name, node) in root.section("initial")?.entries() {
-            compiler.initial(name, &node.expression("an initial value")?)?;
-        }
-        let newton = settings::solver(&root, time.is_none(), &mut compiler)?;
-        let time = time.map(|table| settings::time(&table, &mut compiler)).transpose()?;
-        let output = settings::output(&root, &mut compiler)?;
-        let (model, unused) = compiler.finish()?;
-        let given = root.section("params")?;
-        let unset = of_forms.iter().map(String::as_str).filter(|name| given.get(name).is_none());
-        for name in unused {
-            warnings.push(unused_parameter(&name, unset.clone(), &parameters)?);
-        }
-        stopwatch.add("compile", start.elapsed());
+    /// Reads the run that `start.from` names. A resumed run has no need of it.
+    pub(crate) fn load_start(&mut self) -> Result<()> {
+        let Some(from) = &self.settings.start else { return Ok(()) };
+        self.start = Some(Start::new(from, &self.discretisation, &self.spaces, &mut self.warnings)?);
+        Ok(())
+    }
+
+    pub(crate) fn without_start(case: &Case, set: InstructionSet) -> Result<Self> {
+        let mut stopwatch = Stopwatch::default();
+        let Statement { mut model, input, grid, geometry, conditioned, settings, unused } =
+            stopwatch.time("compile", || Statement::new(case))?;
+        let mut warnings = unused.into_iter().collect::<Result<Vec<_>>>()?;
+        warnings.extend(standing_warnings(&mut model, grid.grid.cell_size()));
 
         let mut discretisation = stopwatch.time("grid", || {
             let spaces = model
@@ -130,15 +103,27 @@ impl Problem {
         let integrals = stopwatch.time("compile", || discretisation.integrals(&terms))?;
         let strong = stopwatch.time("compile", || StrongConditions::new(&mut discretisation))?;
         let reports = stopwatch.time("reports", || Reports::new(&mut discretisation))?;
+        settings.output.lines.iter().try_for_each(|line| line.check(discretisation.layout.mesh()))?;
+
+        let (mesh, fields) = (discretisation.layout.mesh(), discretisation.model.fields.iter().zip(&grid.spaces));
+        let fields = fields.map(|(field, space)| FieldSpace {
+            name: field.name.clone(),
+            components: field.components.len(),
+            splines: space.map(|space| [space.degree, space.continuity]),
+        });
+        let cells = (0..mesh.cell_count()).map(|cell| (mesh.index(cell), mesh.fill(cell))).collect();
+        let spaces = Spaces { grid: grid.numbers, points: grid.points, cells, fields: fields.collect() };
+        let (name, start) = (case.name().to_owned(), None);
         Ok(Self {
-            name: case.name().to_owned(),
+            name,
+            input,
+            spaces,
             discretisation,
             integrals,
             strong,
             reports,
-            time,
-            newton,
-            output,
+            settings,
+            start,
             warnings,
             stopwatch,
         })
@@ -165,58 +150,6 @@ impl Problem {
     }
 }
 
-/// Applies the section `boundaries`, and gives the boundaries that it names.
-fn impose_conditions(root: &Table, grid: &Grid, compiler: &mut Compiler) -> Result<Vec<Name>> {
-    let (known, mut named) = (domain::boundary_names(grid.dim()), Vec::<Name>::new());
-    for (key, node) in root.section("boundaries")?.entries() {
-        let names = Some(split_list(&key.text, &key.span))
-            .filter(|names| !names.is_empty())
-            .unwrap_or_else(|| vec![key.clone()]);
-        for name in &names {
-            let refusal = |cause: &str, remedy: &str| {
-                Err(Diagnostic::new(format!("`{}` {cause}", name.text)).at(&name.span).help(remedy))
-            };
-            if !known.contains(&name.text) {
-                return Err(Diagnostic::unknown("boundary", &name.text, &name.span, known.iter().map(String::as_str)));
-            } else if named.iter().any(|earlier| earlier.text == name.text) {
-                return refusal("is given conditions twice", "name it once, with a list of conditions");
-            } else if side_named(&name.text).is_some_and(|side| grid.is_periodic(side.axis)) {
-                return refusal(
-                    "is periodic, and so no boundary",
-                    "remove the condition, or that axis from `grid.periodic`",
-                );
-            } else if name.text == domain::WALL && root.get("geometry").is_none() {
-                return refusal(
-                    "does not exist in a case without `geometry`",
-                    "add a geometry, or name a side of the box",
-                );
-            }
-            named.push(name.clone());
-        }
-        let boundaries: Vec<_> = names.into_iter().map(|name| name.text).collect();
-        node.items().iter().try_for_each(|item| Request::new(item, "a condition")?.impose(&boundaries, compiler))?;
-    }
-    Ok(named)
-}
-
-/// A parameter that nothing uses is an error if it looks misspelt or comes from `--set`, and otherwise a warning.
-fn unused_parameter<'a>(
-    name: &Name,
-    unset: impl Iterator<Item = &'a str> + Clone,
-    all: &'a [String],
-) -> Result<Diagnostic> {
-    if name.span.source().name == SETTING {
-        let others = all.iter().map(String::as_str).filter(|&other| other != name.text);
-        return Err(Diagnostic::unknown("parameter", &name.text, &name.span, others));
-    }
-    if nearest(&name.text, unset.clone()).is_some() {
-        return Err(Diagnostic::unknown("parameter", &name.text, &name.span, unset));
-    }
-    Ok(Diagnostic::warning(format!("nothing uses the parameter `{}`", name.text))
-        .at(&name.span)
-        .help("check its spelling, or remove it"))
-}
-
 /// Checks a form without a case, with cubic splines in two dimensions or, failing that, in three.
 ///
 /// Gives one line on what it declares.
@@ -227,7 +160,7 @@ pub fn check_form(source: &Arc<Source>, catalogue: Catalogue) -> Result<String> 
     let check = |dim: usize| {
         let mut compiler = Compiler::new(
             &library,
-            Settings { dim, history: 1, boundaries: domain::boundary_names(dim), has_case: false },
+            cutform_form::Settings { dim, history: 1, boundaries: domain::boundary_names(dim), has_case: false },
         )?;
         compiler.set_degree(DEGREE);
         compiler.set_cell_size(1.0);

@@ -1,23 +1,80 @@
-//! The sections `time`, `solver` and `output`.
+//! The sections `start`, `time`, `solver`, `output` and `checkpoint`.
 
-use cutform_form::{Compiler, Diagnostic, Dimension, Result, Source};
+use std::time::Duration;
+
+use cutform_form::{Compiler, Diagnostic, Dimension, FieldKind, Name, Result, Source};
 use cutform_plugin::Output;
+use cutform_space::{Mesh, Point};
 
 use super::plugins::{Made, Request};
 use super::reader::Reader;
 use crate::case::{Node, Table};
-use crate::short;
 use crate::solve::{Control, NewtonSettings, STEP_LIMIT, TimeSettings};
+use crate::{place, short};
 
-pub(super) const TIME_KEYS: [&str; 7] = ["end", "step", "scheme", "control", "tolerance", "min_step", "max_step"];
+const TIME_KEYS: [&str; 8] = ["start", "end", "step", "scheme", "control", "tolerance", "min_step", "max_step"];
 
-/// The order of the scheme, which is also the number of past states that it uses.
-pub(super) fn order(time: &Table) -> Result<u8> {
-    time.get("scheme").map_or(Ok(2), |node| node.choice("scheme", &[("euler", 1), ("bdf2", 2)]))
+/// How a problem is solved and recorded.
+pub(crate) struct Settings {
+    /// The run whose fields it starts from.
+    pub start: Option<Name>,
+    pub time: Option<TimeSettings>,
+    pub newton: NewtonSettings,
+    pub output: OutputSettings,
+    pub checkpoint: Cadence,
 }
 
-pub(super) fn time(table: &Table, compiler: &mut Compiler) -> Result<TimeSettings> {
+/// How often a checkpoint is written, besides at the end.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Cadence {
+    Steps(usize),
+    Clock(Duration),
+}
+
+pub(crate) struct OutputSettings {
+    pub plugins: Vec<Made<Box<dyn Output>>>,
+    /// The time between drawn states.
+    pub every: Option<f64>,
+    /// The fields that are not drawn.
+    pub hidden: Vec<String>,
+    pub lines: Vec<LineSettings>,
+}
+
+pub(crate) struct LineSettings {
+    pub name: Name,
+    pub points: Vec<Point>,
+}
+
+impl Settings {
+    pub(super) fn read(root: &Table, dim: usize, compiler: &mut Compiler) -> Result<Self> {
+        let start = root.section("start")?.with_keys(&["from"])?;
+        Ok(Self {
+            start: root.get("start").map(|_| start.require("from")?.word("`start.from`")).transpose()?,
+            newton: solver(root, compiler)?,
+            time: root.get("time").map(|_| time(root, compiler)).transpose()?,
+            output: output(root, dim, compiler)?,
+            checkpoint: checkpoint(root, compiler)?,
+        })
+    }
+}
+
+/// The order of the scheme, which is also the number of past states that it uses; 0 for a steady problem.
+pub(super) fn order(root: &Table) -> Result<u8> {
+    let scheme = root.section("time")?.with_keys(&TIME_KEYS)?.get("scheme");
+    let default = if root.get("time").is_some() { 2 } else { 0 };
+    scheme.map_or(Ok(default), |node| node.choice("scheme", &[("euler", 1), ("bdf2", 2)]))
+}
+
+fn time(root: &Table, compiler: &mut Compiler) -> Result<TimeSettings> {
+    let table = root.section("time")?;
     let end = compiler.positive(table.require("end")?, Dimension::TIME, "time.end")?;
+    let start =
+        table.get("start").map_or(Ok(0.0), |node| match compiler.number(node, Dimension::TIME, "time.start")? {
+            start if (0.0..end).contains(&start) => Ok(start),
+            start => Err(Diagnostic::new("`time.start` must lie from 0 to before `time.end`")
+                .label(node.span(), format!("this is {} s, and the end {} s", short(start), short(end)))
+                .help("check the units of both")),
+        })?;
     let step = table.require("step")?;
     let steps = compiler.positives(step, Dimension::TIME, "time.step")?;
     let controls = [("fixed", Control::Fixed), ("halving", Control::Halving), ("error", Control::Error)];
@@ -27,7 +84,7 @@ pub(super) fn time(table: &Table, compiler: &mut Compiler) -> Result<TimeSetting
     };
     let shortest = steps.iter().copied().fold(end, f64::min);
     let settings = TimeSettings {
-        order: order(table)?.into(),
+        order: order(root)?.into(),
         tolerance: optional("tolerance", Dimension::NONE, 1e-4)?,
         min_step: optional(
             "min_step",
@@ -35,6 +92,7 @@ pub(super) fn time(table: &Table, compiler: &mut Compiler) -> Result<TimeSetting
             shortest * if control == Control::Error { 1e-10 } else { 1e-6 },
         )?,
         max_step: optional("max_step", Dimension::TIME, end)?,
+        start,
         end,
         control,
         steps,
@@ -44,7 +102,7 @@ pub(super) fn time(table: &Table, compiler: &mut Compiler) -> Result<TimeSetting
     } else {
         settings.steps[settings.steps.len() - 1].min(settings.max_step)
     };
-    if end / longest > STEP_LIMIT as f64 {
+    if (end - start) / longest > STEP_LIMIT as f64 {
         return Err(Diagnostic::new(format!(
             "the run would take more than the limit of {} steps",
             short(STEP_LIMIT as f64)
@@ -55,9 +113,9 @@ pub(super) fn time(table: &Table, compiler: &mut Compiler) -> Result<TimeSetting
     Ok(settings)
 }
 
-pub(super) fn solver(root: &Table, is_steady: bool, compiler: &mut Compiler) -> Result<NewtonSettings> {
+fn solver(root: &Table, compiler: &mut Compiler) -> Result<NewtonSettings> {
     let table = root.section("solver")?.with_keys(&["tolerance", "iterations"])?;
-    let (tolerance, iterations) = if is_steady { (1e-10, 50) } else { (1e-7, 25) };
+    let (tolerance, iterations) = if root.get("time").is_none() { (1e-10, 50) } else { (1e-7, 25) };
     Ok(NewtonSettings {
         tolerance: table
             .get("tolerance")
@@ -66,21 +124,41 @@ pub(super) fn solver(root: &Table, is_steady: bool, compiler: &mut Compiler) -> 
     })
 }
 
-pub(crate) struct OutputSettings {
-    pub plugins: Vec<Made<Box<dyn Output>>>,
-    /// The time between drawn states.
-    pub every: Option<f64>,
+fn checkpoint(root: &Table, compiler: &mut Compiler) -> Result<Cadence> {
+    let table = root.section("checkpoint")?.with_keys(&["every", "minutes"])?;
+    let minutes =
+        table.get("minutes").map_or(Ok(3.0), |node| compiler.positive(node, Dimension::NONE, "checkpoint.minutes"))?;
+    let Some(every) = table.get("every") else {
+        return Ok(Cadence::Clock(Duration::from_secs_f64(60.0 * minutes.min(1e9))));
+    };
+    match compiler.number(every, Dimension::NONE, "checkpoint.every") {
+        Ok(steps) if steps >= 1.0 && steps.fract() == 0.0 => Ok(Cadence::Steps(steps as usize)),
+        _ => Err(Diagnostic::new("`checkpoint.every` must be a whole number of steps, from 1")
+            .at(every.span())
+            .help("for a span of the clock, give `checkpoint.minutes`")),
+    }
 }
 
-pub(super) fn output(root: &Table, compiler: &mut Compiler) -> Result<OutputSettings> {
-    let table = root.section("output")?.with_keys(&["every", "draw", "plugins"])?;
+fn output(root: &Table, dim: usize, compiler: &mut Compiler) -> Result<OutputSettings> {
+    let table = root.section("output")?.with_keys(&["every", "fields", "draw", "lines", "plugins"])?;
+    let mut hidden = Vec::new();
+    if let Some(node) = table.get("fields") {
+        let shown =
+            node.words("`output.fields`")?.iter().map(|name| compiler.field(name)).collect::<Result<Vec<_>>>()?;
+        let fields =
+            compiler.fields().iter().zip(0..).filter(|(f, i)| f.kind == FieldKind::Spline && !shown.contains(i));
+        hidden.extend(fields.map(|(field, _)| field.name.clone()));
+    }
+    let lines = table.section("lines")?.entries().map(|(name, node)| line(name, node, dim, compiler));
+    let lines = lines.collect::<Result<Vec<_>>>()?;
     for (name, node) in table.section("draw")?.entries() {
         compiler.draw(name, &node.expression("what is drawn")?)?;
     }
     let default = |names: &str| Node::of_text(&Source::new("the default outputs", names).all());
-    let chosen = table.get("plugins").cloned().unwrap_or_else(|| default("[vtu, png]"));
+    let chosen = table.get("plugins").cloned().unwrap_or_else(|| default("[vtu, png, html]"));
     let mut plugins: Vec<Made<_>> = Vec::new();
-    for node in chosen.items().iter().chain([&default("[series, summary]")]) {
+    let always = default(if lines.is_empty() { "[series, summary]" } else { "[series, summary, lines]" });
+    for node in chosen.items().iter().chain([&always]) {
         let requests = match node.words("an output") {
             Ok(names) => names.into_iter().map(Request::named).collect(),
             Err(_) => vec![Request::new(node, "an output")?],
@@ -92,5 +170,31 @@ pub(super) fn output(root: &Table, compiler: &mut Compiler) -> Result<OutputSett
         }
     }
     let every = table.get("every").map(|node| compiler.positive(node, Dimension::TIME, "output.every")).transpose()?;
-    Ok(OutputSettings { plugins, every })
+    Ok(OutputSettings { plugins, every, hidden, lines })
+}
+
+fn line(name: &Name, node: &Node, dim: usize, compiler: &mut Compiler) -> Result<LineSettings> {
+    let (table, key) =
+        (node.table("a line")?.with_keys(&["from", "to", "points"])?, format!("output.lines.{}", name.text));
+    let mut end = |end: &str| {
+        let user = format!("`{key}.{end}`");
+        compiler.constant(&table.require(end)?.expression(&user)?, Some(dim), Dimension::LENGTH, &user)
+    };
+    let (from, to) = (end("from")?, end("to")?);
+    let count = compiler.count(table.get("points"), 201, 2..=100_000, &format!("{key}.points"))?;
+    let point = |share: f64| std::array::from_fn(|a| if a < dim { from[a] + share * (to[a] - from[a]) } else { 0.0 });
+    Ok(LineSettings { name: name.clone(), points: (0..count).map(|i| point(i as f64 / (count - 1) as f64)).collect() })
+}
+
+impl LineSettings {
+    /// Refuses a line that misses the domain.
+    pub(super) fn check(&self, mesh: &Mesh) -> Result<()> {
+        if self.points.iter().any(|&point| mesh.contains(point)) {
+            return Ok(());
+        }
+        let [from, to] = [0, self.points.len() - 1].map(|at| place(self.points[at], mesh.grid().dim()));
+        Err(Diagnostic::new(format!("the line from {from} to {to} has no point in the domain"))
+            .at(&self.name.span)
+            .help("move it inside, and check its unit; a bare number is in metres"))
+    }
 }

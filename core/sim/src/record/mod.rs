@@ -1,9 +1,12 @@
 //! What a run leaves behind: reports and sampled fields, handed to the output plugins, which write into a folder.
 
 mod folder;
+mod frames;
 mod recorder;
 mod reports;
+mod warnings;
 
 pub(crate) use self::folder::OutputFolder;
 pub(crate) use self::recorder::Recorder;
 pub(crate) use self::reports::Reports;
+pub(crate) use self::warnings::standing_warnings;

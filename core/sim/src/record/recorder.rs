@@ -1,157 +1,177 @@
 //! Shows each state to the output plugins.
 
-use std::sync::Arc;
-
-use cutform_assembly::Sampler;
-use cutform_form::{Diagnostic, Result};
-use cutform_plugin::{Fields, Output, Run, Sampled, Step, Summary};
-use cutform_space::Drawing;
+use cutform_form::{Diagnostic, Model, Quantity, Result};
+use cutform_plugin::{Column, Output, Run, Status, Step, Summary};
 use rayon::prelude::*;
 
+use super::frames::Frames;
 use super::reports::column;
 use super::{OutputFolder, Reports};
-use crate::problem::{Discretisation, OutputSettings, blame};
+use crate::checkpoint::Record;
+use crate::problem::{Discretisation, Made, OutputSettings, blame};
 use crate::solve::Moment;
 use crate::stopwatch::Stopwatch;
-use crate::{Error, Simulation};
+use crate::{Problem, Progress, Simulation, VERSION};
 
 /// Without `output.every`, a run is drawn at most so many times after its start.
 const FRAMES: f64 = 20.0;
 
-/// Cells are split for drawing until there are about this many pieces.
-const PIECES: f64 = 2e4;
-
 pub(crate) struct Recorder {
-    name: String,
-    unknowns: usize,
-    /// The end time, unless the problem is steady.
-    end: Option<f64>,
     discretisation: Discretisation,
     pub reports: Reports,
-    output: OutputSettings,
-    drawing: Option<(Drawing, Sampler)>,
-    /// The number of whole intervals between frames that had passed at the last one.
-    frame: Option<f64>,
-    pub last: Vec<f64>,
-    pub stopwatch: Stopwatch,
+    frames: Option<Frames>,
+    /// The time between frames, unless the problem is steady.
+    interval: Option<f64>,
+    /// The time of the last row.
+    time: Option<f64>,
+    outputs: Outputs,
+    pub record: Record,
+}
+
+/// The output plugins, and what they are told at every call.
+struct Outputs {
+    plugins: Vec<Made<Box<dyn Output>>>,
+    name: String,
+    dim: usize,
+    end: Option<f64>,
+    unknowns: usize,
+    reports: Vec<Column>,
+    parameters: Vec<(Column, String)>,
+    stopwatch: Stopwatch,
+}
+
+impl Outputs {
+    /// Calls every plugin, side by side, and gives the first error.
+    fn each(&mut self, call: impl Fn(&mut dyn Output, &str, &Run) -> cutform_plugin::Result<()> + Sync) -> Result<()> {
+        let Self { plugins, name, dim, end, unknowns, reports, parameters, stopwatch } = self;
+        let run = Run { name, version: VERSION, dim: *dim, end: *end, unknowns: *unknowns, reports, parameters };
+        let failure = |Made { plugin, name }: &mut Made<Box<dyn Output>>| {
+            call(&mut **plugin, &name.text, &run).err().map(|cause| blame(name, &cause))
+        };
+        let plugins = plugins.par_iter_mut().with_max_len(1);
+        let failures: Vec<_> = stopwatch.time("output", || plugins.filter_map(failure).collect());
+        failures.into_iter().next().map_or(Ok(()), Err)
+    }
+}
+
+/// A parameter's numbers, or else the expression that it was given.
+fn value_of(model: &Model, parameter: &Quantity) -> String {
+    let number = |value: f64| format!("{:?}", format!("{value:.11e}").parse().unwrap_or(value));
+    let numbers: Option<Vec<_>> = parameter.entries.iter().map(|&entry| model.as_constant(entry).map(number)).collect();
+    match numbers {
+        Some(numbers) if parameter.shape.is_empty() => numbers.concat(),
+        Some(numbers) => format!("[{}]", numbers.join(", ")),
+        None => parameter.span.text().to_owned(),
+    }
 }
 
 impl Recorder {
-    pub fn new(
-        (name, unknowns, end): (String, usize, Option<f64>),
-        mut discretisation: Discretisation,
-        reports: Reports,
-        output: OutputSettings,
-    ) -> Result<Self> {
-        let mut stopwatch = Stopwatch::default();
-        let is_wanted =
-            output.plugins.iter().any(|made| made.plugin.wants_fields()) && !discretisation.model.drawn.is_empty();
-        let drawing = stopwatch.time("output", || is_wanted.then(|| drawing(&mut discretisation)).transpose())?;
+    /// `problem` has given its equations to a simulation, and had so many `unknowns`.
+    pub fn new(problem: Problem, unknowns: usize) -> Result<Self> {
+        let Problem { name, mut discretisation, reports, settings, mut stopwatch, .. } = problem;
+        let (OutputSettings { plugins, every, hidden, lines }, model) = (settings.output, &discretisation.model);
+        let parameters =
+            model.parameters.iter().map(|parameter| (column(parameter), value_of(model, parameter))).collect();
+        let drawn: Vec<_> = model.drawn.iter().filter(|quantity| !hidden.contains(&quantity.name)).cloned().collect();
+        let is_wanted = plugins.iter().any(|made| made.plugin.wants_frames()) && !drawn.is_empty();
+        let frames = is_wanted.then(|| stopwatch.time("output", || Frames::new(&mut discretisation, drawn, lines)));
+        let (dim, end) = (discretisation.dim(), settings.time.as_ref().map(|time| time.end));
         Ok(Self {
-            name,
-            unknowns,
-            end,
+            frames: frames.transpose()?,
+            interval: settings.time.map(|time| every.unwrap_or((time.end - time.start) / FRAMES)),
+            time: None,
+            outputs: Outputs {
+                plugins,
+                name,
+                dim,
+                end,
+                unknowns,
+                reports: reports.columns.clone(),
+                parameters,
+                stopwatch,
+            },
+            record: Record::default(),
             discretisation,
             reports,
-            output,
-            drawing,
-            frame: None,
-            last: Vec::new(),
-            stopwatch,
         })
     }
 
-    /// Calls every plugin, side by side, and gives the first error.
-    fn each(
-        &mut self,
-        call: impl Fn(&mut dyn Output, &Run) -> cutform_plugin::Result<()> + Sync,
-    ) -> std::result::Result<(), Error> {
-        let run = Run {
-            name: &self.name,
-            dim: self.discretisation.dim(),
-            is_steady: self.end.is_none(),
-            unknowns: self.unknowns,
-            reports: &self.reports.columns,
-        };
-        let plugins = self.output.plugins.par_iter_mut().with_max_len(1);
-        let failures: Vec<_> = self.stopwatch.time("output", || {
-            plugins
-                .filter_map(|made| call(&mut *made.plugin, &run).err().map(|cause| blame(&made.name, &cause)))
-                .collect()
+    pub fn stopwatch(&mut self) -> &mut Stopwatch {
+        &mut self.outputs.stopwatch
+    }
+
+    /// Goes on from what was recorded up to `time`.
+    pub fn restore(&mut self, mut record: Record, time: f64) {
+        self.stopwatch().merge(&Stopwatch(std::mem::take(&mut record.seconds)));
+        (self.record, self.time) = (record, Some(time));
+    }
+
+    /// Starts each plugin, or resumes it if the record holds what it saved.
+    pub fn start(&mut self, folder: &OutputFolder) -> Result<()> {
+        let saved = std::mem::take(&mut self.record.plugins);
+        self.outputs.each(|plugin, name, run| match saved.iter().find(|saved| saved.0 == name) {
+            Some((_, saved)) => plugin.resume(run, saved, folder),
+            None => plugin.start(run, folder),
+        })
+    }
+
+    /// The record, with what each plugin must remember.
+    pub fn save(&self, seconds: Stopwatch) -> Record {
+        let plugins = self.outputs.plugins.iter().map(|made| (made.name.text.clone(), made.plugin.save()));
+        Record { plugins: plugins.collect(), seconds: seconds.0, ..self.record.clone() }
+    }
+
+    /// Evaluates the reports of the newest state. Gives the warnings that it calls for.
+    pub fn measure(&mut self, simulation: &Simulation) -> Vec<Diagnostic> {
+        let (x, mut warnings) = (simulation.values(), Vec::new());
+        self.record.reports = self.outputs.stopwatch.time("reports", || {
+            let reductions = self.reports.reduce(&self.discretisation, &simulation.now(), x);
+            let moment = Moment { reductions: &reductions, ..simulation.now() };
+            self.reports.evaluate(&self.discretisation, &moment, x, (&mut warnings, &mut self.record.raised))
         });
-        let remedy = "check the free space and the permissions of the output folder";
-        failures.into_iter().next().map_or(Ok(()), |failure| Err(Error::Failure(failure.help(remedy))))
+        warnings
     }
 
-    pub fn start(&mut self, folder: &OutputFolder) -> std::result::Result<(), Error> {
-        self.each(|plugin, run| plugin.start(run, folder))
+    /// Records the state just measured, and draws it if that is due.
+    pub fn step(&mut self, simulation: &Simulation, progress: &Progress, folder: &OutputFolder) -> Result<()> {
+        let (&Progress { steps: number, time, step: length, iterations, rejected }, record) = (progress, &self.record);
+        let step =
+            Step { number, time, length, iterations, rejected, reports: &record.reports, warnings: &record.warnings };
+        self.outputs.each(|plugin, _, run| plugin.step(run, &step, folder))?;
+        let intervals = |time: f64| self.interval.map(|interval| (time / interval + 1e-6).floor());
+        let is_due = self.time.is_none_or(|before| intervals(before) != intervals(time));
+        self.time = Some(time);
+        if is_due { self.draw(simulation, folder) } else { Ok(()) }
     }
 
-    /// Records the newest state, which is that after `steps` steps.
-    pub fn record(
+    /// Draws the last recorded state, unless that has been done.
+    pub fn draw(&mut self, simulation: &Simulation, folder: &OutputFolder) -> Result<()> {
+        let Some(frames) = self.frames.as_ref().filter(|_| self.record.drawn_at != self.time) else { return Ok(()) };
+        let samples = self.outputs.stopwatch.time("output", || {
+            let reductions = self.reports.reduce(&self.discretisation, &simulation.now(), simulation.values());
+            Moment { reductions: &reductions, ..simulation.now() }
+                .with(simulation.values(), |state| frames.sample(state))
+        });
+        let frame = frames.frame(self.record.frames, simulation.time(), &samples);
+        (self.record.frames, self.record.drawn_at) = (self.record.frames + 1, self.time);
+        self.outputs.each(|plugin, _, run| plugin.frame(run, &frame, folder))
+    }
+
+    pub fn finish(
         &mut self,
         simulation: &Simulation,
-        steps: usize,
+        status: Status,
+        seconds: &Stopwatch,
         folder: &OutputFolder,
-        warnings: &mut Vec<Diagnostic>,
-    ) -> std::result::Result<(), Error> {
-        let (x, time) = (simulation.values(), simulation.time());
-        let reductions =
-            self.stopwatch.time("reports", || self.reports.reduce(&self.discretisation, &simulation.now(), x));
-        let moment = Moment { reductions: &reductions, ..simulation.now() };
-        let reports =
-            self.stopwatch.time("reports", || self.reports.evaluate(&self.discretisation, &moment, x, warnings));
-        self.last.clone_from(&reports);
-
-        let frame = self.end.map(|end| (time / self.output.every.unwrap_or(end / FRAMES) + 1e-6).floor());
-        let is_due = std::mem::replace(&mut self.frame, frame) != frame || simulation.is_finished();
-        let drawing = self.drawing.take();
-        let due = drawing.as_ref().filter(|_| is_due);
-        let values = self.stopwatch.time("output", || {
-            due.map(|(drawing, sampler)| {
-                sample(&self.discretisation, drawing, moment.with(x, |state| sampler.values(state)))
-            })
-        });
-        let fields = due.zip(values.as_deref()).map(|((drawing, _), values)| Fields {
-            points: &drawing.points,
-            connectivity: &drawing.connectivity,
-            ends: &drawing.ends,
-            values,
-        });
-        let step = Step { number: steps, time, reports: &reports, fields };
-        let result = self.each(|plugin, run| plugin.step(run, &step, folder));
-        self.drawing = drawing;
-        result
+    ) -> Result<()> {
+        let summary = Summary {
+            status,
+            time: simulation.time(),
+            reports: &self.record.reports,
+            counts: &simulation.counts(),
+            seconds: &seconds.phases(),
+            warnings: &self.record.warnings,
+        };
+        self.outputs.each(|plugin, _, run| plugin.finish(run, &summary, folder))
     }
-
-    pub fn finish(&mut self, summary: &Summary, folder: &OutputFolder) -> std::result::Result<(), Error> {
-        self.each(|plugin, run| plugin.finish(run, summary, folder))
-    }
-}
-
-fn drawing(discretisation: &mut Discretisation) -> Result<(Drawing, Sampler)> {
-    let (layout, drawn) = (discretisation.layout.clone(), discretisation.model.drawn.clone());
-    let degree = layout.smoothness().iter().map(|space| space.degree).max().unwrap_or(1);
-    let parts = (PIECES / layout.mesh().cell_count() as f64).powf(1.0 / discretisation.dim() as f64).round();
-    let mut drawing = layout.mesh().drawing((parts as usize).clamp(1, 2 * degree));
-    let entries: Vec<_> = drawn.iter().flat_map(|quantity| quantity.entries.clone()).collect();
-    let sampler = discretisation.sampler(
-        &entries,
-        &drawn[drawn.len() - 1].span,
-        &Arc::new(std::mem::take(&mut drawing.measure)),
-    )?;
-    Ok((drawing, sampler))
-}
-
-/// Sorts the outputs at the sample points into quantities at the vertices.
-fn sample(discretisation: &Discretisation, drawing: &Drawing, outputs: Vec<Vec<f64>>) -> Vec<Sampled> {
-    let mut entries = outputs.into_iter().map(|values| drawing.samples.iter().map(|&at| values[at as usize]).collect());
-    let quantities = discretisation.model.drawn.iter();
-    quantities
-        .map(|q| Sampled {
-            column: column(q),
-            shape: q.shape.clone(),
-            entries: entries.by_ref().take(q.entries.len()).collect(),
-        })
-        .collect()
 }

@@ -7,6 +7,7 @@ use cutform_form::{Binary, Diagnostic, Dimension, Program, Quantity, Reduction, 
 use cutform_plugin::Column;
 use cutform_space::{Point, Scheme};
 
+use super::warnings::raise;
 use crate::place;
 use crate::problem::Discretisation;
 use crate::solve::{Moment, describe_fault};
@@ -36,23 +37,11 @@ pub(crate) struct Reports {
     entries: Vec<Scalar>,
     /// Each needs only the results of those before it.
     tasks: Vec<Task>,
-    has_warned: Vec<bool>,
 }
 
 pub(super) fn column(quantity: &Quantity) -> Column {
     let unit = quantity.dimension.filter(|&dimension| dimension != Dimension::NONE);
     Column { name: quantity.name.clone(), unit: unit.map_or(String::new(), |unit| unit.to_string()) }
-}
-
-/// A column for each entry: `name`, or `name[0]`, `name[1]` and so on.
-fn columns(report: &Quantity) -> impl Iterator<Item = Column> {
-    (0..report.entries.len()).map(|mut at| {
-        let mut indices = String::new();
-        for extent in report.shape.iter().rev() {
-            (indices, at) = (format!("[{}]{indices}", at % extent), at / extent);
-        }
-        Column { name: format!("{}{indices}", report.name), ..column(report) }
-    })
 }
 
 fn points_of(kind: &ReductionKind) -> Vec<Scalar> {
@@ -71,7 +60,7 @@ impl Reports {
     pub fn new(discretisation: &mut Discretisation) -> Result<Self> {
         let model = &discretisation.model;
         let reductions = model.reductions.clone();
-        let columns: Vec<_> = model.reports.iter().flat_map(columns).collect();
+        let columns: Vec<_> = model.reports.iter().flat_map(|report| column(report).entries(&report.shape)).collect();
         let entries: Vec<_> = model.reports.iter().flat_map(|report| report.entries.clone()).collect();
 
         // Reductions of one kind and one depth of nesting share a pass.
@@ -114,7 +103,7 @@ impl Reports {
             })
         };
         let tasks = groups.into_iter().map(task).collect::<Result<_>>()?;
-        Ok(Self { has_warned: vec![false; columns.len()], columns, entries, tasks })
+        Ok(Self { columns, entries, tasks })
     }
 
     /// The value of each reduction.
@@ -127,19 +116,22 @@ impl Reports {
         results
     }
 
-    /// The value of each column, given a moment that holds the reductions. Warns once of each that has none.
+    /// The value of each column, given a moment that holds the reductions.
+    ///
+    /// Warns of each that has none, and of what the forms warn of, unless that is among those `raised` before.
     pub fn evaluate(
-        &mut self,
+        &self,
         discretisation: &Discretisation,
         moment: &Moment,
         x: &[f64],
-        warnings: &mut Vec<Diagnostic>,
+        (warnings, raised): (&mut Vec<Diagnostic>, &mut Vec<String>),
     ) -> Vec<f64> {
         let model = &discretisation.model;
         let values = model.evaluate(&self.entries, |symbol| moment.uniform(symbol));
         let spans = model.reports.iter().flat_map(|report| report.entries.iter().map(|_| &report.span));
         for ((index, value), span) in values.iter().enumerate().zip(spans) {
-            if !value.is_finite() && !std::mem::replace(&mut self.has_warned[index], true) {
+            if !value.is_finite() && !raised.contains(&self.columns[index].name) {
+                raised.push(self.columns[index].name.clone());
                 let what =
                     format!("at t = {}, the report `{}`", crate::short(moment.times[0]), self.columns[index].name);
                 let used = model.reductions_in(&[self.entries[index]]);
@@ -154,6 +146,16 @@ impl Reports {
                         .at(span)
                         .help("look for a division by zero, an empty boundary, a point outside the domain or a `crossing` that finds no zero"),
                 });
+            }
+        }
+        let when =
+            if moment.times[0] > 0.0 { format!("at t = {} s, ", crate::short(moment.times[0])) } else { String::new() };
+        for (warning, mark) in model.warnings.iter().map(|warning| (warning, format!("if {}", warning.span.text()))) {
+            if !raised.contains(&mark)
+                && let Some(message) = raise(model, warning, &|s| moment.uniform(s), &when)
+            {
+                raised.push(mark);
+                warnings.push(message);
             }
         }
         values
@@ -210,7 +212,7 @@ impl Task {
 }
 
 /// Each output at each point; NaN outside the active cells.
-fn probe(layout: &Arc<Layout>, program: &Arc<Program>, points: &[Point], state: &State) -> Vec<Vec<f64>> {
+pub(super) fn probe(layout: &Arc<Layout>, program: &Arc<Program>, points: &[Point], state: &State) -> Vec<Vec<f64>> {
     let (measure, found) = layout.mesh().probes(points);
     let spread = |values: Vec<f64>| {
         let mut all = vec![f64::NAN; points.len()];

@@ -29,7 +29,7 @@ pub(crate) struct Constraints {
 }
 
 /// A problem's `fix` declarations, compiled.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct StrongConditions {
     pub constraints: Constraints,
     /// The components of each field that has a condition.

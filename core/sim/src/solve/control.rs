@@ -1,5 +1,7 @@
 //! Chooses the length of each step.
 
+use crate::checkpoint::Pace;
+
 /// No run takes more steps.
 pub(crate) const STEP_LIMIT: usize = 10_000_000;
 
@@ -18,6 +20,7 @@ pub(crate) enum Control {
 
 #[derive(Clone, Debug)]
 pub(crate) struct TimeSettings {
+    pub start: f64,
     pub end: f64,
     /// The first steps; the last of them repeats.
     pub steps: Vec<f64>,
@@ -32,25 +35,31 @@ pub(crate) struct TimeSettings {
 #[derive(Debug)]
 pub(crate) struct Controller {
     pub settings: TimeSettings,
-    /// The step that takes the place of the given one, if any.
-    chosen: Option<f64>,
-    good_steps: usize,
-    /// The start, the length and the number of the equal steps just taken. Times follow from them without drift.
-    run: (f64, f64, usize),
+    pub pace: Pace,
 }
 
 impl Controller {
     pub fn new(settings: TimeSettings) -> Self {
-        Self { settings, chosen: None, good_steps: 0, run: (0.0, 0.0, 0) }
+        Self { settings, pace: Pace::default() }
+    }
+
+    /// Goes on at an earlier pace, as far as the present settings allow it.
+    pub fn restore(&mut self, pace: Pace) {
+        let longest = match self.settings.control {
+            Control::Fixed => 0.0,
+            Control::Halving => self.settings.steps.iter().copied().fold(0.0, f64::max),
+            Control::Error => f64::INFINITY,
+        };
+        self.pace = Pace { chosen: pace.chosen.filter(|&step| step < longest), ..pace };
     }
 
     /// The end and the length of the next step.
     pub fn propose(&self, now: f64) -> (f64, f64) {
-        let TimeSettings { end, ref steps, control, max_step, .. } = self.settings;
+        let TimeSettings { start, end, ref steps, control, max_step, .. } = self.settings;
         // The given step that covers `now`, and where that ends.
         let (mut given, mut limit) = (steps[0], end);
         if control != Control::Error {
-            let mut ends = steps[..steps.len() - 1].iter().scan(0.0, |sum, &step| {
+            let mut ends = steps[..steps.len() - 1].iter().scan(start, |sum, &step| {
                 *sum += step;
                 Some((step, *sum))
             });
@@ -58,8 +67,8 @@ impl Controller {
                 ends.find(|&(step, until)| until - now > 1e-6 * step).unwrap_or((steps[steps.len() - 1], end));
             limit = if end - limit < 1e-6 * given { end } else { limit };
         }
-        let step = self.chosen.unwrap_or(given).min(max_step);
-        let (start, length, count) = self.run;
+        let step = self.pace.chosen.unwrap_or(given).min(max_step);
+        let (start, length, count) = self.pace.run;
         let time = if step == length { start + (count + 1) as f64 * step } else { now + step };
         match (limit - time) / step {
             ..-1e-9 => (limit, limit - now),
@@ -71,21 +80,21 @@ impl Controller {
 
     /// Notes a good step. `error` is its estimated error over the tolerance, with the order of that estimate.
     pub fn accept(&mut self, now: f64, step: f64, error: Option<(f64, usize)>) {
-        let (start, length, count) = self.run;
-        self.run = if step == length { (start, length, count + 1) } else { (now, step, 1) };
-        self.good_steps += 1;
-        self.chosen = match error.map(|error| self.factor(error)) {
+        let (start, length, count) = self.pace.run;
+        self.pace.run = if step == length { (start, length, count + 1) } else { (now, step, 1) };
+        self.pace.good_steps += 1;
+        self.pace.chosen = match error.map(|error| self.factor(error)) {
             // A step of the same length can keep the factors of the matrix.
             Some(1.0..1.2) => Some(step),
             Some(factor) => Some((step * factor).max(self.settings.min_step)),
-            None => self.chosen.filter(|_| self.good_steps < PATIENCE),
+            None => self.pace.chosen.filter(|_| self.pace.good_steps < PATIENCE),
         };
     }
 
     /// Notes a step that was too inexact, or failed if `error` is `None`. Says whether a shorter one may be tried.
     pub fn reject(&mut self, step: f64, error: Option<(f64, usize)>) -> bool {
         let shorter = step * error.map_or(0.5, |error| self.factor(error));
-        (self.chosen, self.good_steps) = (Some(shorter), 0);
+        (self.pace.chosen, self.pace.good_steps) = (Some(shorter), 0);
         self.settings.control != Control::Fixed && shorter >= self.settings.min_step
     }
 
@@ -101,6 +110,7 @@ mod tests {
     /// The lengths of the steps taken, if a step fails whenever `fails` holds for its start and length.
     fn steps(end: f64, given: &[f64], control: Control, fails: impl Fn(f64, f64) -> bool) -> Vec<f64> {
         let settings = TimeSettings {
+            start: 0.0,
             end,
             steps: given.to_vec(),
             order: 1,

@@ -15,6 +15,7 @@ pub(super) enum Cause {
     /// The line search found nothing; perhaps because a term is not finite along the update.
     NoDescent(Option<Box<Fault>>),
     TooManyIterations,
+    Stopped,
 }
 
 #[derive(Debug)]
@@ -44,7 +45,7 @@ impl Failure {
     /// Whether it happened before any iteration could matter, so that a shorter step would fail alike.
     pub fn is_immediate(&self) -> bool {
         matches!(self.cause, Cause::Fault(_)) && self.iterations <= 1
-            || matches!(self.cause, Cause::Linear(SolveError::TooLarge))
+            || matches!(self.cause, Cause::Linear(SolveError::TooLarge) | Cause::Stopped)
     }
 
     /// `when` names the step, or the steady solve.
@@ -64,6 +65,7 @@ impl Failure {
             Cause::NoDescent(None) => {
                 Diagnostic::new(format!("{when} failed: Newton's method is stuck in iteration {}", self.iterations))
             }
+            Cause::Stopped => Diagnostic::new(format!("{when} was interrupted")),
             Cause::TooManyIterations => Diagnostic::new(format!(
                 "{when} failed: Newton's method did not converge in {} iterations",
                 self.iterations

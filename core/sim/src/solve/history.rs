@@ -3,6 +3,8 @@
 use cutform_assembly::State;
 use cutform_form::Symbol;
 
+use crate::checkpoint::PastState;
+
 /// BDF2 is stable only while a step is at most 1 + √2 times the one before. A longer one is taken by Euler's method,
 /// and is not predicted either.
 const LARGEST_RATIO: f64 = 2.414;
@@ -37,26 +39,17 @@ impl Moment<'_> {
 }
 
 #[derive(Clone, Debug)]
-struct Entry {
-    time: f64,
-    /// The step that led here, which is more exact than a difference of times.
-    step: f64,
-    rates: [f64; 2],
-    values: Vec<f64>,
-}
-
-#[derive(Clone, Debug)]
 pub(crate) struct History {
     /// The newest first.
-    entries: Vec<Entry>,
+    pub entries: Vec<PastState>,
     /// The order of the scheme.
     order: usize,
     cell_size: f64,
 }
 
 impl History {
-    pub fn new(values: Vec<f64>, order: usize, cell_size: f64) -> Self {
-        Self { entries: vec![Entry { time: 0.0, step: 0.0, rates: [0.0; 2], values }], order, cell_size }
+    pub fn new(time: f64, values: Vec<f64>, order: usize, cell_size: f64) -> Self {
+        Self { entries: vec![PastState { time, step: 0.0, rates: [0.0; 2], values }], order, cell_size }
     }
 
     pub fn time(&self) -> f64 {
@@ -73,7 +66,7 @@ impl History {
     }
 
     pub fn push(&mut self, time: f64, step: f64, values: Vec<f64>) {
-        self.entries.insert(0, Entry { time, step, rates: self.next(time, step).rates, values });
+        self.entries.insert(0, PastState { time, step, rates: self.next(time, step).rates, values });
         self.entries.truncate(3);
     }
 

@@ -4,12 +4,15 @@
 //! A field that is zero has no size to go by. For it the solver measures how far rounding in the equations moves it.
 
 use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
-use cutform_linear::{SolveError, Solver};
+use cutform_linear::{Experience, Method, SolveError, Solver};
 
 use super::Moment;
 use super::failure::{Cause, Failure};
 use super::system::{Residual, System};
+use crate::checkpoint::{Factors, Linearisation};
 
 /// The tolerance of the one solve that a linear problem needs.
 const LINEAR_TOLERANCE: f64 = 1e-13;
@@ -30,6 +33,9 @@ const START_SHARE: f64 = 1e-2;
 /// Updates below this relative size are taken whole, and end the iteration if they stop shrinking.
 const TINY: f64 = 1e-6;
 
+/// In the order in which checkpoints number them.
+const METHODS: [Method; 3] = [Method::Single, Method::Double, Method::Pivoted];
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct NewtonSettings {
     /// The relative error allowed in each field.
@@ -46,6 +52,10 @@ pub(super) struct Newton {
     fields: Vec<Range<usize>>,
     /// All iterations so far, those of failed solves too.
     pub iterations: usize,
+    /// Where the Jacobian that the solver has factorised was assembled.
+    factored_at: Option<Arc<Linearisation>>,
+    /// Once this is set, every solve fails at its next iteration.
+    pub stop: Arc<AtomicBool>,
 }
 
 fn peak(values: &[f64]) -> f64 {
@@ -65,7 +75,26 @@ impl Newton {
             solver,
             fields: system.declared().map(|field| field.1).collect(),
             iterations: 0,
+            factored_at: None,
+            stop: Arc::default(),
         }
+    }
+
+    /// The recipe for the solver's present factors.
+    pub fn factors(&self) -> Option<Factors> {
+        let Experience { method, probation, fresh_rate, waste } = self.solver.experience()?;
+        let (point, method) = (self.factored_at.as_deref()?.clone(), METHODS.iter().position(|&m| m == method)?);
+        Some(Factors { point, method, probation, fresh_rate, waste })
+    }
+
+    /// Follows such a recipe. If that fails, the next solve makes factors of its own.
+    pub fn restore(&mut self, system: &mut System, factors: Factors) {
+        let Factors { point: Linearisation { times, rates, values: [x, a, b] }, method, probation, fresh_rate, waste } =
+            factors;
+        let cell_size = system.layout.mesh().grid().cell_size();
+        system.linearise(&Moment { times, rates, past: [&a, &b], cell_size, reductions: &[] }, &x);
+        let experience = Experience { method: METHODS[method.min(2)], probation, fresh_rate, waste };
+        self.factored_at = self.solver.restore(system.matrix(), experience).ok().and(system.point.clone());
     }
 
     /// The largest entry of each field.
@@ -119,7 +148,9 @@ impl Newton {
         let mut forcing = if system.is_linear { LINEAR_TOLERANCE } else { FIRST_FORCING };
         let (mut keep_jacobian, mut previous) = (false, None::<Vec<f64>>);
         while log.iterations < self.settings.iterations {
-            if !residual.is_finite() {
+            if self.stop.load(Ordering::Relaxed) {
+                return Err(Cause::Stopped);
+            } else if !residual.is_finite() {
                 return Err(Cause::Linear(SolveError::NotFinite));
             } else if peak(&residual.values) == 0.0 {
                 return Ok(());
@@ -130,6 +161,9 @@ impl Newton {
                 system.restrict(&mut residual.values);
             }
             let mut update = self.solver.solve(system.matrix(), &residual.values, forcing).map_err(Cause::Linear)?;
+            if self.solver.is_fresh() {
+                self.factored_at.clone_from(&system.point);
+            }
             system.restrict(&mut update);
             let whole = stepped(x, &update, 1.0);
             if system.is_linear {

@@ -4,13 +4,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use cutform_assembly::{Assembler, Integral, Layout, Pattern};
-use cutform_form::{Diagnostic, Result};
+use cutform_form::{Diagnostic, Quantity, Result, Scalar};
 use cutform_linear::{Matrix, SolveError, Solver};
 
 use super::constraints::Constraints;
 use super::system::unknowns_of;
 use super::{Moment, describe_fault};
-use crate::problem::Discretisation;
+use crate::problem::{Discretisation, Start};
 
 /// A linear problem with a constant matrix, on some of the unknowns.
 #[derive(Debug)]
@@ -55,11 +55,11 @@ impl Projection {
         Ok(Self { layout: layout.clone(), assembler, unknowns, pattern, values, solver })
     }
 
-    /// Overwrites its unknowns in `x`.
+    /// Overwrites its unknowns in `x`, which on entry hold a load to add to that of the integrals.
     pub fn apply(&mut self, moment: &Moment, x: &mut [f64]) -> Result<()> {
         let (zero, mut residual) = (vec![0.0; x.len()], vec![[0.0; 2]; x.len()]);
         moment.with(&zero, |state| self.assembler.residual(state, &mut residual));
-        let right: Vec<_> = self.unknowns.iter().map(|&unknown| -residual[unknown][0]).collect();
+        let right: Vec<_> = self.unknowns.iter().map(|&unknown| x[unknown] - residual[unknown][0]).collect();
         let matrix = Matrix { starts: &self.pattern.starts, columns: &self.pattern.columns, values: &self.values };
         let solution = self.solver.solve(matrix, &right, 1e-14).map_err(|error| {
             let fault = moment.with(&zero, |state| self.assembler.fault(state));
@@ -76,11 +76,32 @@ fn unsolved(error: SolveError) -> Diagnostic {
         .help("raise `grid.quadrature`")
 }
 
-/// The unknowns at the start: each initial value projected with a ghost penalty, and zero elsewhere.
-pub(super) fn initial_values(discretisation: &mut Discretisation) -> Result<Vec<f64>> {
+/// The unknowns at the start: each given field projected with a ghost penalty, and zero elsewhere.
+///
+/// The fields of another run take the place of initial values.
+pub(super) fn initial_values(
+    discretisation: &mut Discretisation,
+    start: Option<&Start>,
+    time: f64,
+) -> Result<Vec<f64>> {
     let layout = discretisation.layout.clone();
-    let (mut x, mut terms, mut unknowns) = (vec![0.0; layout.size()], Vec::new(), Vec::new());
-    for (field, value) in discretisation.model.initial.clone() {
+    let (mut x, mut projected) = (vec![0.0; layout.size()], Vec::new());
+    let mut given = discretisation.model.initial.clone();
+    for (start, taken) in start.iter().flat_map(|start| start.fields.iter().map(move |taken| (start, taken))) {
+        given.retain(|given| given.0 != taken.field);
+        let field = &discretisation.model.fields[taken.field];
+        if let Some(values) = start.coefficients(taken, field.components.len()) {
+            x[layout.unknowns(&field.components)].copy_from_slice(values);
+        } else {
+            start.add_load(taken, discretisation, &mut x);
+            let (entries, span) = (vec![Scalar::ZERO; field.components.len()], field.span.clone());
+            projected.push((
+                taken.field,
+                Quantity { name: String::new(), shape: Vec::new(), entries, dimension: None, span },
+            ));
+        }
+    }
+    for (field, value) in given {
         let (model, components) = (&discretisation.model, discretisation.model.fields[field].components.clone());
         let constants: Option<Vec<f64>> =
             value.entries.iter().map(|&entry| model.as_constant(entry).filter(|c| c.is_finite())).collect();
@@ -89,27 +110,22 @@ pub(super) fn initial_values(discretisation: &mut Discretisation) -> Result<Vec<
             Some(constants) => {
                 components.zip(constants).for_each(|(c, constant)| x[layout.unknowns(&(c..c + 1))].fill(constant))
             }
-            None => {
-                let space = layout.space(components.start);
-                terms.extend(discretisation.model.projection(
-                    field,
-                    &value,
-                    space.continuity() + 1..space.degree() + 1,
-                ));
-                unknowns.extend(layout.unknowns(&components));
-            }
+            None => projected.push((field, value)),
         }
+    }
+
+    let (mut terms, mut unknowns) = (Vec::new(), Vec::new());
+    for (field, value) in projected {
+        let components = discretisation.model.fields[field].components.clone();
+        let space = layout.space(components.start);
+        terms.extend(discretisation.model.projection(field, &value, space.continuity() + 1..space.degree() + 1));
+        unknowns.extend(layout.unknowns(&components));
     }
     if !terms.is_empty() {
         unknowns.sort_unstable();
-        let (integrals, zero) = (discretisation.integrals(&terms)?, x.clone());
-        let moment = Moment {
-            times: [0.0; 3],
-            rates: [0.0; 2],
-            past: [&zero; 2],
-            cell_size: layout.mesh().grid().cell_size(),
-            reductions: &[],
-        };
+        let (integrals, zero) = (discretisation.integrals(&terms)?, vec![0.0; x.len()]);
+        let cell_size = layout.mesh().grid().cell_size();
+        let moment = Moment { times: [time; 3], rates: [0.0; 2], past: [&zero; 2], cell_size, reductions: &[] };
         Projection::new(&layout, integrals, (unknowns, &[]), &Constraints::default(), &moment)?
             .apply(&moment, &mut x)?;
     }

@@ -1,6 +1,8 @@
 //! Takes a problem from its initial state to its end.
 
-use cutform_assembly::Integral;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
 use cutform_form::Diagnostic;
 use cutform_linear::{Solver, Statistics};
 
@@ -10,8 +12,8 @@ use super::history::History;
 use super::newton::Newton;
 use super::projection::initial_values;
 use super::system::too_large;
-use super::{Moment, NewtonSettings, StrongConditions, System, TimeSettings};
-use crate::problem::Discretisation;
+use super::{Moment, System, TimeSettings};
+use crate::checkpoint::Snapshot;
 use crate::stopwatch::Stopwatch;
 use crate::{Error, Problem, short};
 
@@ -28,7 +30,7 @@ const PERSISTENT: f64 = 1e-12;
 const IMPATIENT: f64 = 0.05;
 
 /// What one call of [`Simulation::advance`] did.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Progress {
     /// The steps taken so far; 0 for a steady solve.
     pub steps: usize,
@@ -57,40 +59,40 @@ pub struct Simulation {
     steps: usize,
     rejected: usize,
     is_finished: bool,
+    /// The work done before the checkpoint that it was restored from.
+    earlier: Vec<(String, usize)>,
 }
 
 impl Simulation {
     /// Projects the initial fields, and prepares the matrix and its solver.
     pub fn new(mut problem: Problem) -> Result<Self, Error> {
-        Self::of_parts(&mut problem.discretisation, problem.integrals, problem.strong, problem.time, problem.newton)
+        Self::of(&mut problem, None)
     }
 
-    pub(crate) fn of_parts(
-        discretisation: &mut Discretisation,
-        integrals: Vec<Integral>,
-        strong: StrongConditions,
-        time: Option<TimeSettings>,
-        settings: NewtonSettings,
-    ) -> Result<Self, Error> {
+    /// Takes the equations out of `problem`, and starts from its beginning or from a snapshot.
+    pub(crate) fn of(problem: &mut Problem, snapshot: Option<Snapshot>) -> Result<Self, Error> {
         let start = std::time::Instant::now();
+        let (integrals, strong) = (std::mem::take(&mut problem.integrals), std::mem::take(&mut problem.strong));
+        let (discretisation, time) = (&mut problem.discretisation, problem.settings.time.clone());
         let (layout, fields) = (discretisation.layout.clone(), discretisation.model.fields.clone());
-        let mut history = History::new(
-            vec![0.0; layout.size()],
-            time.as_ref().map_or(0, |time| time.order),
-            layout.mesh().grid().cell_size(),
-        );
+        let (now, order) = time.as_ref().map_or((0.0, 0), |time| (time.start, time.order));
+        let mut history = History::new(now, vec![0.0; layout.size()], order, layout.mesh().grid().cell_size());
         let prepare = || {
             let system = System::new(&layout, &fields, integrals, strong, &history.now())?;
             let solver = Solver::new(system.matrix(), &system.unknowns());
             Ok::<_, Diagnostic>((solver.map_err(too_large)?, system))
         };
-        let (prepared, values) = rayon::join(prepare, || initial_values(discretisation));
+        let values = || match &snapshot {
+            Some(_) => Ok(history.values().to_vec()),
+            None => initial_values(discretisation, problem.start.as_ref(), now),
+        };
+        let (prepared, values) = rayon::join(prepare, values);
         let (solver, mut system) = prepared?;
         history.replace(values?);
         system.stopwatch.add("setup", start.elapsed());
 
-        let newton = Newton::new(settings, &system, solver);
-        Ok(Self {
+        let newton = Newton::new(problem.settings.newton, &system, solver);
+        let mut simulation = Self {
             records: newton.peaks(history.values()),
             evolving: discretisation.model.evolving(),
             system,
@@ -101,7 +103,59 @@ impl Simulation {
             steps: 0,
             rejected: 0,
             is_finished: false,
-        })
+            earlier: Vec::new(),
+        };
+        snapshot.map_or(Ok(()), |snapshot| simulation.restore(snapshot))?;
+        Ok(simulation)
+    }
+
+    /// All that [`Self::of`] needs to go on from here. It is whole only after a step that succeeded.
+    pub(crate) fn snapshot(&self) -> Snapshot {
+        Snapshot {
+            states: self.history.entries.clone(),
+            pace: self.controller.as_ref().map(|controller| controller.pace),
+            records: self.records.clone(),
+            predictor: self.predictor,
+            counts: self.counts().into_iter().map(|(name, count)| (name.to_owned(), count)).collect(),
+            factors: self.controller.as_ref().and_then(|_| self.newton.factors()),
+        }
+    }
+
+    fn restore(&mut self, snapshot: Snapshot) -> Result<(), Diagnostic> {
+        if (snapshot.states[0].values.len(), snapshot.records.len()) != (self.values().len(), self.records.len()) {
+            return Err(Diagnostic::new("cannot resume: the checkpoint has another number of unknowns")
+                .help("start from its fields with `start.from` instead"));
+        }
+        (self.history.entries, self.records, self.predictor) = (snapshot.states, snapshot.records, snapshot.predictor);
+        self.earlier = snapshot.counts;
+        let mut take =
+            |name: &str| self.earlier.iter_mut().find(|c| c.0 == name).map_or(0, |c| std::mem::take(&mut c.1));
+        (self.steps, self.rejected, self.newton.iterations) =
+            (take("steps"), take("rejected_steps"), take("newton_iterations"));
+        self.is_finished = true;
+        if let Some((controller, pace)) = self.controller.as_mut().zip(snapshot.pace) {
+            controller.restore(pace);
+            self.is_finished = self.history.time() >= controller.settings.end * (1.0 - 1e-12);
+        }
+        if let Some(factors) = snapshot.factors.filter(|_| !self.is_finished) {
+            self.newton.restore(&mut self.system, factors);
+        }
+        Ok(())
+    }
+
+    /// Makes [`Self::advance`] fail soon after `stop` is set.
+    pub(crate) fn heed(&mut self, stop: &Arc<AtomicBool>) {
+        self.newton.stop = stop.clone();
+    }
+
+    /// The steps taken; 0 for a steady problem.
+    pub fn steps(&self) -> usize {
+        self.steps
+    }
+
+    /// All Newton iterations so far.
+    pub fn iterations(&self) -> usize {
+        self.newton.iterations
     }
 
     /// The time reached.
@@ -290,7 +344,8 @@ impl Simulation {
 
     pub(crate) fn counts(&self) -> Vec<(&'static str, usize)> {
         let linear = self.statistics();
-        vec![
+        let earlier = |name| self.earlier.iter().find(|count| count.0 == name).map_or(0, |count| count.1);
+        let own = [
             ("steps", self.steps),
             ("rejected_steps", self.rejected),
             ("newton_iterations", self.newton.iterations),
@@ -299,7 +354,8 @@ impl Simulation {
             ("factorisations", linear.factorisations.iter().sum()),
             ("fallback_factorisations", linear.factorisations[1..].iter().sum()),
             ("linear_iterations", linear.iterations),
-        ]
+        ];
+        own.map(|(name, count)| (name, count.saturating_add(earlier(name)))).into()
     }
 
     pub(crate) fn stopwatch(&self) -> Stopwatch {

@@ -10,6 +10,7 @@ use cutform_linear::{Buffer, Matrix, SolveError, Unknown};
 use super::constraints::{Constraints, StrongConditions};
 use super::projection::Projection;
 use super::{Moment, levels};
+use crate::checkpoint::Linearisation;
 use crate::stopwatch::Stopwatch;
 
 /// Below this sensitivity a gauge takes over. It is generous, since quadrature need not be exact.
@@ -40,8 +41,8 @@ pub struct System {
     pub(super) is_linear: bool,
     assembler: Assembler,
     values: Buffer<f64>,
-    /// The weights of `dt` with which `values` were assembled, once they have been.
-    rates: Option<[f64; 2]>,
+    /// Where `values` were assembled, once they have been.
+    pub(super) point: Option<Arc<Linearisation>>,
     constraints: Constraints,
     prescribed: Option<Projection>,
     /// The fields whose level nothing sets.
@@ -91,7 +92,7 @@ impl System {
             is_linear,
             values: Buffer::new(assembler.pattern().columns.len()).map_err(too_large)?,
             assembler,
-            rates: None,
+            point: None,
             constraints,
             prescribed,
             floating: Vec::new(),
@@ -148,17 +149,20 @@ impl System {
 
     /// Assembles the Jacobian, unless it cannot have changed, and says whether it did.
     pub(super) fn linearise(&mut self, moment: &Moment, x: &[f64]) -> bool {
-        let previous = self.rates.replace(moment.rates);
-        let assemble = if previous == self.rates { Assembler::refresh_jacobian } else { Assembler::jacobian };
-        if previous == self.rates && !self.assembler.varies() {
+        let is_first = self.point.is_none();
+        let has_same_step = self.point.as_ref().is_some_and(|point| point.rates == moment.rates);
+        if has_same_step && !self.assembler.varies() {
             return false;
         }
+        let assemble = if has_same_step { Assembler::refresh_jacobian } else { Assembler::jacobian };
+        let values = [x, moment.past[0], moment.past[1]].map(<[f64]>::to_vec);
+        self.point = Some(Arc::new(Linearisation { times: moment.times, rates: moment.rates, values }));
         self.counts[1] += 1;
         self.stopwatch.time("assembly", || {
             moment.with(x, |state| assemble(&self.assembler, state, &mut self.values));
             self.constraints.replace_rows(self.assembler.pattern(), &mut self.values);
         });
-        if previous.is_none() {
+        if is_first {
             let start = std::time::Instant::now();
             self.settle_levels();
             self.stopwatch.add("setup", start.elapsed());

@@ -4,28 +4,28 @@ mod canvas;
 mod scale;
 
 use cutform_plugin::{
-    Fields, Folder, Kind, OptionKind, OptionSpec, Output, Plugin, Result, Run, Sampled, Step, register,
+    Folder, Frame, Kind, OptionKind, OptionSpec, Options, Output, Plugin, Result, Run, Sampled, register,
 };
 
 use self::canvas::{Align, Canvas, Colours, INK, SHADES};
 use self::scale::{Ticks, with_prefix};
+use crate::names::file_stem;
 
 register! {
     Plugin {
         name: "png",
         summary: "a picture of each field of a two-dimensional problem",
-        options: &[OptionSpec {
-            name: "size",
-            kind: OptionKind::Number { unit: "1" },
-            default: Some("720"),
-            summary: "pixels along the longer side of the domain, from 100 to 4000",
-        }],
-        kind: Kind::Output(|options| match options.number("size")? {
-            size @ 100.0..=4000.0 => Ok(Box::new(Pictures { size, frames: 0, frame: None })),
-            size => Err(format!("`size` is {size}, but must lie between 100 and 4000")),
-        }),
+        options: &[SIZE],
+        kind: Kind::Output(|options| Ok(Box::new(Pictures::new(options)?))),
     }
 }
+
+pub(crate) const SIZE: OptionSpec = OptionSpec {
+    name: "size",
+    kind: OptionKind::Number { unit: "1" },
+    default: Some("720"),
+    summary: "pixels along the longer side of the domain, from 100 to 4000",
+};
 
 /// The margins around the domain, in pixels.
 const LEFT: usize = 72;
@@ -36,14 +36,13 @@ const BOTTOM: usize = 50;
 /// The least room for the domain, so that the title and the colour bar fit beside a thin one.
 const LEAST: [usize; 2] = [320, 150];
 
-struct Pictures {
+pub(crate) struct Pictures {
     size: f64,
-    frames: usize,
-    frame: Option<Frame>,
+    sheet: Option<Sheet>,
 }
 
 /// What all pictures of a run share.
-struct Frame {
+struct Sheet {
     /// The axes, already drawn.
     canvas: Canvas,
     /// The height of the colour bar.
@@ -52,37 +51,37 @@ struct Frame {
     pixels: Vec<(u32, [u32; 3], [f32; 3])>,
 }
 
-impl Output for Pictures {
-    fn wants_fields(&self) -> bool {
-        true
+impl Pictures {
+    pub fn new(options: &Options) -> Result<Self> {
+        match options.number("size")? {
+            size @ 100.0..=4000.0 => Ok(Self { size, sheet: None }),
+            size => Err(format!("`size` is {size}, but must lie between 100 and 4000")),
+        }
     }
 
-    fn step(&mut self, run: &Run, step: &Step, folder: &dyn Folder) -> Result<()> {
-        let Some(fields) = step.fields.filter(|_| run.dim == 2) else { return Ok(()) };
-        let frame = self.frame.get_or_insert_with(|| Frame::new(&fields, self.size));
-        let time = if run.is_steady { String::new() } else { format!("t = {}", with_prefix(step.time, "s")) };
-        let mut stems = Vec::new();
-        for field in fields.values {
-            let name = format!("{}_{:04}.png", file_stem(&field.column.name, &mut stems), self.frames);
-            folder.write(&name, &frame.draw(field, &time)?)?;
+    /// The name and the PNG file of each field; none unless the problem has two dimensions.
+    pub fn draw<'a>(&mut self, run: &Run, frame: &Frame<'a>) -> Result<Vec<(&'a str, Vec<u8>)>> {
+        if run.dim != 2 {
+            return Ok(Vec::new());
         }
-        self.frames += 1;
-        Ok(())
+        let sheet = self.sheet.get_or_insert_with(|| Sheet::new(frame, self.size));
+        let time = run.end.map_or(String::new(), |_| format!("t = {}", with_prefix(frame.time, "s")));
+        frame.values.iter().map(|field| Ok((field.column.name.as_str(), sheet.draw(field, &time)?))).collect()
     }
 }
 
-/// A short, harmless stem for a name, which differs from all `taken` also where the file system ignores case.
-fn file_stem(name: &str, taken: &mut Vec<String>) -> String {
-    let plain: String = name.chars().take(40).map(|c| if c.is_alphanumeric() { c } else { '_' }).collect();
-    let mut stem = plain.clone();
-    for number in 2.. {
-        if !taken.contains(&stem.to_lowercase()) {
-            break;
-        }
-        stem = format!("{plain}-{number}");
+impl Output for Pictures {
+    fn wants_frames(&self) -> bool {
+        true
     }
-    taken.push(stem.to_lowercase());
-    stem
+
+    fn frame(&mut self, run: &Run, frame: &Frame, folder: &dyn Folder) -> Result<()> {
+        let mut stems = Vec::new();
+        for (name, file) in self.draw(run, frame)? {
+            folder.write(&format!("{}_{:04}.png", file_stem(name, &mut stems), frame.number), &file)?;
+        }
+        Ok(())
+    }
 }
 
 fn range(values: impl Iterator<Item = f64>) -> [f64; 2] {
@@ -91,9 +90,9 @@ fn range(values: impl Iterator<Item = f64>) -> [f64; 2] {
         .fold([f64::MAX, f64::MIN], |[low, high], value| [low.min(value), high.max(value)])
 }
 
-impl Frame {
-    fn new(fields: &Fields, size: f64) -> Self {
-        let bounds = [0, 1].map(|axis| range(fields.points.iter().map(|point| point[axis])));
+impl Sheet {
+    fn new(frame: &Frame, size: f64) -> Self {
+        let bounds = [0, 1].map(|axis| range(frame.points.iter().map(|point| point[axis])));
         let zoom = size / bounds.iter().map(|[low, high]| high - low).fold(0.0, f64::max);
         let [width, height] = bounds.map(|[low, high]| (((high - low) * zoom).round() as usize).max(1));
         let room = [width.max(LEAST[0]), height.max(LEAST[1])];
@@ -119,9 +118,9 @@ impl Frame {
         canvas.text(&format!("x, y [{prefix}m]"), [left + width / 2, top + height + 40], Align::Centre);
 
         let mut pixels = Vec::new();
-        for cell in fields.cells() {
+        for cell in frame.cells() {
             for triangle in cell[1..].windows(2).map(|edge| [cell[0], edge[0], edge[1]]) {
-                let corners = triangle.map(|vertex| fields.points[vertex as usize]).map(|[x, y, _]| to_pixel(x, y));
+                let corners = triangle.map(|vertex| frame.points[vertex as usize]).map(|[x, y, _]| to_pixel(x, y));
                 canvas.cover(corners, |pixel, weights| pixels.push((pixel, triangle, weights)));
             }
         }

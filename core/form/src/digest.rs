@@ -1,0 +1,65 @@
+//! Tells whether two models say the same, however their texts are laid out.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use crate::graph::Node;
+use crate::{Binary, Model, ReductionKind, Scalar, Symbol};
+
+fn hash(value: impl Hash) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    value.hash(&mut hasher);
+    hasher.finish()
+}
+
+impl Model {
+    /// Whether the fields, the equations, the start and the reports are those of `other`.
+    pub fn solves_the_same_as(&self, other: &Self) -> bool {
+        self.digest() == other.digest()
+    }
+
+    fn digest(&self) -> u64 {
+        let mut reductions = Vec::new();
+        for reduction in &self.reductions {
+            let (region, points) = match &reduction.kind {
+                ReductionKind::Integral(region) | ReductionKind::Minimum(region) | ReductionKind::Maximum(region) => {
+                    (Some(region), Vec::new())
+                }
+                ReductionKind::At(point) => (None, point.clone()),
+                ReductionKind::Crossing(from, to) => (None, [&from[..], to].concat()),
+            };
+            let values = self.digests(&[points, vec![reduction.operand]].concat(), &reductions);
+            reductions.push(hash((std::mem::discriminant(&reduction.kind), region, values)));
+        }
+        let of = |values: &[Scalar]| self.digests(values, &reductions);
+        let terms = self.terms.iter().map(|term| (term, false));
+        let terms = terms.chain(self.fixes.iter().map(|fix| (&fix.projection, true)));
+        let mut unordered: Vec<_> = terms
+            .map(|(term, is_strong)| hash((is_strong, &term.region, of(&[term.integrand]))))
+            .chain(self.initial.iter().map(|(field, value)| hash((field, of(&value.entries)))))
+            .collect();
+        unordered.sort_unstable();
+        let fields: Vec<_> = self.fields.iter().map(|field| (&field.name, &field.components)).collect();
+        let reports: Vec<_> = self.reports.iter().map(|report| (&report.name, of(&report.entries))).collect();
+        hash((fields, unordered, reports))
+    }
+
+    /// Hashes that do not depend on the order in which the nodes were made.
+    fn digests(&self, values: &[Scalar], reductions: &[u64]) -> Vec<u64> {
+        let (tape, mut digests) = (self.graph.tape(values), Vec::<u64>::new());
+        for &node in &tape.nodes {
+            let mut operands: Vec<_> = node.operands().map(|operand| digests[operand.index()]).collect();
+            if let Node::Binary(op, ..) = node
+                && !matches!(op, Binary::Divide | Binary::Power | Binary::Atan2 | Binary::Less | Binary::LessEqual)
+            {
+                operands.sort_unstable();
+            }
+            digests.push(match node {
+                // `0.5 um` and `500 nm` may differ in the last digit.
+                Node::Constant(bits) => hash(format!("{:.12e}", f64::from_bits(bits))),
+                Node::Symbol(Symbol::Reduction(index)) => reductions[index as usize],
+                _ => hash((node.map(|_| Scalar::ZERO), operands)),
+            });
+        }
+        tape.roots.iter().map(|root| digests[root.index()]).collect()
+    }
+}

@@ -1,0 +1,191 @@
+//! What a checkpoint holds, and its bytes.
+//!
+//! A file is `MAGIC`, the version as a little-endian `u32`, a [`Checkpoint`] in the postcard format, and the CRC-32 of
+//! all that. postcard writes no names, so **any change to these types needs a new version**, with a migration from
+//! this one and a sample in `tests/checkpoints/`.
+
+use serde::{Deserialize, Serialize};
+
+const MAGIC: &[u8; 8] = b"cutform\0";
+const VERSION: u32 = 1;
+
+#[derive(Debug, Deserialize, Serialize)]
+pub(crate) struct Checkpoint {
+    /// The version of cutform that wrote it.
+    pub program: String,
+    pub input: Input,
+    pub spaces: Spaces,
+    pub solve: Snapshot,
+    pub record: Record,
+    /// The files of the run; with their contents, if they are appended to.
+    pub files: Vec<(String, Option<Vec<u8>>)>,
+}
+
+/// The resolved case, and the name and text of each of its forms.
+#[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
+pub(crate) struct Input {
+    pub case: String,
+    pub forms: Vec<(String, String)>,
+}
+
+/// All that gives the unknowns their meaning, without the forms or the geometry's plugin.
+///
+/// Unknowns go field by field, then component by component. Within one they are the coefficients of the B-splines that
+/// do not vanish on `cells`, the first axis running fastest.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct Spaces {
+    pub grid: GridBox,
+    /// Gauss points along each axis.
+    pub points: usize,
+    /// The position of each active cell, and the share of it that lies inside the shape.
+    pub cells: Vec<([usize; 3], f64)>,
+    /// The declared fields. The multipliers of gauges follow their unknowns.
+    pub fields: Vec<FieldSpace>,
+}
+
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct GridBox {
+    pub from: Vec<f64>,
+    pub to: Vec<f64>,
+    pub cells: Vec<usize>,
+    pub periodic: [bool; 3],
+    pub angle: f64,
+}
+
+#[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
+pub(crate) struct FieldSpace {
+    pub name: String,
+    pub components: usize,
+    /// The degree and the continuity; `None` for a global number.
+    pub splines: Option<[usize; 2]>,
+}
+
+/// A simulation between two steps.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct Snapshot {
+    /// The last states, the newest first.
+    pub states: Vec<PastState>,
+    /// `None` for a steady problem.
+    pub pace: Option<Pace>,
+    /// The largest that each field has been.
+    pub records: Vec<f64>,
+    /// The degree of extrapolation for the next step.
+    pub predictor: usize,
+    /// Steps, Newton iterations and the like, by name.
+    pub counts: Vec<(String, usize)>,
+    pub factors: Option<Factors>,
+}
+
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct PastState {
+    pub time: f64,
+    /// The step that led here, which is more exact than a difference of times.
+    pub step: f64,
+    /// The weights of `dt` in that step.
+    pub rates: [f64; 2],
+    pub values: Vec<f64>,
+}
+
+/// What the step control remembers.
+#[derive(Clone, Copy, Debug, Default, Deserialize, Serialize)]
+pub(crate) struct Pace {
+    /// The step that takes the place of the given one, if any.
+    pub chosen: Option<f64>,
+    pub good_steps: usize,
+    /// The start, the length and the number of the equal steps just taken. Times follow from them without drift.
+    pub run: (f64, f64, usize),
+}
+
+/// The recipe for the linear solver's factors. With the same factors, a resumed run repeats every digit.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct Factors {
+    pub point: Linearisation,
+    /// Single precision, double precision or pivoted, from 0.
+    pub method: usize,
+    pub probation: usize,
+    pub fresh_rate: f64,
+    pub waste: f64,
+}
+
+/// Where a Jacobian was assembled.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct Linearisation {
+    pub times: [f64; 3],
+    pub rates: [f64; 2],
+    /// The unknowns, and their values one and two steps before.
+    pub values: [Vec<f64>; 3],
+}
+
+/// What has been recorded.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+pub(crate) struct Record {
+    /// The number of frames, and the time of the last.
+    pub frames: usize,
+    pub drawn_at: Option<f64>,
+    /// The last value of each report.
+    pub reports: Vec<f64>,
+    /// The cause of each warning, and what marks those that are given only once.
+    pub warnings: Vec<String>,
+    pub raised: Vec<String>,
+    /// What each output plugin saved, by name.
+    pub plugins: Vec<(String, Vec<u8>)>,
+    /// The wall-clock time of each phase.
+    pub seconds: Vec<(String, f64)>,
+}
+
+/// Why bytes are not a checkpoint.
+#[derive(Debug, PartialEq)]
+pub(crate) enum Unreadable {
+    Damaged(&'static str),
+    /// It has this later version.
+    Newer(u32),
+}
+
+impl Checkpoint {
+    pub fn encode(&self) -> Vec<u8> {
+        let head = [&MAGIC[..], &VERSION.to_le_bytes()].concat();
+        let mut bytes = postcard::to_extend(self, head).expect("every sequence has a known length");
+        bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+        bytes
+    }
+
+    pub fn decode(bytes: &[u8]) -> Result<Self, Unreadable> {
+        let cut_short = Unreadable::Damaged("it is cut short");
+        let Some((checked, sum)) = bytes.split_last_chunk::<4>() else { return Err(cut_short) };
+        let Some((magic, rest)) = checked.split_first_chunk::<8>() else { return Err(cut_short) };
+        let Some((version, body)) = rest.split_first_chunk::<4>() else { return Err(cut_short) };
+        match u32::from_le_bytes(*version) {
+            _ if magic != MAGIC => Err(Unreadable::Damaged("it does not begin as a checkpoint does")),
+            _ if crc32fast::hash(checked) != u32::from_le_bytes(*sum) => {
+                Err(Unreadable::Damaged("its checksum is wrong"))
+            }
+            VERSION => postcard::from_bytes(body)
+                .ok()
+                .filter(Self::is_sound)
+                .ok_or(Unreadable::Damaged("its parts do not fit")),
+            other => Err(Unreadable::Newer(other)),
+        }
+    }
+
+    /// Whether everything that is indexed by something else is long enough for it.
+    fn is_sound(&self) -> bool {
+        let (Snapshot { states, factors, predictor, .. }, Spaces { grid, cells, fields, .. }) =
+            (&self.solve, &self.spaces);
+        let dim = grid.cells.len();
+        let is_in_box =
+            |index: &[usize; 3]| (0..3).all(|axis| index[axis] < grid.cells.get(axis).copied().unwrap_or(1));
+        let mut vectors = states.iter().map(|state| &state.values).chain(factors.iter().flat_map(|f| &f.point.values));
+        (1..=3).contains(&states.len())
+            && *predictor <= 3
+            && vectors.all(|values| values.len() == states[0].values.len())
+            && (1..=3).contains(&dim)
+            && [grid.from.len(), grid.to.len()] == [dim; 2]
+            && grid.cells.iter().map(|&count| count as f64).product::<f64>() <= 1e9
+            && !cells.is_empty()
+            && cells.iter().all(|cell| is_in_box(&cell.0))
+            && fields
+                .iter()
+                .filter_map(|field| field.splines)
+                .all(|[degree, continuity]| continuity < degree && degree <= 5)
+    }
+}

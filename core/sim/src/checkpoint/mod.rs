@@ -1,0 +1,10 @@
+//! Checkpoints: `format` has their contents, `store` their files and `resume` the check that one fits a case.
+
+mod format;
+mod resume;
+mod store;
+
+pub(crate) use self::format::{
+    Checkpoint, Factors, FieldSpace, GridBox, Input, Linearisation, Pace, PastState, Record, Snapshot, Spaces,
+};
+pub(crate) use self::store::{FILES, Found, find, read, write};

@@ -1,0 +1,72 @@
+//! Whether a case may go on from a checkpoint.
+//!
+//! Meaning decides, so a comment or another spelling of a value does no harm; the texts then name the difference.
+
+use std::path::Path;
+
+use cutform_form::{Diagnostic, Result};
+
+use super::{Checkpoint, GridBox, Spaces};
+use crate::case::{CASE_FILE, describe_changes};
+use crate::problem::Statement;
+use crate::{Case, Problem, short};
+
+impl Checkpoint {
+    /// Refuses a problem that is not the one recorded. Gives a warning for each change of the steps or the solver.
+    pub fn admit(&self, case: &Case, problem: &Problem, out: &Path) -> Result<Vec<Diagnostic>> {
+        let (recorded, time) = (case.recorded(&self.input)?, self.solve.states[0].time);
+        let (model, settings) = (Statement::new(&recorded)?.model, &problem.settings);
+        let (harmless, mut others): (Vec<_>, Vec<_>) =
+            case.changes_from(&recorded).into_iter().partition(|change| change.is_harmless());
+        let what = match &settings.time {
+            now if now.is_some() != self.solve.pace.is_some() => {
+                others.extend(harmless);
+                "only one of the two runs is steady"
+            }
+            _ if !self.spaces.match_grid(&problem.spaces) => "the grid has changed",
+            _ if !self.spaces.match_shape(&problem.spaces) => "the geometry has changed",
+            _ if !model.solves_the_same_as(&problem.discretisation.model) => "the form or its values have changed",
+            Some(now) if now.end < time * (1.0 - 1e-9) => {
+                let cause = format!("cannot resume: the checkpoint is at t = {} s, past `time.end`", short(time));
+                return Err(Diagnostic::new(cause).help("raise `time.end`, or leave out `--resume` to start anew"));
+            }
+            _ => {
+                let changes = harmless.iter().filter(|change| change.key != "time.end");
+                let warning =
+                    |change| Diagnostic::warning(format!("at t = {} s the run changes: {change}", short(time)));
+                return Ok(changes.map(warning).collect());
+            }
+        };
+        let (case, out) = (out.join(CASE_FILE), out.display());
+        Err(describe_changes(what, &others, [&self.input, &problem.input])
+            .help(format!("to go on as before: `cutform run {} --out {out} --resume`", case.display()))
+            .help(format!("to start a new run from its fields: `--set start.from={out}`, with another `--out`")))
+    }
+}
+
+fn are_near(a: &[f64], b: &[f64], scale: f64) -> bool {
+    a.len() == b.len() && a.iter().zip(b).all(|(a, b)| (a - b).abs() <= 1e-10 * scale)
+}
+
+impl GridBox {
+    pub fn matches(&self, other: &Self) -> bool {
+        let size = self.from.iter().zip(&self.to).map(|(from, to)| to - from).fold(0.0, f64::max);
+        (&self.cells, self.periodic) == (&other.cells, other.periodic)
+            && are_near(&self.from, &other.from, size)
+            && are_near(&self.to, &other.to, size)
+            && are_near(&[self.angle], &[other.angle], 1.0)
+    }
+}
+
+impl Spaces {
+    fn match_grid(&self, other: &Self) -> bool {
+        let same_splines =
+            self.fields.iter().zip(&other.fields).all(|(a, b)| a.name != b.name || a.splines == b.splines);
+        self.grid.matches(&other.grid) && self.points == other.points && same_splines
+    }
+
+    pub fn match_shape(&self, other: &Self) -> bool {
+        let is_alike = |(a, b): (&(_, f64), &(_, f64))| a.0 == b.0 && (a.1 - b.1).abs() < 1e-8;
+        self.cells.len() == other.cells.len() && self.cells.iter().zip(&other.cells).all(is_alike)
+    }
+}

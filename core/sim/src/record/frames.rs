@@ -1,0 +1,72 @@
+//! Samples what is drawn: over the whole domain, and along the lines of the case.
+
+use std::sync::Arc;
+
+use cutform_assembly::{Layout, Sampler, State};
+use cutform_form::{Program, Quantity, Result};
+use cutform_plugin::{Frame, Line, Sampled};
+use cutform_space::Drawing;
+
+use super::reports::{column, probe};
+use crate::problem::{Discretisation, LineSettings};
+
+/// Cells are split for drawing until there are about this many pieces.
+const PIECES: f64 = 2e4;
+
+pub(super) struct Frames {
+    layout: Arc<Layout>,
+    drawn: Vec<Quantity>,
+    drawing: Drawing,
+    program: Arc<Program>,
+    sampler: Sampler,
+    lines: Vec<LineSettings>,
+}
+
+impl Frames {
+    /// `drawn` is not empty.
+    pub fn new(discretisation: &mut Discretisation, drawn: Vec<Quantity>, lines: Vec<LineSettings>) -> Result<Self> {
+        let layout = discretisation.layout.clone();
+        let degree = layout.smoothness().iter().map(|space| space.degree).max().unwrap_or(1);
+        let parts = (PIECES / layout.mesh().cell_count() as f64).powf(1.0 / discretisation.dim() as f64).round();
+        let mut drawing = layout.mesh().drawing((parts as usize).clamp(1, 2 * degree));
+        let entries: Vec<_> = drawn.iter().flat_map(|quantity| quantity.entries.clone()).collect();
+        let program = discretisation.program(&entries, &drawn[drawn.len() - 1].span)?;
+        let sampler = Sampler::new(&layout, program.clone(), &Arc::new(std::mem::take(&mut drawing.measure)));
+        Ok(Self { layout, drawn, drawing, program, sampler, lines })
+    }
+
+    /// The values at the vertices, and along each line.
+    pub fn sample(&self, state: &State) -> (Vec<Sampled>, Vec<Line>) {
+        let at_vertices = |values: Vec<f64>| self.drawing.samples.iter().map(|&at| values[at as usize]).collect();
+        let line = |LineSettings { name, points }: &LineSettings| {
+            let is_inside: Vec<_> = points.iter().map(|&point| self.layout.mesh().contains(point)).collect();
+            let inside_only = |values: Vec<f64>| {
+                values.into_iter().zip(&is_inside).map(|(v, &is)| if is { v } else { f64::NAN }).collect()
+            };
+            let distance =
+                |point: &[f64; 3]| point.iter().zip(points[0]).fold(0.0, |sum: f64, (a, b)| sum.hypot(a - b));
+            Line {
+                name: name.text.clone(),
+                points: points.clone(),
+                distances: points.iter().map(distance).collect(),
+                values: self.sorted(probe(&self.layout, &self.program, points, state).into_iter().map(inside_only)),
+            }
+        };
+        (self.sorted(self.sampler.values(state).into_iter().map(at_vertices)), self.lines.iter().map(line).collect())
+    }
+
+    pub fn frame<'a>(&'a self, number: usize, time: f64, (values, lines): &'a (Vec<Sampled>, Vec<Line>)) -> Frame<'a> {
+        let Drawing { points, connectivity, ends, .. } = &self.drawing;
+        Frame { number, time, points, connectivity, ends, values, lines }
+    }
+
+    /// Sorts the outputs of the program into the quantities.
+    fn sorted(&self, mut outputs: impl Iterator<Item = Vec<f64>>) -> Vec<Sampled> {
+        let sampled = |quantity: &Quantity| Sampled {
+            column: column(quantity),
+            shape: quantity.shape.clone(),
+            entries: outputs.by_ref().take(quantity.entries.len()).collect(),
+        };
+        self.drawn.iter().map(sampled).collect()
+    }
+}

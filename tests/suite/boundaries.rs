@@ -73,3 +73,16 @@ fn a_change_of_units_changes_nothing() {
         1e-10,
     );
 }
+
+#[test]
+fn one_of_two_sides_can_be_given_another_condition() {
+    let settings = [
+        "grid.h=2um",
+        "eps=2um",
+        "time.end=0.1us",
+        "reports.top=maximum(abs(un), top)",
+        "reports.bottom=maximum(abs(un), bottom)",
+    ];
+    let run = crate::harness::shipped("lattice", &[&settings[..], &["boundaries.top=outflow"]].concat());
+    assert!(run.report("top") > 0.01 && run.report("bottom") == 0.0);
+}

@@ -40,6 +40,10 @@ fn syntax() {
             "let a 1",
             "import \"missing.form\"",
             "import \"a.form\"",
+            "warn h > 1 \"large\"",
+            "warn if h > 1",
+            "warn if h > 1 \"it is {h\"",
+            "warn if h \"large\"",
         ],
     );
     insta::assert_snapshot!(messages);

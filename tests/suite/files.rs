@@ -78,16 +78,11 @@ fn earlier_results_are_moved_aside_whole() {
     assert_eq!(folder.read("results/earlier-1/series.csv"), "somebody's");
     assert_eq!(folder.read("results/earlier-2/series.csv"), first);
     assert!(folder.path("results/earlier-2/fields_0005.vtu").exists());
-    let mut names: Vec<_> = folder
-        .path("results")
-        .read_dir()
-        .unwrap()
-        .map(|file| file.unwrap().file_name().into_string().unwrap())
-        .collect();
-    names.sort();
+    assert!(folder.path("results/earlier-2/checkpoint.bin").exists());
     assert_eq!(
-        names.join(" "),
-        ".cutform earlier-1 earlier-2 fields.pvd fields_0000.vtu notes.txt series.csv summary.json u_0000.png"
+        folder.list("results").join(" "),
+        ".cutform checkpoint.bin disc.resolved.form earlier-1 earlier-2 fields.pvd fields_0000.vtu notes.txt \
+         report.html resolved.ron series.csv summary.json u_0000.png"
     );
 }
 
@@ -179,4 +174,62 @@ fn names_stay_text() {
             .iter()
             .all(|name| folder.path("results").join(name).exists())
     );
+}
+
+#[test]
+fn a_line_is_sampled_where_it_is_in_the_domain() {
+    let folder = Folder::new(&[]);
+    let line = "output.lines.across=(from: [-1.03, 0.1], to: [1.03, 0.1], points: 104)";
+    folder.run("disc", &[line, "output.draw.slope=grad(u)"]);
+    let text = folder.read("results/line_across_0000.csv");
+    assert_eq!((text.lines().next(), text.lines().count()), (Some("t,distance,x,y,u,slope[0],slope[1]"), 105));
+    for row in text.lines().skip(1) {
+        let row: Vec<f64> = row.split(',').map(|cell| cell.parse().unwrap()).collect();
+        let [_, distance, x, y, u, slope, _] = row[..] else { panic!("{row:?}") };
+        assert_near(distance, x + 1.03, 1e-14);
+        if x.hypot(y) < 1.0 {
+            assert_near(u, (2.0 * x).sin() * (3.0 * y).cos(), 1e-4);
+            assert_near(slope, 2.0 * (2.0 * x).cos() * (3.0 * y).cos(), 1e-2);
+        } else {
+            assert!(u.is_nan(), "{row:?}");
+        }
+    }
+}
+
+#[test]
+fn a_case_chooses_what_is_drawn() {
+    let folder = Folder::new(&[]);
+    folder.run("slit", &["time.end=1us", "output.fields=p", "output.draw.shear=grad(u)[0, 1]"]);
+    let pictures: Vec<_> = folder.list("results").into_iter().filter(|name| name.ends_with("1.png")).collect();
+    assert_eq!(pictures, ["p_0001.png", "shear_0001.png"]);
+}
+
+#[test]
+fn a_folder_holds_enough_to_run_it_again() {
+    let folder = Folder::new(&[
+        ("lib/law.form", "import disc\nparam source = 3"),
+        ("forms/law.form", "import \"../lib/law.form\"\nreport total = integral(u)"),
+        ("base.ron", r#"(base: "disc", form: "forms/law.form", params: { "source": None })"#),
+        ("a.ron", r#"(base: "base.ron", reports: { "a \"b\"\\\n": "1e-30", "true": 1.5e20, "area": None })"#),
+    ]);
+    let first = folder.run("a.ron", &["grid.h=0.3", "boundaries.wall.value=x[0]", "output.plugins=[]"]);
+    assert_contains(&folder.read("results/resolved.ron"), env!("CARGO_PKG_VERSION"));
+
+    let elsewhere = Folder::new(&[]);
+    for name in folder.list("results").iter().filter(|name| name.contains("resolved")) {
+        elsewhere.write(name, folder.read(&format!("results/{name}")));
+    }
+    assert_eq!(elsewhere.run("resolved.ron", &[]).summary["reports"], first.summary["reports"]);
+    assert_eq!(elsewhere.read("results/resolved.ron"), folder.read("results/resolved.ron"));
+}
+
+#[test]
+fn the_report_keeps_names_as_text() {
+    let folder = Folder::new(&[]);
+    folder.run("disc", &[r#"reports={"</script><b>/*SCRIPT*/": "1"}"#]);
+    let page = folder.read("results/report.html");
+    let data = page.split(r#"id="data">"#).nth(1).unwrap().split("</script>").next().unwrap();
+    let data: serde_json::Value = serde_json::from_str(data).unwrap();
+    assert_eq!(data["reports"][0]["name"], "</script><b>/*SCRIPT*/");
+    assert_eq!((&data["status"], &data["frames"][0]["pictures"][0]["name"]), (&"ok".into(), &"u".into()));
 }

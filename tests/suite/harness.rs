@@ -1,7 +1,8 @@
 //! Runs the command in a folder of its own.
 
+use std::ffi::OsStr;
 use std::path::PathBuf;
-use std::process::Command;
+use std::process::{Command, Output};
 
 use serde_json::Value;
 use tempfile::TempDir;
@@ -38,9 +39,26 @@ impl Folder {
         std::fs::read_to_string(self.path(name)).unwrap_or_default()
     }
 
+    /// The names in a subfolder, sorted.
+    pub fn list(&self, name: &str) -> Vec<String> {
+        let files = self.path(name).read_dir().unwrap();
+        let mut names: Vec<_> = files.map(|file| file.unwrap().file_name().into_string().unwrap()).collect();
+        names.sort();
+        names
+    }
+
+    /// The command, ready to run here.
+    pub fn program(&self, arguments: &[impl AsRef<OsStr>]) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_cutform"));
+        command.args(arguments).current_dir(self.0.path());
+        command
+    }
+
     pub fn command(&self, arguments: &[&str]) -> Run {
-        let output =
-            Command::new(env!("CARGO_BIN_EXE_cutform")).args(arguments).current_dir(self.0.path()).output().unwrap();
+        self.outcome(self.program(arguments).output().unwrap())
+    }
+
+    pub fn outcome(&self, output: Output) -> Run {
         Run {
             status: output.status.code(),
             stdout: String::from_utf8_lossy(&output.stdout).into_owned(),
@@ -52,8 +70,7 @@ impl Folder {
 
     /// Runs a case into `results`, whether or not that succeeds.
     pub fn try_run(&self, case: &str, settings: &[&str]) -> Run {
-        let settings = settings.iter().flat_map(|&setting| ["--set", setting]);
-        self.command(&["run", case, "--out", "results"].into_iter().chain(settings).collect::<Vec<_>>())
+        self.command(&arguments(case, settings))
     }
 
     #[track_caller]
@@ -62,6 +79,13 @@ impl Folder {
         assert!(run.status == Some(0) && run.summary["status"] == "ok", "{settings:?}\n{}", run.stderr);
         run
     }
+}
+
+/// Those that run a case into `results`. A setting that starts with `--` is a flag.
+pub fn arguments<'a>(case: &'a str, settings: &[&'a str]) -> Vec<&'a str> {
+    let flags =
+        settings.iter().flat_map(|&setting| ["--set", setting].into_iter().skip(setting.starts_with("--").into()));
+    ["run", case, "--out", "results"].into_iter().chain(flags).collect()
 }
 
 /// Runs a shipped case.

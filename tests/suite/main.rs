@@ -8,5 +8,7 @@ mod geometry;
 mod harness;
 mod mutations;
 mod plugins;
+mod resume;
+mod start;
 mod stepping;
 mod two_phase;

@@ -77,7 +77,7 @@ const CHANNEL: &str = r#"(
         "phase": "integral(phi)",
         "outflow": "integral(phi * un, left, right)",
         "balance": "integral(un, left, right) / integral(un, left)",
-        "leak": "maximum(abs(un), top, bottom)",
+        "leak": "maximum(abs(un), top, bottom) / maximum(norm(u))",
         "wetted": "integral(phi, wall)",
     },
 )"#;
@@ -100,6 +100,42 @@ fn friction_holds_the_contact_line_back() {
     };
     let [free, held] = ["alpha_dw=0", "alpha_dw=1e-8"].map(moved);
     assert!(0.0 < held && held < 0.9 * free, "{held} against {free}");
+}
+
+#[test]
+fn a_coarse_grid_makes_no_energy_from_nothing() {
+    let run = shipped("lattice", &["grid.h=1um", "force=0", "time.step=0.02us", "time.end=0.5us"]);
+    let (kinetic, mixture) = (run.series("kinetic_energy"), run.series("mixture_energy"));
+    assert_eq!(run.count("rejected_steps"), 0);
+    assert_near(kinetic.into_iter().fold(0.0, f64::max), 0.0, 1e-4 * mixture[0]);
+}
+
+#[test]
+fn backflow_at_an_outlet_brings_no_energy() {
+    // A vortex of water lies half across the outlet, with nothing to drive it.
+    let swirl = "[6 [um] - x[1], x[0] - 12 [um]] * 40 [1/us] * exp(-(norm(x - [12, 6] [um]) / 3 [um])^2)";
+    let case = format!(
+        r#"(form: "nsch", params: {{ "eta1": 2e-4, "eps": "1 um" }}, grid: (from: [0, 0], to: ["12 um", "12 um"], h: "0.75 um"),
+        boundaries: {{ "left, bottom, top": "symmetry", "right": "outflow" }}, initial: {{ "phi": 1, "u": "{swirl}" }},
+        time: (end: "1 us", step: "0.02 us", scheme: "euler"), reports: {{ "inward": "-minimum(un, right)" }})"#
+    );
+    let run = Folder::new(&[("a.ron", &case)]).run("a.ron", &[]);
+    assert!(run.series("inward")[2] > 10.0);
+    assert!(run.series("kinetic_energy").windows(2).all(|pair| pair[1] < pair[0]));
+}
+
+#[test]
+fn each_fluid_is_balanced_in_the_porous_medium() {
+    let run = shipped("porous", &["grid.h=1.25um", "eps=1.6um", "grid.depth=1", "time.step=0.4us", "time.end=4us"]);
+    let gain = |name| run.series(name).windows(2).map(|pair| (pair[1] - pair[0]) / 0.4e-6).collect::<Vec<_>>();
+    for (step, (water, air)) in gain("water_volume").into_iter().zip(gain("air_volume")).enumerate() {
+        let flux = |name| run.series(name)[step + 1];
+        assert_relative(water + flux("water_outflow"), flux("inflow"), 1e-5);
+        assert_relative(-air, flux("air_outflow"), 1e-5);
+        assert_relative(flux("outflow_1") + flux("outflow_2") + flux("outflow_3"), flux("inflow"), 1e-5);
+    }
+    // The integral of the parabola across the inlet.
+    assert_relative(run.report("inflow"), 5.0 * 14e-6 * (1.0 - 7.0 / 81.0), 2e-3);
 }
 
 #[test]

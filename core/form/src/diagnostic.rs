@@ -99,7 +99,10 @@ impl Diagnostic {
             group = group.element(snippet);
         }
         let group = group.elements(self.footers.iter().map(|(level, text)| level.clone().message(text)));
-        if colour { Renderer::styled() } else { Renderer::plain() }.render(&[group])
+        let text = if colour { Renderer::styled() } else { Renderer::plain() }.render(&[group]);
+        // Without a place, the margin that the renderer draws under the title leads nowhere.
+        let is_margin = |number: usize| self.labels.is_empty() && number == self.cause.lines().count();
+        text.lines().enumerate().filter(|line| !is_margin(line.0)).map(|line| line.1).collect::<Vec<_>>().join("\n")
     }
 }
 

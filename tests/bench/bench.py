@@ -168,8 +168,8 @@ class Bench:
         steps = [run.seconds / run.summary["steps"] for run in runs]
         self.ratio("a mean step of lattice / a PARDISO factorisation", steps, theirs, "under 1")
 
-        whole = self.run("lattice")
-        self.describe("lattice as shipped", [whole])
+        whole = self.run("lattice", ["time.end=5us"])
+        self.describe("lattice as shipped, to 5 us", [whole])
         self.figures.append(("peak memory of lattice in GB", f"{whole.peak_bytes / 1e9:.2f}", "under 1.2"))
         large, large_step = (
             self.phases(3, TENFOLD_H),

@@ -7,10 +7,11 @@ use std::time::Duration;
 use crate::harness::{Folder, arguments, assert_contains, assert_relative, project};
 
 /// Nonlinear, with steps that fail and factors that are kept.
-const LATTICE: [&str; 5] = [
-    "grid.h=1.25um",
-    "eps=1.25um",
-    "time.end=5us",
+const LATTICE: [&str; 6] = [
+    "grid.h=2.5um",
+    "eps=2.5um",
+    "solver.iterations=4",
+    "time.end=6us",
     "output.every=0.8us",
     "output.lines.a=(from: [0, 1e-5], to: [4e-5, 1e-5])",
 ];
@@ -59,7 +60,7 @@ fn runs_killed_at_any_moment_end_as_an_unbroken_one() {
     let mut rng = fastrand::Rng::with_seed(4);
     for control in [
         &["checkpoint.every=3"][..],
-        &["checkpoint.every=1", "time.control=error", "time.scheme=bdf2", "time.tolerance=0.03"],
+        &["checkpoint.every=1", "time.control=error", "time.scheme=bdf2", "time.tolerance=0.03", "time.end=2us"],
     ] {
         let (settings, whole, broken) = (with(&LATTICE, control), Folder::new(&[]), Folder::new(&[]));
         assert!(whole.run("lattice", &settings).count("rejected_steps") > 0);

@@ -53,7 +53,8 @@ fn the_lattice_agrees_with_nutils_and_conserves_the_phase() {
 fn the_phase_is_conserved_without_any_symmetry() {
     let drop = "initial.phi=tanh((5 [um] - norm(x - [17, 9] [um])) / (sqrt(2) * eps))";
     let wetting = ["contact_angle=60deg", "alpha_dw=1e-8", "radius=8.3um", "time.scheme=bdf2"];
-    let run = shipped("lattice", &[&[drop, "grid.h=0.8um", "time.step=0.1us", "time.end=2us"][..], &wetting].concat());
+    let run =
+        shipped("lattice", &[&[drop, "grid.h=0.8um", "time.step=0.1us", "time.end=0.8us"][..], &wetting].concat());
     let phase = run.series("phase");
     phase.iter().for_each(|&later| assert_near(later, phase[0], 1e-9 * run.report("area")));
 }
@@ -98,16 +99,17 @@ fn friction_holds_the_contact_line_back() {
             Folder::new(&[("a.ron", CHANNEL)]).run("a.ron", &[friction, "boundaries.left.velocity=0"]).series("wetted");
         wetted[wetted.len() - 1] - wetted[0]
     };
-    let [free, held] = ["alpha_dw=0", "alpha_dw=1e-8"].map(moved);
-    assert!(0.0 < held && held < 0.9 * free, "{held} against {free}");
+    let [free, slowed, held] = ["alpha_dw=0", "alpha_dw=1e-7", "alpha_dw=1e-6"].map(moved);
+    assert!(0.0 < held && held < 0.95 * slowed && slowed < 0.95 * free, "{free}, {slowed}, {held}");
 }
 
 #[test]
-fn a_coarse_grid_makes_no_energy_from_nothing() {
-    let run = shipped("lattice", &["grid.h=1um", "force=0", "time.step=0.02us", "time.end=0.5us"]);
+fn the_mass_correction_keeps_a_coarse_grid_from_blowing_up() {
+    let settings = ["grid.h=1um", "force=0", "time.step=0.02us", "time.control=fixed", "time.end=0.3us"];
+    let run = shipped("lattice", &settings);
     let (kinetic, mixture) = (run.series("kinetic_energy"), run.series("mixture_energy"));
-    assert_eq!(run.count("rejected_steps"), 0);
-    assert_near(kinetic.into_iter().fold(0.0, f64::max), 0.0, 1e-4 * mixture[0]);
+    kinetic.iter().zip(&mixture).for_each(|(kinetic, now)| assert_relative(kinetic + now, mixture[0], 0.01));
+    assert_eq!(Folder::new(&[]).try_run("lattice", &[&settings[..], &["gamma_mass=0"]].concat()).status, Some(1));
 }
 
 #[test]

@@ -193,7 +193,7 @@ def test_a_steady_run_has_no_slider(visit, run):
 @pytest.fixture
 def running(command, tmp_path):
     """The folder of a run that would take hours, once it has a report."""
-    process = subprocess.Popen(command("slit", tmp_path, "time.end=100s"), cwd=tmp_path, stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(command("slit", tmp_path, "time.end=5s"), cwd=tmp_path, stdout=subprocess.DEVNULL)
     try:
         deadline = time.monotonic() + 60
         while not (tmp_path / "report.html").exists():

@@ -221,10 +221,14 @@ impl Assembler {
         }
     }
 
-    /// The multiplications and additions that one Jacobian needs, in its programs and its contractions.
+    /// The multiplications and additions of [`Self::refresh_jacobian`], in its programs and its contractions.
     pub fn jacobian_operations(&self) -> usize {
         let mut total = 0;
         for ((evaluator, blocks), patches) in self.jacobians.iter().zip(&self.patches) {
+            let blocks: Vec<_> = blocks.iter().filter(|block| block.varies).collect();
+            if blocks.is_empty() {
+                continue;
+            }
             let of_rule = |rule: &Rule| {
                 let mut nesting = Nesting::default();
                 nesting.find(&rule.points, self.layout.mesh().grid().dim());

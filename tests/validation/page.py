@@ -46,9 +46,9 @@ def panels(rows, columns, size):
 def draw(axes, frame, name, limits, title=""):
     """Limits of both signs get a diverging colour map."""
     colours = plt.get_cmap("RdBu_r" if limits[0] < 0 else "viridis", 21)
-    values = frame.values(name).clip(*limits)
+    values = frame.values(name)
     levels = [limits[0] + (limits[1] - limits[0]) * i / colours.N for i in range(colours.N)] + [limits[1]]
-    image = axes.tricontourf(*frame.points().T, frame.triangles(), values, levels, cmap=colours, extend="min")
+    image = axes.tricontourf(*frame.points().T, frame.triangles(), values, levels, cmap=colours, extend="both")
     axes.set(aspect="equal", facecolor="0.8", xticks=[], yticks=[], title=title)
     return image
 

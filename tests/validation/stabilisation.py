@@ -65,16 +65,17 @@ def validate(page):
     for label, run in runs.items():
         line = np.genfromtxt(max(run.folder.glob("line_across_*.csv")), delimiter=",", names=True)
         lines[label] = line["p"] - line["p"].mean()
-        axes[1, 0].plot(1e6 * line["x"], lines[label] / 1e3, label=label, zorder=-len(lines))
-    axes[1, 0].set(xlabel="x (µm), at y = 4.5 µm", ylabel="p (kPa)")
+    fitted = lines["Taylor-Hood, fitted"]
+    for label in list(runs)[1:]:
+        axes[1, 0].plot(1e6 * line["x"], lines[label] - fitted, label=label)
+    axes[1, 0].set(xlabel="x (µm), at y = 4.5 µm", ylabel="p less that of Taylor-Hood (Pa)")
     for one, label in zip(axes[:, 1], list(runs)[1:], strict=True):
-        colour_bar(figure, draw(one, runs[label].frame(), "p", (-1e4, 1e4), label), one, "p (Pa)", shrink=0.8)
+        colour_bar(figure, draw(one, runs[label].frame(), "p", (-5e3, 5e3), label), one, "p (Pa)", shrink=0.8)
         one.set(xlim=(-12, 12), ylim=(-5, 5))
     for one in axes[:, 0]:
         one.legend()
     page.picture("stabilisation", figure)
 
-    fitted = lines["Taylor-Hood, fitted"]
     rows = [
         [label, f"{np.abs(run.frame().values('p')).max():.3g}", f"{np.std(lines[label] - fitted):.3g}"]
         for label, run in runs.items()

@@ -1,10 +1,28 @@
 //! cutform solves a weak form, written in a short `.form` file, on any shape and without meshing.
 //!
-//! This crate joins the command with the plugins, forms and cases that ship with it. The README tells how to use it.
+//! Most work needs only the `cutform` command. From Rust, load a [`Case`], change it, and step it as a [`Study`]:
+//!
+//! ```
+//! let mut case = cutform::Case::load("slit")?;
+//! case.set("half", "4 um")?.set("time.step", 1e-5)?;
+//!
+//! let mut study = case.start()?;
+//! while let Some(step) = study.step()? {
+//!     println!("{} s: {} m/s", step.time, study.evaluate("maximum(u[0])")?);
+//! }
+//! assert!((study.evaluate("mean_speed * 3 * eta / (force[0] * half^2)")? - 1.0).abs() < 1e-6);
+//! # Ok::<(), cutform::Error>(())
+//! ```
+//!
+//! Work is spread over the threads of rayon's present pool.
 
-use cutform_sim::Catalogue;
+use std::fmt::Display;
+use std::path::Path;
+
+use cutform_sim::{Catalogue, Job};
+pub use cutform_sim::{Error, Outcome, Progress, Study};
 // Linking these registers their plugins.
-use {cutform_geometry as _, cutform_output as _};
+use {cutform_boundary as _, cutform_geometry as _, cutform_output as _};
 
 macro_rules! embedded {
     ($folder:literal, $extension:literal: $($name:literal)*) => {
@@ -15,5 +33,37 @@ macro_rules! embedded {
 /// The contents of `forms/` and `cases/`.
 pub const SHIPPED: Catalogue = Catalogue {
     forms: embedded!("forms", "form": "disc" "nsch" "slit"),
-    cases: embedded!("cases", "ron": "couette" "couette_fitted" "disc" "lattice" "porous" "slit"),
+    cases: embedded!("cases", "ron": "channel" "couette" "couette_fitted" "disc" "grains" "lattice" "porous" "slit"),
 };
+
+/// A case as written, with the changes made to it. It is checked when it is started or run.
+#[derive(Clone, Debug)]
+pub struct Case(cutform_sim::Case);
+
+impl Case {
+    /// Reads a `.ron` file, or takes the shipped case of that name.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Ok(Self(cutform_sim::Case::new(&SHIPPED.case(path.as_ref())?, SHIPPED)?))
+    }
+
+    /// Changes a parameter or a dotted path, as `--set` does. A bare number is in SI.
+    pub fn set(&mut self, key: &str, value: impl Display) -> Result<&mut Self, Error> {
+        self.0.set(&format!("{key}={value}"))?;
+        Ok(self)
+    }
+
+    /// Prepares it to be stepped. A study writes no files.
+    pub fn start(&self) -> Result<Study, Error> {
+        Study::new(&self.0)
+    }
+
+    /// Solves it and writes its results into a folder, as `cutform run` does.
+    pub fn run(&self, out: impl AsRef<Path>) -> Result<Outcome, Error> {
+        cutform_sim::run(&self.0, &Job::new(out.as_ref()), &mut ())
+    }
+}
+
+/// Loads a plugin library for all cases of this process, as `--plugin` does. This runs its code, so trust it.
+pub fn load_plugin(library: impl AsRef<Path>) -> Result<(), Error> {
+    Ok(cutform_cli::load_plugin(library.as_ref())?)
+}

@@ -50,8 +50,25 @@ impl Folder {
     /// The command, ready to run here.
     pub fn program(&self, arguments: &[impl AsRef<OsStr>]) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_cutform"));
-        command.args(arguments).current_dir(self.0.path());
+        command.args(arguments).current_dir(self.0.path()).env_remove("CUTFORM_PLUGIN_PATH");
         command
+    }
+
+    /// Runs a script, in which `cutform` is the command and cargo has no network. Every line must succeed.
+    #[track_caller]
+    pub fn shell(&self, script: &str) -> Output {
+        let own = PathBuf::from(env!("CARGO_BIN_EXE_cutform")).parent().map(PathBuf::from);
+        let path =
+            std::env::join_paths(own.into_iter().chain(std::env::split_paths(&std::env::var_os("PATH").unwrap())));
+        let mut shell = Command::new("bash");
+        shell
+            .args(["-ec", script])
+            .current_dir(self.0.path())
+            .env("PATH", path.unwrap())
+            .env("CARGO_NET_OFFLINE", "true");
+        let output = shell.env("CARGO_TARGET_DIR", "target").env_remove("CUTFORM_PLUGIN_PATH").output().unwrap();
+        assert!(output.status.success(), "{script}\n{}", String::from_utf8_lossy(&output.stderr));
+        output
     }
 
     pub fn command(&self, arguments: &[&str]) -> Run {

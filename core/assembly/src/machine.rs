@@ -1,6 +1,6 @@
 //! Runs a register program. A register holds a block of points, so an instruction is decoded once for all of them.
 
-use cutform_form::{Binary, Instruction, Program, Symbol, Unary};
+use cutform_form::{Binary, Culprit, Instruction, Program, Symbol, Unary};
 use cutform_space::Point;
 use pulp::Simd;
 
@@ -34,14 +34,14 @@ impl Machine {
         outputs: &mut [Lanes],
     ) {
         let (inputs, weights, outputs) = (inputs.as_chunks().0, weights.as_chunks().0, outputs.as_chunks_mut().0);
-        dispatch!(set, |simd| execute(simd, program.code(), &mut self.registers, inputs, weights, outputs))
+        dispatch!(set, |simd| execute(simd, program, &mut self.registers, inputs, weights, outputs))
     }
 }
 
 #[inline(always)]
 fn execute<S: Simd>(
     simd: S,
-    code: &[Instruction],
+    program: &Program,
     registers: &mut [Block],
     inputs: &[Block],
     weights: &[Block],
@@ -49,7 +49,7 @@ fn execute<S: Simd>(
 ) {
     let blocks = weights.len();
     for (block, weight) in weights.iter().enumerate() {
-        for instruction in code {
+        for instruction in program.code() {
             macro_rules! assign {
                 ($target:expr, |$($operand:ident),*; $i:ident| $value:expr) => {{
                     $(let $operand = &registers[$operand as usize];)*
@@ -100,9 +100,18 @@ fn execute<S: Simd>(
                     }
                     lanes
                 }),
+                Instruction::Call { to, call } => call_out(program, call, to, registers),
             }
         }
     }
+}
+
+/// Out of line, so that it takes no registers from the loop above.
+#[inline(never)]
+fn call_out(program: &Program, call: u32, to: u32, registers: &mut [Block]) {
+    let mut results = [Lanes::splat(f64::NAN); BLOCK];
+    program.call(call, |from| numbers(&registers[from as usize]), numbers_mut(&mut results));
+    registers[to as usize] = results;
 }
 
 /// A program with one output that depends on `x` alone, such as a level set.
@@ -134,5 +143,11 @@ impl PointFunction {
         machine.load(&self.program, &self.uniforms);
         machine.run(self.set, &self.program, inputs, weights, output);
         values.copy_from_slice(&numbers(output)[..points.len()]);
+    }
+
+    /// Why the value at a point is not finite, if it is not.
+    pub fn culprit(&self, point: Point) -> Option<Culprit> {
+        self.program
+            .culprit(|symbol| if let Symbol::Coordinate(axis) = symbol { point[axis as usize] } else { f64::NAN })
     }
 }

@@ -76,7 +76,11 @@ fn assemble(seed: u64, set: InstructionSet) -> [Vec<f64>; 2] {
         points.iter().zip(levels).for_each(|(x, level)| *level = (x[0] - 0.3).hypot(x[1] - 0.4) - 0.33);
         Ok(())
     };
-    let mesh = if dim == 2 { Mesh::trim(grid.clone(), &hole, 2, &[]).unwrap().mesh } else { Mesh::whole(grid.clone()) };
+    let mesh = if dim == 2 {
+        Mesh::trim(grid.clone(), (&hole, &|_, _| Ok(Vec::new())), 2, &[]).unwrap().mesh
+    } else {
+        Mesh::whole(grid.clone())
+    };
     let degrees = [(); 2].map(|()| rng.usize(1..=if dim == 3 { 2 } else { 5 }));
     let mut spaces: Vec<_> = degrees.iter().map(|&degree| Space::splines(&mesh, degree, rng.usize(..degree))).collect();
     spaces.push(Space::constants(vec![0; mesh.cell_count()]));

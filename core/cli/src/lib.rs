@@ -1,5 +1,7 @@
 //! The `cutform` command.
 
+mod plugins;
+mod scaffold;
 mod terminal;
 
 use std::num::NonZeroUsize;
@@ -9,12 +11,13 @@ use std::sync::atomic::Ordering;
 use std::thread;
 use std::time::Duration;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser, Subcommand};
 use cutform_form::Diagnostic;
-use cutform_plugin::Kind;
 use cutform_sim::{Case, Catalogue, Error, InstructionSet, Job, Problem};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
+pub use self::plugins::load_plugin;
+pub use self::scaffold::Example;
 use self::terminal::{Terminal, complain, say};
 
 /// The walk over an expression recurses as deeply as the language's limits allow.
@@ -34,6 +37,15 @@ const ECHO: Duration = Duration::from_millis(500);
     version,
     after_help = "Exit status: 0 success, 1 the solver failed, 2 bad input, 130 interrupted."
 )]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// Load a plugin library; so are those in the folders of CUTFORM_PLUGIN_PATH
+    #[arg(long, value_name = "LIBRARY", global = true)]
+    plugin: Vec<PathBuf>,
+}
+
+#[derive(Debug, Subcommand)]
 enum Command {
     /// Solve a case and write its results
     Run {
@@ -60,13 +72,26 @@ enum Command {
         #[arg(long, value_name = "KEY=VALUE")]
         set: Vec<String>,
     },
-    /// List the shipped cases, forms and plugins
+    /// List the shipped cases and forms
     List,
+    /// List the plugins, or describe one with its options
+    Plugins {
+        /// A plugin, or a kind of plugin
+        name: Option<String>,
+    },
+    /// Write a case or a plugin to start from
+    #[command(subcommand)]
+    New(scaffold::New),
+    /// Print the script that completes this command in a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
-/// Runs the command line of this process, with the given forms and cases built in.
-pub fn main(catalogue: Catalogue) -> ExitCode {
-    match execute(Command::parse(), catalogue) {
+/// Runs the command line of this process, with the given forms, cases and example plugins built in.
+pub fn main(catalogue: Catalogue, examples: &[Example]) -> ExitCode {
+    match execute(Arguments::parse(), catalogue, examples) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             complain(error.diagnostic());
@@ -79,7 +104,10 @@ pub fn main(catalogue: Catalogue) -> ExitCode {
     }
 }
 
-fn execute(command: Command, catalogue: Catalogue) -> Result<(), Error> {
+fn execute(Arguments { command, plugin }: Arguments, catalogue: Catalogue, examples: &[Example]) -> Result<(), Error> {
+    if matches!(command, Command::Run { .. } | Command::Check { .. } | Command::Plugins { .. }) {
+        plugins::load_all(&plugin)?;
+    }
     let threads = if let Command::Run { threads: Some(threads), .. } = command { threads.get() } else { 0 };
     let refusal = |cause: &dyn std::fmt::Display| {
         Diagnostic::new(format!("cannot start the threads: {cause}")).help("lower `--threads`")
@@ -98,6 +126,14 @@ fn execute(command: Command, catalogue: Catalogue) -> Result<(), Error> {
         Command::Check { file, set } => check(&file, &set, catalogue),
         Command::List => {
             list(catalogue);
+            Ok(())
+        }
+        Command::Plugins { name } => Ok(plugins::describe(name.as_deref())?),
+        Command::New(new) => Ok(new.write(catalogue, examples)?),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "cutform", &mut script);
+            say(String::from_utf8_lossy(&script).trim_end());
             Ok(())
         }
     })
@@ -169,13 +205,5 @@ fn list(catalogue: Catalogue) {
             say(&format!("  {name:<16}{about}"));
         }
     }
-    say("Plugins:");
-    for plugin in cutform_plugin::registered() {
-        let kind = match plugin.kind {
-            Kind::Geometry(_) => "geometry",
-            Kind::Boundary(_) => "boundary",
-            Kind::Output(_) => "output",
-        };
-        say(&format!("  {:<16}{kind}: {}", plugin.name, plugin.summary));
-    }
+    say("`cutform plugins` lists the geometries, boundary conditions and outputs.");
 }

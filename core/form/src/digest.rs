@@ -57,6 +57,7 @@ impl Model {
                 // `0.5 um` and `500 nm` may differ in the last digit.
                 Node::Constant(bits) => hash(format!("{:.12e}", f64::from_bits(bits))),
                 Node::Symbol(Symbol::Reduction(index)) => reductions[index as usize],
+                Node::Call(call) => hash((format!("{:?}", tape.external(&call)), call.orders, operands)),
                 _ => hash((node.map(|_| Scalar::ZERO), operands)),
             });
         }

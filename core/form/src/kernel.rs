@@ -51,7 +51,11 @@ impl Model {
             let special = self.specialise(&[term.integrand], &term.span, place)?;
             integrand = self.graph.add(integrand, special[0]);
         }
-        let graph = &mut self.graph;
+        let (graph, measured) = (&mut self.graph, &self.measured);
+        let integrand = graph.substitute(&[integrand], depends::SETTING, |graph, symbol| match symbol {
+            Symbol::Reduction(index) => measured.get(index as usize).map(|&value| graph.constant(value)),
+            _ => None,
+        })[0];
         let jets = |symbols: Vec<Symbol>| {
             symbols.into_iter().filter_map(|s| if let Symbol::Jet(j) = s { Some(j) } else { None })
         };
@@ -72,7 +76,7 @@ impl Model {
                 entries.push((test, trial, output));
             }
         }
-        graph.check_size(&terms[0].span)?;
+        graph.check(&terms[0].span)?;
 
         Ok(Kernel {
             residual: Program::compile(graph, &coefficients),
@@ -90,7 +94,7 @@ impl Model {
     /// Compiles expressions without test functions, written at `span`.
     pub fn program(&mut self, values: &[Scalar], span: &Span, place: Place) -> Result<Program> {
         let values = self.specialise(values, span, place)?;
-        self.graph.check_size(span)?;
+        self.graph.check(span)?;
         Ok(Program::compile(&self.graph, &values))
     }
 

@@ -19,7 +19,7 @@ mod syntax;
 mod unit;
 
 pub use diagnostic::{Diagnostic, Result, nearest, quoted};
-pub use graph::{Binary, Jet, Role, Scalar, Side, Symbol, Unary};
+pub use graph::{Binary, Evaluate, External, Jet, Role, Scalar, Side, Symbol, Unary};
 pub use kernel::{Kernel, Place, Smoothness};
 pub use library::{Library, Resolver};
 pub use lower::{Compiler, Settings};
@@ -28,6 +28,10 @@ pub use program::{Culprit, Instruction, Program};
 pub use source::{Source, Span};
 pub use syntax::{Expr, Name};
 pub use unit::Dimension;
+
+/// The remedy for any unknown name that a plugin could bring.
+pub const SUPPLY_PLUGIN: &str =
+    "if it is a plugin, name its library with `--plugin LIBRARY`, or its folder in `CUTFORM_PLUGIN_PATH`";
 
 /// Input past these limits is refused. `docs/language.md` states them.
 mod limits {
@@ -41,6 +45,8 @@ mod limits {
     /// Scalar operations, with every derivative taken.
     pub const GRAPH_WORK: usize = 5_000_000;
     pub const TENSOR_ENTRIES: usize = 4096;
+    /// Of a plugin's function.
+    pub const ARGUMENTS: usize = 6;
     pub const NORMAL_ORDER: usize = 10;
     /// Scalar components of all fields.
     pub const COMPONENTS: usize = 128;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::graph::{Graph, Jet, Role, Scalar, Side, Symbol, depends};
-use crate::{Dimension, Span};
+use crate::{Culprit, Dimension, Span};
 
 /// What a [`Compiler`](crate::Compiler) produces.
 #[derive(Debug)]
@@ -11,6 +11,8 @@ pub struct Model {
     pub(crate) graph: Graph,
     /// The direction of each axis of the grid.
     pub(crate) axes: Vec<[f64; 3]>,
+    /// The value of each reduction that the shape alone decides, once the equations have been given them.
+    pub(crate) measured: Vec<f64>,
     /// The declared fields, then the multipliers of their gauges.
     pub fields: Vec<Field>,
     /// The parameters, each placed at the value that it was given.
@@ -169,6 +171,22 @@ impl Model {
     /// The value of expressions that hold no pointwise symbols but those that `bind` knows.
     pub fn evaluate(&self, values: &[Scalar], bind: impl Fn(Symbol) -> f64) -> Vec<f64> {
         self.graph.tape(values).evaluate(bind)
+    }
+
+    /// Why one of such expressions is not finite, if one is not.
+    pub fn culprit(&self, values: &[Scalar], bind: impl Fn(Symbol) -> f64) -> Option<Culprit> {
+        self.graph.tape(values).culprit(bind)
+    }
+
+    /// The reductions that the equations use. They depend on the shape only.
+    pub fn measures_needed(&self) -> Vec<usize> {
+        let terms = self.terms.iter().chain(self.fixes.iter().map(|fix| &fix.projection));
+        self.reductions_in(&Vec::from_iter(terms.map(|term| term.integrand)))
+    }
+
+    /// Gives kernels the values of those, among the values of all reductions.
+    pub fn set_measures(&mut self, reductions: Vec<f64>) {
+        self.measured = reductions;
     }
 
     /// The reductions that `values` use directly.

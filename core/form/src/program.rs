@@ -3,8 +3,8 @@
 //! What is the same at every point is hoisted: the caller computes it once with [`Program::uniforms`] and puts it
 //! into the first registers. Other registers are reused once their value is dead, so that they stay in cache.
 
-use crate::Span;
-use crate::graph::{Binary, Graph, Node, Scalar, Symbol, Tape, Unary};
+use crate::graph::{Binary, Call, Graph, Node, Scalar, Symbol, Tape, Unary};
+use crate::{Span, limits};
 
 /// One operation on whole registers. `to` may be one of the operands.
 #[derive(Clone, Copy, Debug)]
@@ -55,6 +55,11 @@ pub enum Instruction {
         a: u32,
         b: u32,
     },
+    /// See [`Program::call`].
+    Call {
+        to: u32,
+        call: u32,
+    },
 }
 
 /// Straight-line code that computes some outputs from some symbols.
@@ -65,6 +70,8 @@ pub struct Program {
     hoisted: Vec<usize>,
     inputs: Vec<Symbol>,
     code: Vec<Instruction>,
+    /// Each with the registers of its arguments.
+    calls: Vec<(Call, Vec<u32>)>,
     registers: usize,
 }
 
@@ -75,6 +82,8 @@ pub struct Culprit {
     pub place: Option<Span>,
     /// What it was applied to.
     pub operands: Vec<f64>,
+    /// If it is a plugin's function, a message that names the plugin and the cause.
+    pub plugin: Option<String>,
 }
 
 impl Program {
@@ -109,7 +118,7 @@ impl Program {
 
         let hoisted: Vec<usize> = (0..count).filter(|&i| !tape.varies[i] && uses[i] > 0).collect();
         let mut register = vec![0; count];
-        let (mut code, mut inputs, mut free) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut code, mut inputs, mut calls, mut free) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for (&i, from) in hoisted.iter().zip(0..) {
             register[i] = from;
             code.extend(stores[i].iter().map(|&output| Instruction::Store { from, output }));
@@ -137,6 +146,10 @@ impl Program {
                 Node::Binary(op, ..) => Instruction::Binary { op, to, a, b },
                 Node::Unary(op, _) => Instruction::Unary { op, to, a },
                 Node::Select(..) => Instruction::Select { to, condition: a, a: b, b: c },
+                Node::Call(call) => {
+                    calls.push((call, operands.iter().map(|a| register[a.index()]).collect()));
+                    Instruction::Call { to, call: calls.len() as u32 - 1 }
+                }
                 Node::Constant(_) => unreachable!("constants are hoisted"),
             });
             register[i] = to;
@@ -147,7 +160,7 @@ impl Program {
                 uses[i] -= stores[i].len() as u32;
             }
         }
-        Self { tape, hoisted, inputs, code, registers: registers as usize }
+        Self { tape, hoisted, inputs, code, calls, registers: registers as usize }
     }
 
     /// The symbols that differ from point to point.
@@ -163,6 +176,13 @@ impl Program {
     /// The instructions.
     pub fn code(&self) -> &[Instruction] {
         &self.code
+    }
+
+    /// Fills in the results of an [`Instruction::Call`], given the contents of each register.
+    pub fn call<'a>(&self, call: u32, register: impl Fn(u32) -> &'a [f64], results: &mut [f64]) {
+        let ((call, registers), mut arguments) = (&self.calls[call as usize], [&[][..]; limits::ARGUMENTS]);
+        arguments.iter_mut().zip(registers).for_each(|(argument, &from)| *argument = register(from));
+        self.tape.external(call).batch(call, &arguments[..registers.len()], results);
     }
 
     /// The arithmetic operations at one point.
@@ -193,6 +213,6 @@ impl Program {
 
     /// Why an output is not finite at one point, if one is not.
     pub fn culprit(&self, bind: impl Fn(Symbol) -> f64) -> Option<Culprit> {
-        self.tape.culprit(bind).map(|(place, operands)| Culprit { place, operands })
+        self.tape.culprit(bind)
     }
 }

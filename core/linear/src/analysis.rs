@@ -79,7 +79,7 @@ impl Entry {
     }
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct Analysis {
     /// The unknowns in their order of elimination.
     pub order: Vec<u32>,

@@ -5,6 +5,7 @@
 //! precondition `gmres`. [`Solver`] decides when to reuse them, when to renew them and when to fall back.
 
 mod analysis;
+mod backend;
 mod buffer;
 mod dense;
 mod dissection;
@@ -16,6 +17,7 @@ mod scaling;
 mod solver;
 mod substitution;
 
+pub use backend::Backend;
 pub use buffer::Buffer;
 pub use matrix::{Matrix, Unknown};
 pub use solver::{Experience, Method, SolveError, Solver, Statistics};

@@ -16,9 +16,7 @@ impl Pivoted {
     pub fn new(matrix: Matrix, scaling: &Scaling) -> Result<Self, SolveError> {
         let size = matrix.size();
         let columns: Vec<usize> = matrix.columns.iter().map(|&column| column as usize).collect();
-        let scaled =
-            |row| matrix.row(row).map(move |(column, value)| scaling.rows[row] * value * scaling.columns[column]);
-        let values: Vec<f64> = (0..size).flat_map(scaled).collect();
+        let values = scaling.apply(matrix);
         let pattern = SymbolicSparseColMatRef::new_checked(size, size, matrix.starts, None, &columns);
         SparseColMatRef::new(pattern, &values).sp_lu().map(|lu| Self(Box::new(lu))).map_err(|error| match error {
             faer::sparse::linalg::LuError::SymbolicSingular { .. } => SolveError::Singular,

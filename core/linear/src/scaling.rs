@@ -73,6 +73,12 @@ impl Scaling {
             None => Ok(Self { rows, columns }),
         }
     }
+
+    /// The entries of the scaled matrix.
+    pub fn apply(&self, matrix: Matrix) -> Vec<f64> {
+        let scaled = |row| matrix.row(row).map(move |(column, value)| self.rows[row] * value * self.columns[column]);
+        (0..matrix.size()).flat_map(scaled).collect()
+    }
 }
 
 /// `f64::max` without its care for NaN, which costs a third of the time here.

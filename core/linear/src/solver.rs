@@ -5,6 +5,7 @@
 use std::time::{Duration, Instant};
 
 use crate::analysis::Analysis;
+use crate::backend::{Backend, Delegate};
 use crate::gmres::{self, add_scaled, norm};
 use crate::multifrontal::Factors;
 use crate::pivoted::Pivoted;
@@ -16,6 +17,9 @@ const OPERATIONS_PER_ENTRY: f64 = 90.0;
 
 /// The iterations that fresh factors get before the next method is tried.
 const FRESH_BUDGET: usize = 30;
+
+/// The iterations that a backend gets. It may be no more than a preconditioner.
+const BACKEND_BUDGET: usize = 200;
 
 /// GMRES speeds up once it has found the outliers, so it is not judged before so many iterations: with stale factors,
 /// and with fresh ones.
@@ -45,7 +49,8 @@ pub enum Method {
 }
 
 /// Why a system was not solved.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum SolveError {
     /// An infinity or a NaN.
     #[error("the system has an entry that is not finite")]
@@ -62,6 +67,9 @@ pub enum SolveError {
     /// Past 2³² entries or fronts of 2¹⁶ unknowns, or out of memory.
     #[error("the system is too large to factorise")]
     TooLarge,
+    /// The error of a [`Backend`].
+    #[error("{0}")]
+    Backend(String),
 }
 
 /// What a solver has done so far.
@@ -108,6 +116,8 @@ pub struct Solver {
     groups: Vec<u16>,
     scaling: Scaling,
     factors: Option<Factorisation>,
+    /// What takes the place of `analysis` and `factors`.
+    delegate: Option<Delegate>,
     /// Whether the factors are those of the present matrix.
     is_fresh: bool,
     experience: Experience,
@@ -123,8 +133,16 @@ enum Outcome {
 impl Solver {
     /// Orders and analyses the pattern of `matrix`; its values are not read.
     pub fn new(matrix: Matrix, unknowns: &[Unknown]) -> Result<Self, SolveError> {
-        let analysis = Analysis::new(matrix, unknowns)?;
-        Ok(Self {
+        Ok(Self::with(Analysis::new(matrix, unknowns)?, None, unknowns))
+    }
+
+    /// Leaves the factorisations to `backend`, which is asked anew for every matrix.
+    pub fn delegating(backend: Box<dyn Backend>, unknowns: &[Unknown]) -> Self {
+        Self::with(Analysis::default(), Some(Delegate::new(backend)), unknowns)
+    }
+
+    fn with(analysis: Analysis, delegate: Option<Delegate>, unknowns: &[Unknown]) -> Self {
+        Self {
             statistics: Statistics {
                 factor_entries: analysis.factor_entries(),
                 operations: analysis.operations,
@@ -134,9 +152,10 @@ impl Solver {
             groups: unknowns.iter().map(|unknown| unknown.group as u16).collect(),
             scaling: Scaling::default(),
             factors: None,
+            delegate,
             is_fresh: false,
             experience: Experience { method: Method::Single, probation: 0, fresh_rate: 1.0, waste: 0.0 },
-        })
+        }
     }
 
     /// What has been done so far.
@@ -173,6 +192,14 @@ impl Solver {
     pub fn solve(&mut self, matrix: Matrix, right: &[f64], tolerance: f64) -> Result<Vec<f64>, SolveError> {
         if !right.iter().all(|entry| entry.is_finite()) {
             return Err(SolveError::NotFinite);
+        }
+        if self.delegate.is_some() {
+            if !self.is_fresh {
+                self.factorise(matrix, Method::Single)?;
+            }
+            let (outcome, x, _) = self.iterate(matrix, right, tolerance, BACKEND_BUDGET);
+            self.delegate.iter().try_for_each(|delegate| delegate.verdict(matches!(outcome, Outcome::Solved)))?;
+            return Ok(x);
         }
         let needed = -tolerance.log10() / self.experience.fresh_rate;
         let allowance = self.factorisation_cost(matrix) - self.experience.waste;
@@ -214,6 +241,24 @@ impl Solver {
         let (start, old) = (Instant::now(), self.factors.take());
         self.is_fresh = false;
         self.scaling = Scaling::new(matrix, &self.groups)?;
+        match &self.delegate {
+            Some(delegate) => delegate.factorise(matrix, &self.scaling)?,
+            None => self.factors = Some(self.own_factors(matrix, method, old)?),
+        }
+        self.is_fresh = true;
+        self.experience = Experience { method, waste: 0.0, ..self.experience };
+        self.statistics.factorisations[method as usize] += 1;
+        self.statistics.factorising += start.elapsed();
+        Ok(())
+    }
+
+    /// Uses the memory of `old` again, if it is of the same method.
+    fn own_factors(
+        &self,
+        matrix: Matrix,
+        method: Method,
+        old: Option<Factorisation>,
+    ) -> Result<Factorisation, SolveError> {
         let mut factors = match (old, method) {
             (Some(same @ Factorisation::Single(_)), Method::Single)
             | (Some(same @ Factorisation::Double(_)), Method::Double) => same,
@@ -231,16 +276,12 @@ impl Solver {
             Factorisation::Double(factors) => factors.factorise(&self.analysis, matrix.values, &self.scaling)?,
             Factorisation::Pivoted(_) => {}
         }
-        (self.factors, self.is_fresh) = (Some(factors), true);
-        self.experience = Experience { method, waste: 0.0, ..self.experience };
-        self.statistics.factorisations[method as usize] += 1;
-        self.statistics.factorising += start.elapsed();
-        Ok(())
+        Ok(factors)
     }
 
     /// An approximation of A⁻¹ b from the present factors, with no check; zeros if there are none.
     pub fn estimate(&mut self, right: &[f64]) -> Vec<f64> {
-        if self.factors.is_none() {
+        if self.factors.is_none() && (self.delegate.is_none() || self.statistics.factorisations[0] == 0) {
             return vec![0.0; right.len()];
         }
         let start = Instant::now();
@@ -273,7 +314,7 @@ impl Solver {
             Some(Factorisation::Single(factors)) => factors.solve(&self.analysis, &mut x),
             Some(Factorisation::Double(factors)) => factors.solve(&self.analysis, &mut x),
             Some(Factorisation::Pivoted(factors)) => factors.solve(&mut x),
-            None => {}
+            None => self.delegate.iter().for_each(|delegate| delegate.solve(&mut x)),
         }
         x.iter_mut().zip(&self.scaling.columns).for_each(|(x, scale)| *x *= scale);
         x
@@ -302,7 +343,7 @@ impl Solver {
             let cycle = gmres::cycle(
                 &residual,
                 target.max(1e-10 * norm(&residual)),
-                [GRACE[usize::from(self.is_fresh)], budget - iterations],
+                [if self.delegate.is_some() { budget } else { GRACE[usize::from(self.is_fresh)] }, budget - iterations],
                 step,
             );
             iterations += cycle.iterations;

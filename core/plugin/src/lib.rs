@@ -1,40 +1,47 @@
-//! The traits that plugins implement, and the registry of those built in. A plugin depends on this crate alone.
+//! The traits that plugins implement, and the C interface that they cross. A plugin depends on this crate alone.
 //!
-//! The traits are shaped to cross a C interface: a [`Plugin`] can be read before anything is created, calls take
-//! batches as plain slices, errors are text, and nothing that one side allocates is freed by the other.
+//! A [`Plugin`] describes itself and makes its instances. [`export!`] turns the crate that holds it into a library for
+//! `cutform run --plugin`; `register!` links it into the program instead.
 //!
 //! ```
-//! use cutform_plugin::{Geometry, Kind, OptionKind, OptionSpec, Plugin, Point};
+//! use cutform_plugin::{Geometry, Kind, OptionKind, OptionSpec, Plugin, Point, Result};
 //!
 //! struct Below(f64);
 //!
 //! impl Geometry for Below {
-//!     fn level(&self, points: &[Point], levels: &mut [f64]) -> cutform_plugin::Result<()> {
+//!     fn level(&self, points: &[Point], levels: &mut [f64]) -> Result<()> {
 //!         points.iter().zip(levels).for_each(|(point, level)| *level = self.0 - point[1]);
 //!         Ok(())
 //!     }
 //! }
 //!
-//! cutform_plugin::register! {
-//!     Plugin {
-//!         name: "below",
-//!         summary: "everything under a height",
-//!         options: &[OptionSpec { name: "height", kind: OptionKind::Number { unit: "m" }, default: None, summary: "" }],
-//!         kind: Kind::Geometry(|options| Ok(Box::new(Below(options.number("height")?)))),
-//!     }
-//! }
+//! const BELOW: Plugin = Plugin {
+//!     name: "below",
+//!     summary: "everything under a height",
+//!     options: &[OptionSpec::new("height", OptionKind::Number { unit: "m" }, "where it ends")],
+//!     kind: Kind::Geometry(&|options| Ok(Box::new(Below(options.number("height")?)))),
+//! };
 //!
-//! assert!(cutform_plugin::registered().iter().any(|plugin| plugin.name == "below"));
+//! cutform_plugin::export!(BELOW);
 //! ```
 
+pub mod abi;
+mod function;
+mod geometry;
+#[cfg(feature = "host")]
+mod host;
 mod options;
 mod output;
+mod solver;
 
-use std::sync::Arc;
-
-pub use inventory::submit as register;
+pub use abi::Bounds;
+pub use function::{Function, Signature};
+pub use geometry::{Geometry, Shape};
+#[cfg(feature = "host")]
+pub use host::{Entry, HEADER, SOURCES, load, register, registered};
 pub use options::{OptionKind, OptionSpec, OptionValue, Options};
 pub use output::{Column, Folder, Frame, Line, Output, Run, Sampled, Status, Step, Summary};
+pub use solver::{Matrix, Solver};
 
 /// An error is a message for the user. The host adds the plugin's name and the place in the case.
 pub type Result<T> = std::result::Result<T, String>;
@@ -43,9 +50,9 @@ pub type Result<T> = std::result::Result<T, String>;
 pub type Point = [f64; 3];
 
 /// A plugin's description of itself.
-#[derive(Debug)]
+#[derive(Clone, Copy)]
 pub struct Plugin {
-    /// What a case calls it.
+    /// What a case calls it: letters, digits and `_`. No two plugins may share one.
     pub name: &'static str,
     /// What it does, in one line.
     pub summary: &'static str,
@@ -55,45 +62,66 @@ pub struct Plugin {
     pub kind: Kind,
 }
 
-inventory::collect!(Plugin);
+/// Makes an instance from the options that a case gives.
+pub type Create<T> = &'static (dyn Fn(&Options) -> Result<Box<T>> + Sync);
 
-/// The kinds of plugin, each with the function that makes one from its options.
-#[derive(Clone, Copy, Debug)]
+/// The kinds of plugin.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
 pub enum Kind {
     /// A shape.
-    Geometry(fn(&Options) -> Result<Box<dyn Geometry>>),
+    Geometry(Create<dyn Geometry>),
     /// A boundary condition.
-    Boundary(fn(&Options) -> Result<Box<dyn Boundary>>),
+    Boundary(Create<dyn Boundary>),
     /// A writer of results.
-    Output(fn(&Options) -> Result<Box<dyn Output>>),
+    Output(Create<dyn Output>),
+    /// A function that forms and cases can call.
+    Function(Signature, Create<dyn Function>),
+    /// A linear solver.
+    Solver(Create<dyn Solver>),
 }
 
-/// A shape, given by a level set.
-pub trait Geometry: Send + Sync {
-    /// Fills in, for each point, a number that is positive inside the shape and negative outside.
-    ///
-    /// Only the sign shapes the domain; a value that shrinks towards the wall also lets small holes be noticed.
-    /// Several threads call this at once, and the same point must always give the same number.
-    fn level(&self, points: &[Point], levels: &mut [f64]) -> Result<()>;
-}
-
-impl<T: Geometry + ?Sized> Geometry for Arc<T> {
-    fn level(&self, points: &[Point], levels: &mut [f64]) -> Result<()> {
-        (**self).level(points, levels)
+impl Kind {
+    /// One word for it.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Geometry(_) => "geometry",
+            Self::Boundary(_) => "boundary",
+            Self::Output(_) => "output",
+            Self::Function(..) => "function",
+            Self::Solver(_) => "solver",
+        }
     }
 }
 
-/// A boundary condition.
+/// A boundary condition. A `String` is one.
 pub trait Boundary {
     /// One `condition` in the form language, which is then checked, differentiated and compiled like the rest.
     ///
-    /// It sees the names of the case's forms, and receives each option of the kind [`OptionKind::Expression`].
+    /// It sees the names of the case's forms, except those that hide a built-in, and receives each option of the kind
+    /// [`OptionKind::Expression`].
     fn condition(&self) -> &str;
 }
 
-/// The plugins linked into this program, by name.
-pub fn registered() -> Vec<&'static Plugin> {
-    let mut plugins: Vec<_> = inventory::iter::<Plugin>.into_iter().collect();
-    plugins.sort_by_key(|plugin| plugin.name);
-    plugins
+impl Boundary for String {
+    fn condition(&self) -> &str {
+        self
+    }
+}
+
+/// Makes a `cdylib` crate a plugin library that holds the given [`Plugin`] constants.
+#[macro_export]
+macro_rules! export {
+    ($($plugin:expr),+ $(,)?) => {
+        #[cfg(panic = "abort")]
+        compile_error!("remove `panic = \"abort\"` from the profile: a plugin must be able to report a panic");
+
+        /// The entry of the plugin library.
+        #[allow(unsafe_code)]
+        #[unsafe(no_mangle)]
+        pub extern "C" fn cutform_library() -> *const $crate::abi::Library {
+            static PLUGINS: &[$crate::Plugin] = &[$($plugin),+];
+            $crate::abi::export(PLUGINS)
+        }
+    };
 }

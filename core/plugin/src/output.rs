@@ -28,8 +28,8 @@ pub trait Output: Send {
     }
 
     /// What it must remember to go on after a crash. Later versions of the plugin have to read this too.
-    fn save(&self) -> Vec<u8> {
-        Vec::new()
+    fn save(&self) -> Result<Vec<u8>> {
+        Ok(Vec::new())
     }
 
     /// The run has ended, also if it failed or was interrupted.

@@ -2,7 +2,7 @@
 //!
 //! A [`Case`] is the text as given. A [`Problem`] is that case checked, cut out of its grid and compiled. A
 //! [`Simulation`] solves it, step by step, and [`run`] drives one while the output plugins record it.
-//! A `checkpoint` holds all that is needed to go on from a step.
+//! A `checkpoint` holds all that is needed to go on from a step. A [`Study`] is a simulation for a program to drive.
 
 mod case;
 mod catalogue;
@@ -12,6 +12,7 @@ mod record;
 mod run;
 mod solve;
 mod stopwatch;
+mod study;
 
 pub use case::Case;
 pub use catalogue::Catalogue;
@@ -21,6 +22,7 @@ use cutform_space::Point;
 pub use problem::{Problem, check_form};
 pub use run::{Job, Observer, Outcome, run};
 pub use solve::{Progress, Simulation, System};
+pub use study::Study;
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 

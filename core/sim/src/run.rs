@@ -12,7 +12,7 @@ use cutform_plugin::{Column, Folder, Status};
 use crate::case::{CASE_FILE, START_FILE};
 use crate::checkpoint::{self, Checkpoint, Found, Input, Snapshot, Spaces};
 use crate::problem::Cadence;
-use crate::record::{OutputFolder, Recorder};
+use crate::record::{CHECK_FOLDER, OutputFolder, Recorder};
 use crate::stopwatch::Stopwatch;
 use crate::{Case, Error, Problem, Progress, Simulation, VERSION, short};
 
@@ -143,7 +143,7 @@ struct Run<'a> {
     clock: Instant,
 }
 
-/// What ended the steps: the inner error is the solver's, and the outer one a failure to write.
+/// What ended the steps: the inner error is the solver's, and the outer one a failure to record.
 type Ending = Result<Result<(), Error>, Diagnostic>;
 
 impl Run<'_> {
@@ -157,7 +157,9 @@ impl Run<'_> {
 
     /// Writes what is needed to run the case again, and the first row.
     fn begin(&mut self, start: Option<Checkpoint>, is_steady: bool) -> Result<(), Diagnostic> {
-        let write = |name: &str, contents: &[u8]| self.folder.write(name, contents).map_err(Diagnostic::new);
+        let write = |name: &str, contents: &[u8]| {
+            self.folder.write(name, contents).map_err(|cause| Diagnostic::new(cause).help(CHECK_FOLDER))
+        };
         start.map_or(Ok(()), |start| write(START_FILE, &start.encode()))?;
         self.input.forms.iter().try_for_each(|(name, text)| write(name, text.as_bytes()))?;
         write(CASE_FILE, self.input.case.as_bytes())?;
@@ -169,7 +171,7 @@ impl Run<'_> {
     }
 
     fn record(&mut self, progress: &Progress, mut warnings: Vec<Diagnostic>) -> Result<(), Diagnostic> {
-        warnings.extend(self.recorder.measure(&self.simulation));
+        warnings.extend(self.recorder.measure(&self.simulation)?);
         for warning in warnings {
             self.observer.warn(&warning);
             self.keep(&warning);
@@ -214,10 +216,10 @@ impl Run<'_> {
             input: self.input.clone(),
             spaces: self.spaces.clone(),
             solve,
-            record: self.recorder.save(seconds),
+            record: self.recorder.save(seconds)?,
             files: self.folder.files(flush)?,
         };
-        checkpoint::write(&checkpoint, self.folder)?;
+        checkpoint::write(&checkpoint, self.folder).map_err(|error| error.help(CHECK_FOLDER))?;
         (self.saved, self.clock) = (Some((self.simulation.steps(), self.simulation.time())), Instant::now());
         self.recorder.stopwatch().add("checkpoint", start.elapsed());
         Ok(())
@@ -232,16 +234,13 @@ impl Run<'_> {
     }
 
     fn finish(mut self, ending: Ending, job: &Job) -> Result<Outcome, Error> {
-        let unwritten = |error: Diagnostic| {
-            Error::Failure(error.help("check the free space and the permissions of the output folder"))
-        };
-        let (result, seconds) = (ending.map_err(unwritten).flatten(), self.seconds());
+        let (result, seconds) = (ending.map_err(Error::Failure).flatten(), self.seconds());
         let status = match &result {
             Ok(()) => Status::Ok,
             Err(Error::Interrupted(_)) => Status::Interrupted,
             Err(error) => Status::Failed(error.diagnostic().cause()),
         };
-        let finished = self.recorder.finish(&self.simulation, status, &seconds, self.folder).map_err(unwritten);
+        let finished = self.recorder.finish(&self.simulation, status, &seconds, self.folder).map_err(Error::Failure);
         if let Some(aside) = self.folder.aside() {
             self.observer.note(&format!("the earlier results were moved to {}", aside.display()));
         }

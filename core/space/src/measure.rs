@@ -1,6 +1,6 @@
 //! What integrals run over: the volume, the wall, the sides of the box, and faces between cells.
 
-use crate::trim::{on_side, subtract};
+use crate::trim::{Segment, on_side, subtract};
 use crate::{Mesh, Point, Rule, Scheme, Side};
 
 /// Quadrature points in one cell, or on the face between two.
@@ -108,16 +108,26 @@ impl Mesh {
 
     /// The immersed boundary.
     pub fn wall(&self, scheme: Scheme) -> Measure {
-        let (lines, [dx, dy, _]) = (self.lines(scheme), self.grid().spacing());
-        let mut measure = Measure::default();
+        self.wall_part(scheme, |_| true)
+    }
+
+    /// The outward normal of a piece of wall, along the axes of the grid, and its length.
+    pub(crate) fn wall_normal(&self, [[x0, y0], [x1, y1]]: Segment) -> ([f64; 3], f64) {
+        let [dx, dy, _] = self.grid().spacing();
+        let length = ((x1 - x0) * dx).hypot((y1 - y0) * dy);
+        ([(y1 - y0) * dy / length, -(x1 - x0) * dx / length, 0.0], length)
+    }
+
+    /// The pieces of the immersed boundary whose [labels](Self::label_wall) are wanted.
+    pub fn wall_part(&self, scheme: Scheme, is_wanted: impl Fn(u32) -> bool) -> Measure {
+        let (lines, mut measure) = (self.lines(scheme), Measure::default());
         for (cell, cut) in (0..self.cell_count()).filter_map(|cell| Some((cell, self.cut(cell)?))) {
             let mut rule = Rule::default();
-            for &[[x0, y0], [x1, y1]] in &cut.wall {
-                let (run, rise) = (x1 - x0, y1 - y0);
-                let length = (run * dx).hypot(rise * dy);
+            for (segment @ [[x0, y0], [x1, y1]], _) in cut.pieces().filter(|piece| is_wanted(piece.1)) {
+                let (run, rise, (normal, length)) = (x1 - x0, y1 - y0, self.wall_normal(segment));
                 for &(at, weight) in lines.along([run.abs(), rise.abs()]) {
                     rule.push([x0 + at * run, y0 + at * rise, 0.0], weight * length);
-                    rule.normals.push([rise * dy / length, -run * dx / length, 0.0]);
+                    rule.normals.push(normal);
                 }
             }
             measure.push(cell, Some(rule));

@@ -11,7 +11,7 @@ fn try_trim(grid: Grid, depth: u32, level: impl Fn(f64, f64) -> f64 + Sync) -> R
         values.iter_mut().zip(points).for_each(|(value, point)| *value = level(point[0], point[1]));
         Ok(())
     };
-    Mesh::trim(grid, &level_set, depth, &[])
+    Mesh::trim(grid, (&level_set, &|_, _| Ok(Vec::new())), depth, &[])
 }
 
 fn trim(grid: Grid, depth: u32, level: impl Fn(f64, f64) -> f64 + Sync) -> Mesh {
@@ -186,7 +186,7 @@ fn a_wall_on_a_side_of_the_box_counts_once() {
             Ok(())
         };
         for (claimed, wall) in [(vec![], 1.0), (vec![top], 0.0)] {
-            let mesh = Mesh::trim(unit_square(4), &level_set, 3, &claimed).unwrap().mesh;
+            let mesh = Mesh::trim(unit_square(4), (&level_set, &|_, _| Ok(Vec::new())), 3, &claimed).unwrap().mesh;
             assert_near(wall_length(&mesh), wall, 1e-14);
             assert_near(around(&mesh, |_, _| 1.0), 4.0, 1e-14);
         }

@@ -9,7 +9,7 @@ register! {
         name: "lines",
         summary: "the fields along each of `output.lines`, as CSV",
         options: &[],
-        kind: Kind::Output(|_| Ok(Box::new(Lines))),
+        kind: Kind::Output(&|_| Ok(Box::new(Lines))),
     }
 }
 

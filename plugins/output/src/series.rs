@@ -9,7 +9,7 @@ register! {
         name: "series",
         summary: "series.csv, with the time and the reports after each step",
         options: &[],
-        kind: Kind::Output(|_| Ok(Box::new(Series))),
+        kind: Kind::Output(&|_| Ok(Box::new(Series))),
     }
 }
 

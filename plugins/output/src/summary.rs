@@ -8,7 +8,7 @@ register! {
         name: "summary",
         summary: "summary.json, with the status, the last reports, counts and times",
         options: &[],
-        kind: Kind::Output(|_| Ok(Box::new(Json))),
+        kind: Kind::Output(&|_| Ok(Box::new(Json))),
     }
 }
 

@@ -9,7 +9,7 @@ register! {
         name: "vtu",
         summary: "the fields as VTK files, with a time index for ParaView",
         options: &[],
-        kind: Kind::Output(|_| Ok(Box::<Vtk>::default())),
+        kind: Kind::Output(&|_| Ok(Box::<Vtk>::default())),
     }
 }
 
@@ -38,8 +38,8 @@ impl Output for Vtk {
         true
     }
 
-    fn save(&self) -> Vec<u8> {
-        self.index.clone().into()
+    fn save(&self) -> Result<Vec<u8>> {
+        Ok(self.index.clone().into())
     }
 
     fn resume(&mut self, _: &Run, saved: &[u8], folder: &dyn Folder) -> Result<()> {

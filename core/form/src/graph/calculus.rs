@@ -64,6 +64,14 @@ impl Graph {
             }
             Node::Binary(op, a, b) => graph.binary_slope(op, [a, b], [slope(images, a), slope(images, b)], f),
             Node::Select(condition, a, b) => graph.select(condition, slope(images, a), slope(images, b)),
+            node @ Node::Call(call) => {
+                let moving = node.operands().map(|a| slope(images, a)).enumerate().filter(|a| a.1 != Scalar::ZERO);
+                moving.fold(Scalar::ZERO, |sum, (argument, inner)| {
+                    let outer = graph.call_slope(call, argument);
+                    let term = graph.chain(outer, inner);
+                    graph.add(sum, term)
+                })
+            }
         });
         roots.iter().map(|&root| slope(&images, root)).collect()
     }

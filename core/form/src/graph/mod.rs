@@ -4,11 +4,16 @@
 //! product. Nothing here recurses: a graph may be far deeper than the text it came from.
 
 mod calculus;
+mod external;
 mod op;
 mod tape;
 
+use std::sync::Arc;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
+pub(crate) use external::Call;
+pub use external::{Evaluate, External};
 pub use op::{Binary, Jet, Role, Side, Symbol, Unary};
 pub(crate) use tape::Tape;
 
@@ -36,15 +41,18 @@ pub(crate) enum Node {
     Unary(Unary, Scalar),
     Binary(Binary, Scalar, Scalar),
     Select(Scalar, Scalar, Scalar),
+    Call(Call),
 }
 
 impl Node {
     pub fn operands(self) -> impl DoubleEndedIterator<Item = Scalar> {
+        let first = |a, b, c| [a, b, c, c, c, c];
         let (operands, count) = match self {
-            Self::Constant(_) | Self::Symbol(_) => ([Scalar::ZERO; 3], 0),
-            Self::Unary(_, a) => ([a; 3], 1),
-            Self::Binary(_, a, b) => ([a, b, b], 2),
-            Self::Select(a, b, c) => ([a, b, c], 3),
+            Self::Constant(_) | Self::Symbol(_) => ([Scalar::ZERO; limits::ARGUMENTS], 0),
+            Self::Unary(_, a) => (first(a, a, a), 1),
+            Self::Binary(_, a, b) => (first(a, b, b), 2),
+            Self::Select(a, b, c) => (first(a, b, c), 3),
+            Self::Call(call) => (call.arguments, call.count.into()),
         };
         operands.into_iter().take(count)
     }
@@ -55,6 +63,10 @@ impl Node {
             Self::Unary(op, a) => Self::Unary(op, f(a)),
             Self::Binary(op, a, b) => Self::Binary(op, f(a), f(b)),
             Self::Select(a, b, c) => Self::Select(f(a), f(b), f(c)),
+            Self::Call(mut call) => {
+                call.arguments.iter_mut().take(call.count.into()).for_each(|a| *a = f(*a));
+                Self::Call(call)
+            }
         }
     }
 }
@@ -74,7 +86,7 @@ pub(crate) mod depends {
     pub const SETTING: Mask = 1 << 8;
     /// A jet that no `jump` or `avg` has claimed.
     pub const OWN_SIDE: Mask = 1 << 9;
-    /// A quotient or power, which can be infinite where its operands are finite.
+    /// A quotient, power or call, which can be infinite where its operands are finite.
     pub const POLE: Mask = 1 << 10;
     pub const JET: Mask = TEST | UNKNOWN | PAST;
     pub const POINT: Mask = JET | COORDINATE | NORMAL;
@@ -117,20 +129,35 @@ pub(crate) struct Graph {
     known: FxHashMap<Node, Scalar>,
     /// The origin of the nodes made from now on.
     pub origin: Option<Span>,
-    /// Nodes made and visited. Past the limit every operation gives 0 at once, and [`Self::check_size`] fails.
+    /// Nodes made and visited. Past the limit every operation gives 0 at once, and [`Self::check`] fails.
     work: usize,
+    pub externals: Vec<Arc<External>>,
+    /// The first derivative that was asked of an external function that lacks it.
+    lacking: Option<Diagnostic>,
 }
 
 impl Graph {
     pub fn new() -> Self {
-        let mut graph = Self { entries: Vec::new(), known: FxHashMap::default(), origin: None, work: 0 };
+        let mut graph = Self {
+            entries: Vec::new(),
+            known: FxHashMap::default(),
+            origin: None,
+            work: 0,
+            externals: Vec::new(),
+            lacking: None,
+        };
         graph.constant(0.0);
         graph.constant(1.0);
         graph
     }
 
-    pub fn check_size(&self, place: &Span) -> Result<()> {
-        if self.is_exhausted() { Err(too_large(place, limits::GRAPH_WORK, "scalar operations")) } else { Ok(()) }
+    /// Fails if something could not be made.
+    pub fn check(&self, place: &Span) -> Result<()> {
+        match &self.lacking {
+            _ if self.is_exhausted() => Err(too_large(place, limits::GRAPH_WORK, "scalar operations")),
+            Some(error) => Err(error.clone()),
+            None => Ok(()),
+        }
     }
 
     fn is_exhausted(&self) -> bool {
@@ -167,6 +194,7 @@ impl Graph {
             {
                 depends::POLE
             }
+            Node::Call(_) => depends::POLE,
             _ => 0,
         };
         let depends = node.operands().fold(own, |mask, a| mask | self.entries[a.index()].depends);
@@ -310,7 +338,7 @@ impl Graph {
     /// Makes `node` through the folding constructors.
     fn rebuild(&mut self, node: Node) -> Scalar {
         match node {
-            Node::Constant(_) | Node::Symbol(_) => self.intern(node),
+            Node::Constant(_) | Node::Symbol(_) | Node::Call(_) => self.intern(node),
             Node::Unary(op, a) => self.unary(op, a),
             Node::Binary(op, a, b) => self.binary(op, a, b),
             Node::Select(condition, a, b) => self.select(condition, a, b),

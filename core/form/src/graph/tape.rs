@@ -1,9 +1,11 @@
 //! A part of the graph, copied out in the order of evaluation. It is the reference for what the nodes mean.
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 
-use super::{Graph, Node, Scalar, Symbol, depends};
-use crate::Span;
+use super::{Call, External, Graph, Node, Scalar, Symbol, depends};
+use crate::{Culprit, Span};
 
 /// Nodes whose operands are positions in the same list.
 #[derive(Debug)]
@@ -13,6 +15,7 @@ pub(crate) struct Tape {
     pub varies: Vec<bool>,
     pub roots: Vec<Scalar>,
     origins: Vec<Option<Span>>,
+    externals: Vec<Arc<External>>,
 }
 
 impl Graph {
@@ -24,11 +27,16 @@ impl Graph {
             varies: order.iter().map(|&a| self.depends(a, depends::POINT)).collect(),
             roots: roots.iter().map(|root| position[root]).collect(),
             origins: order.iter().map(|a| self.entries[a.index()].origin.clone()).collect(),
+            externals: self.externals.clone(),
         }
     }
 }
 
 impl Tape {
+    pub fn external(&self, call: &Call) -> &External {
+        &self.externals[usize::from(call.function)]
+    }
+
     /// The value of every node; with `uniform_only`, the nodes that vary are left at 0.
     pub fn values(&self, uniform_only: bool, bind: impl Fn(Symbol) -> f64) -> Vec<f64> {
         let mut values: Vec<f64> = Vec::with_capacity(self.nodes.len());
@@ -40,6 +48,9 @@ impl Tape {
                 Node::Unary(op, a) => op.apply(values[a.index()]),
                 Node::Binary(op, a, b) => op.apply(values[a.index()], values[b.index()]),
                 Node::Select(condition, a, b) => values[if values[condition.index()] != 0.0 { a } else { b }.index()],
+                Node::Call(call) => {
+                    self.external(&call).at(&call, |i| values[call.arguments[i].index()]).unwrap_or(f64::NAN)
+                }
             });
         }
         values
@@ -50,9 +61,8 @@ impl Tape {
         self.roots.iter().map(|root| values[root.index()]).collect()
     }
 
-    /// Follows a root that is not finite down to the operation that made it so, and gives that operation's place
-    /// and the values of its operands.
-    pub fn culprit(&self, bind: impl Fn(Symbol) -> f64) -> Option<(Option<Span>, Vec<f64>)> {
+    /// Follows a root that is not finite down to the operation that made it so.
+    pub fn culprit(&self, bind: impl Fn(Symbol) -> f64) -> Option<Culprit> {
         let values = self.values(false, bind);
         let is_bad = |a: &Scalar| !values[a.index()].is_finite();
         let mut at = self.roots.iter().copied().find(is_bad)?;
@@ -65,10 +75,13 @@ impl Tape {
             match cause {
                 Some(operand) => at = operand,
                 None => {
-                    return Some((
-                        self.origins[at.index()].clone(),
-                        node.operands().map(|a| values[a.index()]).collect(),
-                    ));
+                    let operands: Vec<_> = node.operands().map(|a| values[a.index()]).collect();
+                    let plugin = if let Node::Call(call) = node {
+                        Some(self.external(&call).blame(&call, &operands))
+                    } else {
+                        None
+                    };
+                    return Some(Culprit { place: self.origins[at.index()].clone(), operands, plugin });
                 }
             }
         }

@@ -36,7 +36,7 @@ const SCALAR_FUNCTIONS: [(&str, Unary); 19] = [
 const MANY: usize = usize::MAX;
 
 /// The other functions, with the number of arguments that each takes.
-const FUNCTIONS: [(&str, RangeInclusive<usize>); 30] = [
+const FUNCTIONS: [(&str, RangeInclusive<usize>); 35] = [
     ("atan2", 2..=2),
     ("mod", 2..=2),
     ("min", 2..=MANY),
@@ -61,6 +61,11 @@ const FUNCTIONS: [(&str, RangeInclusive<usize>); 30] = [
     ("avg", 1..=1),
     ("plus", 1..=1),
     ("minus", 1..=1),
+    ("test", 1..=1),
+    ("conormal", 1..=1),
+    ("stiffness", 1..=1),
+    ("adjoint", 1..=2),
+    ("declared", 2..=2),
     ("integral", 1..=MANY),
     ("mean", 1..=MANY),
     ("minimum", 1..=MANY),
@@ -136,6 +141,11 @@ impl Compiler<'_> {
         match name {
             "if" => self.choose(arguments, scope),
             "diff" => self.diff(&arguments[0], &arguments[1], scope),
+            "test" | "conormal" | "stiffness" | "adjoint" => self.of_field(name, arguments, scope, span),
+            "declared" => {
+                let is_declared = arguments[0].as_name().is_none_or(|name| self.names.contains_key(&name.text));
+                self.lower(&arguments[usize::from(!is_declared)], scope)
+            }
             "integral" | "mean" | "minimum" | "maximum" => self.over_regions(name, arguments, scope, span),
             "at" | "crossing" => self.at_points(name, arguments, scope, span),
             _ => self.lower_all(arguments, scope).and_then(|values| self.apply(name, values, span)),

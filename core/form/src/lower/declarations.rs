@@ -8,7 +8,10 @@ use super::value::Units;
 use super::{Compiler, builtins};
 use crate::syntax::{self, Function, Item, Kind, Name, Parameter};
 use crate::unit::Unit;
-use crate::{Diagnostic, Dimension, Expr, Field, FieldKind, Library, Quantity, Result, Scalar, Span, Warning, limits};
+use crate::{
+    Diagnostic, Dimension, Expr, External, Field, FieldKind, Library, Quantity, Result, Scalar, Source, Span, Warning,
+    limits,
+};
 
 /// Units are checked in a form if one of its fields has a unit, and in a form without fields if any field has.
 pub(super) fn strict_forms(library: &Library) -> Vec<bool> {
@@ -35,6 +38,35 @@ impl<'a> Compiler<'a> {
     /// Adds a report of the case, or replaces one of a form.
     pub fn report(&mut self, name: &Name, value: Expr) -> Result<()> {
         self.declare_report(name, value, Home::Case)
+    }
+
+    /// Makes a plugin's function known, or the error for whoever calls it. Any other meaning of the name comes first.
+    pub fn add_function(&mut self, name: &str, function: Result<External>) {
+        let function = function.and_then(|function| match function.arguments.len() {
+            1..=limits::ARGUMENTS if self.graph.externals.len() < usize::from(u16::MAX) => {
+                Ok(self.graph.add_external(function))
+            }
+            count => Err(Diagnostic::new(format!("the plugin `{}` takes {count} arguments", function.plugin))
+                .help(format!("give it from 1 to {}", limits::ARGUMENTS))),
+        });
+        self.externals.insert(name.to_owned(), function);
+    }
+
+    /// Whether a call of `name` already has a meaning, other than that of a plugin.
+    pub fn has_function(&self, name: &str) -> bool {
+        builtins::is_function(name) || matches!(self.names.get(name), Some(Declared { item: Meaning::Function(_), .. }))
+    }
+
+    /// Adds a region: a part of the wall.
+    pub fn add_part(&mut self, name: &Name) -> Result<()> {
+        let is_name = syntax::head(&Source::new("", &name.text).all()).is_ok_and(|head| head.0.text == name.text);
+        if !is_name || REGIONS.contains(&name.text.as_str()) || self.settings.boundaries.contains(&name.text) {
+            return Err(Diagnostic::new(format!("a part of the wall cannot be called `{}`", name.text))
+                .at(&name.span)
+                .help("choose a name of letters, digits and `_` that is no keyword, region or side of the box"));
+        }
+        self.parts.push(name.text.clone());
+        Ok(())
     }
 
     /// The names that a case can give a value to.
@@ -173,7 +205,7 @@ impl<'a> Compiler<'a> {
         let mut functions: Vec<_> = self.names.values().filter_map(function).collect();
         functions.sort_by_key(|(function, _)| function.name.span.range().start);
         for (function, scope) in functions {
-            let regions = self.settings.boundaries.iter().map(String::as_str).chain(REGIONS);
+            let regions = self.settings.boundaries.iter().chain(&self.parts).map(String::as_str).chain(REGIONS);
             let others = function
                 .arguments
                 .iter()
@@ -182,6 +214,7 @@ impl<'a> Compiler<'a> {
             let known: Vec<_> = regions.chain(others).chain(builtins::VALUES).collect();
             let error = |kind: &Kind| match kind {
                 Kind::Name(name) | Kind::Call(name, _) if self.names.contains_key(&name.text) => None,
+                Kind::Call(name, _) if self.externals.contains_key(&name.text) => None,
                 Kind::Name(name) if !known.contains(&name.text.as_str()) => Some(self.unknown_name(name, &scope)),
                 Kind::Call(name, _) if !builtins::is_function(&name.text) => Some(self.unknown_function(name)),
                 _ => None,

@@ -1,117 +1,46 @@
-//! Weak terms, strong conditions, gauges and boundary conditions.
-
-use std::rc::Rc;
+//! Weak terms, strong conditions and gauges.
 
 use super::algebra::missing_test;
-use super::scope::{Frame, Home, Scope, check_distinct};
+use super::scope::Scope;
 use super::value::{Units, Value};
 use super::{Compiler, Use};
 use crate::graph::{Jet, Role, Scalar, Symbol, depends};
-use crate::syntax::{self, Condition, Item, Name, Parameter};
+use crate::syntax::{Item, Name};
 use crate::{Diagnostic, Expr, FieldKind, Fix, Region, Result, Span, Term};
 
 impl Compiler<'_> {
-    /// The names of the conditions that the forms declare.
-    pub fn conditions(&self) -> impl Iterator<Item = &str> {
-        self.conditions.iter().map(|(name, _)| name.as_str())
-    }
-
-    /// Applies one of [`Self::conditions`] to `boundaries`.
-    pub fn impose(&mut self, name: &Name, options: &[(Name, Expr)], boundaries: &[String]) -> Result<()> {
-        let Some((_, declared)) = self.conditions.iter().find(|condition| condition.0 == name.text) else {
-            return Err(Diagnostic::unknown("condition", &name.text, &name.span, self.conditions()));
-        };
-        let (condition, home) = (declared.item, declared.home);
-        self.instantiate(condition, home, Some(name), options, boundaries).map_err(|error| {
-            if error.is_in(name.span.source()) { error } else { error.via(&name.span, "applied here") }
-        })
-    }
-
-    /// Applies the one `condition` that `text` declares, as a boundary plugin writes it.
-    pub fn impose_text(
-        &mut self,
-        text: &Span,
-        name: &Name,
-        options: &[(Name, Expr)],
-        boundaries: &[String],
-    ) -> Result<()> {
-        match &syntax::form(text)?[..] {
-            [Item::Condition(condition)] => self.instantiate(condition, Home::Case, Some(name), options, boundaries),
-            _ => Err(Diagnostic::new(format!("the plugin `{}` did not give one `condition`", name.text))
-                .at(&name.span)
-                .help("report this to the plugin's author")),
-        }
-    }
-
-    /// Lowers the body of a condition. Without a `user`, options that have no default count as zero.
-    pub(super) fn instantiate(
-        &mut self,
-        condition: &Condition,
-        home: Home,
-        user: Option<&Name>,
-        options: &[(Name, Expr)],
-        boundaries: &[String],
-    ) -> Result<()> {
-        let names = || condition.options.iter().map(|option| option.name.text.as_str());
-        if let Some((name, _)) = options.iter().find(|(name, _)| names().all(|known| known != name.text)) {
-            return Err(Diagnostic::unknown("option", &name.text, &name.span, names()));
-        }
-        let lets =
-            condition.body.iter().filter_map(|item| if let Item::Let(binding) = item { Some(binding) } else { None });
-        let all: Vec<&Parameter> = condition.options.iter().chain(lets).collect();
-        check_distinct(all.iter().map(|local| &local.name))?;
-
-        // A local sees those before it, so an option's default may be the global of the same name.
-        let mut scope = home.scope();
-        for (position, local) in all.into_iter().enumerate() {
-            let is_option = position < condition.options.len();
-            let (mut local, mut own_scope) = (local.clone(), scope.clone());
-            match (options.iter().find(|option| option.0.text == local.name.text), user) {
-                (Some((_, value)), _) => (local.value, own_scope) = (Some(value.clone()), Home::Case.scope()),
-                _ if local.value.is_some() => {}
-                (None, None) => local.value = Some(Expr::number(0.0, &local.name.span)),
-                (None, Some(user)) => {
-                    return Err(Diagnostic::new(format!("`{}` needs the option `{}`", user.text, local.name.text))
-                        .at(&user.span)
-                        .label(&local.name.span, "this has no default")
-                        .help(format!("add `{}: ..` beside `plugin`", local.name.text)));
-                }
-            }
-            let name = local.name.clone();
-            let binding = self.bind(local, own_scope, is_option);
-            self.tracking(|this| this.force(binding, &name.span))?;
-            scope = Rc::new(Frame { home, locals: [&scope.locals[..], &[(name.text, binding)]].concat(), call: None });
-        }
-        condition.body.iter().try_for_each(|item| self.equation(item, &scope, boundaries))
-    }
-
-    /// Lowers `item` if it is an `on` or a `fix`. `boundary` is what the region of that name stands for.
-    pub(super) fn equation(&mut self, item: &Item, scope: &Scope, boundary: &[String]) -> Result<()> {
+    /// Lowers `item` if it is an `on` or a `fix`.
+    pub(super) fn equation(&mut self, item: &Item, scope: &Scope) -> Result<()> {
         self.strict = self.is_strict(scope.home);
         match item {
-            Item::Weak { regions, integrand } => self.weak(&self.regions(regions, boundary)?, integrand, scope),
+            Item::Weak { regions, integrand } => self.weak(&self.regions(regions, scope)?, integrand, scope),
             Item::Fix { target, value, regions } if regions.is_empty() => {
-                let regions: Vec<_> = boundary.iter().cloned().map(Region::Boundary).collect();
-                self.fix(&regions, target, value, scope)
+                self.fix(&self.boundary(scope), target, value, scope)
             }
-            Item::Fix { target, value, regions } => self.fix(&self.regions(regions, boundary)?, target, value, scope),
+            Item::Fix { target, value, regions } => self.fix(&self.regions(regions, scope)?, target, value, scope),
             _ => Ok(()),
         }
     }
 
+    /// Lowers what stands in an `on`; `None` if that is a written zero.
+    pub(super) fn integrand(&mut self, integrand: &Expr, scope: &Scope) -> Result<Option<Value>> {
+        match self.lower(integrand, scope)? {
+            value if value.is_bare_zero && !value.has_test() => Ok(None),
+            value if value.is_truth || !value.extents().is_empty() => {
+                Err(value.misfit("an integral", "a scalar").help("contract it with `dot` or `inner`"))
+            }
+            value if !value.has_test() => Err(missing_test(&value)),
+            value => Ok(Some(value)),
+        }
+    }
+
     fn weak(&mut self, regions: &[Region], integrand: &Expr, scope: &Scope) -> Result<()> {
-        let (value, uses) = self.tracking(|this| this.lower(integrand, scope))?;
-        if value.is_bare_zero && !value.has_test() {
-            return Ok(());
-        }
-        if value.is_truth || !value.extents().is_empty() {
-            return Err(value.misfit("an integral", "a scalar").help("contract it with `dot` or `inner`"));
-        }
-        if !value.has_test() {
-            return Err(missing_test(&value));
-        }
+        let (Some(value), uses) = self.tracking(|this| this.integrand(integrand, scope))? else { return Ok(()) };
         for region in regions {
-            uses.allow(&[&[Use::Field, Use::Position, Use::Time], region.offers()].concat(), region.describe())?;
+            uses.allow(
+                &[&[Use::Field, Use::Position, Use::Time, Use::Shape], region.offers()].concat(),
+                region.describe(),
+            )?;
             for part in value.clone().times_units(self.measure(region)).parts {
                 let known = std::mem::take(&mut self.equations);
                 self.equations = self.merge_part(known, &part, "add").map_err(of_integrals)?;
@@ -125,7 +54,7 @@ impl Compiler<'_> {
         let (left, uses) = self.tracking(|this| this.lower(target, scope))?;
         uses.allow(&[Use::Field, Use::Normal], "on the left of `fix`")?;
         let (right, uses) = self.tracking(|this| this.lower(value, scope))?;
-        uses.allow(&[Use::Position, Use::Time, Use::Normal], "on the right of `fix`")?;
+        uses.allow(&[Use::Position, Use::Time, Use::Normal, Use::Shape], "on the right of `fix`")?;
         for side in [&left, &right] {
             side.require_number("`fix`")?;
             side.require_no_test("`fix`")?;

@@ -31,7 +31,7 @@ impl Compiler<'_> {
         self.depth -= 1;
         (self.graph.origin, self.strict) = outer;
 
-        self.graph.check_size(&expr.span)?;
+        self.graph.check(&expr.span)?;
         let mut value = result?;
         if value.entries.len() > limits::TENSOR_ENTRIES {
             return Err(too_large(&expr.span, limits::TENSOR_ENTRIES, "entries in one tensor"));
@@ -249,8 +249,30 @@ impl Compiler<'_> {
         match self.look_up(&name.text, scope, is_built_in) {
             Some(Meaning::Function(function)) => self.expand(function, arguments, scope, span),
             _ if is_built_in => self.built_in_call(name, arguments, scope, span),
-            _ => Err(self.unknown_function(name)),
+            _ => match self.externals.get(&name.text) {
+                Some(Ok(function)) => self.call_external(*function, name, arguments, scope, span),
+                Some(Err(error)) => Err(error.clone().via(&name.span, "called here")),
+                None => Err(self.unknown_function(name)),
+            },
         }
+    }
+
+    fn call_external(
+        &mut self,
+        index: usize,
+        name: &Name,
+        arguments: &[Expr],
+        scope: &Scope,
+        span: &Span,
+    ) -> Result<Value> {
+        let (function, mut entries) = (self.graph.externals[index].clone(), Vec::new());
+        builtins::check_count(&name.text, function.arguments.len()..=function.arguments.len(), arguments, span)?;
+        for (argument, &dimension) in arguments.iter().zip(&function.arguments) {
+            let (value, user) =
+                (self.lower(argument, scope)?, format!("this argument of the plugin `{}`", function.plugin));
+            entries.push(self.expect(value, Some(&[]), dimension, &user)?.require_scalar(&user)?);
+        }
+        Ok(Value::scalar(self.graph.call(index, &entries), function.value.map_or(Units::ANY, Units::stated), span))
     }
 
     fn expand(&mut self, function: Rc<Function>, arguments: &[Expr], scope: &Scope, span: &Span) -> Result<Value> {
@@ -270,7 +292,7 @@ impl Compiler<'_> {
             locals.push((name.text.clone(), binding));
         }
         let home = self.names[&name.text].home;
-        let inner = Rc::new(Frame { home, locals, call: Some((function.clone(), scope.clone())) });
+        let inner = Rc::new(Frame { home, locals, call: Some((function.clone(), scope.clone())), boundary: None });
         self.lower(&function.body, &inner).map_err(|error| error.via(span, "in this call"))
     }
 

@@ -2,10 +2,12 @@
 
 mod algebra;
 mod builtins;
+mod conditions;
 mod declarations;
 mod derivatives;
 mod equations;
 mod expression;
+mod fluxes;
 mod reductions;
 mod scope;
 mod uses;
@@ -13,7 +15,9 @@ mod value;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use self::conditions::Claim;
 use self::derivatives::Perturbation;
+use self::fluxes::Volume;
 use self::scope::{Binding, Declared, Home, Meaning};
 use self::uses::{Use, Uses};
 use self::value::{Part, Units, Value};
@@ -55,6 +59,10 @@ pub struct Compiler<'a> {
     bindings: Vec<Binding>,
     conditions: Vec<(String, Declared<&'a Condition>)>,
     reports: Vec<(String, Declared<usize>)>,
+    /// The functions of plugins, by their index in the graph.
+    externals: FxHashMap<String, Result<usize>>,
+    /// The named parts of the wall.
+    parts: Vec<String>,
     model_fields: Vec<Field>,
     /// The rank and units of each field.
     field_types: Vec<(usize, Units)>,
@@ -72,6 +80,8 @@ pub struct Compiler<'a> {
 
     /// The units of each field's equation so far.
     equations: Vec<Part>,
+    volume: Volume,
+    claims: Vec<Claim>,
     terms: Vec<Term>,
     fixes: Vec<Fix>,
     initial: Vec<(usize, Quantity)>,
@@ -96,6 +106,8 @@ impl<'a> Compiler<'a> {
             bindings: Vec::new(),
             conditions: Vec::new(),
             reports: Vec::new(),
+            externals: FxHashMap::default(),
+            parts: Vec::new(),
             model_fields: Vec::new(),
             field_types: Vec::new(),
             test_names: Vec::new(),
@@ -107,6 +119,8 @@ impl<'a> Compiler<'a> {
             perturbations: Vec::new(),
             variations: 0,
             equations: Vec::new(),
+            volume: Volume::default(),
+            claims: Vec::new(),
             terms: Vec::new(),
             fixes: Vec::new(),
             initial: Vec::new(),
@@ -148,6 +162,11 @@ impl<'a> Compiler<'a> {
         index.ok_or_else(|| Diagnostic::unknown("field", &name.text, &name.span, names))
     }
 
+    /// The number of indices of a field: 0 for a scalar.
+    pub fn rank(&self, field: usize) -> usize {
+        self.field_types[field].0
+    }
+
     /// The finite value in SI of an expression of the case that is the same everywhere and always.
     ///
     /// It is a list of `length` numbers, or a scalar. `user` names the setting in messages.
@@ -160,22 +179,50 @@ impl<'a> Compiler<'a> {
     ) -> Result<Vec<f64>> {
         let value = self.lower_in_case(expr, &[], &format!("in {user}"))?;
         let value = self.expect(value, Some(length.as_slice()), Some(dimension), user)?;
-        let numbers = self.graph.tape(&value.entries).evaluate(|_| self.cell_size.unwrap_or(f64::NAN));
-        match numbers.iter().find(|number| !number.is_finite()) {
-            Some(&number) => Err(not_finite(user, &expr.span, number)),
-            None => Ok(numbers),
-        }
+        self.numbers(&value, user)
+    }
+
+    /// The shape and the entries of such an expression of any shape. A bare zero has no shape.
+    pub fn constants(
+        &mut self,
+        expr: &Expr,
+        dimension: Dimension,
+        user: &str,
+    ) -> Result<(Option<Vec<usize>>, Vec<f64>)> {
+        let value = self.lower_in_case(expr, &[], &format!("in {user}"))?;
+        value.require_number(user)?;
+        let value = self.expect(value, None, Some(dimension), user)?;
+        Ok((value.shape.clone(), self.numbers(&value, user)?))
+    }
+
+    fn numbers(&self, value: &Value, user: &str) -> Result<Vec<f64>> {
+        let (tape, size) = (self.graph.tape(&value.entries), |_| self.cell_size.unwrap_or(f64::NAN));
+        let numbers = tape.evaluate(size);
+        let Some(&number) = numbers.iter().find(|number| !number.is_finite()) else { return Ok(numbers) };
+        let plugin = tape.culprit(size).and_then(|culprit| culprit.plugin);
+        Err(plugin.into_iter().fold(not_finite(user, &value.span, number), Diagnostic::note))
     }
 
     /// Compiles a condition on `x` to a function that is positive where it holds and negative where it fails.
     pub fn region(&mut self, expr: &Expr, user: &str) -> Result<Program> {
         let condition = self.lower_in_case(expr, &[Use::Position], &format!("in {user}"))?.require_truth(user)?;
-        let (margin, size) = (self.graph.margin(condition), self.cell_size.unwrap_or(f64::NAN));
-        let margin = self.graph.substitute(&[margin], crate::graph::depends::SETTING, |graph, symbol| {
+        let margin = self.graph.margin(condition);
+        self.of_position(margin, &expr.span)
+    }
+
+    /// Compiles a condition on `x` and `n` to a function that is 1 where it holds, and 0 elsewhere.
+    pub fn selection(&mut self, expr: &Expr, user: &str) -> Result<Program> {
+        let value = self.lower_in_case(expr, &[Use::Position, Use::Normal], &format!("in {user}"))?;
+        self.of_position(value.require_truth(user)?, &expr.span)
+    }
+
+    fn of_position(&mut self, value: Scalar, span: &Span) -> Result<Program> {
+        let size = self.cell_size.unwrap_or(f64::NAN);
+        let value = self.graph.substitute(&[value], crate::graph::depends::SETTING, |graph, symbol| {
             (symbol == Symbol::CellSize).then(|| graph.constant(size))
         });
-        self.graph.check_size(&expr.span)?;
-        Ok(Program::compile(&self.graph, &margin))
+        self.graph.check(span)?;
+        Ok(Program::compile(&self.graph, &value))
     }
 
     /// Gives a field its value at the start.
@@ -209,7 +256,7 @@ impl<'a> Compiler<'a> {
         // The volume terms come first, so that a clash of units points at a boundary term and not the other way.
         let imposed = std::mem::take(&mut self.equations);
         for (item, form) in items() {
-            self.equation(item, &Home::Form(form).scope(), &boundaries)?;
+            self.equation(item, &Home::Form(form).scope())?;
         }
         self.strict = self.is_strict(Home::Case);
         for part in imposed {
@@ -245,7 +292,20 @@ impl<'a> Compiler<'a> {
         let Self { graph, axes, model_fields: fields, terms, fixes, initial, reductions, warnings, .. } = self;
         let axes = axes.unwrap_or_default();
         Ok((
-            Model { graph, axes, fields, parameters, terms, fixes, initial, reductions, reports, warnings, drawn },
+            Model {
+                graph,
+                axes,
+                measured: Vec::new(),
+                fields,
+                parameters,
+                terms,
+                fixes,
+                initial,
+                reductions,
+                reports,
+                warnings,
+                drawn,
+            },
             unused,
         ))
     }
@@ -287,7 +347,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// Runs `work`, and gives what it used rather than adding that to the uses so far.
-    fn tracking(&mut self, work: impl FnOnce(&mut Self) -> Result<Value>) -> Result<(Value, Uses)> {
+    fn tracking<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<(T, Uses)> {
         let outer = std::mem::take(&mut self.uses);
         let result = work(self);
         let uses = std::mem::replace(&mut self.uses, outer);
@@ -297,7 +357,7 @@ impl<'a> Compiler<'a> {
     fn is_strict(&self, home: Home) -> bool {
         match home {
             Home::Form(index) => self.strict_forms[index],
-            Home::Case => self.strict_forms.contains(&true),
+            Home::Case | Home::Plugin => self.strict_forms.contains(&true),
         }
     }
 

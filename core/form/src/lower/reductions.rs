@@ -2,7 +2,7 @@
 
 use super::scope::Scope;
 use super::value::{Units, Value};
-use super::{Compiler, Use};
+use super::{Compiler, Use, Uses};
 use crate::graph::{Binary, Scalar, Symbol, depends};
 use crate::syntax::Name;
 use crate::{Diagnostic, Dimension, Expr, Reduction, ReductionKind, Region, Result, Span};
@@ -30,21 +30,23 @@ impl Region {
 }
 
 impl Compiler<'_> {
-    /// The regions that `names` stand for; `boundary` stands for those in `boundary`.
-    pub(super) fn regions(&self, names: &[Name], boundary: &[String]) -> Result<Vec<Region>> {
+    /// What `boundary` stands for: in a condition, what that is applied to.
+    pub(super) fn boundary(&self, scope: &Scope) -> Vec<Region> {
+        scope.boundary.as_ref().unwrap_or(&self.settings.boundaries).iter().cloned().map(Region::Boundary).collect()
+    }
+
+    /// The regions that `names` stand for.
+    pub(super) fn regions(&self, names: &[Name], scope: &Scope) -> Result<Vec<Region>> {
+        let boundaries = || self.settings.boundaries.iter().chain(&self.parts).map(String::as_str);
         let mut regions = Vec::new();
         for name in names {
             let named = match name.text.as_str() {
                 "domain" => vec![Region::Domain],
                 "skeleton" => vec![Region::Skeleton],
                 "ghost" => vec![Region::Ghost],
-                "boundary" => boundary.iter().cloned().map(Region::Boundary).collect(),
-                text if self.settings.boundaries.contains(&name.text) => vec![Region::Boundary(text.to_owned())],
-                text => {
-                    let boundaries = self.settings.boundaries.iter().map(String::as_str);
-                    let known = boundaries.chain(REGIONS);
-                    return Err(Diagnostic::unknown("region", text, &name.span, known));
-                }
+                "boundary" => self.boundary(scope),
+                text if boundaries().any(|known| known == text) => vec![Region::Boundary(text.to_owned())],
+                text => return Err(Diagnostic::unknown("region", text, &name.span, boundaries().chain(REGIONS))),
             };
             if named.iter().any(|region| regions.contains(region)) {
                 return Err(Diagnostic::new("this region is listed twice").at(&name.span).help("remove it"));
@@ -65,7 +67,6 @@ impl Compiler<'_> {
                 .at(span)
                 .help("put `diff` inside it"));
         }
-        self.uses.note(Use::Reduction, span);
         let index = *self.known_reductions.entry((kind.clone(), operand)).or_insert_with(|| {
             self.reductions.push(Reduction { kind, operand, span: span.clone() });
             self.reductions.len() as u32 - 1
@@ -73,9 +74,23 @@ impl Compiler<'_> {
         Ok(self.graph.symbol(Symbol::Reduction(index)))
     }
 
-    /// Lowers what a reduction runs over. Its uses end here.
-    fn pointwise(&mut self, expr: &Expr, scope: &Scope, regions: &[Region], user: &str) -> Result<Value> {
+    /// Lowers an argument of the reduction at `span`. Its uses end here, and decide what the reduction counts as.
+    fn reduced(&mut self, expr: &Expr, scope: &Scope, span: &Span) -> Result<(Value, Uses)> {
         let (value, uses) = self.tracking(|this| this.lower(expr, scope))?;
+        let varies = [Use::Field, Use::Time, Use::Reduction].into_iter().any(|used| uses.has(used));
+        self.uses.note(if varies { Use::Reduction } else { Use::Shape }, span);
+        Ok((value, uses))
+    }
+
+    /// Lowers what a reduction runs over.
+    fn pointwise(
+        &mut self,
+        expr: &Expr,
+        scope: &Scope,
+        regions: &[Region],
+        (user, span): (&str, &Span),
+    ) -> Result<Value> {
+        let (value, uses) = self.reduced(expr, scope, span)?;
         value.require_number(user)?;
         value.require_no_test(user)?;
         for region in regions {
@@ -98,9 +113,8 @@ impl Compiler<'_> {
             })
         };
         let names = arguments[1..].iter().map(region).collect::<Result<Vec<_>>>()?;
-        let regions =
-            if names.is_empty() { vec![Region::Domain] } else { self.regions(&names, &self.settings.boundaries)? };
-        let mut value = self.pointwise(&arguments[0], scope, &regions, user)?;
+        let regions = if names.is_empty() { vec![Region::Domain] } else { self.regions(&names, scope)? };
+        let mut value = self.pointwise(&arguments[0], scope, &regions, (user, span))?;
 
         let (kind, join): (fn(Region) -> ReductionKind, _) = match name {
             "minimum" => (ReductionKind::Minimum, Binary::Min),
@@ -131,10 +145,10 @@ impl Compiler<'_> {
     /// `at` and `crossing`.
     pub(super) fn at_points(&mut self, name: &str, arguments: &[Expr], scope: &Scope, span: &Span) -> Result<Value> {
         let user = &format!("`{name}`");
-        let mut value = self.pointwise(&arguments[0], scope, &[Region::Domain], user)?;
+        let mut value = self.pointwise(&arguments[0], scope, &[Region::Domain], (user, span))?;
         let mut points = Vec::new();
         for argument in &arguments[1..] {
-            let (point, uses) = self.tracking(|this| this.lower(argument, scope))?;
+            let (point, uses) = self.reduced(argument, scope, span)?;
             uses.allow(&[Use::Time, Use::Reduction], "in a point")?;
             points.push(self.expect(point, Some(&[self.settings.dim]), Some(Dimension::LENGTH), "a point")?);
         }

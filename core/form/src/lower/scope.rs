@@ -13,11 +13,12 @@ use super::{Compiler, Uses, builtins};
 use crate::syntax::{Function, Name, Parameter};
 use crate::{Diagnostic, Result, Span};
 
-/// The text that an expression stands in: a form by its index, or the case.
+/// The text that an expression stands in: a form by its index, the case, or a plugin's condition.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Home {
     Form(usize),
     Case,
+    Plugin,
 }
 
 /// The local names around an expression: a function's arguments, or a condition's options and `let`s.
@@ -27,13 +28,15 @@ pub(super) struct Frame {
     pub locals: Vec<(String, usize)>,
     /// In a function's body: the function, and the scope from which it was called.
     pub call: Option<(Rc<Function>, Scope)>,
+    /// In a condition: the boundaries that it is applied to.
+    pub boundary: Option<Vec<String>>,
 }
 
 pub(super) type Scope = Rc<Frame>;
 
 impl Home {
     pub fn scope(self) -> Scope {
-        Rc::new(Frame { home: self, locals: Vec::new(), call: None })
+        Rc::new(Frame { home: self, locals: Vec::new(), call: None, boundary: None })
     }
 }
 
@@ -84,7 +87,7 @@ impl Compiler<'_> {
     fn sees(&self, user: Home, home: Home) -> bool {
         match (user, home) {
             (Home::Case, _) => true,
-            (Home::Form(_), Home::Case) => false,
+            (Home::Plugin, _) | (_, Home::Case | Home::Plugin) => false,
             (Home::Form(user), Home::Form(home)) => user == home || self.library.files[user].imports.contains(&home),
         }
     }
@@ -177,16 +180,19 @@ impl Compiler<'_> {
     pub(super) fn unknown_function(&self, name: &Name) -> Diagnostic {
         let declared = self.names.iter().filter(|(_, declared)| matches!(declared.item, Meaning::Function(..)));
         let known = declared.map(|(name, _)| name.as_str()).chain(builtins::functions());
+        let known = known.chain(self.externals.keys().map(String::as_str));
         let near = match name.text.as_str() {
             "log" => Some("ln"),
             "trace" => Some("tr"),
             "conditional" => Some("if"),
             text => crate::nearest(text, known),
         };
-        Diagnostic::new(format!("unknown function `{}`", name.text)).at(&name.span).help(match near {
+        let error = Diagnostic::new(format!("unknown function `{}`", name.text)).at(&name.span);
+        let error = error.help(match near {
             Some(near) => format!("did you mean `{near}`?"),
             None => format!("declare it with `fn`, or write a product as `{} * (..)`", name.text),
-        })
+        });
+        error.help(crate::SUPPLY_PLUGIN)
     }
 }
 

@@ -9,6 +9,8 @@ pub(super) enum Use {
     Time,
     Normal,
     Face,
+    /// A reduction of what depends on neither the fields nor the time. It is allowed wherever any reduction is.
+    Shape,
     Reduction,
 }
 
@@ -17,7 +19,7 @@ pub(super) struct Uses(Vec<(Use, Span)>);
 
 impl Uses {
     pub fn note(&mut self, used: Use, span: &Span) {
-        if self.0.iter().all(|known| known.0 != used) {
+        if !self.has(used) {
             self.0.push((used, span.clone()));
         }
     }
@@ -26,9 +28,15 @@ impl Uses {
         other.0.iter().for_each(|(used, span)| self.note(*used, span));
     }
 
+    pub fn has(&self, used: Use) -> bool {
+        self.0.iter().any(|known| known.0 == used)
+    }
+
     /// Refuses any use that is not `allowed`; `place` completes "cannot be used ...".
     pub fn allow(&self, allowed: &[Use], place: &str) -> Result<()> {
-        let Some((used, span)) = self.0.iter().find(|(used, _)| !allowed.contains(used)) else { return Ok(()) };
+        let is_allowed =
+            |used: &Use| allowed.contains(used) || *used == Use::Shape && allowed.contains(&Use::Reduction);
+        let Some((used, span)) = self.0.iter().find(|(used, _)| !is_allowed(used)) else { return Ok(()) };
         let (what, remedy) = match used {
             Use::Field | Use::Position if allowed.contains(&Use::Reduction) => (
                 "a value that differs from point to point",
@@ -41,6 +49,7 @@ impl Uses {
                 ("the normal", "it exists on boundaries and faces, as in `on wall { .. }` or `integral(f, wall)`")
             }
             Use::Face => ("a jump, an average or a one-sided value", "these exist on `skeleton` and `ghost`"),
+            Use::Shape => ("a report function", "use a value that does not depend on the shape"),
             Use::Reduction => {
                 ("a report function", "to couple a global number to a weak form, declare `field c: global test d`")
             }

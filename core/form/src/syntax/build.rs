@@ -69,7 +69,8 @@ struct Parts<'a>(std::iter::Peekable<std::vec::IntoIter<Pair<'a, Rule>>>);
 impl<'a> Parts<'a> {
     fn new(pairs: Pairs<'a, Rule>) -> Self {
         use Rule::*;
-        let silent = [equals, comma, open, close, open_square, close_square, open_brace, close_brace, test, when, EOI];
+        let silent =
+            [equals, comma, open, close, open_square, close_square, open_brace, close_brace, test, about, when, EOI];
         Self(pairs.filter(|pair| !silent.contains(&pair.as_rule())).collect::<Vec<_>>().into_iter().peekable())
     }
 
@@ -146,7 +147,9 @@ impl<'a> Builder<'a> {
             Rule::weak => Item::Weak { regions: self.names(first), integrand: self.expression(parts.take_next())? },
             Rule::condition => {
                 let options = parts.take_if(Rule::options).into_iter().flat_map(Parts::of);
+                let fields = parts.take_if(Rule::subjects).map_or(Vec::new(), |list| self.names(list)).into_iter();
                 Item::Condition(Condition {
+                    fields: fields.map(|name| Expr::new(Kind::Name(name.clone()), name.span)).collect::<Result<_>>()?,
                     name: self.name(first),
                     options: options.map(|option| self.parameter(option)).collect::<Result<_>>()?,
                     body: parts.map(|item| self.item(item)).collect::<Result<_>>()?,

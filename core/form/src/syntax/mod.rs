@@ -144,6 +144,8 @@ pub(crate) struct Function {
 pub(crate) struct Condition {
     pub name: Name,
     pub options: Vec<Parameter>,
+    /// What it is `for`.
+    pub fields: Vec<Expr>,
     pub body: Vec<Item>,
 }
 

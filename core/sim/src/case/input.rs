@@ -15,7 +15,7 @@ pub(crate) const CASE_FILE: &str = "resolved.ron";
 /// A copy of the checkpoint that `start.from` names.
 pub(crate) const START_FILE: &str = "start.bin";
 
-const FORM_ENDING: &str = ".resolved.form";
+pub(crate) const FORM_ENDING: &str = ".resolved.form";
 
 /// The most differences that one message lists.
 const LISTED: usize = 8;
@@ -62,11 +62,10 @@ impl Case {
         Ok(Input { case: format!("{heading}\n{}\n", ron::text(&root, 2)), forms })
     }
 
-    /// The case that a checkpoint holds, without its outputs, whose plugins need not be at hand.
+    /// The case that a checkpoint holds.
     pub(crate) fn recorded(&self, input: &Input) -> Result<Self> {
         let mut case = Self::new(&Source::new(CASE_FILE, &input.case), self.catalogue)?;
         case.own_forms = input.forms.iter().map(|(name, text)| Source::new(name, text)).collect();
-        case.set("output=None")?;
         Ok(case)
     }
 

@@ -1,5 +1,6 @@
 //! The case file, with the settings of the command line put in.
 
+mod copy;
 mod input;
 mod node;
 mod ron;
@@ -7,22 +8,24 @@ mod ron;
 use std::path::Path;
 use std::sync::Arc;
 
-use cutform_form::{Diagnostic, Name, Result, Source};
+use cutform_form::{Diagnostic, Name, Result, Source, Span};
 
-pub(crate) use self::input::{CASE_FILE, START_FILE, describe_changes};
+pub(crate) use self::input::{CASE_FILE, FORM_ENDING, START_FILE, describe_changes};
 pub(crate) use self::node::{Node, Table, choose, split_list};
 use crate::Catalogue;
 
 /// The name of the source that holds a `--set`.
 pub(crate) const SETTING: &str = "--set";
 
-const SECTIONS: [&str; 14] = [
+const SECTIONS: [&str; 16] = [
     "base",
     "form",
     "params",
+    "functions",
     "fields",
     "grid",
     "geometry",
+    "parts",
     "boundaries",
     "initial",
     "start",
@@ -37,7 +40,7 @@ const SECTIONS: [&str; 14] = [
 const BASES: usize = 8;
 
 /// A case as written; nothing in it has been evaluated yet.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Case {
     name: String,
     root: Node,
@@ -85,7 +88,31 @@ impl Case {
         {
             self.root.single_out(section, boundary);
         }
+        let keys = Vec::from_iter(path.iter().map(|key| key.text.as_str()));
+        if let ["geometry", _]
+        | ["boundaries" | "functions", _, _]
+        | ["boundaries", _, _, _]
+        | ["solver", "linear", _]
+        | ["output", "plugins", _, _] = keys[..]
+        {
+            self.root.open_plugin(&path[..path.len() - 1]);
+        }
         self.root.put(&path, value)
+    }
+
+    /// The case without what only says how it is solved and recorded. Those plugins then need not be at hand.
+    pub(crate) fn equations(&self) -> Result<Self> {
+        let mut case = self.clone();
+        ["output=None", "solver=None"].iter().try_for_each(|setting| case.set(setting))?;
+        Ok(case)
+    }
+
+    /// Its equations, with one more report.
+    pub(crate) fn asking(&self, expression: &Span) -> Result<Self> {
+        let mut case = self.equations()?;
+        case.root
+            .put(&["reports", "the expression"].map(|key| Name::new(key, expression)), Node::of_text(expression))?;
+        Ok(case)
     }
 
     /// The form that the case, or an `import`, names.

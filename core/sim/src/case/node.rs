@@ -108,6 +108,25 @@ impl Node {
         }
     }
 
+    /// If a plugin is given at `path` by its name alone, writes it as a group, to which options can be added.
+    pub(super) fn open_plugin(&mut self, path: &[Name]) {
+        match (path.split_first(), &mut self.kind) {
+            (None, Kind::Text(_)) => self.kind = Kind::Table(vec![(Name::new("plugin", &self.span), self.clone())]),
+            (Some((key, rest)), Kind::Table(entries)) => {
+                entries.iter_mut().filter(|entry| entry.0.text == key.text).for_each(|entry| entry.1.open_plugin(rest));
+            }
+            (Some((key, rest)), Kind::List(items)) => {
+                key.text
+                    .parse()
+                    .ok()
+                    .and_then(|at: usize| items.get_mut(at))
+                    .into_iter()
+                    .for_each(|item| item.open_plugin(rest));
+            }
+            _ => {}
+        }
+    }
+
     /// Replaces or adds the value at `path`, making the groups on the way.
     pub(super) fn put(&mut self, path: &[Name], value: Node) -> Result<()> {
         let Some((key, rest)) = path.split_first() else {

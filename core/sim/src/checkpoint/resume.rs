@@ -15,7 +15,14 @@ impl Checkpoint {
     /// Refuses a problem that is not the one recorded. Gives a warning for each change of the steps or the solver.
     pub fn admit(&self, case: &Case, problem: &Problem, out: &Path) -> Result<Vec<Diagnostic>> {
         let (recorded, time) = (case.recorded(&self.input)?, self.solve.states[0].time);
-        let (model, settings) = (Statement::new(&recorded)?.model, &problem.settings);
+        let (Statement { model, shape, .. }, settings) = (Statement::new(&recorded.equations()?)?, &problem.settings);
+        let has_same_parts = || {
+            let mesh = problem.discretisation.layout.mesh();
+            shape.as_ref().is_none_or(|old| {
+                old.parts == problem.parts
+                    && mesh.has_labels(&|points, n, labels| old.label(points, n, labels)) == Ok(true)
+            })
+        };
         let (harmless, mut others): (Vec<_>, Vec<_>) =
             case.changes_from(&recorded).into_iter().partition(|change| change.is_harmless());
         let what = match &settings.time {
@@ -25,6 +32,7 @@ impl Checkpoint {
             }
             _ if !self.spaces.match_grid(&problem.spaces) => "the grid has changed",
             _ if !self.spaces.match_shape(&problem.spaces) => "the geometry has changed",
+            _ if !has_same_parts() => "the parts of the wall have changed",
             _ if !model.solves_the_same_as(&problem.discretisation.model) => "the form or its values have changed",
             Some(now) if now.end < time * (1.0 - 1e-9) => {
                 let cause = format!("cannot resume: the checkpoint is at t = {} s, past `time.end`", short(time));

@@ -14,6 +14,8 @@ pub(crate) struct Discretisation {
     pub layout: Arc<Layout>,
     /// Gauss points along each axis.
     pub points: usize,
+    /// The labels that make up each region that is less than the whole wall.
+    pub wall_labels: FxHashMap<String, Vec<u32>>,
     smoothness: Vec<Smoothness>,
     measures: FxHashMap<(Region, Scheme), Vec<Arc<Measure>>>,
 }
@@ -36,7 +38,14 @@ impl Discretisation {
             space_of.extend(field.components.clone().map(|_| space));
         }
         let layout = Arc::new(Layout::new(mesh, spaces, space_of, set));
-        Self { model, smoothness: layout.smoothness(), layout, points, measures: FxHashMap::default() }
+        let (wall_labels, measures) = Default::default();
+        Self { model, smoothness: layout.smoothness(), layout, points, wall_labels, measures }
+    }
+
+    /// The same for another model with the same fields.
+    pub fn with_model(&self, model: Model) -> Self {
+        let (layout, wall_labels, measures) = (self.layout.clone(), self.wall_labels.clone(), self.measures.clone());
+        Self { model, smoothness: layout.smoothness(), layout, points: self.points, wall_labels, measures }
     }
 
     pub fn dim(&self) -> usize {
@@ -48,9 +57,11 @@ impl Discretisation {
         let mesh = self.layout.mesh();
         let build = || match region {
             Region::Domain => vec![mesh.volume(scheme)],
-            Region::Boundary(name) => {
-                vec![side_named(name).map_or_else(|| mesh.wall(scheme), |side| mesh.side(side, scheme))]
-            }
+            Region::Boundary(name) => vec![match (side_named(name), self.wall_labels.get(name)) {
+                (Some(side), _) => mesh.side(side, scheme),
+                (_, Some(labels)) => mesh.wall_part(scheme, |label| labels.contains(&label)),
+                _ => mesh.wall(scheme),
+            }],
             faces => (0..mesh.grid().dim()).map(|axis| mesh.faces(axis, *faces == Region::Ghost, scheme)).collect(),
         };
         let kept = || build().into_iter().filter(|measure| !measure.patches.is_empty()).map(Arc::new).collect();

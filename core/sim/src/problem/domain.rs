@@ -1,11 +1,10 @@
 //! Cuts the shape out of the grid, and says where the result may not be what was meant.
 
-use cutform_form::{Diagnostic, Result, Smoothness, Span};
-use cutform_plugin::Geometry;
+use cutform_form::{Diagnostic, Result, Smoothness};
 use cutform_space::{Component, Mesh, Point, Side, TrimError, Trimming};
 
+use super::Shape;
 use super::grid::GridSettings;
-use super::plugins::{Made, blame};
 use crate::{place, short};
 
 /// The sides of the box, in the order of [`Side::all`].
@@ -21,19 +20,26 @@ pub(crate) fn side_named(name: &str) -> Option<Side> {
     Side::all(3).zip(SIDES).find(|side| side.1 == name).map(|side| side.0)
 }
 
-/// `span` is that of the whole `geometry`, and `claimed` has the sides of the box with conditions of their own.
+/// `claimed` has the sides of the box with conditions of their own.
 pub(super) fn cut(
     settings: &GridSettings,
-    (geometry, span): (&Made<Box<dyn Geometry>>, &Span),
+    shape: &Shape,
     claimed: &[Side],
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Mesh> {
-    let level_set = |points: &[Point], levels: &mut [f64]| geometry.plugin.level(points, levels);
-    let Trimming { mesh, unresolved, mismatched } =
-        Mesh::trim(settings.grid.clone(), &level_set, settings.depth, claimed).map_err(|error| {
+    let Shape { geometry, span, shapes, .. } = shape;
+    let level_set = |points: &[Point], levels: &mut [f64]| geometry.level(points, levels);
+    let corners = |near, reach| geometry.corners(near, reach);
+    let failure = |cause: &str| Diagnostic::new(cause).at(span).help("check its options");
+    let Trimming { mut mesh, unresolved, mismatched } =
+        Mesh::trim(settings.grid.clone(), (&level_set, &corners), settings.depth, claimed).map_err(|error| {
             let (cause, remedy) = match &error {
                 TrimError::NotANumber(point) => (
-                    format!("{error} at {}", place(*point, 2)),
+                    format!(
+                        "{error} at {}: {}",
+                        place(*point, 2),
+                        shapes.culprit(geometry, *point).unwrap_or_default()
+                    ),
                     "it must be defined in the whole box: guard roots and logarithms with `if`",
                 ),
                 TrimError::Empty(Some(point)) => (
@@ -45,10 +51,14 @@ pub(super) fn cut(
                     "check the units, the box, and the direction of each comparison",
                 ),
                 TrimError::Dimension => (error.to_string(), "remove `geometry` to solve on the whole box"),
-                TrimError::LevelSet(cause) => return blame(&geometry.name, cause).at(span).help("check its options"),
+                TrimError::LevelSet(cause) => return failure(cause),
             };
             Diagnostic::new(cause).at(span).help(remedy)
         })?;
+    if !shape.parts.is_empty() {
+        mesh.label_wall(&|points, normal, labels| shape.label(points, normal, labels))
+            .map_err(|cause| failure(&cause))?;
+    }
 
     let support = |space: &Smoothness| space.degree / (space.degree - space.continuity) + 1;
     let thin =

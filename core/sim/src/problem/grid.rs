@@ -1,6 +1,7 @@
 //! The sections `grid` and `fields`.
 
 use cutform_form::{Compiler, Diagnostic, Dimension, FieldKind, Result, Smoothness, Span};
+use cutform_plugin::Bounds;
 use cutform_space::Grid;
 
 use super::reader::Reader;
@@ -24,6 +25,17 @@ pub(crate) struct GridSettings {
     pub points: usize,
     /// Where `h` is written.
     pub h: Span,
+}
+
+impl GridSettings {
+    pub fn bounds(&self) -> Bounds {
+        let (grid, dim) = (&self.grid, self.grid.dim());
+        let corner = |which: usize| grid.point([0, 1, 2].map(|a| ((which >> a & 1) * grid.cells()[a]) as f64));
+        let extreme = |of: fn(f64, f64) -> f64| {
+            (0..1 << dim).map(corner).fold(corner(0), |a, b| [0, 1, 2].map(|axis| of(a[axis], b[axis])))
+        };
+        Bounds { dim, from: extreme(f64::min), to: extreme(f64::max) }
+    }
 }
 
 impl GridBox {

@@ -1,5 +1,6 @@
 //! A case made ready to solve: checked, cut out of its grid, and compiled.
 
+mod boundaries;
 mod discretisation;
 mod domain;
 mod grid;
@@ -7,6 +8,7 @@ mod memory;
 mod plugins;
 mod reader;
 mod settings;
+mod shape;
 mod start;
 mod statement;
 
@@ -17,9 +19,11 @@ use cutform_form::{Compiler, Diagnostic, FieldKind, Library, Model, Place, Regio
 use cutform_space::{Grid, Mesh, Scheme};
 
 pub(crate) use self::discretisation::Discretisation;
+use self::domain::WALL;
 pub(crate) use self::domain::side_named;
 pub(crate) use self::plugins::{Made, blame};
 pub(crate) use self::settings::{Cadence, LineSettings, OutputSettings, Settings};
+use self::shape::Shape;
 pub(crate) use self::start::Start;
 pub(crate) use self::statement::Statement;
 use crate::checkpoint::{FieldSpace, Input, Spaces};
@@ -34,6 +38,7 @@ pub struct Problem {
     pub(crate) input: Input,
     pub(crate) spaces: Spaces,
     pub(crate) discretisation: Discretisation,
+    pub(crate) parts: Vec<String>,
     pub(crate) integrals: Vec<Integral>,
     pub(crate) strong: StrongConditions,
     pub(crate) reports: Reports,
@@ -60,7 +65,7 @@ impl Problem {
 
     pub(crate) fn without_start(case: &Case, set: InstructionSet) -> Result<Self> {
         let mut stopwatch = Stopwatch::default();
-        let Statement { mut model, input, grid, geometry, conditioned, settings, unused } =
+        let Statement { mut model, input, grid, shape, boundaries, settings, unused } =
             stopwatch.time("compile", || Statement::new(case))?;
         let mut warnings = unused.into_iter().collect::<Result<Vec<_>>>()?;
         warnings.extend(standing_warnings(&mut model, grid.grid.cell_size()));
@@ -71,26 +76,23 @@ impl Problem {
                 .iter()
                 .zip(&grid.spaces)
                 .flat_map(|(field, space)| field.components.clone().filter_map(|_| *space));
-            memory::check(&grid, &spaces.collect::<Vec<_>>(), geometry.as_ref().map(|(made, _)| &*made.plugin))?;
-            let claimed = conditioned
-                .iter()
-                .map(|name| name.text.as_str())
+            memory::check(&grid, &spaces.collect::<Vec<_>>(), shape.as_ref().map(|shape| &*shape.geometry))?;
+            let claimed = (boundaries.conditioned.iter())
+                .map(|(name, _)| name.text.as_str())
                 .chain(model.fixes.iter().filter_map(|fix| fix.projection.region.name()));
-            let mesh = match &geometry {
-                Some((made, span)) => domain::cut(
-                    &grid,
-                    (made, span),
-                    &claimed.filter_map(side_named).collect::<Vec<_>>(),
-                    &mut warnings,
-                )?,
+            let mesh = match &shape {
+                Some(shape) => {
+                    domain::cut(&grid, shape, &claimed.filter_map(side_named).collect::<Vec<_>>(), &mut warnings)?
+                }
                 None => Mesh::whole(grid.grid.clone()),
             };
             let mut discretisation = Discretisation::new(model, mesh, &grid.spaces, grid.points, set);
+            discretisation.wall_labels = boundaries.labels;
             discretisation.measures(&Region::Domain, Scheme::Gauss(grid.points));
             Ok(discretisation)
         })?;
-        for name in &conditioned {
-            if discretisation.measures(&Region::Boundary(name.text.clone()), Scheme::Gauss(grid.points)).is_empty() {
+        for (name, region) in boundaries.conditioned {
+            if discretisation.measures(&Region::Boundary(region), Scheme::Gauss(grid.points)).is_empty() {
                 let warning = Diagnostic::warning(format!(
                     "the domain has no boundary `{}`, so its condition does nothing",
                     name.text
@@ -99,10 +101,11 @@ impl Problem {
             }
         }
 
+        let reports = stopwatch.time("reports", || Reports::new(&mut discretisation))?;
+        reports.measure_shape(&mut discretisation);
         let terms = discretisation.model.terms.clone();
         let integrals = stopwatch.time("compile", || discretisation.integrals(&terms))?;
         let strong = stopwatch.time("compile", || StrongConditions::new(&mut discretisation))?;
-        let reports = stopwatch.time("reports", || Reports::new(&mut discretisation))?;
         settings.output.lines.iter().try_for_each(|line| line.check(discretisation.layout.mesh()))?;
 
         let (mesh, fields) = (discretisation.layout.mesh(), discretisation.model.fields.iter().zip(&grid.spaces));
@@ -119,6 +122,7 @@ impl Problem {
             input,
             spaces,
             discretisation,
+            parts: shape.map_or(Vec::new(), |shape| shape.parts),
             integrals,
             strong,
             reports,
@@ -162,6 +166,7 @@ pub fn check_form(source: &Arc<Source>, catalogue: Catalogue) -> Result<String> 
             &library,
             cutform_form::Settings { dim, history: 1, boundaries: domain::boundary_names(dim), has_case: false },
         )?;
+        plugins::declare_functions([].iter(), dim, &mut compiler)?;
         compiler.set_degree(DEGREE);
         compiler.set_cell_size(1.0);
         compiler.set_axes(&Grid::new(&[0.0], &[1.0], &[1]).axes());

@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use cutform_form::{Compiler, Diagnostic, Dimension, FieldKind, Name, Result, Source};
-use cutform_plugin::Output;
+use cutform_plugin::{Output, Solver};
 use cutform_space::{Mesh, Point};
 
-use super::plugins::{Made, Request};
+use super::plugins::{Made, Maker, Request};
 use super::reader::Reader;
 use crate::case::{Node, Table};
 use crate::solve::{Control, NewtonSettings, STEP_LIMIT, TimeSettings};
@@ -20,6 +20,8 @@ pub(crate) struct Settings {
     pub start: Option<Name>,
     pub time: Option<TimeSettings>,
     pub newton: NewtonSettings,
+    /// What takes the place of the built-in factorisation.
+    pub linear: Option<Made<dyn Solver>>,
     pub output: OutputSettings,
     pub checkpoint: Cadence,
 }
@@ -32,7 +34,7 @@ pub(crate) enum Cadence {
 }
 
 pub(crate) struct OutputSettings {
-    pub plugins: Vec<Made<Box<dyn Output>>>,
+    pub plugins: Vec<Made<dyn Output>>,
     /// The time between drawn states.
     pub every: Option<f64>,
     /// The fields that are not drawn.
@@ -46,14 +48,16 @@ pub(crate) struct LineSettings {
 }
 
 impl Settings {
-    pub(super) fn read(root: &Table, dim: usize, compiler: &mut Compiler) -> Result<Self> {
+    pub(super) fn read(root: &Table, maker: &mut Maker) -> Result<Self> {
         let start = root.section("start")?.with_keys(&["from"])?;
+        let linear = root.section("solver")?.get("linear");
         Ok(Self {
             start: root.get("start").map(|_| start.require("from")?.word("`start.from`")).transpose()?,
-            newton: solver(root, compiler)?,
-            time: root.get("time").map(|_| time(root, compiler)).transpose()?,
-            output: output(root, dim, compiler)?,
-            checkpoint: checkpoint(root, compiler)?,
+            newton: solver(root, maker.compiler)?,
+            linear: linear.map(|node| maker.solver(&Request::new(node, "`solver.linear`")?)).transpose()?,
+            time: root.get("time").map(|_| time(root, maker.compiler)).transpose()?,
+            output: output(root, maker)?,
+            checkpoint: checkpoint(root, maker.compiler)?,
         })
     }
 }
@@ -114,7 +118,7 @@ fn time(root: &Table, compiler: &mut Compiler) -> Result<TimeSettings> {
 }
 
 fn solver(root: &Table, compiler: &mut Compiler) -> Result<NewtonSettings> {
-    let table = root.section("solver")?.with_keys(&["tolerance", "iterations"])?;
+    let table = root.section("solver")?.with_keys(&["tolerance", "iterations", "linear"])?;
     let (tolerance, iterations) = if root.get("time").is_none() { (1e-10, 50) } else { (1e-7, 25) };
     Ok(NewtonSettings {
         tolerance: table
@@ -139,7 +143,8 @@ fn checkpoint(root: &Table, compiler: &mut Compiler) -> Result<Cadence> {
     }
 }
 
-fn output(root: &Table, dim: usize, compiler: &mut Compiler) -> Result<OutputSettings> {
+fn output(root: &Table, maker: &mut Maker) -> Result<OutputSettings> {
+    let (dim, compiler) = (maker.bounds.dim, &mut *maker.compiler);
     let table = root.section("output")?.with_keys(&["every", "fields", "draw", "lines", "plugins"])?;
     let mut hidden = Vec::new();
     if let Some(node) = table.get("fields") {
@@ -154,23 +159,30 @@ fn output(root: &Table, dim: usize, compiler: &mut Compiler) -> Result<OutputSet
     for (name, node) in table.section("draw")?.entries() {
         compiler.draw(name, &node.expression("what is drawn")?)?;
     }
+    let every = table.get("every").map(|node| compiler.positive(node, Dimension::TIME, "output.every")).transpose()?;
+    Ok(OutputSettings { plugins: outputs(&table, !lines.is_empty(), maker)?, every, hidden, lines })
+}
+
+fn outputs(table: &Table, has_lines: bool, maker: &mut Maker) -> Result<Vec<Made<dyn Output>>> {
     let default = |names: &str| Node::of_text(&Source::new("the default outputs", names).all());
     let chosen = table.get("plugins").cloned().unwrap_or_else(|| default("[vtu, png, html]"));
+    let always = default(if has_lines { "[series, summary, lines]" } else { "[series, summary]" });
     let mut plugins: Vec<Made<_>> = Vec::new();
-    let always = default(if lines.is_empty() { "[series, summary]" } else { "[series, summary, lines]" });
-    for node in chosen.items().iter().chain([&always]) {
+    for (node, is_chosen) in chosen.items().iter().map(|node| (node, true)).chain([(&always, false)]) {
         let requests = match node.words("an output") {
             Ok(names) => names.into_iter().map(Request::named).collect(),
             Err(_) => vec![Request::new(node, "an output")?],
         };
         for request in requests {
             if plugins.iter().all(|known| known.name.text != request.name.text) {
-                plugins.push(request.output(compiler)?);
+                plugins.push(maker.output(&request)?);
+            } else if is_chosen {
+                let error = Diagnostic::new(format!("the output `{}` is listed twice", request.name.text));
+                return Err(error.at(&request.name.span).help("remove one of them"));
             }
         }
     }
-    let every = table.get("every").map(|node| compiler.positive(node, Dimension::TIME, "output.every")).transpose()?;
-    Ok(OutputSettings { plugins, every, hidden, lines })
+    Ok(plugins)
 }
 
 fn line(name: &Name, node: &Node, dim: usize, compiler: &mut Compiler) -> Result<LineSettings> {

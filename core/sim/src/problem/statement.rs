@@ -1,25 +1,22 @@
 //! A case read and its forms compiled, with nothing yet of the size of the grid.
 
-use cutform_form::{Compiler, Diagnostic, Library, Model, Name, Result, Span, nearest};
-use cutform_plugin::Geometry;
-use cutform_space::Grid;
+use cutform_form::{Compiler, Diagnostic, Library, Model, Name, Result, nearest};
 
+use super::boundaries::Boundaries;
 use super::grid::{self, GridSettings};
-use super::plugins::{Made, Request};
+use super::plugins::{Maker, declare_functions};
 use super::settings::{self, Settings};
-use super::{domain, side_named};
+use super::{Shape, domain};
 use crate::Case;
-use crate::case::{SETTING, Table, split_list};
+use crate::case::SETTING;
 use crate::checkpoint::Input;
 
 pub(crate) struct Statement {
     pub model: Model,
     pub input: Input,
     pub grid: GridSettings,
-    /// The shape, and the place of the whole `geometry`.
-    pub geometry: Option<(Made<Box<dyn Geometry>>, Span)>,
-    /// The boundaries that have conditions.
-    pub conditioned: Vec<Name>,
+    pub shape: Option<Shape>,
+    pub boundaries: Boundaries,
     pub settings: Settings,
     /// For each parameter that nothing uses, a warning or an error.
     pub unused: Vec<Result<Diagnostic>>,
@@ -50,55 +47,20 @@ impl Statement {
         for (name, node) in root.section("reports")?.entries() {
             compiler.report(name, node.expression("a report")?)?;
         }
+        declare_functions(root.section("functions")?.entries(), dim, &mut compiler)?;
         let grid = grid::read(&grid, &root.section("fields")?, &mut compiler)?;
-        let geometry = match root.get("geometry") {
-            Some(node) => Some((Request::new(node, "`geometry`")?.geometry(&mut compiler)?, node.span().clone())),
-            None => None,
-        };
-        let conditioned = impose_conditions(&root, &grid.grid, &mut compiler)?;
+        let maker = &mut Maker::new(&mut compiler, grid.bounds());
+        let shape = Shape::read(&root, maker)?;
+        let boundaries = Boundaries::read(&root, &grid.grid, shape.as_ref(), maker)?;
         for (name, node) in root.section("initial")?.entries() {
-            compiler.initial(name, &node.expression("an initial value")?)?;
+            maker.compiler.initial(name, &node.expression("an initial value")?)?;
         }
-        let settings = Settings::read(&root, dim, &mut compiler)?;
+        let settings = Settings::read(&root, maker)?;
         let (model, unused) = compiler.finish()?;
         let unset = of_forms.iter().map(String::as_str).filter(|name| given.get(name).is_none());
         let unused = unused.iter().map(|name| unused_parameter(name, unset.clone(), &parameters)).collect();
-        Ok(Self { model, input: case.input(&library, &listed)?, grid, geometry, conditioned, settings, unused })
+        Ok(Self { model, input: case.input(&library, &listed)?, grid, shape, boundaries, settings, unused })
     }
-}
-
-/// Applies the section `boundaries`, and gives the boundaries that it names.
-fn impose_conditions(root: &Table, grid: &Grid, compiler: &mut Compiler) -> Result<Vec<Name>> {
-    let (known, mut named) = (domain::boundary_names(grid.dim()), Vec::<Name>::new());
-    for (key, node) in root.section("boundaries")?.entries() {
-        let names = Some(split_list(&key.text, &key.span))
-            .filter(|names| !names.is_empty())
-            .unwrap_or_else(|| vec![key.clone()]);
-        for name in &names {
-            let refusal = |cause: &str, remedy: &str| {
-                Err(Diagnostic::new(format!("`{}` {cause}", name.text)).at(&name.span).help(remedy))
-            };
-            if !known.contains(&name.text) {
-                return Err(Diagnostic::unknown("boundary", &name.text, &name.span, known.iter().map(String::as_str)));
-            } else if named.iter().any(|earlier| earlier.text == name.text) {
-                return refusal("is given conditions twice", "name it once, with a list of conditions");
-            } else if side_named(&name.text).is_some_and(|side| grid.is_periodic(side.axis)) {
-                return refusal(
-                    "is periodic, and so no boundary",
-                    "remove the condition, or that axis from `grid.periodic`",
-                );
-            } else if name.text == domain::WALL && root.get("geometry").is_none() {
-                return refusal(
-                    "does not exist in a case without `geometry`",
-                    "add a geometry, or name a side of the box",
-                );
-            }
-            named.push(name.clone());
-        }
-        let boundaries: Vec<_> = names.into_iter().map(|name| name.text).collect();
-        node.items().iter().try_for_each(|item| Request::new(item, "a condition")?.impose(&boundaries, compiler))?;
-    }
-    Ok(named)
 }
 
 /// A parameter that nothing uses is an error if it looks misspelt or comes from `--set`, and otherwise a warning.

@@ -9,6 +9,12 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use cutform_form::Diagnostic;
 use cutform_plugin::Folder;
 
+use crate::case::{CASE_FILE, FORM_ENDING, START_FILE};
+use crate::checkpoint;
+
+/// The remedy for a file that cannot be written.
+pub(crate) const CHECK_FOLDER: &str = "check the free space and the permissions of the output folder";
+
 /// Lists the files of the run, one on a line. The run holds a lock on it.
 const MANIFEST: &str = ".cutform";
 
@@ -211,6 +217,28 @@ impl State {
             }
         };
         fs::rename(folder.join(name), aside.join(name))
+    }
+}
+
+/// The folder as plugins see it: without the files that let a run go on, or be run again.
+pub(super) struct Lent<'a>(pub &'a OutputFolder);
+
+impl Lent<'_> {
+    fn folder_for(&self, name: &str) -> cutform_plugin::Result<&OutputFolder> {
+        let lower = name.to_lowercase();
+        let is_ours = checkpoint::FILES.iter().chain(&[CASE_FILE, START_FILE]).any(|&own| own == lower)
+            || lower.ends_with(FORM_ENDING);
+        if is_ours { Err(format!("`{name}` is the name of one of cutform's own files")) } else { Ok(self.0) }
+    }
+}
+
+impl Folder for Lent<'_> {
+    fn write(&self, name: &str, contents: &[u8]) -> cutform_plugin::Result<()> {
+        self.folder_for(name)?.write(name, contents)
+    }
+
+    fn append(&self, name: &str, contents: &[u8]) -> cutform_plugin::Result<()> {
+        self.folder_for(name)?.append(name, contents)
     }
 }
 

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use cutform_assembly::{Layout, Sampler, State};
-use cutform_form::{Program, Quantity, Result};
+use cutform_form::{Diagnostic, Program, Quantity, Result};
 use cutform_plugin::{Frame, Line, Sampled};
 use cutform_space::Drawing;
 
 use super::reports::{column, probe};
 use crate::problem::{Discretisation, LineSettings};
+use crate::solve::describe_fault;
 
 /// Cells are split for drawing until there are about this many pieces.
 const PIECES: f64 = 2e4;
@@ -35,8 +36,13 @@ impl Frames {
         Ok(Self { layout, drawn, drawing, program, sampler, lines })
     }
 
-    /// The values at the vertices, and along each line.
-    pub fn sample(&self, state: &State) -> (Vec<Sampled>, Vec<Line>) {
+    /// The values at the vertices, and along each line. One that is not finite is an error if a plugin is to blame.
+    pub fn sample(&self, state: &State) -> Result<(Vec<Sampled>, Vec<Line>)> {
+        let values = self.sampler.values(state);
+        let fault = values.iter().flatten().any(|value| !value.is_finite()).then(|| self.sampler.fault(state));
+        if let Some(fault) = fault.flatten().filter(|fault| fault.culprit.plugin.is_some()) {
+            return Err(describe_fault(Diagnostic::new, "a drawn value", &fault, self.layout.mesh().grid().dim()));
+        }
         let at_vertices = |values: Vec<f64>| self.drawing.samples.iter().map(|&at| values[at as usize]).collect();
         let line = |LineSettings { name, points }: &LineSettings| {
             let is_inside: Vec<_> = points.iter().map(|&point| self.layout.mesh().contains(point)).collect();
@@ -52,7 +58,7 @@ impl Frames {
                 values: self.sorted(probe(&self.layout, &self.program, points, state).into_iter().map(inside_only)),
             }
         };
-        (self.sorted(self.sampler.values(state).into_iter().map(at_vertices)), self.lines.iter().map(line).collect())
+        Ok((self.sorted(values.into_iter().map(at_vertices)), self.lines.iter().map(line).collect()))
     }
 
     pub fn frame<'a>(&'a self, number: usize, time: f64, (values, lines): &'a (Vec<Sampled>, Vec<Line>)) -> Frame<'a> {

@@ -6,7 +6,7 @@ mod recorder;
 mod reports;
 mod warnings;
 
-pub(crate) use self::folder::OutputFolder;
+pub(crate) use self::folder::{CHECK_FOLDER, OutputFolder};
 pub(crate) use self::recorder::Recorder;
 pub(crate) use self::reports::Reports;
 pub(crate) use self::warnings::standing_warnings;

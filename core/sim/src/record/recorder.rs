@@ -1,12 +1,13 @@
 //! Shows each state to the output plugins.
 
-use cutform_form::{Diagnostic, Model, Quantity, Result};
+use cutform_form::{Diagnostic, Model, Name, Quantity, Result};
 use cutform_plugin::{Column, Output, Run, Status, Step, Summary};
 use rayon::prelude::*;
 
+use super::folder::Lent;
 use super::frames::Frames;
 use super::reports::column;
-use super::{OutputFolder, Reports};
+use super::{CHECK_FOLDER, OutputFolder, Reports};
 use crate::checkpoint::Record;
 use crate::problem::{Discretisation, Made, OutputSettings, blame};
 use crate::solve::Moment;
@@ -30,7 +31,7 @@ pub(crate) struct Recorder {
 
 /// The output plugins, and what they are told at every call.
 struct Outputs {
-    plugins: Vec<Made<Box<dyn Output>>>,
+    plugins: Vec<Made<dyn Output>>,
     name: String,
     dim: usize,
     end: Option<f64>,
@@ -40,13 +41,22 @@ struct Outputs {
     stopwatch: Stopwatch,
 }
 
+fn unwritten(name: &Name, cause: &str) -> Diagnostic {
+    let is_of_folder = cause.contains("cannot write `");
+    blame(name, cause).help(if is_of_folder {
+        CHECK_FOLDER
+    } else {
+        "check its options, or remove it from `output.plugins`"
+    })
+}
+
 impl Outputs {
     /// Calls every plugin, side by side, and gives the first error.
     fn each(&mut self, call: impl Fn(&mut dyn Output, &str, &Run) -> cutform_plugin::Result<()> + Sync) -> Result<()> {
         let Self { plugins, name, dim, end, unknowns, reports, parameters, stopwatch } = self;
         let run = Run { name, version: VERSION, dim: *dim, end: *end, unknowns: *unknowns, reports, parameters };
-        let failure = |Made { plugin, name }: &mut Made<Box<dyn Output>>| {
-            call(&mut **plugin, &name.text, &run).err().map(|cause| blame(name, &cause))
+        let failure = |Made { plugin, name }: &mut Made<dyn Output>| {
+            call(&mut **plugin, &name.text, &run).err().map(|cause| unwritten(name, &cause))
         };
         let plugins = plugins.par_iter_mut().with_max_len(1);
         let failures: Vec<_> = stopwatch.time("output", || plugins.filter_map(failure).collect());
@@ -110,26 +120,29 @@ impl Recorder {
     pub fn start(&mut self, folder: &OutputFolder) -> Result<()> {
         let saved = std::mem::take(&mut self.record.plugins);
         self.outputs.each(|plugin, name, run| match saved.iter().find(|saved| saved.0 == name) {
-            Some((_, saved)) => plugin.resume(run, saved, folder),
-            None => plugin.start(run, folder),
+            Some((_, saved)) => plugin.resume(run, saved, &Lent(folder)),
+            None => plugin.start(run, &Lent(folder)),
         })
     }
 
     /// The record, with what each plugin must remember.
-    pub fn save(&self, seconds: Stopwatch) -> Record {
-        let plugins = self.outputs.plugins.iter().map(|made| (made.name.text.clone(), made.plugin.save()));
-        Record { plugins: plugins.collect(), seconds: seconds.0, ..self.record.clone() }
+    pub fn save(&self, seconds: Stopwatch) -> Result<Record> {
+        let save = |Made { plugin, name }: &Made<dyn Output>| {
+            Ok((name.text.clone(), plugin.save().map_err(|cause| unwritten(name, &cause))?))
+        };
+        let plugins = self.outputs.plugins.iter().map(save).collect::<Result<_>>()?;
+        Ok(Record { plugins, seconds: seconds.0, ..self.record.clone() })
     }
 
     /// Evaluates the reports of the newest state. Gives the warnings that it calls for.
-    pub fn measure(&mut self, simulation: &Simulation) -> Vec<Diagnostic> {
+    pub fn measure(&mut self, simulation: &Simulation) -> Result<Vec<Diagnostic>> {
         let (x, mut warnings) = (simulation.values(), Vec::new());
         self.record.reports = self.outputs.stopwatch.time("reports", || {
             let reductions = self.reports.reduce(&self.discretisation, &simulation.now(), x);
             let moment = Moment { reductions: &reductions, ..simulation.now() };
             self.reports.evaluate(&self.discretisation, &moment, x, (&mut warnings, &mut self.record.raised))
-        });
-        warnings
+        })?;
+        Ok(warnings)
     }
 
     /// Records the state just measured, and draws it if that is due.
@@ -137,7 +150,7 @@ impl Recorder {
         let (&Progress { steps: number, time, step: length, iterations, rejected }, record) = (progress, &self.record);
         let step =
             Step { number, time, length, iterations, rejected, reports: &record.reports, warnings: &record.warnings };
-        self.outputs.each(|plugin, _, run| plugin.step(run, &step, folder))?;
+        self.outputs.each(|plugin, _, run| plugin.step(run, &step, &Lent(folder)))?;
         let intervals = |time: f64| self.interval.map(|interval| (time / interval + 1e-6).floor());
         let is_due = self.time.is_none_or(|before| intervals(before) != intervals(time));
         self.time = Some(time);
@@ -151,10 +164,10 @@ impl Recorder {
             let reductions = self.reports.reduce(&self.discretisation, &simulation.now(), simulation.values());
             Moment { reductions: &reductions, ..simulation.now() }
                 .with(simulation.values(), |state| frames.sample(state))
-        });
+        })?;
         let frame = frames.frame(self.record.frames, simulation.time(), &samples);
         (self.record.frames, self.record.drawn_at) = (self.record.frames + 1, self.time);
-        self.outputs.each(|plugin, _, run| plugin.frame(run, &frame, folder))
+        self.outputs.each(|plugin, _, run| plugin.frame(run, &frame, &Lent(folder)))
     }
 
     pub fn finish(
@@ -172,6 +185,6 @@ impl Recorder {
             seconds: &seconds.phases(),
             warnings: &self.record.warnings,
         };
-        self.outputs.each(|plugin, _, run| plugin.finish(run, &summary, folder))
+        self.outputs.each(|plugin, _, run| plugin.finish(run, &summary, &Lent(folder)))
     }
 }

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use cutform_assembly::{Layout, Sampler, State};
-use cutform_form::{Binary, Diagnostic, Dimension, Program, Quantity, Reduction, ReductionKind, Result, Scalar};
+use cutform_assembly::{Fault, Layout, Sampler, State};
+use cutform_form::{Binary, Diagnostic, Dimension, Model, Program, Quantity, Reduction, ReductionKind, Result, Scalar};
 use cutform_plugin::Column;
 use cutform_space::{Point, Scheme};
 
@@ -52,6 +52,23 @@ fn points_of(kind: &ReductionKind) -> Vec<Scalar> {
     }
 }
 
+/// The reductions that one uses directly.
+fn inner_of(model: &Model, index: usize) -> Vec<usize> {
+    let Reduction { kind, operand, .. } = &model.reductions[index];
+    model.reductions_in(&[points_of(kind), vec![*operand]].concat())
+}
+
+/// For each reduction, whether it is among `outer` or is used by those.
+fn with_inner(model: &Model, mut outer: Vec<usize>) -> Vec<bool> {
+    let mut is_used = vec![false; model.reductions.len()];
+    while let Some(index) = outer.pop() {
+        if !std::mem::replace(&mut is_used[index], true) {
+            outer.extend(inner_of(model, index));
+        }
+    }
+    is_used
+}
+
 fn as_point(coordinates: &[f64]) -> Point {
     std::array::from_fn(|axis| coordinates.get(axis).copied().unwrap_or(0.0))
 }
@@ -63,13 +80,21 @@ impl Reports {
         let columns: Vec<_> = model.reports.iter().flat_map(|report| column(report).entries(&report.shape)).collect();
         let entries: Vec<_> = model.reports.iter().flat_map(|report| report.entries.clone()).collect();
 
+        let warned = model.warnings.iter().flat_map(|warning| {
+            let shown = warning.texts.iter().flatten().flat_map(|piece| &piece.1).flat_map(|value| &value.entries);
+            shown.chain([&warning.condition])
+        });
+        let drawn = model.drawn.iter().flat_map(|quantity| &quantity.entries);
+        let used = model.reductions_in(&Vec::from_iter(entries.iter().chain(warned).chain(drawn).copied()));
+        let needed = with_inner(model, [used, model.measures_needed()].concat());
+
         // Reductions of one kind and one depth of nesting share a pass.
         let (mut depths, mut groups) = (Vec::<usize>::new(), Vec::<(usize, &Reduction, Vec<usize>)>::new());
         for (index, reduction) in reductions.iter().enumerate() {
-            let inner = model.reductions_in(&[points_of(&reduction.kind), vec![reduction.operand]].concat());
-            let depth = inner.into_iter().map(|inner| depths[inner] + 1).max().unwrap_or(0);
+            let depth = inner_of(model, index).into_iter().map(|inner| depths[inner] + 1).max().unwrap_or(0);
             let can_share = !matches!(reduction.kind, ReductionKind::Crossing(..));
             match groups.iter_mut().find(|group| can_share && (group.0, &group.1.kind) == (depth, &reduction.kind)) {
+                _ if !needed[index] => {}
                 Some(group) => group.2.push(index),
                 None => groups.push((depth, reduction, vec![index])),
             }
@@ -106,6 +131,17 @@ impl Reports {
         Ok(Self { columns, entries, tasks })
     }
 
+    /// Gives the equations the reductions that they use, which the shape alone decides.
+    pub fn measure_shape(&self, discretisation: &mut Discretisation) {
+        if !discretisation.model.measures_needed().is_empty() {
+            let (zero, cell_size) =
+                (vec![0.0; discretisation.layout.size()], discretisation.layout.mesh().grid().cell_size());
+            let moment = Moment { times: [0.0; 3], rates: [0.0; 2], past: [&zero; 2], cell_size, reductions: &[] };
+            let values = self.reduce(discretisation, &moment, &zero);
+            discretisation.model.set_measures(values);
+        }
+    }
+
     /// The value of each reduction.
     pub fn reduce(&self, discretisation: &Discretisation, moment: &Moment, x: &[f64]) -> Vec<f64> {
         let mut results = vec![f64::NAN; discretisation.model.reductions.len()];
@@ -118,14 +154,15 @@ impl Reports {
 
     /// The value of each column, given a moment that holds the reductions.
     ///
-    /// Warns of each that has none, and of what the forms warn of, unless that is among those `raised` before.
+    /// Warns of each that has none, and of what the forms warn of, unless that is among those `raised` before. A
+    /// plugin that is to blame is an error.
     pub fn evaluate(
         &self,
         discretisation: &Discretisation,
         moment: &Moment,
         x: &[f64],
         (warnings, raised): (&mut Vec<Diagnostic>, &mut Vec<String>),
-    ) -> Vec<f64> {
+    ) -> Result<Vec<f64>> {
         let model = &discretisation.model;
         let values = model.evaluate(&self.entries, |symbol| moment.uniform(symbol));
         let spans = model.reports.iter().flat_map(|report| report.entries.iter().map(|_| &report.span));
@@ -134,13 +171,20 @@ impl Reports {
                 raised.push(self.columns[index].name.clone());
                 let what =
                     format!("at t = {}, the report `{}`", crate::short(moment.times[0]), self.columns[index].name);
-                let used = model.reductions_in(&[self.entries[index]]);
-                let tasks = self.tasks.iter().filter(|task| {
-                    task.reductions.iter().any(|r| used.contains(r) && !moment.reductions[*r].is_finite())
-                });
-                let mut samplers = tasks
-                    .flat_map(|task| if let Work::OverRegion(samplers) = &task.work { &samplers[..] } else { &[] });
-                warnings.push(match moment.with(x, |state| samplers.find_map(|sampler| sampler.fault(state))) {
+                let used = with_inner(model, model.reductions_in(&[self.entries[index]]));
+                let mut tasks = (self.tasks.iter())
+                    .filter(|task| task.reductions.iter().any(|&r| used[r] && !moment.reductions[r].is_finite()));
+                if let Some(cause) = model.culprit(&[self.entries[index]], |s| moment.uniform(s)).and_then(|c| c.plugin)
+                    && tasks.clone().next().is_none()
+                {
+                    return Err(Diagnostic::new(format!("{what} is not finite: {cause}"))
+                        .at(span)
+                        .help("check its arguments"));
+                }
+                warnings.push(match moment.with(x, |state| tasks.find_map(|task| task.fault(discretisation, state))) {
+                    Some(fault) if fault.culprit.plugin.is_some() => {
+                        return Err(describe_fault(Diagnostic::new, &what, &fault, discretisation.dim()));
+                    }
                     Some(fault) => describe_fault(Diagnostic::warning, &what, &fault, discretisation.dim()),
                     None => Diagnostic::warning(format!("{what} has no finite value"))
                         .at(span)
@@ -158,7 +202,7 @@ impl Reports {
                 warnings.push(message);
             }
         }
-        values
+        Ok(values)
     }
 }
 
@@ -181,6 +225,21 @@ fn check_point(discretisation: &Discretisation, kind: &ReductionKind, span: &cut
 }
 
 impl Task {
+    fn points(&self, discretisation: &Discretisation, state: &State) -> Vec<Point> {
+        let coordinates = discretisation.model.evaluate(&points_of(&self.kind), state.uniform);
+        coordinates.chunks(discretisation.dim()).map(as_point).collect()
+    }
+
+    fn fault(&self, discretisation: &Discretisation, state: &State) -> Option<Fault> {
+        match &self.work {
+            Work::OverRegion(samplers) => samplers.iter().find_map(|sampler| sampler.fault(state)),
+            Work::AtPoints(program) => {
+                let (measure, _) = discretisation.layout.mesh().probes(&self.points(discretisation, state));
+                Sampler::new(&discretisation.layout, program.clone(), &Arc::new(measure)).fault(state)
+            }
+        }
+    }
+
     fn run(&self, discretisation: &Discretisation, state: &State) -> Vec<f64> {
         match (&self.work, &self.kind) {
             (Work::OverRegion(samplers), ReductionKind::Integral(_)) => {
@@ -196,9 +255,8 @@ impl Task {
                     |output: usize| parts.iter().flat_map(|part| &part[output]).copied().reduce(|a, b| op.apply(a, b));
                 (0..self.reductions.len()).map(|output| extreme(output).unwrap_or(f64::NAN)).collect()
             }
-            (Work::AtPoints(program), kind) => {
-                let coordinates = discretisation.model.evaluate(&points_of(kind), state.uniform);
-                let points: Vec<_> = coordinates.chunks(discretisation.dim()).map(as_point).collect();
+            (Work::AtPoints(program), _) => {
+                let points = self.points(discretisation, state);
                 let probe = |points: &[Point]| probe(&discretisation.layout, program, points, state);
                 match points[..] {
                     [from, to] => {

@@ -63,7 +63,7 @@ impl StrongConditions {
                 }
                 return Err(Diagnostic::new("`fix` cannot be applied to the wall, which follows no grid line")
                     .at(span)
-                    .help("impose the value weakly with Nitsche's method, as `prescribed` in the form `disc` does"));
+                    .help("impose the value weakly, by Nitsche's method; the shipped conditions do so by default"));
             };
             if layout.mesh().side(side, Scheme::Gauss(1)).patches.is_empty() {
                 continue;

@@ -31,7 +31,8 @@ pub(super) struct Failure {
 
 /// Names the operation and the point. `what` is the subject of the message.
 pub(crate) fn describe_fault(new: fn(String) -> Diagnostic, what: &str, fault: &Fault, dim: usize) -> Diagnostic {
-    let message = new(format!("{what} is not finite at x = {}", place(fault.point, dim)));
+    let plugin = fault.culprit.plugin.as_ref().map_or(String::new(), |cause| format!(": {cause}"));
+    let message = new(format!("{what} is not finite at x = {}{plugin}", place(fault.point, dim)));
     let operands: Vec<_> = fault.culprit.operands.iter().map(|&operand| short(operand)).collect();
     let message = match &fault.culprit.place {
         Some(span) if operands.is_empty() => message.label(span, "this has no finite value"),
@@ -45,7 +46,7 @@ impl Failure {
     /// Whether it happened before any iteration could matter, so that a shorter step would fail alike.
     pub fn is_immediate(&self) -> bool {
         matches!(self.cause, Cause::Fault(_)) && self.iterations <= 1
-            || matches!(self.cause, Cause::Linear(SolveError::TooLarge) | Cause::Stopped)
+            || matches!(self.cause, Cause::Linear(SolveError::TooLarge | SolveError::Backend(_)) | Cause::Stopped)
     }
 
     /// `when` names the step, or the steady solve.
@@ -61,6 +62,8 @@ impl Failure {
             Cause::Linear(error @ (SolveError::EmptyRow(unknown) | SolveError::EmptyColumn(unknown))) => {
                 Diagnostic::new(format!("{when} failed: {error}, in `{}`", field_of(*unknown)))
             }
+            Cause::Linear(SolveError::Backend(cause)) => Diagnostic::new(format!("{when} failed: {cause}"))
+                .help("check its options, or remove `solver.linear` to use the built-in solver"),
             Cause::Linear(error) => Diagnostic::new(format!("{when} failed: {error}")),
             Cause::NoDescent(None) => {
                 Diagnostic::new(format!("{when} failed: Newton's method is stuck in iteration {}", self.iterations))

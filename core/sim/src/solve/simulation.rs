@@ -77,10 +77,14 @@ impl Simulation {
         let (layout, fields) = (discretisation.layout.clone(), discretisation.model.fields.clone());
         let (now, order) = time.as_ref().map_or((0.0, 0), |time| (time.start, time.order));
         let mut history = History::new(now, vec![0.0; layout.size()], order, layout.mesh().grid().cell_size());
+        let linear = problem.settings.linear.take();
         let prepare = || {
             let system = System::new(&layout, &fields, integrals, strong, &history.now())?;
-            let solver = Solver::new(system.matrix(), &system.unknowns());
-            Ok::<_, Diagnostic>((solver.map_err(too_large)?, system))
+            let solver = match linear {
+                Some(plugin) => Solver::delegating(Box::new(plugin), &system.unknowns()),
+                None => Solver::new(system.matrix(), &system.unknowns()).map_err(too_large)?,
+            };
+            Ok::<_, Diagnostic>((solver, system))
         };
         let values = || match &snapshot {
             Some(_) => Ok(history.values().to_vec()),

@@ -1,15 +1,19 @@
 //! Cuts a shape out of the grid, in two dimensions.
 //!
 //! As in the paper, each cell is bisected `depth` times and the wall is a straight line across each leaf of that
-//! octree. `sample` finds the sign of the level set at the leaves' corners, `tessellate` draws the wall, and
-//! `strips` joins what lies inside into a few trapezoids, which need far fewer points than the leaves would.
+//! octree. `sample` finds the sign of the level set at the leaves' vertices, `pieces` splits the leaves at the shape's
+//! `corners`, `tessellate` draws the wall, and `strips` joins what lies inside into a few trapezoids, which need far
+//! fewer points than the leaves would.
 
+mod corners;
+mod pieces;
 mod sample;
 mod strips;
 mod tessellate;
 
 use rayon::prelude::*;
 
+use self::pieces::Pieces;
 use self::sample::{Sampled, Sampler};
 pub(crate) use self::strips::{Trapezoid, overlap};
 use crate::grid::unflatten;
@@ -17,6 +21,9 @@ use crate::{Grid, Mesh, Point, Side};
 
 /// Fills in, for each point, a number that is positive inside the shape and negative outside.
 pub type LevelSet<'a> = &'a (dyn Fn(&[Point], &mut [f64]) -> Result<(), String> + Sync);
+
+/// Gives the corners of the shape within some distance of a point. Further points do no harm.
+pub type Corners<'a> = &'a (dyn Fn(Point, f64) -> Result<Vec<Point>, String> + Sync);
 
 /// Why no mesh could be cut.
 #[derive(Debug, thiserror::Error)]
@@ -61,30 +68,55 @@ pub(crate) struct Cut {
     /// The inside; empty if the cell is whole.
     pub trapezoids: Vec<Trapezoid>,
     pub wall: Vec<Segment>,
+    /// Of each piece of the wall, once it has been labelled.
+    pub labels: Vec<u32>,
     /// The stretches of the sides of the box that count as wall.
     pub walled: Vec<(Side, Interval)>,
+}
+
+impl Cut {
+    /// Each piece of the wall, with its label.
+    pub fn pieces(&self) -> impl Iterator<Item = (Segment, u32)> {
+        self.wall.iter().copied().zip(self.labels.iter().copied().chain(std::iter::repeat(0)))
+    }
 }
 
 impl Mesh {
     /// Cuts the shape out of `grid`. Where the wall lies on a side of the box, that stretch belongs to the wall,
     /// unless the side is among `claimed`.
-    pub fn trim(grid: Grid, level_set: LevelSet, depth: u32, claimed: &[Side]) -> Result<Trimming, TrimError> {
+    pub fn trim(
+        grid: Grid,
+        (level_set, corners): (LevelSet, Corners),
+        depth: u32,
+        claimed: &[Side],
+    ) -> Result<Trimming, TrimError> {
         if grid.dim() != 2 {
             return Err(TrimError::Dimension);
         }
+        let leaf = 0.5f64.powi(depth as i32);
+        let creases = corners::creases(&grid, level_set, corners, leaf)?;
         let cut_row = |row: usize| {
             let mut sampler = Sampler::new(&grid, level_set);
             let (mut cells, mut unresolved) = (Vec::new(), Vec::new());
+            let in_row = Vec::from_iter(creases.iter().filter(|c| (c.corner[1] - row as f64).abs() < c.reach + 2.0));
             for at in row * grid.cells()[0]..(row + 1) * grid.cells()[0] {
                 let index = unflatten(at, grid.cells());
-                match sampler.sample(index, depth, &mut unresolved)? {
+                let centre = [index[0] as f64 + 0.5, index[1] as f64 + 0.5];
+                let here = Vec::from_iter(in_row.iter().filter(|crease| crease.reaches(centre, 0.75)).map(|&&c| c));
+                match sampler.sample(index, depth, !here.is_empty(), &mut unresolved)? {
                     Sampled::Outside => {}
                     Sampled::Inside => cells.push((index, None)),
                     Sampled::Mixed(signs) => {
-                        cells.extend(tessellate::cut(&mut sampler, &signs)?.map(|cut| (index, Some(cut))))
+                        let pieces = Pieces::new(&mut sampler, &signs, &here)?;
+                        cells.extend(tessellate::cut(&mut sampler, &pieces)?.map(|cut| (index, Some(cut))))
                     }
                 }
             }
+            // The tip of a corner may lie between the samples, and is not lost.
+            unresolved.retain(|&point| {
+                let [x, y, _] = grid.coordinates(point);
+                !in_row.iter().any(|crease| crease.reaches([x, y], 2.0 * leaf))
+            });
             Ok((cells, unresolved))
         };
         let rows: Vec<Result<_, TrimError>> = (0..grid.cells()[1]).into_par_iter().map(cut_row).collect();

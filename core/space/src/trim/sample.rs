@@ -68,7 +68,7 @@ impl<'a> Sampler<'a> {
     }
 
     /// The level set at places in grid coordinates, NaN included.
-    fn probe(&mut self, places: impl Iterator<Item = [f64; 2]>) -> Result<Vec<f64>, TrimError> {
+    pub fn probe(&mut self, places: impl Iterator<Item = [f64; 2]>) -> Result<Vec<f64>, TrimError> {
         self.points.clear();
         places.for_each(|[x, y]| self.points.push(self.grid.point([x, y, 0.0])));
         let mut values = vec![0.0; self.points.len()];
@@ -94,9 +94,17 @@ impl<'a> Sampler<'a> {
         self.values((0..leaves + 3).flat_map(|j| (0..leaves + 3).map(move |i| [at(0, i), at(1, j)])))
     }
 
-    pub fn sample(&mut self, index: [usize; 3], depth: u32, unresolved: &mut Vec<Point>) -> Result<Sampled, TrimError> {
+    /// A cell that `has_corner` counts as mixed, since the corner may reach in between the samples.
+    pub fn sample(
+        &mut self,
+        index: [usize; 3],
+        depth: u32,
+        has_corner: bool,
+        unresolved: &mut Vec<Point>,
+    ) -> Result<Sampled, TrimError> {
         let origin = [index[0] as f64, index[1] as f64];
-        let is_even = |values: &[f64]| values.iter().all(|&v| v > 0.0) || values.iter().all(|&v| v < 0.0);
+        let is_even =
+            |values: &[f64]| !has_corner && (values.iter().all(|&v| v > 0.0) || values.iter().all(|&v| v < 0.0));
         let mut leaves = 1 << depth.min(SURVEY_DEPTH);
         let mut values = self.lattice(origin, leaves)?;
         let mut hidden = self.hidden_feature(origin, leaves, &values)?;

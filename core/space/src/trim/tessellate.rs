@@ -1,75 +1,87 @@
-//! Draws the wall through the leaves of one cell.
+//! Draws the wall through the pieces of one cell.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::sample::{Sampler, Signs};
+use super::pieces::{Pieces, around};
+use super::sample::Sampler;
 use super::{Cut, Segment, TrimError, strips};
 
-type Corner = [usize; 2];
-
 /// What the shape leaves of a cell, or `None` if nothing.
-pub(super) fn cut(sampler: &mut Sampler, signs: &Signs) -> Result<Option<Cut>, TrimError> {
-    let has = |leaf: &[Corner; 4], sign| leaf.iter().any(|&corner| signs.at(corner) == sign);
-    let leaves: Vec<_> = signs.each_leaf().collect();
-    let is_kept: Vec<bool> = leaves.iter().map(|leaf| has(leaf, 1)).collect();
-    if !is_kept.contains(&true) {
-        return Ok(None);
+pub(super) fn cut(sampler: &mut Sampler, pieces: &Pieces) -> Result<Option<Cut>, TrimError> {
+    let (Pieces { vertices, signs, loops, .. }, crossings) = (pieces, crossings(sampler, pieces)?);
+    let stretch = |[from, to]: [usize; 2]| match (signs[from], signs[to]) {
+        (0.., 0..) => Some([vertices[from], vertices[to]]),
+        (1, -1) => Some([vertices[from], crossings[&[from.min(to), from.max(to)]]]),
+        (-1, 1) => Some([crossings[&[from.min(to), from.max(to)]], vertices[to]]),
+        _ => None,
+    };
+    let mut kept = Vec::new();
+    for piece in loops {
+        let is_kept = match (piece.iter().any(|&v| signs[v] == 1), piece.iter().any(|&v| signs[v] == -1)) {
+            // A vertex in the middle of an edge may be all that is inside.
+            (true, true) => !is_flat(&around(piece).filter_map(stretch).collect::<Vec<_>>()),
+            (false, false) => sampler.snapped_signs(&[pieces.centre(piece)])?[0] == 1,
+            (has_inside, _) => has_inside,
+        };
+        kept.extend(is_kept.then_some(piece));
     }
-    if !is_kept.contains(&false) && !leaves.iter().any(|leaf| has(leaf, -1)) {
+    if kept.is_empty() {
+        return Ok(None);
+    } else if kept.len() == loops.len() && !signs.contains(&-1) {
         return Ok(Some(Cut::default()));
     }
 
-    let crossings = crossings(sampler, signs)?;
-    let (mut wall, mut border) = (Vec::new(), Vec::new());
-    for leaf in leaves.iter().zip(&is_kept).filter(|(_, is_kept)| **is_kept).map(|(leaf, _)| leaf) {
+    let edges: FxHashSet<_> = kept.iter().flat_map(|piece| around(piece)).collect();
+    let is_on_border = |[from, to]: Segment| (0..2).any(|axis| from[axis] == to[axis] && from[axis].fract() == 0.0);
+    let (mut wall, mut border, mut stretches) = (Vec::new(), Vec::new(), Vec::new());
+    for piece in kept {
         // The inside stretch of each edge. The wall runs from the end of one to the start of the next.
-        let mut stretches: Vec<Segment> = Vec::with_capacity(4);
-        for (edge, outward) in [[0, -1], [1, 0], [0, 1], [-1, 0]].into_iter().enumerate() {
-            let (from, to) = (leaf[edge], leaf[(edge + 1) % 4]);
-            let stretch = match (signs.at(from), signs.at(to)) {
-                (0.., 0..) => [signs.local(from), signs.local(to)],
-                (1, -1) => [signs.local(from), crossings[&[from.min(to), from.max(to)]]],
-                (-1, 1) => [crossings[&[from.min(to), from.max(to)]], signs.local(to)],
-                _ => continue,
-            };
+        stretches.clear();
+        for ([from, to], stretch) in around(piece).filter_map(|edge| Some((edge, stretch(edge)?))) {
             stretches.push(stretch);
-            match [0, 1].map(|axis| leaf[0][axis].checked_add_signed(outward[axis]).filter(|&i| i < signs.leaves)) {
-                [Some(i), Some(j)] if is_kept[i + signs.leaves * j] => {}
-                [Some(_), Some(_)] => wall.push(stretch),
-                _ => border.push(stretch),
+            if !edges.contains(&[to, from]) {
+                if is_on_border([vertices[from], vertices[to]]) { &mut border } else { &mut wall }.push(stretch);
             }
         }
-        let gaps = (0..stretches.len()).map(|i| [stretches[i][1], stretches[(i + 1) % stretches.len()][0]]);
+        let gaps = around(&stretches).map(|[[_, end], [start, _]]| [end, start]);
         match gaps.filter(|[from, to]| from != to).collect::<Vec<_>>()[..] {
-            [first, second] => wall.extend(saddle(sampler, signs, first, second)?),
+            [first, second] => wall.extend(saddle(sampler, pieces, first, second)?),
             ref gaps => wall.extend(gaps),
         }
     }
     let wall = straighten(&wall);
     let trapezoids = strips::decompose(&[&wall[..], &straighten(&border)].concat());
-    Ok(Some(Cut { trapezoids, wall, walled: Vec::new() }))
+    Ok(Some(Cut { trapezoids, wall, ..Cut::default() }))
+}
+
+/// Whether some segments lie on one line.
+fn is_flat(segments: &[Segment]) -> bool {
+    let (first, ends) = (segments[0][0], segments.as_flattened());
+    let is_in_line = |a: [f64; 2], b: [f64; 2]| cross(a, b).abs() <= 1e-9 * a[0].hypot(a[1]) * b[0].hypot(b[1]);
+    ends.iter().all(|&a| ends.iter().all(|&b| is_in_line(minus(a, first), minus(b, first))))
 }
 
 /// Where the wall crosses each edge whose ends lie on opposite sides of it, in the unit cell.
-fn crossings(sampler: &mut Sampler, signs: &Signs) -> Result<FxHashMap<[Corner; 2], [f64; 2]>, TrimError> {
-    let all = signs.each_leaf().flat_map(|[a, b, c, d]| [[a, b], [b, c], [d, c], [a, d]]);
-    let mut edges: Vec<_> = all.filter(|&[from, to]| signs.at(from) * signs.at(to) < 0).collect();
+fn crossings(sampler: &mut Sampler, pieces: &Pieces) -> Result<FxHashMap<[usize; 2], [f64; 2]>, TrimError> {
+    let all = pieces.loops.iter().flat_map(|piece| around(piece)).map(|[a, b]| [a.min(b), a.max(b)]);
+    let mut edges: Vec<_> = all.filter(|&[from, to]| pieces.signs[from] * pieces.signs[to] < 0).collect();
     edges.sort_unstable();
     edges.dedup();
-    let places: Vec<_> = edges.iter().map(|edge| edge.map(|corner| signs.global(signs.local(corner)))).collect();
-    let point = |(edge, at): ([Corner; 2], f64)| {
-        let [from, to] = edge.map(|corner| signs.local(corner));
+    let places: Vec<_> = edges.iter().map(|edge| edge.map(|end| pieces.global(pieces.vertices[end]))).collect();
+    let point = |(edge, at): ([usize; 2], f64)| {
+        let [from, to] = edge.map(|end| pieces.vertices[end]);
         (edge, [0, 1].map(|axis| from[axis] + at * (to[axis] - from[axis])))
     };
     Ok(edges.into_iter().zip(sampler.crossings(&places)?).map(point).collect())
 }
 
-/// The wall in a leaf with two opposite corners inside, given the wall that would join those corners.
-fn saddle(sampler: &mut Sampler, signs: &Signs, [a, b]: Segment, [c, d]: Segment) -> Result<Vec<Segment>, TrimError> {
+/// The wall in a piece with two opposite corners inside, given the wall that would join those corners.
+fn saddle(sampler: &mut Sampler, pieces: &Pieces, [a, b]: Segment, [c, d]: Segment) -> Result<Vec<Segment>, TrimError> {
     // a faces c and b faces d; a bilinear level set has its saddle where those two lines meet.
     let share = cross(minus(b, a), minus(d, b)) / cross(minus(c, a), minus(d, b));
     let centre = [0, 1].map(|axis| a[axis] + share * (c[axis] - a[axis]));
-    Ok(match sampler.snapped_signs(&[signs.global(centre)])?[0] {
+    let has_centre = share > 0.0 && share < 1.0 && !is_flat(&[[a, d], [d, b]]) && !is_flat(&[[c, b], [b, d]]);
+    Ok(match if has_centre { sampler.snapped_signs(&[pieces.global(centre)])?[0] } else { 1 } {
         1 => vec![[a, b], [c, d]],
         -1 => vec![[a, d], [c, b]],
         _ => vec![[a, centre], [centre, b], [c, centre], [centre, d]],

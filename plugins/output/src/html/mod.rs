@@ -20,7 +20,7 @@ register! {
         name: "html",
         summary: "report.html, with pictures, plots, parameters and warnings",
         options: &[SIZE],
-        kind: Kind::Output(|options| {
+        kind: Kind::Output(&|options| {
             let data = Data { rows: Thinned::new(), frames: Thinned::new(), warnings: Vec::new() };
             Ok(Box::new(Report { pictures: Pictures::new(options)?, data, due: Instant::now() }))
         }),
@@ -60,8 +60,8 @@ impl Output for Report {
         self.write(run, None, folder)
     }
 
-    fn save(&self) -> Vec<u8> {
-        serde_json::to_vec(&self.data).unwrap_or_default()
+    fn save(&self) -> Result<Vec<u8>> {
+        serde_json::to_vec(&self.data).map_err(|error| error.to_string())
     }
 
     fn resume(&mut self, run: &Run, saved: &[u8], folder: &dyn Folder) -> Result<()> {

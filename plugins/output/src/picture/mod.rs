@@ -16,16 +16,16 @@ register! {
         name: "png",
         summary: "a picture of each field of a two-dimensional problem",
         options: &[SIZE],
-        kind: Kind::Output(|options| Ok(Box::new(Pictures::new(options)?))),
+        kind: Kind::Output(&|options| Ok(Box::new(Pictures::new(options)?))),
     }
 }
 
-pub(crate) const SIZE: OptionSpec = OptionSpec {
-    name: "size",
-    kind: OptionKind::Number { unit: "1" },
-    default: Some("720"),
-    summary: "pixels along the longer side of the domain, from 100 to 4000",
-};
+pub(crate) const SIZE: OptionSpec = OptionSpec::new(
+    "size",
+    OptionKind::Number { unit: "1" },
+    "pixels along the longer side of the domain, from 100 to 4000",
+)
+.or("720");
 
 /// The margins around the domain, in pixels.
 const LEFT: usize = 72;

@@ -1,0 +1,237 @@
+//! Descriptions, options and the making of instances, on both sides of the interface.
+
+use std::ffi::{c_char, c_void};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::ptr::{from_ref, null, null_mut};
+use std::sync::Arc;
+
+use super::{Handle, Instance, Keep, Library, OTHER_KIND, Sink, VERSION, Value};
+use super::{answer, call, fetch, function, geometry, note_panics, output, required, send, slice, solver, text};
+use crate::{Kind, OptionKind, OptionSpec, OptionValue, Options, Plugin, Result, Signature, abi};
+
+/// Each kind of option by its name, given the detail that follows that.
+fn option_kinds(detail: &'static str) -> [(&'static str, OptionKind); 12] {
+    [
+        ("number", OptionKind::Number { unit: detail }),
+        ("numbers", OptionKind::Numbers { unit: detail }),
+        ("vector", OptionKind::Vector { unit: detail }),
+        ("vectors", OptionKind::Vectors { unit: detail }),
+        ("text", OptionKind::Text),
+        ("words", OptionKind::Words),
+        ("choice", OptionKind::Choice { among: detail }),
+        ("region", OptionKind::Region),
+        ("shape", OptionKind::Shape),
+        ("shapes", OptionKind::Shapes),
+        ("field", OptionKind::Field { shape: detail }),
+        ("expression", OptionKind::Expression { unit: detail }),
+    ]
+}
+
+impl OptionKind {
+    /// One word for it, and its unit, choices or shape.
+    pub fn parts(self) -> (&'static str, &'static str) {
+        let detail = match self {
+            Self::Number { unit } | Self::Numbers { unit } | Self::Vector { unit } | Self::Vectors { unit } => unit,
+            Self::Choice { among: detail } | Self::Field { shape: detail } | Self::Expression { unit: detail } => {
+                detail
+            }
+            Self::Text | Self::Words | Self::Region | Self::Shape | Self::Shapes => "",
+        };
+        (option_kinds(detail).into_iter().find(|kind| kind.1 == self).map_or("", |kind| kind.0), detail)
+    }
+}
+
+/// Describes Rust plugins to a host. The description lasts as long as the process.
+pub fn export(plugins: &'static [Plugin]) -> *const Library {
+    note_panics();
+    let keep = &*Box::leak(Box::<Keep>::default());
+    let option = |option: &OptionSpec| abi::OptionSpec {
+        name: keep.text(option.name),
+        kind: keep.text(&<[_; 2]>::from(option.kind.parts()).join(" ")),
+        fallback: option.default.map_or(null(), |default| keep.text(default)),
+        summary: keep.text(option.summary),
+    };
+    let describe = |plugin: &'static Plugin| {
+        let mut described = abi::Plugin {
+            name: keep.text(plugin.name),
+            summary: keep.text(plugin.summary),
+            options: keep.list(plugin.options.iter().map(option)),
+            option_count: plugin.options.len(),
+            data: from_ref(plugin).cast(),
+            create: Some(create),
+            destroy: Some(destroy),
+            geometry: null(),
+            boundary: null(),
+            output: null(),
+            function: null(),
+            solver: null(),
+        };
+        match plugin.kind {
+            Kind::Geometry(_) => described.geometry = &geometry::METHODS,
+            Kind::Boundary(_) => described.boundary = &abi::Boundary { condition: Some(condition) },
+            Kind::Output(_) => described.output = &output::METHODS,
+            Kind::Function(signature, _) => described.function = keep.list([function::methods(signature, keep)]),
+            Kind::Solver(_) => described.solver = &solver::METHODS,
+        }
+        described
+    };
+    let (plugin_count, plugins) = (plugins.len(), keep.list(plugins.iter().map(describe)));
+    keep.list([Library { version: VERSION, plugins, plugin_count }])
+}
+
+unsafe extern "C" fn create(
+    data: *const c_void,
+    given: *const abi::Options,
+    instance: *mut *mut c_void,
+    error: *const Sink,
+) -> bool {
+    // SAFETY: `data` is the plugin that `export` described, and the host keeps the rules of the interface.
+    unsafe {
+        answer(error, || {
+            let (plugin, mut options) = (&*data.cast::<Plugin>(), Options::new((*given).bounds));
+            for (spec, value) in plugin.options.iter().zip(slice((*given).values, plugin.options.len())) {
+                let borrow = |shape: &abi::Shape| {
+                    let handle = Handle { instance: shape.instance, destroy: None, _shapes: Keep::default() };
+                    Ok(Arc::new(geometry::Foreign::new(handle, *shape.methods)?) as crate::Shape)
+                };
+                let value = match [value.numbers.is_null(), value.text.is_null(), value.shapes.is_null()] {
+                    [false, ..] => OptionValue::Numbers(slice(value.numbers, value.count).to_vec()),
+                    [_, false, _] => OptionValue::Text(text(value.text).into_owned()),
+                    [.., false] => {
+                        OptionValue::Shapes(slice(value.shapes, value.count).iter().map(borrow).collect::<Result<_>>()?)
+                    }
+                    _ => continue,
+                };
+                options.insert(spec.name, value);
+            }
+            let made = match plugin.kind {
+                Kind::Geometry(create) => Instance::Geometry(create(&options)?.into()),
+                Kind::Boundary(create) => Instance::Boundary(create(&options)?),
+                Kind::Output(create) => Instance::Output(create(&options)?),
+                Kind::Function(signature, create) => Instance::Function(create(&options)?, signature.arguments.len()),
+                Kind::Solver(create) => Instance::Solver(create(&options)?),
+            };
+            *instance = Box::into_raw(Box::new(made)).cast();
+            Ok(())
+        })
+    }
+}
+
+unsafe extern "C" fn destroy(instance: *mut c_void) {
+    // SAFETY: `create` made this box, and the host destroys it once. A panic this late can only be dropped.
+    _ = catch_unwind(AssertUnwindSafe(|| drop(unsafe { Box::from_raw(instance.cast::<Instance>()) })));
+}
+
+unsafe extern "C" fn condition(instance: *mut c_void, text: *const Sink, error: *const Sink) -> bool {
+    // SAFETY: this method is only handed out with an `Instance`, and the host keeps the rules of the interface.
+    unsafe {
+        answer(error, || {
+            let Instance::Boundary(boundary) = &*instance.cast() else { return Err(OTHER_KIND.into()) };
+            send(text, boundary.condition().as_bytes());
+            Ok(())
+        })
+    }
+}
+
+/// Reads the descriptions of a library, and gives plugins that call it.
+///
+/// # Safety
+///
+/// `library` starts with a version. If that is [`VERSION`], it keeps the rules of the interface and is never unloaded.
+pub unsafe fn import(library: *const Library) -> Result<Vec<Plugin>> {
+    // SAFETY: only the version is read before it is known to be ours.
+    unsafe {
+        match library.cast::<u32>().as_ref() {
+            Some(&VERSION) => slice((*library).plugins, (*library).plugin_count).iter().map(|one| read(one)).collect(),
+            Some(other) => Err(format!(
+                "it is built for version {other} of the plugin ABI, and this cutform has version {VERSION}"
+            )),
+            None => Err("its entry gives a null pointer".into()),
+        }
+    }
+}
+
+/// A loaded plugin's description.
+#[derive(Clone, Copy)]
+struct Described(&'static abi::Plugin, &'static [OptionSpec]);
+
+// SAFETY: a description is never written to.
+unsafe impl Sync for Described {}
+
+unsafe fn read(plugin: &'static abi::Plugin) -> Result<Plugin> {
+    // SAFETY: the library keeps the rules of the interface.
+    unsafe {
+        let kept = |words: *const c_char| &*text(words).into_owned().leak();
+        let name = kept(plugin.name);
+        let option = |option: &abi::OptionSpec| {
+            let (key, written) = (kept(option.name), kept(option.kind));
+            let (word, detail) = written.split_once(' ').unwrap_or((written, ""));
+            let Some((_, kind)) = option_kinds(detail).into_iter().find(|kind| kind.0 == word) else {
+                return Err(format!("the option `{key}` of the plugin `{name}` has the unknown kind `{word}`"));
+            };
+            let default = (!option.fallback.is_null()).then(|| kept(option.fallback));
+            Ok(OptionSpec { name: key, kind, default, summary: kept(option.summary) })
+        };
+        let options =
+            &*slice(plugin.options, plugin.option_count).iter().map(option).collect::<Result<Vec<_>>>()?.leak();
+        let described = Described(plugin, options);
+
+        let &abi::Plugin { geometry, boundary, output, function, solver, .. } = plugin;
+        let kind = match (geometry.as_ref(), boundary.as_ref(), output.as_ref(), function.as_ref(), solver.as_ref()) {
+            (Some(_), None, None, None, None) => Kind::Geometry(
+                described.creator(|handle, own| Ok(Box::new(geometry::Foreign::new(handle, *own.geometry)?) as _)),
+            ),
+            (None, Some(_), None, None, None) => Kind::Boundary(described.creator(|handle, own| {
+                let condition = required((*own.boundary).condition, "condition")?;
+                let text = fetch(|text, error| condition(handle.instance, text, error))?;
+                Ok(Box::new(String::from_utf8_lossy(&text).into_owned()) as _)
+            })),
+            (None, None, Some(_), None, None) => Kind::Output(
+                described.creator(|handle, own| Ok(Box::new(output::Foreign::new(handle, *own.output)?) as _)),
+            ),
+            (None, None, None, Some(methods), None) => {
+                let units = slice(methods.argument_units, methods.argument_count);
+                let arguments = Vec::from_iter(units.iter().map(|&unit| kept(unit))).leak();
+                Kind::Function(
+                    Signature { arguments, value: kept(methods.value_unit), derivatives: methods.derivatives },
+                    described.creator(|handle, own| Ok(Box::new(function::Foreign::new(handle, *own.function)?) as _)),
+                )
+            }
+            (None, None, None, None, Some(_)) => {
+                Kind::Solver(described.creator(|handle, own| Ok(Box::new(solver::Foreign(handle, *own.solver)) as _)))
+            }
+            _ => return Err(format!("the plugin `{name}` must have exactly one table of methods")),
+        };
+        Ok(Plugin { name, summary: kept(plugin.summary), options, kind })
+    }
+}
+
+impl Described {
+    /// Makes instances in the library, which `wrap` gives their trait.
+    fn creator<T: ?Sized>(self, wrap: fn(Handle, &abi::Plugin) -> Result<Box<T>>) -> crate::Create<T> {
+        Box::leak(Box::new(move |options: &Options| wrap(self.instance(options)?, self.0)))
+    }
+
+    fn instance(self, options: &Options) -> Result<Handle> {
+        let (Self(plugin, specs), keep, shapes) = (self, Keep::default(), Keep::default());
+        let value = |spec: &OptionSpec| {
+            let none = Value { numbers: null(), text: null(), shapes: null(), count: 0 };
+            match options.get(spec.name) {
+                Some(OptionValue::Numbers(numbers)) => {
+                    Value { numbers: numbers.as_ptr(), count: numbers.len(), ..none }
+                }
+                Some(OptionValue::Text(text)) => Value { text: keep.text(text), ..none },
+                Some(OptionValue::Shapes(all)) => {
+                    let lent = keep.list(all.iter().map(|shape| geometry::lend(shape, &shapes)));
+                    Value { shapes: lent, count: all.len(), ..none }
+                }
+                None => none,
+            }
+        };
+        let given = abi::Options { values: keep.list(specs.iter().map(value)), bounds: options.bounds() };
+        let (create, mut instance) = (required(plugin.create, "create")?, null_mut());
+        // SAFETY: all that is pointed to outlives the call, and the shapes outlive the instance.
+        call(|error| unsafe { create(plugin.data, &given, &mut instance, error) })?;
+        Ok(Handle { instance, destroy: plugin.destroy, _shapes: shapes })
+    }
+}

@@ -1,0 +1,54 @@
+//! Shapes.
+
+use std::sync::Arc;
+
+use crate::{Point, Result};
+
+/// A shape that another plugin has made.
+pub type Shape = Arc<dyn Geometry>;
+
+/// A shape, given by a level set. Several threads call it at once, and the same call must always give the same result.
+pub trait Geometry: Send + Sync {
+    /// Fills in, for each point, a number that is positive inside the shape and negative outside.
+    ///
+    /// Only the sign shapes the domain. A value near the distance to the wall also lets small holes be noticed, and
+    /// lets the shape be blended with others.
+    fn level(&self, points: &[Point], levels: &mut [f64]) -> Result<()>;
+
+    /// The corners of a two-dimensional shape within `reach` of a point, which the cut then keeps sharp.
+    ///
+    /// Further points do no harm, even if they are not on the wall.
+    fn corners(&self, _near: Point, _reach: f64) -> Result<Vec<Point>> {
+        Ok(Vec::new())
+    }
+
+    /// The names of the parts of its wall. A name may stand more than once.
+    fn parts(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// Fills in, for points on or near the wall, the part that each belongs to: 1 for the first of [`Self::parts`],
+    /// and 0 for none.
+    fn label(&self, _points: &[Point], labels: &mut [u32]) -> Result<()> {
+        labels.fill(0);
+        Ok(())
+    }
+}
+
+impl Geometry for Shape {
+    fn level(&self, points: &[Point], levels: &mut [f64]) -> Result<()> {
+        (**self).level(points, levels)
+    }
+
+    fn corners(&self, near: Point, reach: f64) -> Result<Vec<Point>> {
+        (**self).corners(near, reach)
+    }
+
+    fn parts(&self) -> Vec<String> {
+        (**self).parts()
+    }
+
+    fn label(&self, points: &[Point], labels: &mut [u32]) -> Result<()> {
+        (**self).label(points, labels)
+    }
+}

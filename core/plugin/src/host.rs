@@ -1,0 +1,107 @@
+//! The plugins of this process: those linked into it, and those of the libraries that it has loaded.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+
+pub use inventory::submit as register;
+
+use crate::{Plugin, Result, abi};
+
+/// The C header of the interface.
+pub const HEADER: &str = include_str!("../include/cutform.h");
+
+macro_rules! sources {
+    ($($path:literal)*) => { &[$(($path, include_str!($path))),*] };
+}
+
+/// The files of this crate that a plugin needs, so that one can be built where the crate cannot be fetched.
+pub const SOURCES: &[(&str, &str)] = sources!(
+    "lib.rs" "function.rs" "geometry.rs" "options.rs" "output.rs" "solver.rs"
+    "abi/mod.rs" "abi/description.rs" "abi/function.rs" "abi/geometry.rs" "abi/solver.rs" "abi/types.rs"
+    "abi/output/mod.rs" "abi/output/seen.rs" "abi/output/shown.rs"
+);
+
+inventory::collect!(Plugin);
+
+/// A plugin that a case can name.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Entry {
+    /// Its description.
+    pub plugin: Plugin,
+    /// The library that it comes from, unless it is built in.
+    pub library: Option<PathBuf>,
+}
+
+static LOADED: Mutex<Vec<Entry>> = Mutex::new(Vec::new());
+
+fn built_in() -> impl Iterator<Item = Entry> {
+    inventory::iter::<Plugin>.into_iter().map(|&plugin| Entry { plugin, library: None })
+}
+
+/// All plugins, by name.
+pub fn registered() -> Vec<Entry> {
+    let mut entries = LOADED.lock().unwrap_or_else(PoisonError::into_inner).clone();
+    entries.extend(built_in());
+    entries.sort_by_key(|entry| entry.plugin.name);
+    entries
+}
+
+/// Adds the plugins of a shared library, unless that file is loaded already. This runs its code, so trust it.
+pub fn load(path: &Path) -> Result<()> {
+    // Given a whole path, the system looks nowhere else.
+    let path = path.canonicalize().map_err(|error| error.to_string())?;
+    let mut loaded = LOADED.lock().unwrap_or_else(PoisonError::into_inner);
+    if loaded.iter().any(|entry| entry.library.as_ref() == Some(&path)) {
+        return Ok(());
+    }
+    check_file(&path)?;
+    let mut entries: Vec<Entry> = Vec::new();
+    for plugin in open(&path)? {
+        let name = plugin.name;
+        if !name.starts_with(char::is_alphabetic) || name.contains(|c: char| !c.is_alphanumeric() && c != '_') {
+            return Err(format!("`{name}` is no name for a plugin, which is a letter and then letters, digits or `_`"));
+        }
+        let mut others = built_in().chain(loaded.iter().chain(&entries).cloned());
+        if let Some(other) = others.find(|other| other.plugin.name == name) {
+            let place = other.library.map_or("built in".into(), |library| format!("in `{}`", library.display()));
+            return Err(format!("a plugin named `{name}` is already {place}"));
+        }
+        entries.push(Entry { plugin, library: Some(path.clone()) });
+    }
+    if entries.is_empty() {
+        return Err("it holds no plugin".into());
+    }
+    loaded.extend(entries);
+    Ok(())
+}
+
+/// The system's loader would wait for ever on a pipe, and crash on an ELF file that a copy has cut short.
+fn check_file(path: &Path) -> Result<()> {
+    let length = path.metadata().ok().filter(|file| file.is_file()).ok_or("it is not a file")?.len();
+    let mut head = [0; 64];
+    if File::open(path).and_then(|mut file| file.read_exact(&mut head)).is_ok() && head.starts_with(b"\x7fELF\x02\x01")
+    {
+        // The table of sections comes last.
+        let sections = u64::from_le_bytes(head.as_chunks().0[5]);
+        if sections > length {
+            return Err("the file is cut short".into());
+        }
+    }
+    Ok(())
+}
+
+#[allow(unsafe_code)]
+fn open(path: &Path) -> Result<Vec<Plugin>> {
+    // SAFETY: whoever names a library vouches for its code. It is leaked, so that its descriptions stay.
+    unsafe {
+        let library = libloading::Library::new(path)
+            .map_err(|error| format!("it is not a shared library that this system can load ({error})"))?;
+        let entry = Box::leak(Box::new(library))
+            .get::<unsafe extern "C" fn() -> *const abi::Library>(b"cutform_library")
+            .map_err(|_| "it is not a cutform plugin, since it has no entry `cutform_library`")?;
+        abi::import(entry())
+    }
+}

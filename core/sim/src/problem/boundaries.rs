@@ -1,0 +1,72 @@
+//! The section `boundaries`.
+
+use cutform_form::{Diagnostic, Name, Result};
+use cutform_space::Grid;
+use rustc_hash::FxHashMap;
+
+use super::plugins::{Maker, Request};
+use super::{Shape, WALL, domain, side_named};
+use crate::case::{Table, split_list};
+
+/// What a condition on `wall` is applied to, if some parts have their own. No form can name it.
+const REST: &str = "the rest of the wall";
+
+#[derive(Default)]
+pub(crate) struct Boundaries {
+    /// Those that have conditions: as the case names them, and as regions.
+    pub conditioned: Vec<(Name, String)>,
+    /// The labels that make up each region that is less than the whole wall.
+    pub labels: FxHashMap<String, Vec<u32>>,
+}
+
+impl Boundaries {
+    /// Applies the conditions.
+    pub(super) fn read(root: &Table, grid: &Grid, shape: Option<&Shape>, maker: &mut Maker) -> Result<Self> {
+        let parts = shape.map_or(&[][..], |shape| &shape.parts);
+        let (known, mut entries) = ([&domain::boundary_names(grid.dim()), parts].concat(), Vec::new());
+        let mut named = Vec::<Name>::new();
+        for (key, node) in root.section("boundaries")?.entries() {
+            let names = Some(split_list(&key.text, &key.span)).filter(|names| !names.is_empty());
+            let first = named.len();
+            for name in names.unwrap_or_else(|| vec![key.clone()]) {
+                let refusal = |cause: &str, remedy: &str| {
+                    Err(Diagnostic::new(format!("`{}` {cause}", name.text)).at(&name.span).help(remedy))
+                };
+                if !known.contains(&name.text) {
+                    return Err(Diagnostic::unknown(
+                        "boundary",
+                        &name.text,
+                        &name.span,
+                        known.iter().map(String::as_str),
+                    ));
+                } else if named.iter().any(|earlier| earlier.text == name.text) {
+                    return refusal("is given conditions twice", "name it once, with a list of conditions");
+                } else if side_named(&name.text).is_some_and(|side| grid.is_periodic(side.axis)) {
+                    return refusal(
+                        "is periodic, and so no boundary",
+                        "remove the condition, or that axis from `grid.periodic`",
+                    );
+                } else if name.text == WALL && shape.is_none() {
+                    return refusal(
+                        "does not exist in a case without `geometry`",
+                        "add a geometry, or name a side of the box",
+                    );
+                }
+                named.push(name);
+            }
+            entries.push((first..named.len(), node));
+        }
+
+        let is_free = |&label: &u32| label == 0 || named.iter().all(|name| name.text != parts[label as usize - 1]);
+        let rest: Vec<_> = (0..=parts.len() as u32).filter(is_free).collect();
+        let region =
+            |name: &Name| if name.text == WALL && rest.len() <= parts.len() { REST.into() } else { name.text.clone() };
+        let regions: Vec<String> = named.iter().map(region).collect();
+        for (range, node) in entries {
+            let impose = |item| maker.impose(&Request::new(item, "a condition")?, &regions[range.clone()]);
+            node.items().iter().try_for_each(impose)?;
+        }
+        let labels = parts.iter().cloned().zip((1..).map(|label| vec![label])).chain([(REST.into(), rest)]).collect();
+        Ok(Self { conditioned: named.into_iter().zip(regions).collect(), labels })
+    }
+}

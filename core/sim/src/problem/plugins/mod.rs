@@ -1,0 +1,124 @@
+//! Makes the plugins that a case names.
+
+mod functions;
+mod options;
+mod shapes;
+mod solver;
+
+use cutform_form::{Compiler, Diagnostic, Expr, Name, Result, SUPPLY_PLUGIN, Source};
+use cutform_plugin::{Bounds, Create, Kind, Options, Output, Plugin, registered};
+
+pub(super) use self::functions::declare_functions;
+pub(super) use self::shapes::Shapes;
+use crate::case::Node;
+
+/// A plugin's name with its options: `(plugin: "name", option: ..)`, or just `"name"`.
+pub(super) struct Request<'a> {
+    pub name: Name,
+    options: Vec<&'a (Name, Node)>,
+}
+
+/// A plugin that has been made, with the name by which the case asked for it.
+pub(crate) struct Made<T: ?Sized> {
+    pub plugin: Box<T>,
+    pub name: Name,
+}
+
+/// What plugins are made with.
+pub(super) struct Maker<'a, 'b> {
+    pub compiler: &'a mut Compiler<'b>,
+    pub bounds: Bounds,
+    pub shapes: Shapes,
+}
+
+/// The values of a plugin's options, and apart from them those that are expressions.
+struct Given {
+    options: Options,
+    expressions: Vec<(Name, Expr)>,
+}
+
+/// Puts the name of a plugin before its own error. That of a plugin which it holds is left as it is.
+fn blamed(name: &str, cause: &str) -> String {
+    if cause.starts_with("the plugin `") { cause.to_owned() } else { format!("the plugin `{name}` failed: {cause}") }
+}
+
+/// Wraps a plugin's own error.
+pub(crate) fn blame(name: &Name, cause: &str) -> Diagnostic {
+    Diagnostic::new(blamed(&name.text, cause))
+}
+
+impl<'a> Request<'a> {
+    pub fn named(name: Name) -> Self {
+        Self { name, options: Vec::new() }
+    }
+
+    pub fn new(node: &'a Node, user: &str) -> Result<Self> {
+        if let Ok(name) = node.word(user) {
+            return Ok(Self::named(name));
+        }
+        let table = node.table(user)?;
+        let options: Vec<_> = table.entries().filter(|(key, _)| key.text != "plugin").collect();
+        let misspelt = options.iter().find(|(key, _)| cutform_form::nearest(&key.text, ["plugin"]).is_some());
+        match (table.require("plugin"), misspelt) {
+            (Err(_), Some((key, _))) => Err(Diagnostic::unknown("key", &key.text, &key.span, ["plugin"])),
+            (name, _) => Ok(Self { name: name?.word("`plugin`")?, options }),
+        }
+    }
+
+    /// The plugin of this name among those from which `select` takes something. `others` are further choices.
+    fn find<T>(&self, what: &str, others: &[&str], select: impl Fn(Kind) -> Option<T>) -> Result<(Plugin, T)> {
+        let (Name { text, span }, plugins) = (&self.name, registered().into_iter().map(|entry| entry.plugin));
+        let named = plugins.clone().find(|plugin| plugin.name == text);
+        named.and_then(|plugin| Some((plugin, select(plugin.kind)?))).ok_or_else(|| {
+            let names = plugins.filter(|plugin| select(plugin.kind).is_some()).map(|plugin| plugin.name);
+            let error = Diagnostic::unknown(what, text, span, names.chain(others.iter().copied()));
+            match named {
+                Some(other) => error.note(format!("the plugin `{text}` is of the kind `{}`", other.kind.name())),
+                None => error.help(SUPPLY_PLUGIN),
+            }
+        })
+    }
+
+    fn create<T: ?Sized>(&self, create: Create<T>, options: &Options) -> Result<Made<T>> {
+        let (name, remedy) =
+            (self.name.clone(), format!("check its options; `cutform plugins {}` lists them", self.name.text));
+        let plugin = create(options).map_err(|cause| blame(&name, &cause).at(&name.span).help(remedy))?;
+        Ok(Made { plugin, name })
+    }
+}
+
+impl<'a, 'b> Maker<'a, 'b> {
+    pub fn new(compiler: &'a mut Compiler<'b>, bounds: Bounds) -> Self {
+        Self { compiler, bounds, shapes: Shapes::default() }
+    }
+
+    fn make<T: ?Sized>(
+        &mut self,
+        request: &Request,
+        what: &str,
+        select: fn(Kind) -> Option<Create<T>>,
+    ) -> Result<Made<T>> {
+        let (plugin, create) = request.find(what, &[], select)?;
+        request.create(create, &self.options(request, &plugin)?.options)
+    }
+
+    pub fn output(&mut self, request: &Request) -> Result<Made<dyn Output>> {
+        self.make(request, "output plugin", |kind| if let Kind::Output(create) = kind { Some(create) } else { None })
+    }
+
+    /// Applies a `condition` of the forms, or else a boundary plugin.
+    pub fn impose(&mut self, request: &Request, boundaries: &[String]) -> Result<()> {
+        let (name, conditions) = (&request.name, Vec::from_iter(self.compiler.conditions()));
+        if conditions.contains(&name.text.as_str()) {
+            let option = |(key, node): &&(Name, Node)| Ok((key.clone(), node.expression(&format!("`{}`", key.text))?));
+            let options = request.options.iter().map(option).collect::<Result<Vec<_>>>()?;
+            return self.compiler.impose(name, &options, boundaries);
+        }
+        let select = |kind| if let Kind::Boundary(create) = kind { Some(create) } else { None };
+        let (plugin, create) = request.find("condition", &conditions, select)?;
+        let Given { options, expressions } = self.options(request, &plugin)?;
+        let text =
+            Source::new(format!("the plugin `{}`", name.text), request.create(create, &options)?.plugin.condition());
+        self.compiler.impose_text(&text.all(), name, &expressions, boundaries)
+    }
+}

@@ -1,0 +1,72 @@
+//! The sections `geometry` and `parts`: the shape, and the names on its wall.
+
+use cutform_form::{Diagnostic, Name, Program, Result, Span, Symbol};
+use cutform_space::Point;
+
+use super::WALL;
+use super::plugins::{Maker, Shapes};
+use crate::case::Table;
+
+const MOST_PARTS: usize = 1000;
+
+pub(crate) struct Shape {
+    pub geometry: cutform_plugin::Shape,
+    /// The place of the whole `geometry`.
+    pub span: Span,
+    pub(super) shapes: Shapes,
+    /// The names of the parts. A piece of wall has the label 1 for the first of them, and 0 for none.
+    pub parts: Vec<String>,
+    /// The label for each of the geometry's own.
+    of_geometry: Vec<u32>,
+    /// The parts that expressions select. They come first in `parts`, and take their pieces first.
+    selections: Vec<Program>,
+}
+
+impl Shape {
+    pub(super) fn read(root: &Table, maker: &mut Maker) -> Result<Option<Self>> {
+        let (selected, mut parts, mut selections) = (root.section("parts")?, Vec::new(), Vec::new());
+        let Some(node) = root.get("geometry") else {
+            let error = |(name, _): &(Name, _)| {
+                Diagnostic::new("a case without `geometry` has no wall to take a part of")
+                    .at(&name.span)
+                    .help("add a geometry; a `box` as large as the grid's makes its sides a wall")
+            };
+            return selected.entries().next().map(error).map_or(Ok(None), Err);
+        };
+        let geometry = maker.shape(node)?;
+        for (name, condition) in selected.entries() {
+            maker.compiler.add_part(name)?;
+            selections.push(maker.compiler.selection(&condition.expression("a part")?, "a part")?);
+            parts.push(name.text.clone());
+        }
+        let mut of_geometry = vec![0];
+        for name in geometry.parts().iter().map(|name| Name::new(name, node.span())) {
+            if name.text != WALL && !parts.contains(&name.text) && parts.len() <= MOST_PARTS {
+                maker.compiler.add_part(&name)?;
+                parts.push(name.text.clone());
+            }
+            of_geometry.push(parts.iter().position(|part| *part == name.text).map_or(0, |at| at as u32 + 1));
+        }
+        if parts.len() > MOST_PARTS {
+            let error = Diagnostic::new(format!("the wall has more than the limit of {MOST_PARTS} parts"));
+            return Err(error.at(node.span()).help("give the same name to those that share a condition"));
+        }
+        let (span, shapes) = (node.span().clone(), std::mem::take(&mut maker.shapes));
+        Ok(Some(Self { geometry, span, shapes, parts, of_geometry, selections }))
+    }
+
+    /// See [`cutform_space::Labeller`].
+    pub fn label(&self, points: &[Point], normal: [f64; 3], labels: &mut [u32]) -> cutform_plugin::Result<()> {
+        self.geometry.label(points, labels)?;
+        for (point, label) in points.iter().zip(labels) {
+            let bind = |symbol| match symbol {
+                Symbol::Coordinate(axis) => point[usize::from(axis)],
+                Symbol::Normal(axis) => normal[usize::from(axis)],
+                _ => f64::NAN,
+            };
+            let selected = self.selections.iter().position(|selection| selection.evaluate(bind)[0] != 0.0);
+            *label = selected.map_or(self.of_geometry[*label as usize], |at| at as u32 + 1);
+        }
+        Ok(())
+    }
+}

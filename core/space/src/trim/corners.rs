@@ -1,0 +1,83 @@
+//! Keeps corners sharp. A wall that is straight across each leaf would cut them off.
+//!
+//! The leaves at a corner are split along the line that halves its angle, and across that. The corner is then a vertex,
+//! and the two walls that meet in it never cross the same edge.
+
+use std::f64::consts::{PI, TAU};
+
+use rayon::prelude::*;
+
+use super::sample::Sampler;
+use super::{Corners, LevelSet, TrimError};
+use crate::Grid;
+
+/// The walls at a corner are sought on a circle of this radius, in cells, in so many directions.
+const RADIUS: f64 = 1e-4;
+const DIRECTIONS: usize = 1440;
+
+/// Corners within this many cells of each other are one.
+pub(super) const SAME: f64 = 1e-7;
+
+/// A line through a corner, in grid coordinates.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Crease {
+    pub corner: [f64; 2],
+    pub normal: [f64; 2],
+    /// How far from the corner it splits leaves.
+    pub reach: f64,
+}
+
+impl Crease {
+    /// Whether it may reach a disc.
+    pub fn reaches(&self, centre: [f64; 2], radius: f64) -> bool {
+        let [x, y] = [0, 1].map(|axis| centre[axis] - self.corner[axis]);
+        x.hypot(y) <= self.reach + radius && (x * self.normal[0] + y * self.normal[1]).abs() <= radius
+    }
+}
+
+/// The creases of all corners in the box that lie on the wall.
+pub(super) fn creases(grid: &Grid, level_set: LevelSet, corners: Corners, leaf: f64) -> Result<Vec<Crease>, TrimError> {
+    let [columns, rows, _] = grid.cells();
+    let in_row = |row: usize| {
+        let mut found = Vec::new();
+        for centre in (0..columns).map(|column| [column as f64 + 0.5, row as f64 + 0.5, 0.0]) {
+            let near = corners(grid.point(centre), grid.cell_size()).map_err(TrimError::LevelSet)?;
+            let places = near.into_iter().map(|point| grid.coordinates(point)).map(|[x, y, _]| [x, y]);
+            found.extend(places.filter(|[x, y]| (x - centre[0]).hypot(y - centre[1]) < 2.0));
+        }
+        Ok(found)
+    };
+    let found: Vec<Result<_, TrimError>> = (0..rows).into_par_iter().map(in_row).collect();
+    let (mut found, mut distinct) =
+        (found.into_iter().collect::<Result<Vec<_>, _>>()?.concat(), Vec::<[f64; 2]>::new());
+    found.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    for [x, y] in found {
+        if distinct.iter().rev().take_while(|other| x - other[0] < SAME).all(|other| (y - other[1]).abs() >= SAME) {
+            distinct.push([x, y]);
+        }
+    }
+    let at_corner = |&corner: &[f64; 2]| at_corner(&mut Sampler::new(grid, level_set), corner, leaf);
+    let creases: Vec<_> = distinct.par_iter().map(at_corner).collect();
+    Ok(creases.into_iter().collect::<Result<Vec<_>, _>>()?.concat())
+}
+
+fn at_corner(sampler: &mut Sampler, corner: [f64; 2], leaf: f64) -> Result<Vec<Crease>, TrimError> {
+    let angle = |at: f64| (at + 0.5) * TAU / DIRECTIONS as f64;
+    let circle = (0..DIRECTIONS).map(|i| angle(i as f64).sin_cos());
+    let values = sampler.probe(circle.map(|(sin, cos)| [corner[0] + RADIUS * cos, corner[1] + RADIUS * sin]))?;
+    let is_inside = |i: usize| values[i % DIRECTIONS] > 0.0;
+    let walls: Vec<_> =
+        (0..DIRECTIONS).filter(|&i| is_inside(i) != is_inside(i + 1)).map(|i| angle(i as f64 + 0.5)).collect();
+
+    let wedges = (0..walls.len()).map(|i| (walls[i], (walls[(i + 1) % walls.len()] - walls[i]).rem_euclid(TAU)));
+    let mut wedges: Vec<_> = wedges.collect();
+    // Of two, the wider has the same middle line.
+    wedges.sort_by(|a, b| a.1.total_cmp(&b.1));
+    wedges.truncate(if wedges.len() == 2 { 1 } else { 8 });
+    let lines = |&(start, width): &(f64, f64)| {
+        // Beyond its reach, the wedge is wider than a leaf.
+        let ((sin, cos), reach) = ((start + width / 2.0).sin_cos(), leaf / (width.min(PI) / 2.0).sin());
+        [Crease { corner, normal: [-sin, cos], reach }, Crease { corner, normal: [cos, sin], reach: leaf / 100.0 }]
+    };
+    Ok(wedges.iter().flat_map(lines).collect())
+}

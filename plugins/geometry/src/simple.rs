@@ -1,0 +1,129 @@
+//! Shapes that one formula describes.
+
+use cutform_plugin::{Geometry, Kind, OptionKind, OptionSpec, Options, Plugin, Point, Result, register};
+
+use crate::{LENGTH, PLACE, dot, minus, norm, times, within};
+
+register! {
+    Plugin {
+        name: "level_set",
+        summary: "the points at which a condition holds",
+        options: &[OptionSpec::new(
+            "inside",
+            OptionKind::Region,
+            "comparisons of expressions of x, joined by `and`, `or` and `not`",
+        )],
+        kind: Kind::Geometry(&|options| Ok(Box::new(options.shape("inside")?))),
+    }
+}
+
+const ROUND: &[OptionSpec] =
+    &[OptionSpec::new("centre", PLACE, "its centre").or("0"), OptionSpec::new("radius", LENGTH, "its radius")];
+
+register! {
+    Plugin {
+        name: "disc",
+        summary: "the inside of a circle",
+        options: ROUND,
+        kind: Kind::Geometry(&|options| Ball::create(options, 0.0)),
+    }
+}
+
+register! {
+    Plugin {
+        name: "sphere",
+        summary: "the inside of a sphere; in 2D, its section at z = 0",
+        options: ROUND,
+        kind: Kind::Geometry(&|options| Ball::create(options, 1.0)),
+    }
+}
+
+struct Ball {
+    centre: Point,
+    radius: f64,
+    /// 1 if z counts, and 0 if not.
+    depth: f64,
+}
+
+impl Ball {
+    fn create(options: &Options, depth: f64) -> Result<Box<dyn Geometry>> {
+        Ok(Box::new(Self { centre: options.vector("centre")?, radius: options.positive("radius")?, depth }))
+    }
+}
+
+impl Geometry for Ball {
+    fn level(&self, points: &[Point], levels: &mut [f64]) -> Result<()> {
+        for (&point, level) in points.iter().zip(levels) {
+            let [x, y, z] = minus(point, self.centre);
+            *level = self.radius - norm([x, y, self.depth * z]);
+        }
+        Ok(())
+    }
+}
+
+register! {
+    Plugin {
+        name: "box",
+        summary: "a rectangle or a block along the axes",
+        options: &[OptionSpec::new("from", PLACE, "its lower corner"), OptionSpec::new("to", PLACE, "its upper corner")],
+        kind: Kind::Geometry(&|options| {
+            let block = Block { from: options.vector("from")?, to: options.vector("to")?, dim: options.bounds().dim };
+            match (0..block.dim).find(|&axis| block.to[axis] <= block.from[axis]) {
+                Some(axis) => Err(format!("`to` must lie beyond `from`, and does not along axis {axis}")),
+                None => Ok(Box::new(block)),
+            }
+        }),
+    }
+}
+
+struct Block {
+    from: Point,
+    to: Point,
+    dim: usize,
+}
+
+impl Geometry for Block {
+    fn level(&self, points: &[Point], levels: &mut [f64]) -> Result<()> {
+        for (point, level) in points.iter().zip(levels) {
+            let depths = (0..self.dim).map(|axis| (point[axis] - self.from[axis]).min(self.to[axis] - point[axis]));
+            let outside: f64 = depths.clone().map(|depth| depth.min(0.0).powi(2)).sum();
+            *level = if outside > 0.0 { -outside.sqrt() } else { depths.fold(f64::INFINITY, f64::min) };
+        }
+        Ok(())
+    }
+
+    fn corners(&self, near: Point, reach: f64) -> Result<Vec<Point>> {
+        let ends = [self.from, self.to];
+        within(ends.iter().flat_map(|a| ends.map(|b| [a[0], b[1], 0.0])), near, reach)
+    }
+}
+
+register! {
+    Plugin {
+        name: "half_space",
+        summary: "everything on one side of a line or plane",
+        options: &[
+            OptionSpec::new("point", PLACE, "a point of its wall").or("0"),
+            OptionSpec::new("normal", OptionKind::Vector { unit: "1" }, "the direction out of it, of any length"),
+        ],
+        kind: Kind::Geometry(&|options| {
+            let (point, normal) = (options.vector("point")?, options.vector("normal")?);
+            if !norm(normal).is_normal() {
+                return Err("`normal` must not be zero".into());
+            }
+            Ok(Box::new(HalfSpace { point, normal: times(1.0 / norm(normal), normal) }))
+        }),
+    }
+}
+
+struct HalfSpace {
+    point: Point,
+    normal: Point,
+}
+
+impl Geometry for HalfSpace {
+    fn level(&self, points: &[Point], levels: &mut [f64]) -> Result<()> {
+        points.iter().zip(levels).for_each(|(&point, level)| *level = dot(minus(self.point, point), self.normal));
+        Ok(())
+    }
+}

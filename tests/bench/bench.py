@@ -195,6 +195,28 @@ class Bench:
                 f"{best:.0f} GFLOP/s of {precision} matrix products ({first['instructions']})"
             )
 
+    def plugins(self):
+        """Each is timed in the one phase that calls it, in a case that calls it as much as it can."""
+        program = TARGET / "release/examples/linked"
+        library = program.with_name("libloaded.dylib" if sys.platform == "darwin" else "libloaded.so")
+        cubes = " + ".join(f"cube(u + {shift})" for shift in range(8))
+        for kind, phase, settings in [
+            ("geometry", "grid", ["geometry={}_disc", "grid.h=0.006", "grid.degree=1"]),
+            ("function", "assembly", ["functions.cube={}_cube", f"source=-({cubes}) / 100", "grid.h=0.012"]),
+        ]:
+            times, answers = {"linked": [], "loaded": []}, set()
+            for way in ["linked", "loaded", "loaded", "linked"] * 3 * self.rounds:
+                with tempfile.TemporaryDirectory() as out:
+                    flags = [f"--set={setting.format(way)}" for setting in [*settings, "output.plugins=[]"]]
+                    execute([program, "run", "disc", "--plugin", library, "--out", out, *flags], self.threads)
+                    summary = json.loads(Path(out, "summary.json").read_text())
+                times[way].append(summary["seconds"][phase])
+                answers.add(json.dumps(summary["reports"]))
+            print(f"{kind}, in `{phase}`: built in {spread(times['linked'])} s, loaded {spread(times['loaded'])} s")
+            self.ratio(f"a {kind} plugin: loaded / built in", times["loaded"], times["linked"], "at most 1.1")
+            if len(answers) > 1:
+                self.disagreements.append(f"a loaded {kind} against the same built in")
+
 
 def last_row(process):
     return list(csv.DictReader(process.output.splitlines()))[-1]
@@ -221,6 +243,7 @@ def main():
     bench = Bench(options)
     bench.couette()
     bench.lattice()
+    bench.plugins()
 
     print(f"\n| figure, with {options.threads} threads | measured | target |\n|---|---|---|")
     for figure in bench.figures:

@@ -111,8 +111,10 @@ fn a_turning_wall_drives_the_flow_between_two_circles() {
         reports: { "error": "maximum(norm(u - exact))", "slip": "maximum(norm(u - turn))" }, output: (plugins: []))"#;
     let folder = Folder::new(&[("a.ron", case)]);
     assert_near(folder.run("a.ron", &[]).report("error"), 0.0, 1e-4);
-    // Without friction outside, all turns as one body.
-    assert_near(folder.run("a.ron", &["boundaries.wall=free_slip"]).report("slip"), 0.0, 5e-3);
+    // Without friction outside, all turns as one body, but for the kinks between the straight pieces of the wall.
+    let [coarse, fine] = ["grid.depth=4", "grid.depth=6"]
+        .map(|depth| folder.run("a.ron", &["boundaries.wall=free_slip", depth]).report("slip"));
+    assert!(fine < 5e-4 && fine < coarse / 14.0, "{coarse}, {fine}");
 }
 
 /// A channel of unit gap and length 2, cut out of a larger box.
@@ -169,7 +171,7 @@ fn backflow_enters_with_bernoullis_pressure() {
 fn a_slip_law_and_a_wetting_law_give_the_contact_angle() {
     // Between plates 2a apart, the meniscus at rest is an arc, across which the pressure jumps by sigma cos(angle) / a.
     let case = r#"(form: "nsch", params: { "a": "4 um", "eps": "0.4 um", "rho2": "rho1", "eta2": "eta1", "contact_angle": "60 deg" },
-        grid: (from: ["-8 um", 0], to: ["8 um", "4.5 um"], h: "0.37 um"),
+        grid: (from: ["-8 um", 0], to: ["8 um", "4.5 um"], h: "0.185 um"),
         geometry: (plugin: "half_space", point: [0, "a"], normal: [0, 1]),
         boundaries: { "bottom, left, right": "symmetry" }, initial: { "phi": "tanh(-x[0] / (sqrt(2) * eps))" },
         time: (end: "20 ms", step: ["0.1 us", "1 us", "10 us", "0.1 ms", "1 ms", "10 ms"], scheme: "euler", control: "halving"),
@@ -183,8 +185,9 @@ fn a_slip_law_and_a_wetting_law_give_the_contact_angle() {
     ];
     for wall in slips.map(|slip| format!("[{slip}, \"wetting\"]")).iter().chain([&"wall".into()]) {
         let run = folder.run("a.ron", &[&format!("boundaries.wall={wall}")]);
-        assert_relative(run.report("cosine"), 0.5, 0.02);
-        assert_near(run.report("speed"), 0.0, 0.05);
+        assert_relative(run.report("cosine"), 0.5, 1e-3);
+        // Against a capillary speed of 73 m/s.
+        assert_near(run.report("speed"), 0.0, 0.02);
     }
 }
 

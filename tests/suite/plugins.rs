@@ -118,7 +118,7 @@ fn a_plugin_that_fails_at_the_start_is_named() {
         let function = format!("functions.g=(plugin: \"wave\", fail: \"{fail}\", after: 0.5)");
         for (user, status) in [
             ("geometry=(plugin: \"level_set\", inside: \"g(x[0], 1) < 2\")", 2),
-            ("grid.h=g(1, 1)", 2),
+            ("grid.depth=g(1, 1)", 2),
             ("initial.u=g(x[0], 1)", 2),
             ("reports.a=g(1, 1)", 1),
             ("reports.a=at(g(x[0], 1), [0.7, 0.5])", 1),

@@ -145,7 +145,9 @@ fn a_shape_can_be_transformed_and_repeated() {
 fn a_pack_has_its_porosity_and_follows_its_seed() {
     let pack = |porosity: f64, more: &str| {
         let geometry = format!("(plugin: \"grains\", porosity: {porosity}, radius: 0.06, {more})");
-        measure(&geometry, &["grid.h=0.02", "grid.periodic=[x, y]"])
+        let run = folder().run("a.ron", &[&format!("geometry={geometry}"), "grid.h=0.02", "grid.periodic=[x, y]"]);
+        assert!(!run.stderr.contains("not periodic"), "{}", run.stderr);
+        ["area", "perimeter"].map(|name| run.report(name))
     };
     for (porosity, more) in
         [(0.9, "gap: 0.05"), (0.5, "gap: 0.01, spread: 0.5"), (0.3, "gap: 0.005, spread: 0.3"), (0.21, "seed: 3")]
@@ -155,6 +157,14 @@ fn a_pack_has_its_porosity_and_follows_its_seed() {
     // 44 equal grains that do not touch.
     assert_relative(pack(0.5, "gap: 0.01")[1], 2.0 * (44.0 * PI * 0.5).sqrt(), 1e-3);
     assert!(pack(0.6, "seed: 7") == pack(0.6, "seed: 7") && pack(0.6, "seed: 7") != pack(0.6, "seed: 8"));
+}
+
+#[test]
+fn the_example_of_the_manual_balances_its_flow() {
+    let case = include_str!("../../docs/shapes.md").split("```").nth(1).unwrap().trim_start_matches("ron");
+    let run = Folder::new(&[("a.ron", case)]).run("a.ron", &["reports.out=integral(u[0], right)", "output.plugins=[]"]);
+    assert_relative(run.report("out"), 1e-7, 1e-6);
+    assert_eq!(run.stderr, "");
 }
 
 #[test]

@@ -36,6 +36,9 @@ fn condition(options: &Options, expressions: &str, body: &str) -> Result<Box<dyn
 }
 
 /// The lines that make `u` equal `value` in the directions that `projector` keeps.
+///
+/// The factors of the miss are taken at the wanted value. With a law such as exp(u), the penalty would otherwise fall
+/// as the miss grows, and lead Newton's method astray.
 fn hold(options: &Options, projector: &str, value: &str) -> Result<String> {
     let sign = match options.text("method")? {
         "strong" => return Ok(format!("fix {projector} * u = {projector} * {value}")),
@@ -44,8 +47,10 @@ fn hold(options: &Options, projector: &str, value: &str) -> Result<String> {
     };
     Ok(format!(
         "let miss = {projector} * (u - {value})\n\
+         let held = u - {projector} * u + {projector} * {value}\n\
          on boundary {{\n    \
-             inner(penalty / h * stiffness(u) * miss - conormal(u), {projector} * v) - inner(adjoint(u, {sign}), miss)\n\
+             inner(penalty / h * given(stiffness(u), u, held) * miss - conormal(u), {projector} * v)\n    \
+             - inner(given(adjoint(u, {sign}), u, held), miss)\n\
          }}"
     ))
 }

@@ -36,7 +36,7 @@ const SCALAR_FUNCTIONS: [(&str, Unary); 19] = [
 const MANY: usize = usize::MAX;
 
 /// The other functions, with the number of arguments that each takes.
-const FUNCTIONS: [(&str, RangeInclusive<usize>); 35] = [
+const FUNCTIONS: [(&str, RangeInclusive<usize>); 36] = [
     ("atan2", 2..=2),
     ("mod", 2..=2),
     ("min", 2..=MANY),
@@ -65,6 +65,7 @@ const FUNCTIONS: [(&str, RangeInclusive<usize>); 35] = [
     ("conormal", 1..=1),
     ("stiffness", 1..=1),
     ("adjoint", 1..=2),
+    ("given", 3..=3),
     ("declared", 2..=2),
     ("integral", 1..=MANY),
     ("mean", 1..=MANY),
@@ -142,6 +143,7 @@ impl Compiler<'_> {
             "if" => self.choose(arguments, scope),
             "diff" => self.diff(&arguments[0], &arguments[1], scope),
             "test" | "conormal" | "stiffness" | "adjoint" => self.of_field(name, arguments, scope, span),
+            "given" => self.given(arguments, scope),
             "declared" => {
                 let is_declared = arguments[0].as_name().is_none_or(|name| self.names.contains_key(&name.text));
                 self.lower(&arguments[usize::from(!is_declared)], scope)

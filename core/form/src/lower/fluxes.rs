@@ -3,12 +3,13 @@
 //! With R the integrand over the domain, u a field and v its test function:
 //! `conormal(u)` = ∂R/∂(∇v) · n, `stiffness(u)` = ∂ conormal(u)/∂(∇u) · n, and `adjoint(u)` comes from ∂R/∂(∇u) · n.
 
+use super::equations::of_integrals;
 use super::scope::{Home, Scope};
 use super::value::{Part, Value};
 use super::{Compiler, Use, Uses};
 use crate::graph::{Jet, Role, Scalar, Side, Symbol, depends};
 use crate::syntax::Item;
-use crate::{Diagnostic, Expr, Result, Span};
+use crate::{Diagnostic, Expr, Region, Result, Span};
 
 /// The sum of the forms' integrands over the domain.
 #[derive(Debug, Default)]
@@ -81,6 +82,19 @@ impl Compiler<'_> {
         }
     }
 
+    /// `given(f, u, g)`: f with g in place of the values of the field u. Its derivatives stay.
+    pub(super) fn given(&mut self, arguments: &[Expr], scope: &Scope) -> Result<Value> {
+        let (mut value, field) = (self.lower(&arguments[0], scope)?, self.field_of(&arguments[1], scope, "`given`")?);
+        let (own, other) =
+            (self.field_value(field, Role::State(0), &arguments[1].span), self.lower(&arguments[2], scope)?);
+        let (own, other) = self.unify(own, other, "exchange")?;
+        value.entries = self.graph.substitute(&value.entries, depends::UNKNOWN, |graph, symbol| {
+            let symbol = graph.symbol(symbol);
+            own.entries.iter().position(|&entry| entry == symbol).map(|at| other.entries[at])
+        });
+        Ok(value)
+    }
+
     fn volume(&mut self, span: &Span) -> Result<Value> {
         match std::mem::replace(&mut self.volume, Volume::BeingLowered) {
             Volume::Known(value, uses) => {
@@ -109,6 +123,13 @@ impl Compiler<'_> {
                     }
                     Ok(sum)
                 })?;
+                // A condition in the wrong units is then found out while it is applied, and the error can say where.
+                for part in
+                    value.clone().times_units(self.measure(&Region::Domain)).parts.iter().filter(|_| value.has_test())
+                {
+                    let known = std::mem::take(&mut self.equations);
+                    self.equations = self.merge_part(known, part, "add").map_err(of_integrals)?;
+                }
                 (self.volume, self.perturbations) = (Volume::Known(value, uses), perturbations);
                 self.volume(span)
             }

@@ -79,7 +79,8 @@ impl Case {
             start += key.len() + 1;
         }
         if let [key] = &path[..]
-            && !(key.text == "form" || SECTIONS.contains(&key.text.as_str()) && value.is_section())
+            && !(["form", "geometry"].contains(&key.text.as_str())
+                || SECTIONS.contains(&key.text.as_str()) && value.is_section())
         {
             path.insert(0, Name::new("params", &key.span));
         }

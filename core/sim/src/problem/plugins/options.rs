@@ -42,7 +42,7 @@ impl Maker<'_, '_> {
                 }
             };
             // An error within another shape is that plugin's.
-            let is_own = !matches!(spec.kind, OptionKind::Shape | OptionKind::Shapes);
+            let is_own = !matches!(spec.kind, OptionKind::Shape | OptionKind::Shapes | OptionKind::Field { .. });
             let note = format!("`{}` is an option of the plugin `{}`", spec.name, plugin.name);
             if let Some(value) = read.map_err(|error| if is_own { error.note(note) } else { error })? {
                 given.options.insert(spec.name, value);

@@ -105,6 +105,11 @@ pub fn arguments<'a>(case: &'a str, settings: &[&'a str]) -> Vec<&'a str> {
     ["run", case, "--out", "results"].into_iter().chain(flags).collect()
 }
 
+/// The case at the top of the manual's page on shapes.
+pub fn shapes_example() -> &'static str {
+    include_str!("../../docs/shapes.md").split("```").nth(1).unwrap().trim_start_matches("ron")
+}
+
 /// Runs a shipped case.
 #[track_caller]
 pub fn shipped(case: &str, settings: &[&str]) -> Run {

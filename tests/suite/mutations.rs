@@ -4,7 +4,7 @@ use cutform::SHIPPED;
 use cutform_sim::{Case, InstructionSet, Problem, Simulation};
 use fastrand::Rng;
 
-use crate::harness::Folder;
+use crate::harness::{Folder, shapes_example};
 
 const PIECES: &[&str] = &[
     "0",
@@ -111,15 +111,16 @@ fn damaged_files_never_panic_or_hang() {
     let count = std::env::var("CUTFORM_MUTATIONS").map_or(4000, |count| count.parse().unwrap());
     for seed in 0..count {
         let mut rng = Rng::with_seed(seed);
-        let (form, case) =
-            [("disc", "disc"), ("slit", "slit"), ("nsch", "couette"), ("nsch", "lattice")][seed as usize % 4];
-        let coarse = text(SHIPPED.cases, case)
+        let cases = [("disc", "disc"), ("slit", "slit"), ("nsch", "couette"), ("nsch", "lattice"), ("slit", "shapes")];
+        let (form, case) = cases[seed as usize % cases.len()];
+        let coarse = if case == "shapes" { shapes_example() } else { text(SHIPPED.cases, case) }
             .replace("0.625 um", "5 um")
             .replace("0.25 um", "5 um")
+            .replace("0.7 um", "6 um")
             .replace("h: 0.1", "h: 0.4");
         let mut files = [
             text(SHIPPED.forms, form).to_owned(),
-            coarse.replace(&format!("\"{form}.form\""), "\"a\"").replace("\"nsch\"", "\"a\""),
+            coarse.replace(&format!("\"{form}.form\""), "\"a\"").replace(&format!("\"{form}\""), "\"a\""),
         ];
         let victim = rng.usize(..2);
         files[victim] = mutated(&files[victim], &mut rng);

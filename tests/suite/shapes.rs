@@ -2,7 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
-use crate::harness::{Folder, assert_contains, assert_near, assert_relative};
+use crate::harness::{Folder, assert_contains, assert_near, assert_relative, shapes_example};
 
 const CASE: &str = r#"(form: "a.form", grid: (from: [0, 0], to: [1, 1], h: 0.1, degree: 1), output: (plugins: []))"#;
 const FORM: &str = "field u test v\non domain { u * v }\non ghost { jump(dn(u)) * jump(dn(v)) }
@@ -161,7 +161,7 @@ fn a_pack_has_its_porosity_and_follows_its_seed() {
 
 #[test]
 fn the_example_of_the_manual_balances_its_flow() {
-    let case = include_str!("../../docs/shapes.md").split("```").nth(1).unwrap().trim_start_matches("ron");
+    let case = shapes_example();
     let run = Folder::new(&[("a.ron", case)]).run("a.ron", &["reports.out=integral(u[0], right)", "output.plugins=[]"]);
     assert_relative(run.report("out"), 1e-7, 1e-6);
     assert_eq!(run.stderr, "");

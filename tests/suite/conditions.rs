@@ -86,6 +86,8 @@ fn one_channel_runs_under_each_wall_law() {
         (&["free_slip"], 4.0),
         (&["symmetry"], 4.0),
         (&["navier_slip", "length=5um"], 2.0),
+        (&["navier_slip", "length=0"], 1.0),
+        (&["navier_slip", "length=1nm"], 1.0 + 3.0 / 10_001.0),
         (&["generalized_navier_slip", "friction=eta / 5 [um]"], 2.0),
         // The wall adds a shear flow, whose mean is half its speed at the wall.
         (&["no_slip", "velocity=[6 * scale / gap, 0]"], 4.0),
@@ -103,6 +105,13 @@ fn one_channel_runs_under_each_wall_law() {
 }
 
 #[test]
+fn a_negative_slip_length_draws_a_warning() {
+    let run = |length| shipped("channel", &["boundaries.wall=[navier_slip]", length, "output.plugins=[]"]).stderr;
+    assert_contains(&run("boundaries.wall.0.length=-1um"), "`navier_slip` has a negative `length`");
+    assert_eq!(run("boundaries.wall.0.length=1um"), "");
+}
+
+#[test]
 fn a_turning_wall_drives_the_flow_between_two_circles() {
     let case = r#"(form: "slit", grid: (from: [-1.05, -1.05], to: [1.05, 1.05], h: 0.07, depth: 4),
         params: { "turn": "[-x[1], x[0]] / 1 [s]", "exact": "(1 [m^2] / dot(x, x) - 1) / 3 * turn" },
@@ -111,6 +120,11 @@ fn a_turning_wall_drives_the_flow_between_two_circles() {
         reports: { "error": "maximum(norm(u - exact))", "slip": "maximum(norm(u - turn))" }, output: (plugins: []))"#;
     let folder = Folder::new(&[("a.ron", case)]);
     assert_near(folder.run("a.ron", &[]).report("error"), 0.0, 1e-4);
+    for length in ["0", "1e-12", "1e-3"] {
+        let law = format!(r#"boundaries.rotor=(plugin: "navier_slip", length: {length}, velocity: "turn")"#);
+        let exact = format!("exact=(1 [m^2] / dot(x, x) - 1) / (3 + 16 * {length}) * turn");
+        assert_near(folder.run("a.ron", &[&law, &exact]).report("error"), 0.0, 1e-4);
+    }
     // Without friction outside, all turns as one body, but for the kinks between the straight pieces of the wall.
     let [coarse, fine] = ["grid.depth=4", "grid.depth=6"]
         .map(|depth| folder.run("a.ron", &["boundaries.wall=free_slip", depth]).report("slip"));

@@ -12,7 +12,7 @@ const WALL_VELOCITY: OptionSpec = expression("velocity", "m/s", "of the wall's s
 const ACROSS: &str = "outer(n, n)";
 const ALONG: &str = "(I - outer(n, n))";
 
-/// Where fluid crosses, where a stress is given there too, and where it slips.
+/// Where fluid crosses, where a stress is given there too, and where it slips freely.
 const CROSSING: &str = "on boundary { declared(crossing_terms, 0) }";
 const OPEN: &str = "on boundary { declared(crossing_terms, 0) + declared(open_terms, 0) }";
 const SLIPPING: &str = "on boundary { declared(slip_terms, 0) }";
@@ -49,18 +49,26 @@ register! {
     }
 }
 
+/// The friction viscosity / length would lock a cut cell as the length goes to zero. So the traction is a mean of the
+/// law's and the computed one, with weights that hold the friction below Nitsche's penalty.
+const NAVIER: &str = r#"let along = I - outer(n, n)
+let viscosity = inner(stiffness(u), along) / max(dim - 1, 1)
+let reach = length + h / max(penalty, 100)
+let share = length / reach
+on boundary {
+    dot(viscosity / reach * (u - velocity) - (1 - share) * conormal(u), along * v)
+    + share * declared(slip_terms, 0)
+}
+warn if minimum(length, boundary) < 0 "`navier_slip` has a negative `length`, which is unstable" "give 0 for no slip"
+"#;
+
 register! {
     Plugin {
         name: "navier_slip",
         summary: "the fluid slips over a wall by its shear rate times a length",
-        options: &[FIELD, expression("length", "m", "the slip length, above 0"), WALL_VELOCITY, METHOD, PENALTY],
+        options: &[FIELD, expression("length", "m", "the slip length; 0 for no slip"), WALL_VELOCITY, METHOD, PENALTY],
         kind: Kind::Boundary(&|options| {
-            let terms = format!(
-                "let viscosity = inner(stiffness(u), {ALONG}) / max(dim - 1, 1)\n\
-                 on boundary {{ viscosity / length * dot(u - velocity, {ALONG} * v) }}\n\
-                 {SLIPPING}"
-            );
-            impermeable(options, "length: scalar [m], velocity: vector, penalty", "velocity", &terms)
+            impermeable(options, "length: scalar [m], velocity: vector, penalty", "velocity", NAVIER)
         }),
     }
 }

@@ -104,7 +104,10 @@ impl Compiler<'_> {
             scope = frame([&scope.locals[..], &[(name.text, binding)]].concat());
         }
         let before = (self.terms.len(), self.fixes.len());
-        condition.body.iter().try_for_each(|item| self.equation(item, &scope))?;
+        condition.body.iter().try_for_each(|item| match item {
+            Item::Warn { condition, texts } => self.warn(condition, texts, &scope),
+            _ => self.equation(item, &scope),
+        })?;
         let holds = self.holds(condition, &scope, before)?;
         let Some(user) = user else { return Ok(()) };
         let claim = |(field, hold)| Claim { user: user.clone(), boundaries: boundaries.to_vec(), field, hold };

@@ -18,7 +18,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use self::conditions::Claim;
 use self::derivatives::Perturbation;
 use self::fluxes::Volume;
-use self::scope::{Binding, Declared, Home, Meaning};
+use self::scope::{Binding, Declared, Home, Meaning, Scope};
 use self::uses::{Use, Uses};
 use self::value::{Part, Units, Value};
 use crate::graph::{Graph, Role, Scalar, Symbol};
@@ -283,7 +283,7 @@ impl<'a> Compiler<'a> {
         for (item, form) in items() {
             match item {
                 Item::Gauge(name) => self.gauge(self.field(name)?, &name.span)?,
-                Item::Warn { condition, texts } => self.warn(condition, texts, Home::Form(form))?,
+                Item::Warn { condition, texts } => self.warn(condition, texts, &Home::Form(form).scope())?,
                 _ => {}
             }
         }
@@ -321,9 +321,9 @@ impl<'a> Compiler<'a> {
         reports.into_iter().map(lower).collect()
     }
 
-    fn warn(&mut self, condition: &Expr, texts: &[Text], home: Home) -> Result<()> {
+    fn warn(&mut self, condition: &Expr, texts: &[Text], scope: &Scope) -> Result<()> {
         let mut lower = |expr: &Expr| {
-            let (value, uses) = self.tracking(|this| this.lower(expr, &home.scope()))?;
+            let (value, uses) = self.tracking(|this| this.lower(expr, scope))?;
             uses.allow(&[Use::Time, Use::Reduction], "in a warning")?;
             value.require_no_test("a warning")?;
             Ok::<_, Diagnostic>((value.require_truth("`warn if`"), self.quantity("", value)))

@@ -98,7 +98,7 @@ impl Case {
         {
             self.root.open_plugin(&path[..path.len() - 1]);
         }
-        self.root.put(&path, value)
+        self.root.put(&path, if let ["boundaries", _] = keys[..] { value.listed() } else { value })
     }
 
     /// The case without what only says how it is solved and recorded. Those plugins then need not be at hand.

@@ -75,15 +75,21 @@ impl Node {
 
     /// One word, a list of them, or text such as `[a, b]`.
     pub fn words(&self, user: &str) -> Result<Vec<Name>> {
-        let mut words = Vec::new();
-        for item in self.items() {
-            let word = item.word(user)?;
-            match word.text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) {
-                Some(list) => words.extend(split_list(list, &word.span)),
-                None => words.push(word),
-            }
+        self.clone().listed().items().iter().map(|item| item.word(user)).collect()
+    }
+
+    /// Text such as `[a, b]` as a list, and anything else as it is.
+    pub(super) fn listed(self) -> Self {
+        let Kind::Text(text) = &self.kind else { return self };
+        let Some(list) = text.text().trim().strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) else {
+            return self;
+        };
+        let (mut items, mut start) = (Vec::new(), text.text().trim_end().len() - list.len() - 1);
+        for word in list.split(',') {
+            items.extend((!word.trim().is_empty()).then(|| Self::of_text(&text.slice(start..start + word.len()))));
+            start += word.len() + 1;
         }
-        Ok(words)
+        Self { kind: Kind::List(items), ..self }
     }
 
     /// The one of `choices` that this names.

@@ -59,12 +59,10 @@ def validate(page):
     header = ["Run", "Step (µs)", "Mean step", "First droplet", "Coalescence", "Two bands", "No droplet left"]
     page.table("events", [*header, "Top speed (m/s)", "Drift of ∫φ / area"], rows)
 
-    flow = paper.series["flow_x"]
-    settled = [paper.t[np.flatnonzero(np.abs(flow / flow[-1] - 1) > share)[-1] + 1] for share in (1e-2, 1e-3)]
-    rate = abs(flow[-1] / flow[-2] - 1) / (paper.t[-1] - paper.t[-2])
-    header = ["`flow_x` at 40 µs (m³/s)", "Within 1% of it from", "Within 0.1% from", "Last change per µs", "Steps"]
-    row = [f"{flow[-1]:.4e}", *(f"{time:.1f} µs" for time in settled), f"{rate:.0e}", paper.summary["steps"]]
-    page.table("steady", [*header, "Run time"], [[*row, f"{paper.summary['seconds']['total'] / 60:.0f} min"]])
+    changes = [paper.series[name][-1] / np.interp(30, paper.t, paper.series[name]) - 1 for name in COMPARED]
+    row = [paper.summary["steps"], f"{paper.summary['seconds']['total'] / 60:.0f} min"]
+    header = ["Steps", "Run time", *(f"`{name}`" for name in COMPARED)]
+    page.table("steady", header, [[*row, *(f"{change:+.2%}" for change in changes)]])
 
     reference = np.genfromtxt(HERE / "lattice_fitted.csv", delimiter=",", names=True)
     times, rows = 1e6 * reference["t"], []

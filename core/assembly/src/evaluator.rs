@@ -56,7 +56,7 @@ impl Patches {
         let finest = layout.spaces.iter().max_by_key(|space| space.degree());
         let kinds = |cell: u32| {
             let index = layout.mesh().index(cell as usize);
-            finest.map(|space| [0, 1, 2].map(|axis| space.basis(axis).kind(index[axis]) as u8))
+            finest.map(|space| [0, 1, 2].map(|axis| space.basis(axis).kind(index[axis]) as u32))
         };
         let mut known = HashMap::new();
         let keys = measure.patches.iter().map(|patch| {
@@ -97,6 +97,7 @@ impl Patches {
 enum Input {
     Coordinate(usize),
     Normal(usize),
+    Size,
     /// A shape, times the coefficients of one of the evaluator's sources.
     Field {
         source: usize,
@@ -152,6 +153,7 @@ impl Evaluator {
         let input = |symbol: &Symbol| match *symbol {
             Symbol::Coordinate(i) => Input::Coordinate(i.into()),
             Symbol::Normal(axis) => Input::Normal(axis.into()),
+            Symbol::LocalSize => Input::Size,
             Symbol::Jet(jet @ Jet { role: Role::State(age), .. }) => Input::Field {
                 source: index_of(&mut sources, (age.into(), Functions::of(jet))),
                 shape: needs.shape(&patches.layout, patches.measure.across, jet),
@@ -220,11 +222,12 @@ impl Evaluator {
                 Input::Normal(axis) => {
                     spread(patches.measure.rules[patch.rule as usize].normals.iter().map(|n| n[axis]), None, target);
                 }
+                Input::Size => target.fill(Lanes::splat(patches.measure.cell_size(layout.mesh(), patch))),
                 Input::Coordinate(i) => {
-                    let grid = layout.mesh().grid();
+                    let (grid, sizes) = (layout.mesh().grid(), layout.mesh().sizes(patch.cell as usize));
                     target.fill(Lanes::splat(layout.mesh().point(patch.cell as usize, [0.0; 3])[i]));
                     for axis in 0..grid.dim() {
-                        let step = Lanes::splat(grid.axes()[axis][i] * grid.spacing()[axis]);
+                        let step = Lanes::splat(grid.axes()[axis][i] * sizes[axis]);
                         for (x, local) in target.iter_mut().zip(&work.tables.coordinates[axis]) {
                             *x = local.mul_add(simd, step, *x);
                         }

@@ -137,9 +137,9 @@ impl Tables {
     fn fill_factors<S: Simd>(&mut self, simd: S, needs: &Needs, layout: &Layout, patch: &Patch) {
         for (&Factor { space, axis, order, side, first }, table) in needs.factors.iter().zip(&mut self.factors) {
             let basis = layout.spaces[space].basis(axis);
-            let scale = layout.mesh().grid().spacing()[axis].powi(-(order as i32));
-            let [lower, upper] =
-                [patch.cell, patch.neighbour].map(|cell| basis.kind(layout.mesh().index(cell as usize)[axis]));
+            let cells = [patch.cell, patch.neighbour].map(|cell| layout.mesh().index(cell as usize));
+            let [scale, upper_scale] = cells.map(|cell| layout.mesh().grid().sizes(cell)[axis].powi(-(order as i32)));
+            let [lower, upper] = cells.map(|cell| basis.kind(cell[axis]));
             table.clear();
             if side == Side::Own {
                 for function in first..basis.local_count() {
@@ -158,7 +158,7 @@ impl Tables {
                     if function < basis.local_count() { basis.polynomial(lower, function, order).sum() } else { 0.0 };
                 let above =
                     function.checked_sub(basis.shift()).and_then(|own| basis.polynomial(upper, own, order).next());
-                let above = above.unwrap_or(0.0);
+                let above = above.unwrap_or(0.0) * (upper_scale / scale);
                 let value = if side == Side::Jump { below - above } else { (below + above) / 2.0 };
                 table.resize(table.len() + self.length, Lanes::splat(value * scale));
             }

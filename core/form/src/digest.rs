@@ -25,7 +25,7 @@ impl Model {
                     (Some(region), Vec::new())
                 }
                 ReductionKind::At(point) => (None, point.clone()),
-                ReductionKind::Crossing(from, to) => (None, [&from[..], to].concat()),
+                ReductionKind::Crossing(from, to) | ReductionKind::Peak(from, to) => (None, [&from[..], to].concat()),
             };
             let values = self.digests(&[points, vec![reduction.operand]].concat(), &reductions);
             reductions.push(hash((std::mem::discriminant(&reduction.kind), region, values)));

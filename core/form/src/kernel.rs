@@ -100,8 +100,10 @@ impl Model {
 
     /// Puts in what `place` knows, which removes most derivatives of a `dn(f, k)` and the jumps that cannot be.
     fn specialise(&mut self, values: &[Scalar], span: &Span, place: Place) -> Result<Vec<Scalar>> {
-        let values = self.graph.substitute(values, depends::NORMAL, |graph, symbol| match (symbol, place.normal) {
+        let (is_graded, mask) = (self.is_graded, depends::NORMAL | if self.is_graded { depends::SETTING } else { 0 });
+        let values = self.graph.substitute(values, mask, |graph, symbol| match (symbol, place.normal) {
             (Symbol::Normal(axis), Some(normal)) => Some(graph.constant(normal[axis as usize])),
+            (Symbol::CellSize, _) if is_graded => Some(graph.symbol(Symbol::LocalSize)),
             _ => None,
         });
         let mut two_valued = None;

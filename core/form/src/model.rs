@@ -13,6 +13,8 @@ pub struct Model {
     pub(crate) axes: Vec<[f64; 3]>,
     /// The value of each reduction that the shape alone decides, once the equations have been given them.
     pub(crate) measured: Vec<f64>,
+    /// Whether the cells differ in size, so that `h` differs from point to point.
+    pub is_graded: bool,
     /// The declared fields, then the multipliers of their gauges.
     pub fields: Vec<Field>,
     /// The parameters, each placed at the value that it was given.
@@ -23,6 +25,8 @@ pub struct Model {
     pub fixes: Vec<Fix>,
     /// The fields that do not start from zero, by index, with their values.
     pub initial: Vec<(usize, Quantity)>,
+    /// The fields that have an exact solution to be verified against, by index, with it.
+    pub exact: Vec<(usize, Quantity)>,
     /// What [`Symbol::Reduction`] refers to. Each depends on earlier ones only.
     pub reductions: Vec<Reduction>,
     /// Numbers to record at each step; they depend on the fields through reductions only.
@@ -157,6 +161,8 @@ pub enum ReductionKind {
     At(Vec<Scalar>),
     /// The fraction of the way from one point to another at which it first vanishes.
     Crossing(Vec<Scalar>, Vec<Scalar>),
+    /// The fraction of the way from one point to another at which it is greatest.
+    Peak(Vec<Scalar>, Vec<Scalar>),
 }
 
 /// The weight γ of the ghost penalty in projections, as in the paper.

@@ -29,7 +29,13 @@ impl Dimension {
 
     /// The dimension of a unit written as in a form, such as `kg/m^3`.
     pub fn parse(unit: &str) -> crate::Result<Self> {
-        Ok(crate::syntax::unit(&crate::Source::new("unit", unit).all())?.dimension)
+        Ok(Self::measure(1.0, unit)?.1)
+    }
+
+    /// So many of such a unit in SI, and its dimension.
+    pub fn measure(value: f64, unit: &str) -> crate::Result<(f64, Self)> {
+        let unit = crate::syntax::unit(&crate::Source::new("unit", unit).all())?;
+        Ok((unit.in_si(value), unit.dimension))
     }
 }
 

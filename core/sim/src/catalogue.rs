@@ -17,23 +17,22 @@ pub struct Catalogue {
 impl Catalogue {
     /// The form that a case or an `import` names.
     pub fn form(&self, name: &Name) -> Result<Arc<Source>> {
-        find(self.forms, "form", Path::new(&name.text), folder_of(name).as_deref())
-            .map_err(|error| error.at(&name.span))
+        find_named(self.forms, "form", name)
     }
 
     /// The case that another is based on.
     pub(crate) fn base(&self, name: &Name) -> Result<Arc<Source>> {
-        find(self.cases, "ron", Path::new(&name.text), folder_of(name).as_deref()).map_err(|error| error.at(&name.span))
+        find_named(self.cases, "ron", name)
     }
 
     /// The case that the command line names.
     pub fn case(&self, name: &Path) -> Result<Arc<Source>> {
-        find(self.cases, "ron", name, Some(Path::new("")))
+        find(self.cases, "ron", name, Some(Path::new("")), None)
     }
 
     /// The form that the command line names.
     pub fn form_at(&self, name: &Path) -> Result<Arc<Source>> {
-        find(self.forms, "form", name, Some(Path::new("")))
+        find(self.forms, "form", name, Some(Path::new("")), None)
     }
 }
 
@@ -46,22 +45,49 @@ pub(crate) fn folder_of(name: &Name) -> Option<PathBuf> {
     }
 }
 
-/// A file of exactly that name comes first, then a shipped one, and last the name with its extension added.
-fn find(shipped: &[(&str, &str)], extension: &str, name: &Path, folder: Option<&Path>) -> Result<Arc<Source>> {
+/// The shipped names that come before a file to whose name the extension must be added. This list never grows, so that
+/// a name which is shipped later takes the place of nobody's file.
+const FOREMOST: [&str; 11] = [
+    "disc.form",
+    "nsch.form",
+    "slit.form",
+    "channel.ron",
+    "couette.ron",
+    "couette_fitted.ron",
+    "disc.ron",
+    "grains.ron",
+    "lattice.ron",
+    "porous.ron",
+    "slit.ron",
+];
+
+fn find_named(shipped: &[(&str, &str)], extension: &str, name: &Name) -> Result<Arc<Source>> {
+    find(shipped, extension, Path::new(&name.text), folder_of(name).as_deref(), name.span.source().path.as_deref())
+        .map_err(|error| error.at(&name.span))
+}
+
+/// A file of exactly that name comes first, then one with the extension added unless that is the `asker`, and last a
+/// shipped one.
+fn find(
+    shipped: &[(&str, &str)],
+    extension: &str,
+    name: &Path,
+    folder: Option<&Path>,
+    asker: Option<&Path>,
+) -> Result<Arc<Source>> {
     let path = folder.map(|folder| folder.join(name));
     if let Some(path) = path.as_ref().filter(|path| path.exists() && !path.is_dir()) {
         return Source::read(path);
     }
     let (text, suffix) = (name.to_string_lossy(), format!(".{extension}"));
     let (stem, what) = (text.strip_suffix(&suffix).unwrap_or(&text), if extension == "ron" { "case" } else { "form" });
-    if let Some((stem, text)) = shipped.iter().find(|entry| entry.0 == stem) {
+    let completed = path.as_ref().map(|path| path.with_extension(extension));
+    let completed = completed.filter(|path| path.is_file() && name.extension().is_none());
+    let is_foremost = FOREMOST.contains(&format!("{stem}{suffix}").as_str());
+    let may_be_shipped = is_foremost || completed.as_deref().is_none_or(|path| Some(path) == asker);
+    if let Some((stem, text)) = shipped.iter().find(|entry| may_be_shipped && entry.0 == stem) {
         return Ok(Source::new(format!("{what}s/{stem}{suffix}"), text));
-    }
-    if let Some(path) = path
-        .as_ref()
-        .map(|path| path.with_extension(extension))
-        .filter(|path| path.is_file() && name.extension().is_none())
-    {
+    } else if let Some(path) = completed {
         return Source::read(&path);
     }
 

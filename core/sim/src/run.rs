@@ -74,7 +74,13 @@ pub fn run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcom
     let locked = (job.resume && job.out.exists()).then(|| OutputFolder::open(&job.out)).transpose()?;
     let Found { checkpoint, damaged } = if job.resume { checkpoint::find(&job.out)? } else { Found::default() };
     match &checkpoint {
-        Some(checkpoint) => problem.warnings.extend(checkpoint.admit(case, &problem, &job.out)?),
+        Some(checkpoint) => {
+            let kept = checkpoint.keeping_cut(case)?;
+            if let Some(case) = &kept {
+                problem = Problem::without_start(case, InstructionSet::best())?;
+            }
+            problem.warnings.extend(checkpoint.admit(kept.as_ref().unwrap_or(case), &problem, &job.out)?);
+        }
         None => problem.load_start()?,
     }
     let (warnings, unknowns) = (std::mem::take(&mut problem.warnings), problem.unknowns());
@@ -118,7 +124,7 @@ fn make_way(job: &Job, input: &Input, folder: &OutputFolder, observer: &mut dyn 
             .note(&format!("no checkpoint to resume in {}, so the run starts from the beginning", job.out.display()));
     }
     // What the same run wrote before its first checkpoint is about to be written again.
-    let mut files = input.forms.iter().map(|(name, text)| (name.as_str(), text)).chain([(CASE_FILE, &input.case)]);
+    let mut files = input.files.iter().map(|(name, text)| (name.as_str(), text)).chain([(CASE_FILE, &input.case)]);
     let is_repeat = job.resume
         && checkpoint::FILES.iter().all(|name| !folder.path().join(name).exists())
         && files.all(|(name, text)| std::fs::read(folder.path().join(name)).is_ok_and(|old| old == text.as_bytes()))
@@ -161,7 +167,7 @@ impl Run<'_> {
             self.folder.write(name, contents).map_err(|cause| Diagnostic::new(cause).help(CHECK_FOLDER))
         };
         start.map_or(Ok(()), |start| write(START_FILE, &start.encode()))?;
-        self.input.forms.iter().try_for_each(|(name, text)| write(name, text.as_bytes()))?;
+        self.input.files.iter().try_for_each(|(name, text)| write(name, text.as_bytes()))?;
         write(CASE_FILE, self.input.case.as_bytes())?;
         self.recorder.start(self.folder)?;
         if is_steady || self.saved.is_some() {
@@ -198,6 +204,7 @@ impl Run<'_> {
 
     fn after(&mut self, progress: &Progress) -> Result<(), Diagnostic> {
         self.record(progress, if progress.steps <= 1 { self.simulation.warnings() } else { Vec::new() })?;
+        self.simulation.detour().into_iter().for_each(|note| self.observer.note(note));
         self.observer.progress(progress);
         self.unsaved = Some(self.simulation.snapshot());
         let is_due = match self.cadence {

@@ -94,10 +94,11 @@ impl Mesh {
         let mut members: Vec<_> = partition.labels().into_iter().zip(pieces).collect();
         members.sort_by_key(|member| member.0);
 
-        let [dx, dy, _] = self.grid().spacing();
+        let size = |cell: usize| self.sizes(cell).iter().product::<f64>();
         let component = |members: &[(u32, (usize, &Trapezoid))]| {
-            let parts =
-                || members.iter().map(|&(_, (cell, piece))| (self.point(cell, piece.centre()), piece.area() * dx * dy));
+            let parts = || {
+                members.iter().map(|&(_, (cell, piece))| (self.point(cell, piece.centre()), piece.area() * size(cell)))
+            };
             let area: f64 = parts().map(|part| part.1).sum();
             let middle = [0, 1].map(|axis| parts().map(|(point, size)| point[axis] * size).sum::<f64>() / area);
             let distance = |point: &Point| (point[0] - middle[0]).hypot(point[1] - middle[1]);

@@ -1,8 +1,9 @@
-//! Small flat cells that fill the shape exactly, for pictures and VTK files.
+//! Small flat cells that fill the straight pieces of the shape exactly, for pictures and VTK files.
 
 use rustc_hash::FxHashMap;
 
 use crate::grid::{flatten, indices};
+use crate::measure::Builder;
 use crate::trim::Trapezoid;
 use crate::{Measure, Mesh, Point, Rule, Scheme};
 
@@ -28,8 +29,8 @@ impl Mesh {
     /// Splits each whole cell into `parts` along each axis, and the inside of each cut cell about as finely.
     pub fn drawing(&self, parts: usize) -> Drawing {
         let dim = self.grid().dim();
-        let whole = self.whole_rule(Scheme::Uniform(parts), None);
-        let mut drawing = Drawing { measure: Measure::sharing(whole.clone()), ..Drawing::default() };
+        let (mut measure, mut drawing) = (Builder::new(self, Scheme::Uniform(parts), None), Drawing::default());
+        let whole = measure.whole_rule([1.0; 3]);
         let (mut known, mut sampled) = (FxHashMap::default(), 0);
         for cell in 0..self.cell_count() {
             let blocks = match self.is_cut(cell) {
@@ -57,9 +58,9 @@ impl Mesh {
                     drawing.add_cell(CORNERS[..1 << dim].iter().map(|corner| vertices[at(corner)]), dim);
                 }
             }
-            drawing.measure.push(cell, self.is_cut(cell).then_some(own));
+            measure.push(cell, self.is_cut(cell).then_some(own));
         }
-        drawing
+        Drawing { measure: measure.measure, ..drawing }
     }
 }
 

@@ -1,4 +1,4 @@
-//! A box of equal cells, which may be turned and periodic.
+//! A box of cells, which may be graded, turned and periodic.
 
 use nalgebra::{Rotation3, Vector3};
 
@@ -38,6 +38,10 @@ pub struct Grid {
     dim: usize,
     lower: Vector3<f64>,
     spacing: Vector3<f64>,
+    /// Along each graded axis: the width of each cell, and how far from the lower corner it starts.
+    grading: [Vec<[f64; 2]>; 3],
+    /// What counts as the size of a cell, if they differ.
+    nominal: Option<f64>,
     cells: [usize; 3],
     periodic: [bool; 3],
     rotation: Rotation3<f64>,
@@ -52,9 +56,18 @@ impl Grid {
             lower: Vector3::from_fn(|i, _| if i < dim { from[i] } else { 0.0 }),
             spacing: Vector3::from_fn(|i, _| if i < dim { (to[i] - from[i]) / cells[i] as f64 } else { 1.0 }),
             cells: std::array::from_fn(|i| if i < dim { cells[i] } else { 1 }),
+            grading: Default::default(),
+            nominal: None,
             periodic: [false; 3],
             rotation: Rotation3::identity(),
         }
+    }
+
+    /// Gives the cells along an axis their widths, which must fill the box. `nominal` becomes [`Self::cell_size`].
+    pub fn graded(mut self, axis: usize, widths: &[f64], nominal: f64) -> Self {
+        let place = |end: &mut f64, &width: &f64| Some([width, std::mem::replace(end, *end + width)]);
+        self.grading[axis] = widths.iter().scan(0.0, place).collect();
+        Self { nominal: Some(nominal), ..self }
     }
 
     /// Turns the box counter-clockwise about the z axis through the origin.
@@ -77,14 +90,30 @@ impl Grid {
         self.cells
     }
 
-    /// The size of a cell along each axis.
+    /// The mean size of a cell along each axis.
     pub fn spacing(&self) -> [f64; 3] {
         self.spacing.into()
     }
 
-    /// The longest edge of a cell.
+    /// The size along each axis of the cell at a position.
+    #[inline]
+    pub fn sizes(&self, index: [usize; 3]) -> [f64; 3] {
+        [0, 1, 2].map(|axis| self.grading[axis].get(index[axis]).map_or(self.spacing[axis], |cell| cell[0]))
+    }
+
+    /// The longest edge of a cell; on a graded grid, the nominal size.
     pub fn cell_size(&self) -> f64 {
-        self.spacing.iter().take(self.dim).copied().fold(0.0, f64::max)
+        self.nominal.unwrap_or_else(|| self.spacing.iter().take(self.dim).copied().fold(0.0, f64::max))
+    }
+
+    /// Whether the cells differ in size.
+    pub fn is_graded(&self) -> bool {
+        self.nominal.is_some()
+    }
+
+    /// The width of each cell along an axis; none unless it is graded.
+    pub(crate) fn widths(&self, axis: usize) -> Vec<f64> {
+        self.grading[axis].iter().map(|cell| cell[0]).collect()
     }
 
     /// Whether the two ends of an axis are joined.
@@ -100,12 +129,29 @@ impl Grid {
     /// The point at the given grid coordinates.
     #[inline]
     pub fn point(&self, coordinates: [f64; 3]) -> Point {
-        (self.rotation * (self.lower + self.spacing.component_mul(&Vector3::from(coordinates)))).into()
+        let offset = |axis: usize, _| match (&self.grading[axis][..], coordinates[axis]) {
+            ([], at) => self.spacing[axis] * at,
+            (cells, at) => {
+                let cell = (at as usize).min(cells.len() - 1);
+                cells[cell][1] + (at - cell as f64) * cells[cell][0]
+            }
+        };
+        (self.rotation * (self.lower + Vector3::from_fn(offset))).into()
     }
 
     /// The grid coordinates of a point.
     pub fn coordinates(&self, point: Point) -> [f64; 3] {
-        (self.rotation.inverse_transform_vector(&point.into()) - self.lower).component_div(&self.spacing).into()
+        let offset = self.rotation.inverse_transform_vector(&point.into()) - self.lower;
+        std::array::from_fn(|axis| match &self.grading[axis][..] {
+            [] => offset[axis] / self.spacing[axis],
+            cells => {
+                let (count, length) = (cells.len() as f64, cells.len() as f64 * self.spacing[axis]);
+                let periods = if self.periodic[axis] { (offset[axis] / length).floor() } else { 0.0 };
+                let offset = offset[axis] - periods * length;
+                let cell = cells.partition_point(|cell| cell[1] <= offset).saturating_sub(1);
+                periods * count + cell as f64 + (offset - cells[cell][1]) / cells[cell][0]
+            }
+        })
     }
 
     pub(crate) fn cell_count(&self) -> usize {

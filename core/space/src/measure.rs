@@ -1,6 +1,8 @@
 //! What integrals run over: the volume, the wall, the sides of the box, and faces between cells.
 
-use crate::trim::{Segment, on_side, subtract};
+use rustc_hash::FxHashMap;
+
+use crate::trim::{Interval, on_side, subtract};
 use crate::{Mesh, Point, Rule, Scheme, Side};
 
 /// Quadrature points in one cell, or on the face between two.
@@ -10,7 +12,7 @@ pub struct Patch {
     pub cell: u32,
     /// The cell on the upper side of a face; otherwise `cell` again.
     pub neighbour: u32,
-    /// The index of its rule. Whole cells share one.
+    /// The index of its rule. Whole cells of one size share one.
     pub rule: u32,
 }
 
@@ -28,17 +30,23 @@ pub struct Measure {
 }
 
 impl Measure {
-    /// A measure whose first rule is the one that whole cells share.
-    pub(crate) fn sharing(rule: Rule) -> Self {
-        Self { rules: vec![rule], ..Self::default() }
+    /// Adds a cell with a rule of its own. A rule without points adds nothing.
+    fn push(&mut self, cell: usize, rule: Rule) {
+        if !rule.points.is_empty() {
+            self.patches.push(Patch { cell: cell as u32, neighbour: cell as u32, rule: self.rules.len() as u32 });
+            self.rules.push(rule);
+        }
     }
 
-    /// Adds a cell with its own rule, or with the shared one. A rule without points adds nothing.
-    pub(crate) fn push(&mut self, cell: usize, own: Option<Rule>) {
-        if own.as_ref().is_none_or(|rule| !rule.points.is_empty()) {
-            let rule = if own.is_some() { self.rules.len() as u32 } else { 0 };
-            self.patches.push(Patch { cell: cell as u32, neighbour: cell as u32, rule });
-            self.rules.extend(own);
+    /// What `h` is on a patch of a graded grid: the size across a face or a side of the box, on the wall the shortest
+    /// edge of the cell, and inside it the longest.
+    pub fn cell_size(&self, mesh: &Mesh, patch: &Patch) -> f64 {
+        let [own, other] = [patch.cell, patch.neighbour].map(|cell| mesh.sizes(cell as usize));
+        let edges = own.into_iter().take(mesh.grid().dim());
+        match self.normal.and_then(|normal| normal.iter().position(|&n| n != 0.0)) {
+            Some(axis) => (own[axis] + other[axis]) / 2.0,
+            None if self.rules[patch.rule as usize].normals.is_empty() => edges.fold(0.0, f64::max),
+            None => edges.fold(f64::INFINITY, f64::min),
         }
     }
 
@@ -53,10 +61,51 @@ impl Measure {
     }
 }
 
+/// Makes a measure over cells, or over one side of each.
+pub(crate) struct Builder<'a> {
+    mesh: &'a Mesh,
+    line: Vec<(f64, f64)>,
+    side: Option<Side>,
+    /// The rule of the whole cells of each size.
+    shared: FxHashMap<[u64; 3], u32>,
+    pub measure: Measure,
+}
+
+impl<'a> Builder<'a> {
+    pub fn new(mesh: &'a Mesh, scheme: Scheme, side: Option<Side>) -> Self {
+        let measure = Measure { normal: side.map(Side::normal), ..Measure::default() };
+        Self { mesh, line: scheme.line(), side, shared: FxHashMap::default(), measure }
+    }
+
+    pub fn whole_rule(&self, sizes: [f64; 3]) -> Rule {
+        let is_free = |axis| axis < self.mesh.grid().dim() && self.side.is_none_or(|side| side.axis != axis);
+        let fixed = [0, 1, 2].map(|axis| [(f64::from(self.side == Some(Side { axis, is_upper: true })), 1.0)]);
+        let size = (0..3).filter(|&axis| is_free(axis)).map(|axis| sizes[axis]).product();
+        Rule::tensor([0, 1, 2].map(|axis| if is_free(axis) { &self.line[..] } else { &fixed[axis][..] }), size)
+    }
+
+    /// Adds a cell with its own rule, or else whole.
+    pub fn push(&mut self, cell: usize, own: Option<Rule>) {
+        match own {
+            Some(rule) => self.measure.push(cell, rule),
+            None => self.push_whole(cell, cell),
+        }
+    }
+
+    fn push_whole(&mut self, cell: usize, neighbour: usize) {
+        let (sizes, next) = (self.mesh.sizes(cell), self.measure.rules.len() as u32);
+        let rule = *self.shared.entry(sizes.map(f64::to_bits)).or_insert(next);
+        if rule == next {
+            self.measure.rules.push(self.whole_rule(sizes));
+        }
+        self.measure.patches.push(Patch { cell: cell as u32, neighbour: neighbour as u32, rule });
+    }
+}
+
 /// A line of points, and one with twice as many.
 ///
-/// Along a slanted line, a product of one polynomial for each axis has twice the degree. Pieces no larger than a leaf
-/// make do with the plain line, as in the paper; larger ones get the double, and so are as exact as whole cells.
+/// Along a slanted line, a product of one polynomial for each axis has twice the degree. Straight pieces no larger than
+/// a leaf make do with the plain line, as in the paper; the others get the double, and so are as exact as whole cells.
 struct Lines {
     plain: Vec<(f64, f64)>,
     double: Vec<(f64, f64)>,
@@ -64,46 +113,47 @@ struct Lines {
 }
 
 impl Lines {
-    fn along(&self, [width, height]: [f64; 2]) -> &[(f64, f64)] {
+    fn along(&self, [width, height]: [f64; 2], is_curved: bool) -> &[(f64, f64)] {
         let is_slanted = width.min(height) > crate::trim::ROUNDING;
-        if is_slanted && width.max(height) > self.leaf { &self.double } else { &self.plain }
+        if is_curved || is_slanted && width.max(height) > self.leaf { &self.double } else { &self.plain }
     }
 }
 
 impl Mesh {
     fn lines(&self, scheme: Scheme) -> Lines {
-        Lines { plain: scheme.line(), double: scheme.doubled().line(), leaf: self.leaf() * (1.0 + 1e-9) }
-    }
-
-    /// The rule of a whole cell, or of one of its sides.
-    pub(crate) fn whole_rule(&self, scheme: Scheme, side: Option<Side>) -> Rule {
-        let (line, spacing) = (scheme.line(), self.grid().spacing());
-        let is_free = |axis| axis < self.grid().dim() && side.is_none_or(|side| side.axis != axis);
-        let fixed = [0, 1, 2].map(|axis| [(f64::from(side == Some(Side { axis, is_upper: true })), 1.0)]);
-        let size = (0..3).filter(|&axis| is_free(axis)).map(|axis| spacing[axis]).product();
-        Rule::tensor([0, 1, 2].map(|axis| if is_free(axis) { &line[..] } else { &fixed[axis][..] }), size)
+        Lines { plain: scheme.line(), double: scheme.doubled(0).line(), leaf: self.leaf() * (1.0 + 1e-9) }
     }
 
     /// The inside of the shape.
     pub fn volume(&self, scheme: Scheme) -> Measure {
-        let (lines, [dx, dy, _]) = (self.lines(scheme), self.grid().spacing());
-        let cut_rule = |cell| {
-            let mut rule = Rule::default();
-            for trapezoid in self.trapezoids(cell) {
-                for &(up, row_weight) in lines.along([trapezoid.slant(), trapezoid.height()]) {
-                    let (y, [left, right]) = trapezoid.row(up);
-                    let size = row_weight * trapezoid.height() * dy * (right - left) * dx;
-                    lines
-                        .plain
-                        .iter()
-                        .for_each(|&(at, weight)| rule.push([left + at * (right - left), y, 0.0], weight * size));
+        let (lines, mut builder) = (self.lines(scheme), Builder::new(self, scheme, None));
+        // One row fewer still integrates the product of two splines exactly between straight edges.
+        let curved = scheme.doubled(1).line();
+        let cut_rule = |cell, cut: &crate::trim::Cut| {
+            let (mut rule, [dx, dy, _]) = (Rule::default(), self.sizes(cell));
+            let mut add_row = |y: f64, height: f64, [left, right]: Interval| {
+                let size = height * dy * (right - left) * dx;
+                let points = lines.plain.iter().filter(|_| size > 0.0 || matches!(scheme, Scheme::Uniform(_)));
+                points.for_each(|&(at, weight)| rule.push([left + at * (right - left), y, 0.0], weight * size));
+            };
+            for trapezoid in cut.trapezoids.iter().filter(|_| cut.bands.is_empty()) {
+                for &(up, weight) in lines.along([trapezoid.slant(), trapezoid.height()], false) {
+                    let (y, extent) = trapezoid.row(up);
+                    add_row(y, weight * trapezoid.height(), extent);
+                }
+            }
+            for band in &cut.bands {
+                for &(up, weight) in if band.is_curved() { &curved[..] } else { lines.along(band.extent(), false) } {
+                    let (y, rise, extent) = band.row(up);
+                    add_row(y, weight * rise, extent);
                 }
             }
             rule
         };
-        let mut measure = Measure::sharing(self.whole_rule(scheme, None));
-        (0..self.cell_count()).for_each(|cell| measure.push(cell, self.is_cut(cell).then(|| cut_rule(cell))));
-        measure
+        for cell in 0..self.cell_count() {
+            builder.push(cell, self.cut(cell).filter(|_| self.is_cut(cell)).map(|cut| cut_rule(cell, cut)));
+        }
+        builder.measure
     }
 
     /// The immersed boundary.
@@ -111,11 +161,12 @@ impl Mesh {
         self.wall_part(scheme, |_| true)
     }
 
-    /// The outward normal of a piece of wall, along the axes of the grid, and its length.
-    pub(crate) fn wall_normal(&self, [[x0, y0], [x1, y1]]: Segment) -> ([f64; 3], f64) {
-        let [dx, dy, _] = self.grid().spacing();
-        let length = ((x1 - x0) * dx).hypot((y1 - y0) * dy);
-        ([(y1 - y0) * dy / length, -(x1 - x0) * dx / length, 0.0], length)
+    /// The outward normal, along the axes of the grid, of a wall with a tangent in the unit cell; and the true length
+    /// of that tangent.
+    pub(crate) fn wall_normal(&self, cell: usize, [run, rise]: [f64; 2]) -> ([f64; 3], f64) {
+        let [dx, dy, _] = self.sizes(cell);
+        let length = (run * dx).hypot(rise * dy);
+        ([rise * dy / length, -run * dx / length, 0.0], length)
     }
 
     /// The pieces of the immersed boundary whose [labels](Self::label_wall) are wanted.
@@ -123,14 +174,15 @@ impl Mesh {
         let (lines, mut measure) = (self.lines(scheme), Measure::default());
         for (cell, cut) in (0..self.cell_count()).filter_map(|cell| Some((cell, self.cut(cell)?))) {
             let mut rule = Rule::default();
-            for (segment @ [[x0, y0], [x1, y1]], _) in cut.pieces().filter(|piece| is_wanted(piece.1)) {
-                let (run, rise, (normal, length)) = (x1 - x0, y1 - y0, self.wall_normal(segment));
-                for &(at, weight) in lines.along([run.abs(), rise.abs()]) {
-                    rule.push([x0 + at * run, y0 + at * rise, 0.0], weight * length);
+            for (arc, _) in cut.pieces().filter(|piece| is_wanted(piece.1)) {
+                for &(at, weight) in lines.along(arc.extent(), arc.is_curved()) {
+                    let [[x, y], tangent] = arc.at(at);
+                    let (normal, length) = self.wall_normal(cell, tangent);
+                    rule.push([x, y, 0.0], weight * length);
                     rule.normals.push(normal);
                 }
             }
-            measure.push(cell, Some(rule));
+            measure.push(cell, rule);
         }
         measure
     }
@@ -147,40 +199,33 @@ impl Mesh {
             let walled: Vec<_> = cut.walled.iter().filter(|walled| walled.0 == side).map(|walled| walled.1).collect();
             let mut rule = Rule::default();
             for [from, to] in subtract(self.inside_of_side(cell, side), &walled) {
-                let length = (to - from) * self.grid().spacing()[1 - side.axis];
+                let length = (to - from) * self.sizes(cell)[1 - side.axis];
                 line.iter()
                     .for_each(|&(at, weight)| rule.push(on_side(side, from + at * (to - from)), weight * length));
             }
             rule
         };
-        let mut measure =
-            Measure { normal: Some(side.normal()), ..Measure::sharing(self.whole_rule(scheme, Some(side))) };
-        self.cells_on(side).for_each(|cell| measure.push(cell, self.cut(cell).map(|cut| cut_rule(cell, cut))));
-        measure
+        let mut builder = Builder::new(self, scheme, Some(side));
+        self.cells_on(side).for_each(|cell| builder.push(cell, self.cut(cell).map(|cut| cut_rule(cell, cut))));
+        builder.measure
     }
 
     /// The whole faces of the active cells on a side of the box, also where they leave the shape.
     pub fn whole_side(&self, side: Side, scheme: Scheme) -> Measure {
-        let mut measure =
-            Measure { normal: Some(side.normal()), ..Measure::sharing(self.whole_rule(scheme, Some(side))) };
-        self.cells_on(side).for_each(|cell| measure.push(cell, None));
-        measure
+        let mut builder = Builder::new(self, scheme, Some(side));
+        self.cells_on(side).for_each(|cell| builder.push(cell, None));
+        builder.measure
     }
 
     /// The whole faces between active cells that `axis` crosses; with `ghost`, only those of cut cells.
     pub fn faces(&self, axis: usize, ghost: bool, scheme: Scheme) -> Measure {
         let side = Side { axis, is_upper: true };
-        let face = |cell| {
-            let other =
-                self.neighbour(cell, side).filter(|&other| !ghost || self.is_cut(cell) || self.is_cut(other))?;
-            Some(Patch { cell: cell as u32, neighbour: other as u32, rule: 0 })
-        };
-        Measure {
-            patches: (0..self.cell_count()).filter_map(face).collect(),
-            rules: vec![self.whole_rule(scheme, Some(side))],
-            across: Some(axis),
-            normal: Some(side.normal()),
+        let mut builder = Builder::new(self, scheme, Some(side));
+        for cell in 0..self.cell_count() {
+            let other = self.neighbour(cell, side).filter(|&other| !ghost || self.is_cut(cell) || self.is_cut(other));
+            other.into_iter().for_each(|other| builder.push_whole(cell, other));
         }
+        Measure { across: Some(axis), ..builder.measure }
     }
 
     /// Those of `points` that lie in active cells, with weight 1, and the indices of those.
@@ -191,7 +236,7 @@ impl Mesh {
         for run in found.chunk_by(|a, b| a.1.0 == b.1.0) {
             let mut rule = Rule::default();
             run.iter().for_each(|&(_, (_, local))| rule.push(local, 1.0));
-            measure.push(run[0].1.0, Some(rule));
+            measure.push(run[0].1.0, rule);
         }
         (measure, found.into_iter().map(|(i, _)| i).collect())
     }

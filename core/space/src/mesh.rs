@@ -54,12 +54,17 @@ impl Mesh {
         self.cells[cell].0.map(|i| i as usize)
     }
 
+    /// The size of a cell along each axis.
+    pub fn sizes(&self, cell: usize) -> [f64; 3] {
+        self.grid.sizes(self.index(cell))
+    }
+
     /// Whether a part of the cell lies outside the shape.
     pub fn is_cut(&self, cell: usize) -> bool {
         self.cut(cell).is_some_and(|cut| !cut.trapezoids.is_empty())
     }
 
-    /// The share of a cell that lies inside the shape.
+    /// The share of a cell that lies inside the straight pieces of the wall.
     pub fn fill(&self, cell: usize) -> f64 {
         self.trapezoids(cell).iter().map(Trapezoid::area).sum()
     }

@@ -12,9 +12,10 @@ pub enum Scheme {
 }
 
 impl Scheme {
-    pub(crate) fn doubled(self) -> Self {
+    /// Twice the points, less `fewer`.
+    pub(crate) fn doubled(self, fewer: usize) -> Self {
         match self {
-            Self::Gauss(count) => Self::Gauss(2 * count),
+            Self::Gauss(count) => Self::Gauss((2 * count - fewer).max(2)),
             uniform => uniform,
         }
     }

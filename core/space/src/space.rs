@@ -33,7 +33,7 @@ impl Space {
     pub fn splines(mesh: &Mesh, degree: usize, continuity: usize) -> Self {
         let grid = mesh.grid();
         let bases: [Basis; 3] = std::array::from_fn(|axis| match axis < grid.dim() {
-            true => Basis::new(degree, continuity, grid.cells()[axis], grid.is_periodic(axis)),
+            true => Basis::new(degree, continuity, grid.cells()[axis], grid.is_periodic(axis), &grid.widths(axis)),
             false => Basis::constant(),
         });
         let (counts, local) = (bases.each_ref().map(Basis::count), bases.each_ref().map(Basis::local_count));

@@ -1,6 +1,8 @@
 //! B-splines along one axis, as polynomials on each cell.
 
-/// B-splines on unit cells, with open or periodic knots.
+use rustc_hash::FxHashMap;
+
+/// B-splines with open or periodic knots. Each cell has its own coordinate ξ, from 0 to 1.
 #[derive(Clone, Debug)]
 pub struct Basis {
     degree: usize,
@@ -8,16 +10,28 @@ pub struct Basis {
     shift: usize,
     cells: usize,
     is_periodic: bool,
+    /// On a graded axis, the kind of each cell.
+    kinds: Vec<usize>,
     /// For each kind of cell, the coefficients of 1, ξ, ξ², .. in each of its functions.
     polynomials: Vec<Vec<Vec<f64>>>,
 }
 
 impl Basis {
-    pub(crate) fn new(degree: usize, continuity: usize, cells: usize, is_periodic: bool) -> Self {
-        let mut basis = Self { degree, shift: degree - continuity, cells, is_periodic, polynomials: Vec::new() };
+    /// `widths` is empty if the cells are equal.
+    pub(crate) fn new(degree: usize, continuity: usize, cells: usize, is_periodic: bool, widths: &[f64]) -> Self {
+        let mut basis = Self { degree, shift: degree - continuity, cells, is_periodic, ..Self::constant() };
+        let width = |cell: isize| widths.get(cell.rem_euclid(cells as isize) as usize).copied().unwrap_or(1.0);
+        let (mut known, reach) = (FxHashMap::default(), degree as isize - 1);
+        let kind = |cell: isize| {
+            let is_there = |&other: &isize| is_periodic || (0..cells as isize).contains(&other);
+            let around = (cell - reach..=cell + reach).map(|other| is_there(&other).then(|| width(other).to_bits()));
+            let next = known.len();
+            *known.entry(Vec::from_iter(around)).or_insert(next)
+        };
+        (basis.kinds, basis.polynomials) = ((0..widths.len() as isize).map(kind).collect(), Vec::new());
         for cell in 0..cells {
             if basis.kind(cell) == basis.polynomials.len() {
-                basis.polynomials.push(basis.cox_de_boor(cell));
+                basis.polynomials.push(basis.cox_de_boor(cell, width));
             }
         }
         basis
@@ -25,7 +39,7 @@ impl Basis {
 
     /// The one function 1.
     pub(crate) fn constant() -> Self {
-        Self { degree: 0, shift: 0, cells: 1, is_periodic: true, polynomials: vec![vec![vec![1.0]]] }
+        Self { degree: 0, shift: 0, cells: 1, is_periodic: true, kinds: Vec::new(), polynomials: vec![vec![vec![1.0]]] }
     }
 
     /// The number of functions on one cell.
@@ -38,9 +52,11 @@ impl Basis {
         self.shift
     }
 
-    /// Cells of one kind have the same polynomials; only those near an open end differ.
+    /// Cells of one kind have the same width and polynomials; of equal cells, only those near an open end differ.
     pub fn kind(&self, cell: usize) -> usize {
-        if self.is_periodic {
+        if let Some(&kind) = self.kinds.get(cell) {
+            return kind;
+        } else if self.is_periodic {
             return 0;
         }
         let reach = self.degree - 1;
@@ -71,7 +87,7 @@ impl Basis {
         if self.is_periodic { index % self.count() } else { index }
     }
 
-    /// The Greville point of a function.
+    /// The Greville point of a function, in grid coordinates.
     pub(crate) fn centre(&self, function: usize) -> f64 {
         (1..=self.degree).map(|j| self.knot(function + j)).sum::<f64>() / self.degree.max(1) as f64
     }
@@ -81,9 +97,12 @@ impl Basis {
         (if self.is_periodic { knot } else { knot.clamp(0, self.cells as isize) }) as f64
     }
 
-    fn cox_de_boor(&self, cell: usize) -> Vec<Vec<f64>> {
+    fn cox_de_boor(&self, cell: usize, width: impl Fn(isize) -> f64) -> Vec<Vec<f64>> {
         let span = self.degree + cell * self.shift;
-        let knot = |j| self.knot(j) - cell as f64;
+        let knot = |j| {
+            let (own, node) = (cell as isize, self.knot(j) as isize);
+            ((own..node).map(&width).sum::<f64>() - (node..own).map(&width).sum::<f64>()) / width(own)
+        };
         let mut functions = vec![vec![1.0]];
         for degree in 1..=self.degree {
             let mut raised = vec![vec![0.0; degree + 1]; degree + 1];
@@ -112,7 +131,9 @@ mod tests {
 
     fn all_bases() -> impl Iterator<Item = (Basis, usize)> {
         let shapes = (1..=5).flat_map(|degree| (0..degree).map(move |continuity| (degree, continuity)));
-        shapes.flat_map(|(k, c)| (1..=12).flat_map(move |cells| [false, true].map(|p| (Basis::new(k, c, cells, p), c))))
+        shapes.flat_map(|(k, c)| {
+            (1..=12).flat_map(move |cells| [false, true].map(|p| (Basis::new(k, c, cells, p, &[]), c)))
+        })
     }
 
     #[test]
@@ -139,6 +160,24 @@ mod tests {
                 let functions = 0..=basis.degree + basis.shift;
                 assert!(functions.clone().all(|i| (0..=continuity).all(|order| jump(i, order) < 1e-10)));
                 assert!(functions.clone().any(|i| jump(i, continuity + 1) > 0.1));
+            }
+        }
+    }
+
+    #[test]
+    fn graded_splines_sum_to_one_and_are_as_smooth() {
+        let widths = [0.3, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 2.5, 0.7];
+        for (uniform, continuity) in all_bases().filter(|basis| basis.0.cells == widths.len()) {
+            let basis = Basis::new(uniform.degree, continuity, widths.len(), uniform.is_periodic, &widths);
+            for cell in usize::from(!basis.is_periodic)..widths.len() {
+                let sum: f64 = (0..=basis.degree).map(|i| value(&basis, cell, i, 0, 0.3)).sum();
+                assert!((sum - 1.0).abs() < 1e-12);
+                let before = (cell + widths.len() - 1) % widths.len();
+                for (i, order) in (basis.shift..=basis.degree).flat_map(|i| (0..=continuity).map(move |o| (i, o))) {
+                    let slope =
+                        |cell: usize, i, at| value(&basis, cell, i, order, at) / widths[cell].powi(order as i32);
+                    assert!((slope(before, i, 1.0) - slope(cell, i - basis.shift, 0.0)).abs() < 1e-8);
+                }
             }
         }
     }

@@ -6,12 +6,19 @@ use cutform_space::{Grid, Measure, Mesh, Point, Scheme, Side, Space, TrimError, 
 
 const GAUSS: Scheme = Scheme::Gauss(4);
 
-fn try_trim(grid: Grid, depth: u32, level: impl Fn(f64, f64) -> f64 + Sync) -> Result<Trimming, TrimError> {
-    let level_set = |points: &[Point], values: &mut [f64]| {
+fn level_set(level: impl Fn(f64, f64) -> f64) -> impl Fn(&[Point], &mut [f64]) -> Result<(), String> {
+    move |points, values| {
         values.iter_mut().zip(points).for_each(|(value, point)| *value = level(point[0], point[1]));
         Ok(())
-    };
-    Mesh::trim(grid, (&level_set, &|_, _| Ok(Vec::new())), depth, &[])
+    }
+}
+
+fn try_trim(grid: Grid, depth: u32, level: impl Fn(f64, f64) -> f64 + Sync) -> Result<Trimming, TrimError> {
+    Mesh::trim(grid, (&level_set(level), &|_, _| Ok(Vec::new())), depth, &[])
+}
+
+fn try_curved(grid: Grid, depth: u32, level: impl Fn(f64, f64) -> f64 + Sync) -> Result<Mesh, TrimError> {
+    Ok(Mesh::trim_curved(grid, (&level_set(level), &|_, _| Ok(Vec::new())), depth, &[])?.mesh)
 }
 
 fn trim(grid: Grid, depth: u32, level: impl Fn(f64, f64) -> f64 + Sync) -> Mesh {
@@ -244,4 +251,62 @@ fn an_empty_or_undefined_shape_is_an_error() {
     assert!(
         matches!(try_trim(unit_square(4), 3, |x, _| (0.5 - x).sqrt()), Err(TrimError::NotANumber([x, ..])) if x > 0.5)
     );
+}
+
+#[test]
+fn random_curved_cuts_are_closed_and_have_positive_weights() {
+    for seed in 0..300 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let waves: Vec<[f64; 3]> = (0..4).map(|_| [(); 3].map(|()| 24.0 * rng.f64() - 12.0)).collect();
+        let widths = Vec::from_iter((0..rng.usize(1..12)).map(|_| 0.05 + 0.15 * rng.f64()));
+        let grid = Grid::new(&[0.0, 0.1], &[widths.iter().sum(), 0.9], &[widths.len(), rng.usize(1..12)]);
+        let level = |x: f64, y: f64| {
+            let [a, b, c, d] = [0, 1, 2, 3].map(|i| (waves[i][0] * x + waves[i][1] * y + waves[i][2]).sin());
+            [a + b + c + d, (a + b).min(c + d), (a + b + c + d).round()][seed as usize % 3]
+        };
+        let Ok(mesh) = try_curved(grid.graded(0, &widths, 0.1).turned(6.0 * rng.f64()), rng.u32(0..5), level) else {
+            continue;
+        };
+        (0..2).for_each(|axis| assert_near(around(&mesh, |_, n| n[axis]), 0.0, 1e-11));
+        let flux = around(&mesh, |[x, y, _], n| x * x * y * n[0] + x * y * y * n[1]);
+        assert_near(flux, integral(&mesh, &mesh.volume(GAUSS), |[x, y, _], _| 4.0 * x * y), 1e-8);
+    }
+}
+
+#[test]
+fn curved_discs_are_of_high_order_with_a_third_of_the_points() {
+    for (seed, count) in (0..20).flat_map(|seed| [2, 4, 6].map(|count| (seed, count))) {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let (a, b, r) = (0.45 + 0.1 * rng.f64(), 0.45 + 0.1 * rng.f64(), 0.3 + 0.1 * rng.f64());
+        let (scheme, sign) = (Scheme::Gauss(count), if seed % 2 == 0 { 1.0 } else { -1.0 });
+        let level = |x: f64, y: f64| sign * (r - (x - a).hypot(y - b));
+        for cells in [10, 20, 40] {
+            let mesh = try_curved(unit_square(cells), 3, level).unwrap();
+            // Of order 2 `count`, down to rounding. Degree k has k + 1 points.
+            let bound = (0.1 * (1.0 / cells as f64).powi(2 * count.min(4) as i32)).max(1e-12);
+            let inside = integral(&mesh, &mesh.volume(scheme), |_, _| 1.0);
+            assert_near(if sign > 0.0 { inside } else { 1.0 - inside }, PI * r * r, bound);
+            assert_near(integral(&mesh, &mesh.wall(scheme), |_, _| 1.0), 2.0 * PI * r, bound);
+
+            let in_cut_cells = |mesh: &Mesh| {
+                let whole = (0..mesh.cell_count()).filter(|&cell| !mesh.is_cut(cell)).count();
+                mesh.volume(scheme).point_count() - whole * count * count
+            };
+            let octree = trim(unit_square(cells), 3, level);
+            assert!(3 * in_cut_cells(&mesh) <= in_cut_cells(&octree), "seed {seed}");
+            assert!(3 * mesh.wall(scheme).point_count() <= octree.wall(scheme).point_count());
+        }
+    }
+}
+
+#[test]
+fn curved_cuts_subdivide_at_a_kink() {
+    // A lens of two unit discs, whose centres lie 1.4 apart.
+    let lens = |x: f64, y: f64| 1.0 - ((x - 0.51).abs() + 0.7).hypot(y - 0.03);
+    let exact = 2.0 * (0.7f64.acos() - 0.7 * 0.51f64.sqrt());
+    for depth in [2, 4, 6] {
+        let mesh = try_curved(Grid::new(&[0.0, -1.0], &[1.0; 2], &[9, 18]), depth, lens).unwrap();
+        assert_near(area(&mesh), exact, (1.0 / 9.0 / f64::from(1 << depth)).powi(2));
+        assert_closed(&mesh);
+    }
 }

@@ -103,7 +103,7 @@ pub(crate) mod depends {
                 };
                 role | if jet.side == Side::Own { OWN_SIDE } else { 0 }
             }
-            Symbol::Coordinate(_) => COORDINATE,
+            Symbol::Coordinate(_) | Symbol::LocalSize => COORDINATE,
             Symbol::Normal(_) => NORMAL,
             Symbol::Time(_) => TIME,
             Symbol::Variation(_) => VARIATION,

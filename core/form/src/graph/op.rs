@@ -52,6 +52,8 @@ pub enum Symbol {
     Reduction(u32),
     /// A perturbation that exists only while `diff` is lowered.
     Variation(u32),
+    /// What `h` becomes in the programs of a graded grid: the size of the cell at hand.
+    LocalSize,
 }
 
 /// A function of one number.

@@ -36,7 +36,7 @@ const SCALAR_FUNCTIONS: [(&str, Unary); 19] = [
 const MANY: usize = usize::MAX;
 
 /// The other functions, with the number of arguments that each takes.
-const FUNCTIONS: [(&str, RangeInclusive<usize>); 36] = [
+const FUNCTIONS: [(&str, RangeInclusive<usize>); 39] = [
     ("atan2", 2..=2),
     ("mod", 2..=2),
     ("min", 2..=MANY),
@@ -73,7 +73,19 @@ const FUNCTIONS: [(&str, RangeInclusive<usize>); 36] = [
     ("maximum", 1..=MANY),
     ("at", 2..=2),
     ("crossing", 3..=3),
+    ("argmin", 3..=3),
+    ("argmax", 3..=3),
+    ("noise", 1..=2),
 ];
+
+/// Any other function of one of these names comes first, wherever it is declared. Add each new built-in here, so that
+/// it breaks no case and no plugin.
+const YIELDING: [&str; 3] = ["argmin", "argmax", "noise"];
+
+/// Whether `name` is a built-in function that only a form in sight can hide.
+pub(super) fn is_reserved(name: &str) -> bool {
+    is_function(name) && !YIELDING.contains(&name)
+}
 
 pub(super) fn functions<'a>() -> impl Iterator<Item = &'a str> {
     SCALAR_FUNCTIONS.iter().map(|function| function.0).chain(FUNCTIONS.iter().map(|function| function.0))
@@ -148,8 +160,12 @@ impl Compiler<'_> {
                 let is_declared = arguments[0].as_name().is_none_or(|name| self.names.contains_key(&name.text));
                 self.lower(&arguments[usize::from(!is_declared)], scope)
             }
+            "minimum" | "maximum" if self.is_line(&arguments[1..], scope) => {
+                self.at_points(name, arguments, scope, span)
+            }
             "integral" | "mean" | "minimum" | "maximum" => self.over_regions(name, arguments, scope, span),
-            "at" | "crossing" => self.at_points(name, arguments, scope, span),
+            "at" | "crossing" | "argmin" | "argmax" => self.at_points(name, arguments, scope, span),
+            "noise" => self.noise(arguments, scope, span),
             _ => self.lower_all(arguments, scope).and_then(|values| self.apply(name, values, span)),
         }
     }

@@ -54,7 +54,7 @@ impl<'a> Compiler<'a> {
 
     /// Whether a call of `name` already has a meaning, other than that of a plugin.
     pub fn has_function(&self, name: &str) -> bool {
-        builtins::is_function(name) || matches!(self.names.get(name), Some(Declared { item: Meaning::Function(_), .. }))
+        builtins::is_reserved(name) || matches!(self.names.get(name), Some(Declared { item: Meaning::Function(_), .. }))
     }
 
     /// Adds a region: a part of the wall.

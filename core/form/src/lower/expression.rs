@@ -245,13 +245,14 @@ impl Compiler<'_> {
     }
 
     fn call(&mut self, name: &Name, arguments: &[Expr], scope: &Scope, span: &Span) -> Result<Value> {
-        let is_built_in = builtins::is_function(&name.text);
+        let is_built_in = builtins::is_reserved(&name.text);
         match self.look_up(&name.text, scope, is_built_in) {
             Some(Meaning::Function(function)) => self.expand(function, arguments, scope, span),
             _ if is_built_in => self.built_in_call(name, arguments, scope, span),
             _ => match self.externals.get(&name.text) {
                 Some(Ok(function)) => self.call_external(*function, name, arguments, scope, span),
                 Some(Err(error)) => Err(error.clone().via(&name.span, "called here")),
+                None if builtins::is_function(&name.text) => self.built_in_call(name, arguments, scope, span),
                 None => Err(self.unknown_function(name)),
             },
         }

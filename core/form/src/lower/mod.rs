@@ -8,10 +8,12 @@ mod derivatives;
 mod equations;
 mod expression;
 mod fluxes;
+mod noise;
 mod reductions;
 mod scope;
 mod uses;
 mod value;
+mod values_of_case;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -21,11 +23,11 @@ use self::fluxes::Volume;
 use self::scope::{Binding, Declared, Home, Meaning, Scope};
 use self::uses::{Use, Uses};
 use self::value::{Part, Units, Value};
-use crate::graph::{Graph, Role, Scalar, Symbol};
+use crate::graph::{Graph, Role, Scalar};
 use crate::syntax::{Condition, Item, Name, Text};
 use crate::{
-    Diagnostic, Dimension, Expr, Field, FieldKind, Fix, Library, Model, Program, Quantity, Reduction, ReductionKind,
-    Result, Span, Term, Warning,
+    Diagnostic, Expr, Field, FieldKind, Fix, Library, Model, Quantity, Reduction, ReductionKind, Result, Span, Term,
+    Warning,
 };
 
 /// What must be known before any expression is lowered.
@@ -85,6 +87,7 @@ pub struct Compiler<'a> {
     terms: Vec<Term>,
     fixes: Vec<Fix>,
     initial: Vec<(usize, Quantity)>,
+    exact: Vec<(usize, Quantity)>,
     drawn: Vec<Quantity>,
     warnings: Vec<Warning>,
     reductions: Vec<Reduction>,
@@ -124,6 +127,7 @@ impl<'a> Compiler<'a> {
             terms: Vec::new(),
             fixes: Vec::new(),
             initial: Vec::new(),
+            exact: Vec::new(),
             drawn: Vec::new(),
             warnings: Vec::new(),
             reductions: Vec::new(),
@@ -165,85 +169,6 @@ impl<'a> Compiler<'a> {
     /// The number of indices of a field: 0 for a scalar.
     pub fn rank(&self, field: usize) -> usize {
         self.field_types[field].0
-    }
-
-    /// The finite value in SI of an expression of the case that is the same everywhere and always.
-    ///
-    /// It is a list of `length` numbers, or a scalar. `user` names the setting in messages.
-    pub fn constant(
-        &mut self,
-        expr: &Expr,
-        length: Option<usize>,
-        dimension: Dimension,
-        user: &str,
-    ) -> Result<Vec<f64>> {
-        let value = self.lower_in_case(expr, &[], &format!("in {user}"))?;
-        let value = self.expect(value, Some(length.as_slice()), Some(dimension), user)?;
-        self.numbers(&value, user)
-    }
-
-    /// The shape and the entries of such an expression of any shape. A bare zero has no shape.
-    pub fn constants(
-        &mut self,
-        expr: &Expr,
-        dimension: Dimension,
-        user: &str,
-    ) -> Result<(Option<Vec<usize>>, Vec<f64>)> {
-        let value = self.lower_in_case(expr, &[], &format!("in {user}"))?;
-        value.require_number(user)?;
-        let value = self.expect(value, None, Some(dimension), user)?;
-        Ok((value.shape.clone(), self.numbers(&value, user)?))
-    }
-
-    fn numbers(&self, value: &Value, user: &str) -> Result<Vec<f64>> {
-        let (tape, size) = (self.graph.tape(&value.entries), |_| self.cell_size.unwrap_or(f64::NAN));
-        let numbers = tape.evaluate(size);
-        let Some(&number) = numbers.iter().find(|number| !number.is_finite()) else { return Ok(numbers) };
-        let plugin = tape.culprit(size).and_then(|culprit| culprit.plugin);
-        Err(plugin.into_iter().fold(not_finite(user, &value.span, number), Diagnostic::note))
-    }
-
-    /// Compiles a condition on `x` to a function that is positive where it holds and negative where it fails.
-    pub fn region(&mut self, expr: &Expr, user: &str) -> Result<Program> {
-        let condition = self.lower_in_case(expr, &[Use::Position], &format!("in {user}"))?.require_truth(user)?;
-        let margin = self.graph.margin(condition);
-        self.of_position(margin, &expr.span)
-    }
-
-    /// Compiles a condition on `x` and `n` to a function that is 1 where it holds, and 0 elsewhere.
-    pub fn selection(&mut self, expr: &Expr, user: &str) -> Result<Program> {
-        let value = self.lower_in_case(expr, &[Use::Position, Use::Normal], &format!("in {user}"))?;
-        self.of_position(value.require_truth(user)?, &expr.span)
-    }
-
-    fn of_position(&mut self, value: Scalar, span: &Span) -> Result<Program> {
-        let size = self.cell_size.unwrap_or(f64::NAN);
-        let value = self.graph.substitute(&[value], crate::graph::depends::SETTING, |graph, symbol| {
-            (symbol == Symbol::CellSize).then(|| graph.constant(size))
-        });
-        self.graph.check(span)?;
-        Ok(Program::compile(&self.graph, &value))
-    }
-
-    /// Gives a field its value at the start.
-    pub fn initial(&mut self, name: &Name, expr: &Expr) -> Result<()> {
-        let (field, user) = (self.field(name)?, format!("the initial value of `{}`", name.text));
-        let (rank, units) = self.field_types[field];
-        let value = self.lower_in_case(expr, &[Use::Position, Use::Time], &format!("in {user}"))?;
-        let value = self.expect(value, Some(&vec![self.settings.dim; rank]), units.dimension, &user)?;
-        self.initial.push((field, self.quantity(&name.text, value)));
-        Ok(())
-    }
-
-    /// Adds a pointwise expression to those written out, after the fields.
-    pub fn draw(&mut self, name: &Name, expr: &Expr) -> Result<()> {
-        if let Some(field) = self.model_fields.iter().find(|field| field.name == name.text) {
-            return Err(scope::twice(name, &field.span).help("every field is drawn anyway; choose another name"));
-        }
-        let value =
-            self.lower_in_case(expr, &[Use::Field, Use::Position, Use::Time, Use::Reduction], "in a picture")?;
-        self.drawn.push(self.quantity(&name.text, value));
-        Ok(())
     }
 
     /// Lowers the forms' own terms and the reports, and runs the checks that need them all.
@@ -289,18 +214,20 @@ impl<'a> Compiler<'a> {
         }
 
         let unused = self.unused_definitions();
-        let Self { graph, axes, model_fields: fields, terms, fixes, initial, reductions, warnings, .. } = self;
+        let Self { graph, axes, model_fields: fields, terms, fixes, initial, exact, reductions, warnings, .. } = self;
         let axes = axes.unwrap_or_default();
         Ok((
             Model {
                 graph,
                 axes,
                 measured: Vec::new(),
+                is_graded: false,
                 fields,
                 parameters,
                 terms,
                 fixes,
                 initial,
+                exact,
                 reductions,
                 reports,
                 warnings,
@@ -337,13 +264,6 @@ impl<'a> Compiler<'a> {
         }
         self.warnings.push(warning);
         Ok(())
-    }
-
-    fn lower_in_case(&mut self, expr: &Expr, allowed: &[Use], place: &str) -> Result<Value> {
-        let (value, uses) = self.tracking(|this| this.lower(expr, &Home::Case.scope()))?;
-        uses.allow(allowed, place)?;
-        value.require_no_test("a case's value")?;
-        Ok(value)
     }
 
     /// Runs `work`, and gives what it used rather than adding that to the uses so far.

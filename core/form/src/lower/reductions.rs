@@ -142,7 +142,20 @@ impl Compiler<'_> {
         }
     }
 
-    /// `at` and `crossing`.
+    /// Whether what follows the first argument of `minimum` or `maximum` is two points, and not regions.
+    pub(super) fn is_line(&self, rest: &[Expr], scope: &Scope) -> bool {
+        let is_point = |argument: &Expr| {
+            argument.as_name().is_none_or(|name| {
+                let is_declared = self.names.contains_key(&name.text)
+                    || scope.locals.iter().any(|local| local.0 == name.text)
+                    || self.reports.iter().any(|report| report.0 == name.text);
+                is_declared && self.regions(std::slice::from_ref(name), scope).is_err()
+            })
+        };
+        rest.len() == 2 && rest.iter().all(is_point)
+    }
+
+    /// `at`, and what is sought along a line: `crossing`, `argmin`, `argmax`, `minimum` and `maximum`.
     pub(super) fn at_points(&mut self, name: &str, arguments: &[Expr], scope: &Scope, span: &Span) -> Result<Value> {
         let user = &format!("`{name}`");
         let mut value = self.pointwise(&arguments[0], scope, &[Region::Domain], (user, span))?;
@@ -158,10 +171,20 @@ impl Compiler<'_> {
             value.entries = value.entries.iter().map(at).collect::<Result<_>>()?;
             return Ok(value);
         };
-        let kind = ReductionKind::Crossing(from.entries.clone(), to.entries.clone());
-        let fraction = Value::scalar(self.reduce(kind, value.require_scalar(user)?, span)?, Units::NONE, &to.span);
+        let (operand, ends) = (value.require_scalar(user)?, (from.entries.clone(), to.entries.clone()));
+        let (kind, sought) = match name {
+            "crossing" => (ReductionKind::Crossing(ends.0, ends.1), operand),
+            "argmin" | "minimum" => (ReductionKind::Peak(ends.0, ends.1), self.graph.scale(-1.0, operand)),
+            _ => (ReductionKind::Peak(ends.0, ends.1), operand),
+        };
+        let fraction = Value::scalar(self.reduce(kind, sought, span)?, Units::NONE, &to.span);
         let way = self.subtract(to, from.clone())?;
         let part = self.multiply(way, fraction)?;
-        self.add(from, part)
+        let point = self.add(from, part)?;
+        if !["minimum", "maximum"].contains(&name) {
+            return Ok(point);
+        }
+        value.entries = vec![self.reduce(ReductionKind::At(point.entries), operand, span)?];
+        Ok(value)
     }
 }

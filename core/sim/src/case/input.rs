@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::Arc;
 
 use cutform_form::{Diagnostic, Library, Name, Result, Source, Span};
 
@@ -16,6 +17,7 @@ pub(crate) const CASE_FILE: &str = "resolved.ron";
 pub(crate) const START_FILE: &str = "start.bin";
 
 pub(crate) const FORM_ENDING: &str = ".resolved.form";
+pub(crate) const TABLE_ENDING: &str = ".resolved.csv";
 
 /// The most differences that one message lists.
 const LISTED: usize = 8;
@@ -37,19 +39,9 @@ impl std::fmt::Display for Change {
 }
 
 impl Case {
-    /// The case with its bases and settings put in, and its forms. `listed` are those of `library` that it names.
-    pub(crate) fn input(&self, library: &Library, listed: &[usize]) -> Result<Input> {
-        let mut names: Vec<String> = Vec::new();
-        for source in library.sources() {
-            let file = Path::new(&source.name).file_name().unwrap_or_default().to_string_lossy();
-            let stem = file.split('.').next().unwrap_or_default().chars().take(40);
-            let mut stem: String = stem.map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect();
-            while stem.is_empty() || names.iter().any(|name| name.eq_ignore_ascii_case(&(stem.clone() + FORM_ENDING))) {
-                stem.push('_');
-            }
-            names.push(stem + FORM_ENDING);
-        }
-
+    /// The case with its bases and settings put in, its forms and its tables. `listed` are the forms that it names.
+    pub(crate) fn input(&self, library: &Library, listed: &[usize], tables: &[(Name, Arc<Source>)]) -> Result<Input> {
+        let names = file_names(library.sources(), FORM_ENDING);
         let (mut root, span) = (self.root.clone(), self.root.span());
         let (word, key) = (|text: &str| Node::of_text(&Source::new("", text).all()), |text| Name::new(text, span));
         let forms = Kind::List(listed.iter().map(|&form| word(&names[form])).collect());
@@ -58,14 +50,19 @@ impl Case {
             root.put(&[key("start"), key("from")], word(START_FILE))?;
         }
         let heading = format!("// The case as cutform {VERSION} ran it. `cutform run {CASE_FILE}` runs it again.");
-        let forms = names.iter().cloned().zip(library.renamed(&names)).collect();
-        Ok(Input { case: format!("{heading}\n{}\n", ron::text(&root, 2)), forms })
+        let mut files = Vec::from_iter(names.iter().cloned().zip(library.renamed(&names)));
+        for ((name, source), file) in tables.iter().zip(file_names(tables.iter().map(|table| &table.1), TABLE_ENDING)) {
+            root.open(&[key("tables"), name.clone()], "file");
+            root.put(&[key("tables"), name.clone(), key("file")], word(&file))?;
+            files.push((file, source.text.clone()));
+        }
+        Ok(Input { case: format!("{heading}\n{}\n", ron::text(&root, 2)), files })
     }
 
     /// The case that a checkpoint holds.
     pub(crate) fn recorded(&self, input: &Input) -> Result<Self> {
         let mut case = Self::new(&Source::new(CASE_FILE, &input.case), self.catalogue)?;
-        case.own_forms = input.forms.iter().map(|(name, text)| Source::new(name, text)).collect();
+        case.own_files = input.files.iter().map(|(name, text)| Source::new(name, text)).collect();
         Ok(case)
     }
 
@@ -74,7 +71,10 @@ impl Case {
         let [mut old, new] = [old, self].map(|case| {
             let mut leaves = BTreeMap::new();
             collect_leaves(&case.root, "", &mut leaves);
-            leaves.retain(|key, _| !["form", "start", "output", "checkpoint"].contains(&section_of(key)));
+            leaves.retain(|key, _| match key.split('.').collect::<Vec<_>>()[..] {
+                ["tables", _] | ["tables", _, "file"] => false,
+                _ => !["form", "exact", "start", "output", "checkpoint"].contains(&section_of(key)),
+            });
             leaves
         });
         let bare = |text: &str| text.replace([' ', '"'], "");
@@ -88,6 +88,21 @@ impl Case {
         changes.extend(old.into_iter().map(|(key, old)| Change { key, old: Some(old.0), new: None }));
         changes
     }
+}
+
+/// A harmless name for each file, which differs from the others also where the file system ignores case.
+fn file_names<'a>(sources: impl Iterator<Item = &'a Arc<Source>>, ending: &str) -> Vec<String> {
+    let mut names: Vec<String> = Vec::new();
+    for source in sources {
+        let file = Path::new(&source.name).file_name().unwrap_or_default().to_string_lossy();
+        let stem = file.split('.').next().unwrap_or_default().chars().take(40);
+        let mut stem: String = stem.map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect();
+        while stem.is_empty() || names.iter().any(|name| name.eq_ignore_ascii_case(&(stem.clone() + ending))) {
+            stem.push('_');
+        }
+        names.push(stem + ending);
+    }
+    names
 }
 
 fn section_of(key: &str) -> &str {
@@ -114,17 +129,18 @@ impl Change {
 /// An error that names `changes`, and the first line in which each form differs. `what` says what is not the same.
 pub(crate) fn describe_changes(what: &str, changes: &[Change], [old, new]: [&Input; 2]) -> Diagnostic {
     let mut found: Vec<_> = changes.iter().map(Change::to_string).collect();
-    let shown = |name: &str| name.replace(FORM_ENDING, ".form");
-    for (name, text) in &new.forms {
-        match old.forms.iter().find(|form| form.0 == *name) {
+    let shown = |name: &str| name.replace(FORM_ENDING, ".form").replace(TABLE_ENDING, ".csv");
+    let kind = |name: &str| if name.ends_with(TABLE_ENDING) { "table" } else { "form" };
+    for (name, text) in &new.files {
+        match old.files.iter().find(|form| form.0 == *name) {
             Some((_, old)) => {
                 found.extend(first_change(old, text).map(|change| format!("`{}`, {change}", shown(name))))
             }
-            None => found.push(format!("the form `{}` is new", shown(name))),
+            None => found.push(format!("the {} `{}` is new", kind(name), shown(name))),
         }
     }
-    let gone = old.forms.iter().filter(|form| new.forms.iter().all(|other| other.0 != form.0));
-    found.extend(gone.map(|form| format!("the form `{}` is gone", shown(&form.0))));
+    let gone = old.files.iter().filter(|form| new.files.iter().all(|other| other.0 != form.0));
+    found.extend(gone.map(|form| format!("the {} `{}` is gone", kind(&form.0), shown(&form.0))));
 
     let first = found.first().map_or(String::new(), |first| format!(": {first}"));
     let error = Diagnostic::new(format!("cannot resume, since {what}{first}"));

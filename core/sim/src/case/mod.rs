@@ -10,24 +10,27 @@ use std::sync::Arc;
 
 use cutform_form::{Diagnostic, Name, Result, Source, Span};
 
-pub(crate) use self::input::{CASE_FILE, FORM_ENDING, START_FILE, describe_changes};
+pub(crate) use self::input::{CASE_FILE, FORM_ENDING, START_FILE, TABLE_ENDING, describe_changes};
 pub(crate) use self::node::{Node, Table, choose, split_list};
 use crate::Catalogue;
+use crate::catalogue::folder_of;
 
 /// The name of the source that holds a `--set`.
 pub(crate) const SETTING: &str = "--set";
 
-const SECTIONS: [&str; 16] = [
+const SECTIONS: [&str; 18] = [
     "base",
     "form",
     "params",
     "functions",
+    "tables",
     "fields",
     "grid",
     "geometry",
     "parts",
     "boundaries",
     "initial",
+    "exact",
     "start",
     "time",
     "solver",
@@ -45,15 +48,23 @@ pub struct Case {
     name: String,
     root: Node,
     catalogue: Catalogue,
-    /// Forms that are found before any other: those that a checkpoint holds.
-    own_forms: Vec<Arc<Source>>,
+    /// Forms and tables that are found before any other: those that a checkpoint holds.
+    own_files: Vec<Arc<Source>>,
+    /// Whether sources are added that make the section `exact` its solution.
+    pub(crate) is_manufactured: bool,
 }
 
 impl Case {
     /// Parses a case, and those that it is based on.
     pub fn new(source: &Arc<Source>, catalogue: Catalogue) -> Result<Self> {
         let name = Path::new(&source.name).file_stem().unwrap_or_default().to_string_lossy().into_owned();
-        Ok(Self { name, root: with_bases(source, catalogue, BASES)?, catalogue, own_forms: Vec::new() })
+        Ok(Self {
+            name,
+            root: with_bases(source, catalogue, BASES)?,
+            catalogue,
+            own_files: Vec::new(),
+            is_manufactured: false,
+        })
     }
 
     /// The name of its file, without the extension.
@@ -96,15 +107,29 @@ impl Case {
         | ["solver", "linear", _]
         | ["output", "plugins", _, _] = keys[..]
         {
-            self.root.open_plugin(&path[..path.len() - 1]);
+            self.root.open(&path[..path.len() - 1], "plugin");
+        } else if let ["tables", _, _] = keys[..] {
+            self.root.open(&path[..2], "file");
         }
         self.root.put(&path, if let ["boundaries", _] = keys[..] { value.listed() } else { value })
     }
 
     /// The case without what only says how it is solved and recorded. Those plugins then need not be at hand.
     pub(crate) fn equations(&self) -> Result<Self> {
+        self.with(&["output=None", "solver=None"])
+    }
+
+    /// A copy with these settings.
+    pub(crate) fn with(&self, settings: &[impl AsRef<str>]) -> Result<Self> {
         let mut case = self.clone();
-        ["output=None", "solver=None"].iter().try_for_each(|setting| case.set(setting))?;
+        settings.iter().try_for_each(|setting| case.set(setting.as_ref()))?;
+        Ok(case)
+    }
+
+    /// A copy in which a parameter has another value.
+    pub(crate) fn with_parameter(&self, name: &Name, value: Node) -> Result<Self> {
+        let mut case = self.clone();
+        case.root.put(&[Name::new("params", &name.span), name.clone()], value)?;
         Ok(case)
     }
 
@@ -118,8 +143,24 @@ impl Case {
 
     /// The form that the case, or an `import`, names.
     pub(crate) fn form(&self, name: &Name) -> Result<Arc<Source>> {
-        let own = self.own_forms.iter().find(|form| form.name == name.text);
-        own.map_or_else(|| self.catalogue.form(name), |form| Ok(form.clone()))
+        self.own_file(name).map_or_else(|| self.catalogue.form(name), Ok)
+    }
+
+    /// The file of a table.
+    pub(crate) fn table(&self, name: &Name) -> Result<Arc<Source>> {
+        let read = || Source::read(&folder_of(name).unwrap_or_default().join(&name.text));
+        let is_workbook = [".xlsx", ".xls", ".ods"].iter().any(|ending| name.text.to_lowercase().ends_with(ending));
+        let remedy = if is_workbook {
+            "save the sheet as CSV"
+        } else {
+            "name a CSV file of at most 1 MB, by its path from the case"
+        };
+        let error = |error: Diagnostic| Diagnostic::new(error.cause()).at(&name.span).help(remedy);
+        self.own_file(name).map_or_else(read, Ok).map_err(error)
+    }
+
+    fn own_file(&self, name: &Name) -> Option<Arc<Source>> {
+        self.own_files.iter().find(|file| file.name == name.text).cloned()
     }
 
     pub(crate) fn root(&self) -> Result<Table<'_>> {

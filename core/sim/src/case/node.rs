@@ -114,12 +114,12 @@ impl Node {
         }
     }
 
-    /// If a plugin is given at `path` by its name alone, writes it as a group, to which options can be added.
-    pub(super) fn open_plugin(&mut self, path: &[Name]) {
+    /// If a plugin or a table is given at `path` by its name alone, writes it as a group with that under `main`.
+    pub(super) fn open(&mut self, path: &[Name], main: &str) {
         match (path.split_first(), &mut self.kind) {
-            (None, Kind::Text(_)) => self.kind = Kind::Table(vec![(Name::new("plugin", &self.span), self.clone())]),
+            (None, Kind::Text(_)) => self.kind = Kind::Table(vec![(Name::new(main, &self.span), self.clone())]),
             (Some((key, rest)), Kind::Table(entries)) => {
-                entries.iter_mut().filter(|entry| entry.0.text == key.text).for_each(|entry| entry.1.open_plugin(rest));
+                entries.iter_mut().filter(|entry| entry.0.text == key.text).for_each(|entry| entry.1.open(rest, main));
             }
             (Some((key, rest)), Kind::List(items)) => {
                 key.text
@@ -127,7 +127,7 @@ impl Node {
                     .ok()
                     .and_then(|at: usize| items.get_mut(at))
                     .into_iter()
-                    .for_each(|item| item.open_plugin(rest));
+                    .for_each(|item| item.open(rest, main));
             }
             _ => {}
         }
@@ -185,6 +185,14 @@ pub(crate) struct Table<'a> {
 }
 
 impl<'a> Table<'a> {
+    pub fn empty(span: &'a Span) -> Self {
+        Self { entries: &[], span, user: String::new() }
+    }
+
+    pub fn span(&self) -> &'a Span {
+        self.span
+    }
+
     /// Refuses any other key.
     pub fn with_keys(self, keys: &[&str]) -> Result<Self> {
         match self.entries.iter().find(|(key, _)| !keys.contains(&key.text.as_str())) {

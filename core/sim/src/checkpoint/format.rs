@@ -1,13 +1,13 @@
 //! What a checkpoint holds, and its bytes.
 //!
-//! A file is `MAGIC`, the version as a little-endian `u32`, a [`Checkpoint`] in the postcard format, and the CRC-32 of
-//! all that. postcard writes no names, so **any change to these types needs a new version**, with a migration from
-//! this one and a sample in `tests/checkpoints/`.
+//! A file is `MAGIC`, the version as a little-endian `u32`, a [`Checkpoint`] and an [`Appendix`] in the postcard format,
+//! and the CRC-32 of all that. Version 1 has no appendix. postcard writes no names, so **any change to these types
+//! needs a new version**, with a migration from this one and a sample in `tests/checkpoints/`.
 
 use serde::{Deserialize, Serialize};
 
 const MAGIC: &[u8; 8] = b"cutform\0";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 
 #[derive(Debug, Deserialize, Serialize)]
 pub(crate) struct Checkpoint {
@@ -21,11 +21,18 @@ pub(crate) struct Checkpoint {
     pub files: Vec<(String, Option<Vec<u8>>)>,
 }
 
-/// The resolved case, and the name and text of each of its forms.
+/// The fields that [`Checkpoint`] skips. Its default is what version 1 means: even cells, cut by the octree.
+#[derive(Default, Deserialize, Serialize)]
+struct Appendix {
+    grading: Option<Grading>,
+    is_curved: bool,
+}
+
+/// The resolved case, and the name and text of each of its forms and tables.
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
 pub(crate) struct Input {
     pub case: String,
-    pub forms: Vec<(String, String)>,
+    pub files: Vec<(String, String)>,
 }
 
 /// All that gives the unknowns their meaning, without the forms or the geometry's plugin.
@@ -41,6 +48,9 @@ pub(crate) struct Spaces {
     pub cells: Vec<([usize; 3], f64)>,
     /// The declared fields. The multipliers of gauges follow their unknowns.
     pub fields: Vec<FieldSpace>,
+    /// Whether cells are cut along curves, or else by the octree.
+    #[serde(skip)]
+    pub is_curved: bool,
 }
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
@@ -50,6 +60,16 @@ pub(crate) struct GridBox {
     pub cells: Vec<usize>,
     pub periodic: [bool; 3],
     pub angle: f64,
+    #[serde(skip)]
+    pub grading: Option<Grading>,
+}
+
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct Grading {
+    /// What `h` is outside integrals.
+    pub nominal: f64,
+    /// Of each cell, along each axis.
+    pub widths: Vec<Vec<f64>>,
 }
 
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
@@ -144,7 +164,8 @@ pub(crate) enum Unreadable {
 impl Checkpoint {
     pub fn encode(&self) -> Vec<u8> {
         let head = [&MAGIC[..], &VERSION.to_le_bytes()].concat();
-        let mut bytes = postcard::to_extend(self, head).expect("every sequence has a known length");
+        let appendix = Appendix { grading: self.spaces.grid.grading.clone(), is_curved: self.spaces.is_curved };
+        let mut bytes = postcard::to_extend(&(self, appendix), head).expect("every sequence has a known length");
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
         bytes
     }
@@ -159,12 +180,18 @@ impl Checkpoint {
             _ if crc32fast::hash(checked) != u32::from_le_bytes(*sum) => {
                 Err(Unreadable::Damaged("its checksum is wrong"))
             }
-            VERSION => postcard::from_bytes(body)
-                .ok()
-                .filter(Self::is_sound)
-                .ok_or(Unreadable::Damaged("its parts do not fit")),
+            version @ 1..=VERSION => {
+                Self::of_body(body, version).filter(Self::is_sound).ok_or(Unreadable::Damaged("its parts do not fit"))
+            }
             other => Err(Unreadable::Newer(other)),
         }
+    }
+
+    fn of_body(body: &[u8], version: u32) -> Option<Self> {
+        let (mut checkpoint, rest) = postcard::take_from_bytes::<Self>(body).ok()?;
+        let appendix = if version == 1 { Appendix::default() } else { postcard::from_bytes(rest).ok()? };
+        (checkpoint.spaces.grid.grading, checkpoint.spaces.is_curved) = (appendix.grading, appendix.is_curved);
+        Some(checkpoint)
     }
 
     /// Whether everything that is indexed by something else is long enough for it.
@@ -181,6 +208,10 @@ impl Checkpoint {
             && (1..=3).contains(&dim)
             && [grid.from.len(), grid.to.len()] == [dim; 2]
             && grid.cells.iter().map(|&count| count as f64).product::<f64>() <= 1e9
+            && grid.grading.as_ref().is_none_or(|grading| {
+                grading.widths.iter().map(Vec::len).eq(grid.cells.iter().copied())
+                    && grading.widths.iter().flatten().all(|&width| width > 0.0)
+            })
             && !cells.is_empty()
             && cells.iter().all(|cell| is_in_box(&cell.0))
             && fields

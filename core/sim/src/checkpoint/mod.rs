@@ -5,6 +5,6 @@ mod resume;
 mod store;
 
 pub(crate) use self::format::{
-    Checkpoint, Factors, FieldSpace, GridBox, Input, Linearisation, Pace, PastState, Record, Snapshot, Spaces,
+    Checkpoint, Factors, FieldSpace, Grading, GridBox, Input, Linearisation, Pace, PastState, Record, Snapshot, Spaces,
 };
 pub(crate) use self::store::{FILES, Found, find, read, write};

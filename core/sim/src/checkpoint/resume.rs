@@ -12,6 +12,15 @@ use crate::problem::Statement;
 use crate::{Case, Problem, short};
 
 impl Checkpoint {
+    /// The case with the octree's cut, if the run had that and the case names none.
+    pub fn keeping_cut(&self, case: &Case) -> Result<Option<Case>> {
+        let root = case.root()?;
+        if self.spaces.is_curved || root.get("geometry").is_none() || root.section("grid")?.get("cut").is_some() {
+            return Ok(None);
+        }
+        case.with(&["grid.cut=octree"]).map(Some)
+    }
+
     /// Refuses a problem that is not the one recorded. Gives a warning for each change of the steps or the solver.
     pub fn admit(&self, case: &Case, problem: &Problem, out: &Path) -> Result<Vec<Diagnostic>> {
         let (recorded, time) = (case.recorded(&self.input)?, self.solve.states[0].time);
@@ -31,6 +40,7 @@ impl Checkpoint {
                 "only one of the two runs is steady"
             }
             _ if !self.spaces.match_grid(&problem.spaces) => "the grid has changed",
+            _ if shape.is_some() && self.spaces.is_curved != problem.spaces.is_curved => "the cut has changed",
             _ if !self.spaces.match_shape(&problem.spaces) => "the geometry has changed",
             _ if !has_same_parts() => "the parts of the wall have changed",
             _ if !model.solves_the_same_as(&problem.discretisation.model) => "the form or its values have changed",
@@ -59,7 +69,9 @@ fn are_near(a: &[f64], b: &[f64], scale: f64) -> bool {
 impl GridBox {
     pub fn matches(&self, other: &Self) -> bool {
         let size = self.from.iter().zip(&self.to).map(|(from, to)| to - from).fold(0.0, f64::max);
+        let widths = |grid: &Self| grid.grading.as_ref().map_or(Vec::new(), |grading| grading.widths.concat());
         (&self.cells, self.periodic) == (&other.cells, other.periodic)
+            && are_near(&widths(self), &widths(other), size)
             && are_near(&self.from, &other.from, size)
             && are_near(&self.to, &other.to, size)
             && are_near(&[self.angle], &[other.angle], 1.0)

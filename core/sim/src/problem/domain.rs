@@ -31,8 +31,9 @@ pub(super) fn cut(
     let level_set = |points: &[Point], levels: &mut [f64]| geometry.level(points, levels);
     let corners = |near, reach| geometry.corners(near, reach);
     let failure = |cause: &str| Diagnostic::new(cause).at(span).help("check its options");
+    let trim = if settings.is_curved { Mesh::trim_curved } else { Mesh::trim };
     let Trimming { mut mesh, unresolved, mismatched } =
-        Mesh::trim(settings.grid.clone(), (&level_set, &corners), settings.depth, claimed).map_err(|error| {
+        trim(settings.grid.clone(), (&level_set, &corners), settings.depth, claimed).map_err(|error| {
             let (cause, remedy) = match &error {
                 TrimError::NotANumber(point) => (
                     format!(

@@ -4,13 +4,14 @@ use cutform_form::{Compiler, Diagnostic, Dimension, FieldKind, Result, Smoothnes
 use cutform_plugin::Bounds;
 use cutform_space::Grid;
 
+use super::grading;
 use super::reader::Reader;
 use crate::case::{Table, choose};
-use crate::checkpoint::GridBox;
+use crate::checkpoint::{Grading, GridBox};
 use crate::short;
 
-pub(super) const KEYS: [&str; 9] =
-    ["from", "to", "h", "degree", "continuity", "angle", "periodic", "depth", "quadrature"];
+pub(super) const KEYS: [&str; 11] =
+    ["from", "to", "h", "grading", "degree", "continuity", "angle", "periodic", "cut", "depth", "quadrature"];
 
 const DEGREES: std::ops::RangeInclusive<usize> = 1..=5;
 
@@ -20,11 +21,14 @@ pub(crate) struct GridSettings {
     pub numbers: GridBox,
     /// The space of each declared field; `None` for a global number.
     pub spaces: Vec<Option<Smoothness>>,
+    /// Whether cells are cut along curves, or else by the octree.
+    pub is_curved: bool,
     pub depth: u32,
     /// Gauss points along each axis.
     pub points: usize,
-    /// Where `h` is written.
+    /// Where `h` is written, and the one or more sizes that it gives.
     pub h: Span,
+    pub sizes: Vec<f64>,
 }
 
 impl GridSettings {
@@ -40,7 +44,9 @@ impl GridSettings {
 
 impl GridBox {
     pub fn grid(&self) -> Grid {
-        Grid::new(&self.from, &self.to, &self.cells).with_periodic(self.periodic).turned(self.angle)
+        let grid = Grid::new(&self.from, &self.to, &self.cells).with_periodic(self.periodic).turned(self.angle);
+        let Some(Grading { nominal, widths }) = &self.grading else { return grid };
+        widths.iter().enumerate().fold(grid, |grid, (axis, widths)| grid.graded(axis, widths, *nominal))
     }
 }
 
@@ -105,7 +111,10 @@ pub(super) fn read(table: &Table, fields: &Table, compiler: &mut Compiler) -> Re
         Some(node) => compiler.number(node, Dimension::NONE, "grid.angle")?,
         None => 0.0,
     };
-    let numbers = GridBox { from, to, cells, periodic, angle };
+    let mut numbers = GridBox { from, to, cells, periodic, angle, grading: None };
+    if let Some(node) = table.get("grading") {
+        grading::apply(node, &sizes, &mut numbers, compiler)?;
+    }
     let grid = numbers.grid();
     compiler.set_cell_size(grid.cell_size());
     compiler.set_axes(&grid.axes());
@@ -116,9 +125,13 @@ pub(super) fn read(table: &Table, fields: &Table, compiler: &mut Compiler) -> Re
         grid,
         numbers,
         spaces,
+        is_curved: table
+            .get("cut")
+            .map_or(Ok(true), |node| node.choice("cut", &[("curved", true), ("octree", false)]))?,
         depth: compiler.count(table.get("depth"), 3, 0..=8, "grid.depth")? as u32,
         points: compiler.count(table.get("quadrature"), 2 * highest + 1, 1..=40, "grid.quadrature")? / 2 + 1,
         h: h.span().clone(),
+        sizes,
     })
 }
 

@@ -3,6 +3,7 @@
 mod boundaries;
 mod discretisation;
 mod domain;
+mod grading;
 mod grid;
 mod memory;
 mod plugins;
@@ -11,6 +12,7 @@ mod settings;
 mod shape;
 mod start;
 mod statement;
+mod tables;
 
 use std::sync::Arc;
 
@@ -28,7 +30,7 @@ pub(crate) use self::start::Start;
 pub(crate) use self::statement::Statement;
 use crate::checkpoint::{FieldSpace, Input, Spaces};
 use crate::record::{Reports, standing_warnings};
-use crate::solve::StrongConditions;
+use crate::solve::{Continuation, StrongConditions};
 use crate::stopwatch::Stopwatch;
 use crate::{Case, Catalogue};
 
@@ -44,6 +46,7 @@ pub struct Problem {
     pub(crate) reports: Reports,
     pub(crate) settings: Settings,
     pub(crate) start: Option<Start>,
+    pub(crate) continuation: Option<Continuation>,
     pub(crate) warnings: Vec<Diagnostic>,
     pub(crate) stopwatch: Stopwatch,
 }
@@ -65,9 +68,10 @@ impl Problem {
 
     pub(crate) fn without_start(case: &Case, set: InstructionSet) -> Result<Self> {
         let mut stopwatch = Stopwatch::default();
-        let Statement { mut model, input, grid, shape, boundaries, settings, unused } =
+        let Statement { mut model, input, grid, shape, boundaries, settings, findings } =
             stopwatch.time("compile", || Statement::new(case))?;
-        let mut warnings = unused.into_iter().collect::<Result<Vec<_>>>()?;
+        let continuation = Continuation::read(case, &model)?;
+        let mut warnings = findings.into_iter().collect::<Result<Vec<_>>>()?;
         warnings.extend(standing_warnings(&mut model, grid.grid.cell_size()));
 
         let mut discretisation = stopwatch.time("grid", || {
@@ -115,7 +119,13 @@ impl Problem {
             splines: space.map(|space| [space.degree, space.continuity]),
         });
         let cells = (0..mesh.cell_count()).map(|cell| (mesh.index(cell), mesh.fill(cell))).collect();
-        let spaces = Spaces { grid: grid.numbers, points: grid.points, cells, fields: fields.collect() };
+        let spaces = Spaces {
+            grid: grid.numbers,
+            points: grid.points,
+            cells,
+            fields: fields.collect(),
+            is_curved: grid.is_curved,
+        };
         let (name, start) = (case.name().to_owned(), None);
         Ok(Self {
             name,
@@ -128,6 +138,7 @@ impl Problem {
             reports,
             settings,
             start,
+            continuation,
             warnings,
             stopwatch,
         })
@@ -145,7 +156,8 @@ impl Problem {
         let mesh = self.discretisation.layout.mesh();
         let cut = (0..mesh.cell_count()).filter(|&cell| mesh.is_cut(cell)).count();
         let (cells, h) = (mesh.cell_count(), crate::short(mesh.grid().cell_size()));
-        format!("{}: {} unknowns on {cells} cells ({cut} cut) with h = {h}", self.name, self.unknowns())
+        let graded = if mesh.grid().is_graded() { ", graded" } else { "" };
+        format!("{}: {} unknowns on {cells} cells ({cut} cut) with h = {h}{graded}", self.name, self.unknowns())
     }
 
     /// What may not be as the user meant it.

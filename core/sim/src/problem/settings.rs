@@ -118,7 +118,7 @@ fn time(root: &Table, compiler: &mut Compiler) -> Result<TimeSettings> {
 }
 
 fn solver(root: &Table, compiler: &mut Compiler) -> Result<NewtonSettings> {
-    let table = root.section("solver")?.with_keys(&["tolerance", "iterations", "linear"])?;
+    let table = root.section("solver")?.with_keys(&["tolerance", "iterations", "linear", "continuation"])?;
     let (tolerance, iterations) = if root.get("time").is_none() { (1e-10, 50) } else { (1e-7, 25) };
     Ok(NewtonSettings {
         tolerance: table

@@ -6,7 +6,7 @@ use super::boundaries::Boundaries;
 use super::grid::{self, GridSettings};
 use super::plugins::{Maker, declare_functions};
 use super::settings::{self, Settings};
-use super::{Shape, domain};
+use super::{Shape, domain, tables};
 use crate::Case;
 use crate::case::SETTING;
 use crate::checkpoint::Input;
@@ -18,8 +18,8 @@ pub(crate) struct Statement {
     pub shape: Option<Shape>,
     pub boundaries: Boundaries,
     pub settings: Settings,
-    /// For each parameter that nothing uses, a warning or an error.
-    pub unused: Vec<Result<Diagnostic>>,
+    /// Warnings, and an error for each parameter that nothing uses and that is likely a mistake.
+    pub findings: Vec<Result<Diagnostic>>,
 }
 
 impl Statement {
@@ -48,6 +48,8 @@ impl Statement {
             compiler.report(name, node.expression("a report")?)?;
         }
         declare_functions(root.section("functions")?.entries(), dim, &mut compiler)?;
+        let mut warnings = Vec::new();
+        let tables = tables::declare(case, &root, &mut compiler, &mut warnings)?;
         let grid = grid::read(&grid, &root.section("fields")?, &mut compiler)?;
         let maker = &mut Maker::new(&mut compiler, grid.bounds());
         let shape = Shape::read(&root, maker)?;
@@ -55,11 +57,16 @@ impl Statement {
         for (name, node) in root.section("initial")?.entries() {
             maker.compiler.initial(name, &node.expression("an initial value")?)?;
         }
+        for (name, node) in root.section("exact")?.entries() {
+            maker.compiler.exact(name, &node.expression("an exact solution")?)?;
+        }
         let settings = Settings::read(&root, maker)?;
-        let (model, unused) = compiler.finish()?;
+        let (mut model, unused) = compiler.finish()?;
+        model.is_graded = grid.grid.is_graded();
         let unset = of_forms.iter().map(String::as_str).filter(|name| given.get(name).is_none());
-        let unused = unused.iter().map(|name| unused_parameter(name, unset.clone(), &parameters)).collect();
-        Ok(Self { model, input: case.input(&library, &listed)?, grid, shape, boundaries, settings, unused })
+        let unused = unused.iter().map(|name| unused_parameter(name, unset.clone(), &parameters));
+        let findings = warnings.into_iter().map(Ok).chain(unused).collect();
+        Ok(Self { model, input: case.input(&library, &listed, &tables)?, grid, shape, boundaries, settings, findings })
     }
 }
 

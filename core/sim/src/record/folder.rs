@@ -9,7 +9,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use cutform_form::Diagnostic;
 use cutform_plugin::Folder;
 
-use crate::case::{CASE_FILE, FORM_ENDING, START_FILE};
+use crate::case::{CASE_FILE, FORM_ENDING, START_FILE, TABLE_ENDING};
 use crate::checkpoint;
 
 /// The remedy for a file that cannot be written.
@@ -227,7 +227,8 @@ impl Lent<'_> {
     fn folder_for(&self, name: &str) -> cutform_plugin::Result<&OutputFolder> {
         let lower = name.to_lowercase();
         let is_ours = checkpoint::FILES.iter().chain(&[CASE_FILE, START_FILE]).any(|&own| own == lower)
-            || lower.ends_with(FORM_ENDING);
+            || lower.ends_with(FORM_ENDING)
+            || lower.ends_with(TABLE_ENDING);
         if is_ours { Err(format!("`{name}` is the name of one of cutform's own files")) } else { Ok(self.0) }
     }
 }

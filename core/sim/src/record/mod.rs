@@ -2,6 +2,7 @@
 
 mod folder;
 mod frames;
+mod line;
 mod recorder;
 mod reports;
 mod warnings;

@@ -7,15 +7,11 @@ use cutform_form::{Binary, Diagnostic, Dimension, Model, Program, Quantity, Redu
 use cutform_plugin::Column;
 use cutform_space::{Point, Scheme};
 
+use super::line::Line;
 use super::warnings::raise;
 use crate::place;
 use crate::problem::Discretisation;
 use crate::solve::{Moment, describe_fault};
-
-/// A crossing is sought at so many points in each cell, then narrowed down by [`ROUNDS`] of [`PARTS`].
-const PER_CELL: f64 = 8.0;
-const PARTS: usize = 32;
-const ROUNDS: usize = 5;
 
 /// One pass over a region or a few points, which gives one or more reductions.
 #[derive(Debug)]
@@ -47,7 +43,7 @@ pub(super) fn column(quantity: &Quantity) -> Column {
 fn points_of(kind: &ReductionKind) -> Vec<Scalar> {
     match kind {
         ReductionKind::At(point) => point.clone(),
-        ReductionKind::Crossing(from, to) => [&from[..], to].concat(),
+        ReductionKind::Crossing(from, to) | ReductionKind::Peak(from, to) => [&from[..], to].concat(),
         _ => Vec::new(),
     }
 }
@@ -92,7 +88,7 @@ impl Reports {
         let (mut depths, mut groups) = (Vec::<usize>::new(), Vec::<(usize, &Reduction, Vec<usize>)>::new());
         for (index, reduction) in reductions.iter().enumerate() {
             let depth = inner_of(model, index).into_iter().map(|inner| depths[inner] + 1).max().unwrap_or(0);
-            let can_share = !matches!(reduction.kind, ReductionKind::Crossing(..));
+            let can_share = !matches!(reduction.kind, ReductionKind::Crossing(..) | ReductionKind::Peak(..));
             match groups.iter_mut().find(|group| can_share && (group.0, &group.1.kind) == (depth, &reduction.kind)) {
                 _ if !needed[index] => {}
                 Some(group) => group.2.push(index),
@@ -188,7 +184,7 @@ impl Reports {
                     Some(fault) => describe_fault(Diagnostic::warning, &what, &fault, discretisation.dim()),
                     None => Diagnostic::warning(format!("{what} has no finite value"))
                         .at(span)
-                        .help("look for a division by zero, an empty boundary, a point outside the domain or a `crossing` that finds no zero"),
+                        .help("look for a division by zero, an empty boundary, a point or line outside the domain or a `crossing` that finds no zero"),
                 });
             }
         }
@@ -255,12 +251,14 @@ impl Task {
                     |output: usize| parts.iter().flat_map(|part| &part[output]).copied().reduce(|a, b| op.apply(a, b));
                 (0..self.reductions.len()).map(|output| extreme(output).unwrap_or(f64::NAN)).collect()
             }
-            (Work::AtPoints(program), _) => {
+            (Work::AtPoints(program), kind) => {
                 let points = self.points(discretisation, state);
                 let probe = |points: &[Point]| probe(&discretisation.layout, program, points, state);
                 match points[..] {
                     [from, to] => {
-                        vec![crossing(&discretisation.layout, from, to, |points| probe(points).swap_remove(0))]
+                        let (mesh, values) = (discretisation.layout.mesh(), |at: &[Point]| probe(at).swap_remove(0));
+                        let line = Line { mesh, from, to, values: &values };
+                        vec![if matches!(kind, ReductionKind::Peak(..)) { line.peak() } else { line.crossing() }]
                     }
                     _ => probe(&points).concat(),
                 }
@@ -278,24 +276,4 @@ pub(super) fn probe(layout: &Arc<Layout>, program: &Arc<Program>, points: &[Poin
         all
     };
     Sampler::new(layout, program.clone(), &Arc::new(measure)).values(state).into_iter().map(spread).collect()
-}
-
-/// The fraction of the way at which `values` first changes sign, or NaN.
-fn crossing(layout: &Layout, from: Point, to: Point, values: impl Fn(&[Point]) -> Vec<f64>) -> f64 {
-    let [start, end] = [from, to].map(|point| layout.mesh().grid().coordinates(point));
-    let cells: f64 = start.iter().zip(end).map(|(a, b)| (a - b).abs()).sum();
-    let (mut parts, mut low, mut width, mut estimate) =
-        (((PER_CELL * cells) as usize).clamp(PARTS, 1 << 20), 0.0, 1.0, f64::NAN);
-    for _ in 0..=ROUNDS {
-        width /= parts as f64;
-        let point =
-            |i: usize| std::array::from_fn(|axis| from[axis] + (low + i as f64 * width) * (to[axis] - from[axis]));
-        let values = values(&(0..=parts).map(point).collect::<Vec<_>>());
-        let Some(at) = values.windows(2).position(|pair| pair[0] == 0.0 || pair[0].signum() * pair[1] <= 0.0) else {
-            break;
-        };
-        (low, parts) = (low + at as f64 * width, PARTS);
-        estimate = if values[at] == 0.0 { low } else { low + width * values[at] / (values[at] - values[at + 1]) };
-    }
-    estimate
 }

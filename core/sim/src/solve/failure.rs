@@ -101,6 +101,7 @@ impl Failure {
             ],
             (_, true) => &[
                 "the start may be too far off: give better values under `initial`, or add `time` and march to the steady state",
+                "with `solver.continuation`, a load or a coefficient is walked to its value from an easier one",
                 "the problem may have no solution: check signs and boundary conditions, and try a weaker load",
             ],
             (_, false) => &[

@@ -2,6 +2,7 @@
 //! zero, and `simulation` steps through time as `control` directs.
 
 mod constraints;
+mod continuation;
 mod control;
 mod failure;
 mod history;
@@ -12,6 +13,7 @@ mod simulation;
 mod system;
 
 pub(crate) use self::constraints::StrongConditions;
+pub(crate) use self::continuation::Continuation;
 pub(crate) use self::control::{Control, STEP_LIMIT, TimeSettings};
 pub(crate) use self::failure::describe_fault;
 pub(crate) use self::history::Moment;

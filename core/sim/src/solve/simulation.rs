@@ -12,7 +12,7 @@ use super::history::History;
 use super::newton::Newton;
 use super::projection::initial_values;
 use super::system::too_large;
-use super::{Moment, System, TimeSettings};
+use super::{Continuation, Moment, System, TimeSettings};
 use crate::checkpoint::Snapshot;
 use crate::stopwatch::Stopwatch;
 use crate::{Error, Problem, short};
@@ -51,6 +51,9 @@ pub struct Simulation {
     newton: Newton,
     history: History,
     controller: Option<Controller>,
+    /// What a steady solve falls back on, and the way that this took.
+    continuation: Option<Continuation>,
+    detour: Option<String>,
     /// Whether each field is under `dt`, and the largest that it has been.
     evolving: Vec<bool>,
     records: Vec<f64>,
@@ -103,6 +106,8 @@ impl Simulation {
             newton,
             history,
             controller: time.map(Controller::new),
+            continuation: problem.continuation.take(),
+            detour: None,
             predictor: 0,
             steps: 0,
             rejected: 0,
@@ -201,21 +206,7 @@ impl Simulation {
                 self.controller = Some(controller);
                 step?
             }
-            None => {
-                let solved = solve(
-                    &mut self.system,
-                    &mut self.newton,
-                    &self.history.now(),
-                    self.history.values().to_vec(),
-                    PERSISTENT,
-                )?;
-                self.history.replace(
-                    solved
-                        .map_err(|failure| Error::Failure(failure.describe(&self.system, "the steady solve", true)))?,
-                );
-                self.is_finished = true;
-                0.0
-            }
+            None => self.solve_steady().map(|()| 0.0)?,
         };
         Ok(Progress {
             steps: self.steps,
@@ -224,6 +215,32 @@ impl Simulation {
             iterations: self.newton.iterations - iterations,
             rejected: self.rejected - rejected,
         })
+    }
+
+    fn solve_steady(&mut self) -> Result<(), Error> {
+        let start = self.history.values().to_vec();
+        let solved = solve(&mut self.system, &mut self.newton, &self.history.now(), start, PERSISTENT)?;
+        let values = match (solved, &self.continuation) {
+            (Ok(values), _) => values,
+            (Err(failure), Some(continuation)) if !failure.is_immediate() => {
+                let walk = continuation.walk(self.values().len(), &self.newton.stop)?;
+                (self.newton.iterations, self.detour) = (self.newton.iterations + walk.iterations, Some(walk.note));
+                walk.values
+            }
+            (Err(failure), _) => return Err(Error::Failure(failure.describe(&self.system, "the steady solve", true))),
+        };
+        self.history.replace(values);
+        self.is_finished = true;
+        Ok(())
+    }
+
+    pub(super) fn start_from(&mut self, values: &[f64]) {
+        self.history.replace(values.to_vec());
+    }
+
+    /// How the steady solve went, if it needed continuation.
+    pub(crate) fn detour(&self) -> Option<&str> {
+        self.detour.as_deref()
     }
 
     fn step(&mut self, controller: &mut Controller) -> Result<f64, Error> {

@@ -40,8 +40,9 @@ pub(super) fn creases(grid: &Grid, level_set: LevelSet, corners: Corners, leaf: 
     let [columns, rows, _] = grid.cells();
     let in_row = |row: usize| {
         let mut found = Vec::new();
-        for centre in (0..columns).map(|column| [column as f64 + 0.5, row as f64 + 0.5, 0.0]) {
-            let near = corners(grid.point(centre), grid.cell_size()).map_err(TrimError::LevelSet)?;
+        for column in 0..columns {
+            let (centre, [dx, dy, _]) = ([column as f64 + 0.5, row as f64 + 0.5, 0.0], grid.sizes([column, row, 0]));
+            let near = corners(grid.point(centre), dx.max(dy)).map_err(TrimError::LevelSet)?;
             let places = near.into_iter().map(|point| grid.coordinates(point)).map(|[x, y, _]| [x, y]);
             found.extend(places.filter(|[x, y]| (x - centre[0]).hypot(y - centre[1]) < 2.0));
         }

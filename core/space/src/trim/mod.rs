@@ -3,8 +3,12 @@
 //! As in the paper, each cell is bisected `depth` times and the wall is a straight line across each leaf of that
 //! octree. `sample` finds the sign of the level set at the leaves' vertices, `pieces` splits the leaves at the shape's
 //! `corners`, `tessellate` draws the wall, and `strips` joins what lies inside into a few trapezoids, which need far
-//! fewer points than the leaves would.
+//! fewer points than the leaves would. For high order, `bend` then fits an `arc` to each smooth run of the wall, and
+//! `bands` divides what those enclose.
 
+mod arc;
+mod bands;
+mod bend;
 mod corners;
 mod pieces;
 mod sample;
@@ -13,6 +17,8 @@ mod tessellate;
 
 use rayon::prelude::*;
 
+pub(crate) use self::arc::Arc;
+use self::bands::Band;
 use self::pieces::Pieces;
 use self::sample::{Sampled, Sampler};
 pub(crate) use self::strips::{Trapezoid, overlap};
@@ -65,9 +71,11 @@ pub(crate) const ROUNDING: f64 = 1e-12;
 /// What the shape leaves of a cell that the wall crosses or touches.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Cut {
-    /// The inside; empty if the cell is whole.
+    /// The inside of the straight pieces; empty if the cell is whole.
     pub trapezoids: Vec<Trapezoid>,
-    pub wall: Vec<Segment>,
+    /// If the wall is curved, what is integrated over in their place.
+    pub bands: Vec<Band>,
+    pub wall: Vec<Arc>,
     /// Of each piece of the wall, once it has been labelled.
     pub labels: Vec<u32>,
     /// The stretches of the sides of the box that count as wall.
@@ -76,19 +84,34 @@ pub(crate) struct Cut {
 
 impl Cut {
     /// Each piece of the wall, with its label.
-    pub fn pieces(&self) -> impl Iterator<Item = (Segment, u32)> {
+    pub fn pieces(&self) -> impl Iterator<Item = (Arc, u32)> {
         self.wall.iter().copied().zip(self.labels.iter().copied().chain(std::iter::repeat(0)))
     }
 }
 
 impl Mesh {
-    /// Cuts the shape out of `grid`. Where the wall lies on a side of the box, that stretch belongs to the wall,
-    /// unless the side is among `claimed`.
-    pub fn trim(
+    /// Cuts the shape out of `grid`, with a wall of straight pieces. Where the wall lies on a side of the box, that
+    /// stretch belongs to the wall, unless the side is among `claimed`.
+    pub fn trim(grid: Grid, shape: (LevelSet, Corners), depth: u32, claimed: &[Side]) -> Result<Trimming, TrimError> {
+        Self::trim_with(grid, shape, depth, claimed, false)
+    }
+
+    /// The same, with arcs of high order wherever the wall is smooth.
+    pub fn trim_curved(
+        grid: Grid,
+        shape: (LevelSet, Corners),
+        depth: u32,
+        claimed: &[Side],
+    ) -> Result<Trimming, TrimError> {
+        Self::trim_with(grid, shape, depth, claimed, true)
+    }
+
+    fn trim_with(
         grid: Grid,
         (level_set, corners): (LevelSet, Corners),
         depth: u32,
         claimed: &[Side],
+        is_curved: bool,
     ) -> Result<Trimming, TrimError> {
         if grid.dim() != 2 {
             return Err(TrimError::Dimension);
@@ -108,7 +131,8 @@ impl Mesh {
                     Sampled::Inside => cells.push((index, None)),
                     Sampled::Mixed(signs) => {
                         let pieces = Pieces::new(&mut sampler, &signs, &here)?;
-                        cells.extend(tessellate::cut(&mut sampler, &pieces)?.map(|cut| (index, Some(cut))))
+                        let bend = is_curved.then_some((&here[..], leaf));
+                        cells.extend(tessellate::cut(&mut sampler, &pieces, bend)?.map(|cut| (index, Some(cut))))
                     }
                 }
             }
@@ -155,7 +179,7 @@ impl Mesh {
             }
             for stretch in stretches {
                 let cut = self.cut_mut(cell);
-                cut.wall.push(along(side, stretch));
+                cut.wall.push(along(side, stretch).into());
                 cut.walled.extend(is_open.then_some((side, stretch)));
             }
         }

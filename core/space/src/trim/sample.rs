@@ -6,7 +6,7 @@ use super::{Interval, LevelSet, TrimError, join, on_side};
 use crate::{Grid, Point, Side};
 
 /// A corner within this many cells of the wall is taken to lie on it, so that rounding leaves no slivers.
-const SNAP: f64 = 1e-6;
+pub(super) const SNAP: f64 = 1e-6;
 
 /// Cells that the wall does not approach are sampled to this depth only.
 const SURVEY_DEPTH: u32 = 3;
@@ -79,7 +79,7 @@ impl<'a> Sampler<'a> {
     }
 
     /// The level set at the nearest places in the box, where it must be a number.
-    fn values(&mut self, places: impl Iterator<Item = [f64; 2]>) -> Result<Vec<f64>, TrimError> {
+    pub fn values(&mut self, places: impl Iterator<Item = [f64; 2]>) -> Result<Vec<f64>, TrimError> {
         let cells = self.grid.cells();
         let values = self.probe(places.map(|place| [0, 1].map(|axis| place[axis].clamp(0.0, cells[axis] as f64))))?;
         match values.iter().position(|value| value.is_nan()) {

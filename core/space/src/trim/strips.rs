@@ -65,39 +65,45 @@ pub(crate) fn overlap(a: Interval, b: Interval) -> bool {
 
 /// The trapezoids that fill the closed, non-crossing loops of `edges`.
 pub(super) fn decompose(edges: &[Segment]) -> Vec<Trapezoid> {
-    let mut heights: Vec<f64> = edges.iter().map(|edge| edge[0][1]).collect();
-    heights.sort_by(f64::total_cmp);
-    heights.dedup();
     let position = |edge: usize, y: f64| match edges[edge] {
         [[x, height], _] | [_, [x, height]] if height == y => x,
         [[x0, y0], [x1, y1]] => x0 + (y - y0) / (y1 - y0) * (x1 - x0),
     };
+    let trapezoid = |(pair, heights): ([usize; 2], Interval)| {
+        let [left, right] = pair.map(|edge| heights.map(|y| position(edge, y)));
+        Trapezoid { heights, left, right }
+    };
+    spans(edges, position).into_iter().map(trapezoid).filter(|trapezoid| trapezoid.area() > 0.0).collect()
+}
 
-    // Each strip between two heights holds pairs of edges. A pair that the strip below has too extends its trapezoid.
-    let mut trapezoids: Vec<Trapezoid> = Vec::new();
-    let mut below: Vec<([usize; 2], usize)> = Vec::new();
+/// Each left and right edge that have the inside between them, with the heights over which they do.
+///
+/// `ends` are those of edges that only rise or fall, and `position` says where one is at a height.
+pub(super) fn spans(ends: &[Segment], position: impl Fn(usize, f64) -> f64) -> Vec<([usize; 2], Interval)> {
+    let mut heights: Vec<f64> = ends.iter().map(|edge| edge[0][1]).collect();
+    heights.sort_by(f64::total_cmp);
+    heights.dedup();
+
+    // Each strip between two heights holds pairs of edges. A pair that the strip below has too extends its span.
+    let (mut spans, mut below) = (Vec::<([usize; 2], Interval)>::new(), Vec::<usize>::new());
     for strip in heights.windows(2).filter(|strip| strip[1] - strip[0] > ROUNDING / 100.0) {
         let (bottom, top) = (strip[0], strip[1]);
-        let spans = |&edge: &usize| {
-            let [[_, a], [_, b]] = edges[edge];
+        let crosses = |&edge: &usize| {
+            let [[_, a], [_, b]] = ends[edge];
             a.min(b) <= bottom && top <= a.max(b)
         };
-        let middle = |edge: usize| position(edge, bottom) + position(edge, top);
-        let mut crossing: Vec<usize> = (0..edges.len()).filter(spans).collect();
-        crossing.sort_by(|&a, &b| middle(a).total_cmp(&middle(b)));
-        let place = |&pair: &[usize; 2]| {
-            let at = below.iter().find(|known| known.0 == pair).map_or(trapezoids.len(), |known| known.1);
-            if at == trapezoids.len() {
-                let [left, right] = pair.map(|edge| [position(edge, bottom); 2]);
-                trapezoids.push(Trapezoid { heights: [bottom; 2], left, right });
+        let middle = |edge: usize| (position(edge, (bottom + top) / 2.0), edge);
+        let mut crossing: Vec<_> = (0..ends.len()).filter(crosses).map(middle).collect();
+        crossing.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let place = |&[(_, left), (_, right)]: &[(f64, usize); 2]| {
+            let at = below.iter().copied().find(|&at| spans[at].0 == [left, right]).unwrap_or(spans.len());
+            if at == spans.len() {
+                spans.push(([left, right], [bottom; 2]));
             }
-            let trapezoid = &mut trapezoids[at];
-            [trapezoid.heights[1], trapezoid.left[1], trapezoid.right[1]] =
-                [top, position(pair[0], top), position(pair[1], top)];
-            (pair, at)
+            spans[at].1[1] = top;
+            at
         };
         below = crossing.as_chunks().0.iter().map(place).collect();
     }
-    trapezoids.retain(|trapezoid| trapezoid.area() > 0.0);
-    trapezoids
+    spans
 }

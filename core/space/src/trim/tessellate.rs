@@ -2,12 +2,19 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::arc::Arc;
+use super::bend::Bender;
+use super::corners::Crease;
 use super::pieces::{Pieces, around};
 use super::sample::Sampler;
-use super::{Cut, Segment, TrimError, strips};
+use super::{Cut, Segment, TrimError, bands, strips};
 
-/// What the shape leaves of a cell, or `None` if nothing.
-pub(super) fn cut(sampler: &mut Sampler, pieces: &Pieces) -> Result<Option<Cut>, TrimError> {
+/// What the shape leaves of a cell, or `None` if nothing. To `bend` its wall, give its creases and the size of a leaf.
+pub(super) fn cut(
+    sampler: &mut Sampler,
+    pieces: &Pieces,
+    bend: Option<(&[Crease], f64)>,
+) -> Result<Option<Cut>, TrimError> {
     let (Pieces { vertices, signs, loops, .. }, crossings) = (pieces, crossings(sampler, pieces)?);
     let stretch = |[from, to]: [usize; 2]| match (signs[from], signs[to]) {
         (0.., 0..) => Some([vertices[from], vertices[to]]),
@@ -49,9 +56,16 @@ pub(super) fn cut(sampler: &mut Sampler, pieces: &Pieces) -> Result<Option<Cut>,
             ref gaps => wall.extend(gaps),
         }
     }
-    let wall = straighten(&wall);
-    let trapezoids = strips::decompose(&[&wall[..], &straighten(&border)].concat());
-    Ok(Some(Cut { trapezoids, wall, ..Cut::default() }))
+    let (wall, border) = (straighten(&wall), straighten(&border));
+    let trapezoids = strips::decompose(&[&wall[..], &border].concat());
+    if let Some((creases, leaf)) = bend {
+        let arcs = Bender { sampler, origin: pieces.global([0.0; 2]), creases, leaf }.bend(&wall)?;
+        let edges = Vec::from_iter(arcs.iter().copied().chain(border.into_iter().map(Arc::from)));
+        if let Some(bands) = arcs.iter().any(Arc::is_curved).then(|| bands::decompose(&edges)).flatten() {
+            return Ok(Some(Cut { trapezoids, bands, wall: arcs, ..Cut::default() }));
+        }
+    }
+    Ok(Some(Cut { trapezoids, wall: wall.into_iter().map(Arc::from).collect(), ..Cut::default() }))
 }
 
 /// Whether some segments lie on one line.

@@ -1,0 +1,116 @@
+//! Lowers the single expressions of a case: its settings, regions, initial values and pictures.
+
+use super::scope::{self, Home};
+use super::value::Value;
+use super::{Compiler, Use, not_finite};
+use crate::graph::{Scalar, Symbol, depends};
+use crate::{Diagnostic, Dimension, Expr, Name, Program, Quantity, Result, Span};
+
+impl Compiler<'_> {
+    /// The finite value in SI of an expression of the case that is the same everywhere and always.
+    ///
+    /// It is a list of `length` numbers, or a scalar. `user` names the setting in messages.
+    pub fn constant(
+        &mut self,
+        expr: &Expr,
+        length: Option<usize>,
+        dimension: Dimension,
+        user: &str,
+    ) -> Result<Vec<f64>> {
+        let value = self.lower_in_case(expr, &[], &format!("in {user}"))?;
+        let value = self.expect(value, Some(length.as_slice()), Some(dimension), user)?;
+        self.numbers(&value, user)
+    }
+
+    /// The shape and the entries of such an expression of any shape. A bare zero has no shape.
+    pub fn constants(
+        &mut self,
+        expr: &Expr,
+        dimension: Dimension,
+        user: &str,
+    ) -> Result<(Option<Vec<usize>>, Vec<f64>)> {
+        let value = self.lower_in_case(expr, &[], &format!("in {user}"))?;
+        value.require_number(user)?;
+        let value = self.expect(value, None, Some(dimension), user)?;
+        Ok((value.shape.clone(), self.numbers(&value, user)?))
+    }
+
+    fn numbers(&self, value: &Value, user: &str) -> Result<Vec<f64>> {
+        let (tape, size) = (self.graph.tape(&value.entries), |_| self.cell_size.unwrap_or(f64::NAN));
+        let numbers = tape.evaluate(size);
+        let Some(&number) = numbers.iter().find(|number| !number.is_finite()) else { return Ok(numbers) };
+        let plugin = tape.culprit(size).and_then(|culprit| culprit.plugin);
+        Err(plugin.into_iter().fold(not_finite(user, &value.span, number), Diagnostic::note))
+    }
+
+    /// Compiles a condition on `x` to a function that is positive where it holds and negative where it fails.
+    pub fn region(&mut self, expr: &Expr, user: &str) -> Result<Program> {
+        let condition = self.lower_in_case(expr, &[Use::Position], &format!("in {user}"))?.require_truth(user)?;
+        let margin = self.graph.margin(condition);
+        self.of_position(margin, &expr.span)
+    }
+
+    /// Compiles a condition on `x` and `n` to a function that is 1 where it holds, and 0 elsewhere.
+    pub fn selection(&mut self, expr: &Expr, user: &str) -> Result<Program> {
+        let value = self.lower_in_case(expr, &[Use::Position, Use::Normal], &format!("in {user}"))?;
+        self.of_position(value.require_truth(user)?, &expr.span)
+    }
+
+    /// Compiles a pure number that depends on no coordinate but the one along `axis`.
+    pub fn profile(&mut self, expr: &Expr, axis: usize, user: &str) -> Result<Program> {
+        let value = self.lower_in_case(expr, &[Use::Position], &format!("in {user}"))?;
+        let value = self.expect(value, Some(&[]), Some(Dimension::NONE), user)?;
+        if self.graph.symbols(&value.entries, depends::COORDINATE).iter().any(|&x| x != Symbol::Coordinate(axis as u8))
+        {
+            return Err(Diagnostic::new(format!("this entry of {user} may depend on `x[{axis}]` only"))
+                .at(&expr.span)
+                .help("grid lines are straight, so give each axis an expression of its own coordinate"));
+        }
+        self.of_position(value.entries[0], &expr.span)
+    }
+
+    fn of_position(&mut self, value: Scalar, span: &Span) -> Result<Program> {
+        let size = self.cell_size.unwrap_or(f64::NAN);
+        let value = self.graph.substitute(&[value], depends::SETTING, |graph, symbol| {
+            (symbol == Symbol::CellSize).then(|| graph.constant(size))
+        });
+        self.graph.check(span)?;
+        Ok(Program::compile(&self.graph, &value))
+    }
+
+    /// Gives a field its value at the start.
+    pub fn initial(&mut self, name: &Name, expr: &Expr) -> Result<()> {
+        self.of_field_in_case(name, expr, "initial value").map(|value| self.initial.push(value))
+    }
+
+    /// Gives a field the exact solution that [`Model::manufacture`](crate::Model::manufacture) uses.
+    pub fn exact(&mut self, name: &Name, expr: &Expr) -> Result<()> {
+        self.of_field_in_case(name, expr, "exact solution").map(|value| self.exact.push(value))
+    }
+
+    fn of_field_in_case(&mut self, name: &Name, expr: &Expr, what: &str) -> Result<(usize, Quantity)> {
+        let (field, user) = (self.field(name)?, format!("the {what} of `{}`", name.text));
+        let (rank, units) = self.field_types[field];
+        let value = self.lower_in_case(expr, &[Use::Position, Use::Time], &format!("in {user}"))?;
+        let value = self.expect(value, Some(&vec![self.settings.dim; rank]), units.dimension, &user)?;
+        Ok((field, self.quantity(&name.text, value)))
+    }
+
+    /// Adds a pointwise expression to those written out, after the fields.
+    pub fn draw(&mut self, name: &Name, expr: &Expr) -> Result<()> {
+        if let Some(field) = self.model_fields.iter().find(|field| field.name == name.text) {
+            return Err(scope::twice(name, &field.span).help("every field is drawn anyway; choose another name"));
+        }
+        let value =
+            self.lower_in_case(expr, &[Use::Field, Use::Position, Use::Time, Use::Reduction], "in a picture")?;
+        self.drawn.push(self.quantity(&name.text, value));
+        Ok(())
+    }
+
+    fn lower_in_case(&mut self, expr: &Expr, allowed: &[Use], place: &str) -> Result<Value> {
+        let (value, uses) = self.tracking(|this| this.lower(expr, &Home::Case.scope()))?;
+        uses.allow(allowed, place)?;
+        value.require_no_test("a case's value")?;
+        Ok(value)
+    }
+}

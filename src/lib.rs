@@ -32,8 +32,15 @@ macro_rules! embedded {
 
 /// The contents of `forms/` and `cases/`.
 pub const SHIPPED: Catalogue = Catalogue {
-    forms: embedded!("forms", "form": "disc" "nsch" "slit"),
-    cases: embedded!("cases", "ron": "channel" "couette" "couette_fitted" "disc" "grains" "lattice" "porous" "slit"),
+    forms: embedded!("forms", "form":
+        "allen_cahn" "brinkman" "cahn_hilliard" "disc" "elasticity" "heat" "navier_stokes" "neo_hookean" "nsch"
+        "phase_field" "plate" "poisson" "slit" "stabilisation" "stokes" "transport"
+    ),
+    cases: embedded!("cases", "ron":
+        "allen_cahn" "brinkman" "cavity" "channel" "convection" "couette" "couette_fitted" "cylinder"
+        "cylinder_array" "disc" "elasticity" "grains" "heat" "lattice" "neo_hookean" "plate" "poisson" "porous"
+        "rising_bubble" "slit" "spinodal" "transport"
+    ),
 };
 
 /// A case as written, with the changes made to it. It is checked when it is started or run.

@@ -250,3 +250,20 @@ fn the_list_of_plugins_comes_from_their_descriptions() {
         .for_each(|part| assert_contains(&wave, part));
     assert_fails(&list(&["polygone"]), 2, &["did you mean `polygon`?"]);
 }
+
+#[test]
+fn verify_finds_a_wrong_derivative_and_its_block() {
+    let form = "field a test p\nfield b test q\non domain { (a + softplus(b)) * p + (b - a - 1) * q }";
+    let folder = project(form, "grid: (from: [0], to: [1], h: 0.25)");
+    folder.command(&["new", "plugin", "function", "soft"]);
+    let verify = |source: &str| {
+        folder.write("soft/src/lib.rs", source);
+        folder.shell("cd soft && cargo build --offline");
+        folder.command(&["verify", "a.ron", "--plugin", &format!("soft/target/debug/{DLL_PREFIX}soft{DLL_SUFFIX}")])
+    };
+    let source = folder.read("soft/src/lib.rs");
+    assert_eq!(verify(&source).status, Some(0));
+    let wrong = verify(&source.replace("[1] => slope(),", "[1] => 1.001 * slope(),"));
+    assert_fails(&wrong, 1, &["the derivative of the equation of `a` by `b` is off by 1e-3"]);
+    assert!(!wrong.stderr.contains("note:"));
+}

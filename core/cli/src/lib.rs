@@ -1,5 +1,6 @@
 //! The `cutform` command.
 
+mod author;
 mod plugins;
 mod scaffold;
 mod terminal;
@@ -35,7 +36,7 @@ const ECHO: Duration = Duration::from_millis(500);
 #[command(
     name = "cutform",
     version,
-    after_help = "Exit status: 0 success, 1 the solver failed, 2 bad input, 130 interrupted."
+    after_help = "Exit status: 0 success, 1 the solver or a verification failed, 2 bad input, 130 interrupted."
 )]
 struct Arguments {
     #[command(subcommand)]
@@ -72,6 +73,12 @@ enum Command {
         #[arg(long, value_name = "KEY=VALUE")]
         set: Vec<String>,
     },
+    /// Check a case's Jacobian against differences, and its rates of convergence to an exact solution
+    Verify(author::Verify),
+    /// Show what a form or a case declares and compiles to
+    Explain(author::Explain),
+    /// Run a case for every combination of values, and collect the reports
+    Sweep(author::Sweep),
     /// List the shipped cases and forms
     List,
     /// List the plugins, or describe one with its options
@@ -105,10 +112,15 @@ pub fn main(catalogue: Catalogue, examples: &[Example]) -> ExitCode {
 }
 
 fn execute(Arguments { command, plugin }: Arguments, catalogue: Catalogue, examples: &[Example]) -> Result<(), Error> {
-    if matches!(command, Command::Run { .. } | Command::Check { .. } | Command::Plugins { .. }) {
+    if !matches!(command, Command::List | Command::New(_) | Command::Completions { .. }) {
         plugins::load_all(&plugin)?;
     }
-    let threads = if let Command::Run { threads: Some(threads), .. } = command { threads.get() } else { 0 };
+    let threads = match &command {
+        Command::Run { threads, .. } => *threads,
+        Command::Verify(author::Verify { common, .. }) | Command::Sweep(author::Sweep { common, .. }) => common.threads,
+        _ => None,
+    };
+    let threads = threads.map_or(0, NonZeroUsize::get);
     let refusal = |cause: &dyn std::fmt::Display| {
         Diagnostic::new(format!("cannot start the threads: {cause}")).help("lower `--threads`")
     };
@@ -124,6 +136,9 @@ fn execute(Arguments { command, plugin }: Arguments, catalogue: Catalogue, examp
     pool.install(|| match command {
         Command::Run { case, set, out, resume, .. } => run(&load(&case, &set, catalogue)?, out, resume),
         Command::Check { file, set } => check(&file, &set, catalogue),
+        Command::Verify(verify) => verify.run(catalogue),
+        Command::Explain(explain) => explain.run(catalogue),
+        Command::Sweep(sweep) => sweep.run(catalogue),
         Command::List => {
             list(catalogue);
             Ok(())
@@ -153,9 +168,17 @@ fn load(path: &Path, settings: &[String], catalogue: Catalogue) -> Result<Case, 
     Ok(case)
 }
 
-fn run(case: &Case, out: Option<PathBuf>, resume: bool) -> Result<(), Error> {
+fn is_form(path: &Path, catalogue: Catalogue) -> bool {
+    has_extension(path, "form") || catalogue.case(path).is_err() && catalogue.form_at(path).is_ok()
+}
+
+fn default_folder(case: &Case, suffix: &str) -> PathBuf {
     // Without its leading dots, no name leads out of `out`.
-    let out = out.unwrap_or_else(|| Path::new("out").join(case.name().trim_start_matches('.')));
+    Path::new("out").join(format!("{}{suffix}", case.name().trim_start_matches('.')))
+}
+
+fn run(case: &Case, out: Option<PathBuf>, resume: bool) -> Result<(), Error> {
+    let out = out.unwrap_or_else(|| default_folder(case, ""));
     let (mut job, mut terminal) = (Job::new(out), Terminal::default());
     job.resume = resume;
     catch_signals(&job);
@@ -186,8 +209,7 @@ fn catch_signals(job: &Job) {
 }
 
 fn check(path: &Path, settings: &[String], catalogue: Catalogue) -> Result<(), Error> {
-    let is_form = has_extension(path, "form") || catalogue.case(path).is_err() && catalogue.form_at(path).is_ok();
-    if is_form && settings.is_empty() {
+    if is_form(path, catalogue) && settings.is_empty() {
         say(&cutform_sim::check_form(&catalogue.form_at(path)?, catalogue)?);
         return Ok(());
     }

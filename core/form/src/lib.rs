@@ -5,6 +5,8 @@
 //! 3. a hash-consed scalar graph, which a [`Model`] owns.
 //! 4. [`Model::kernel`] factors an integrand by test and trial function and differentiates the coefficients, and
 //! 5. compiles them to a register [`Program`].
+//!
+//! For a form's author, `manufacture` derives the sources of an exact solution, and `typeset` writes LaTeX.
 
 mod diagnostic;
 mod digest;
@@ -12,10 +14,12 @@ mod graph;
 mod kernel;
 mod library;
 mod lower;
+mod manufacture;
 mod model;
 mod program;
 mod source;
 mod syntax;
+mod typeset;
 mod unit;
 
 pub use diagnostic::{Diagnostic, Result, nearest, quoted};
@@ -47,6 +51,8 @@ mod limits {
     pub const TENSOR_ENTRIES: usize = 4096;
     /// Of a plugin's function.
     pub const ARGUMENTS: usize = 6;
+    /// Operations in what is typeset, with every call expanded.
+    pub const TYPESET: usize = 500_000;
     pub const NORMAL_ORDER: usize = 10;
     /// Scalar components of all fields.
     pub const COMPONENTS: usize = 128;

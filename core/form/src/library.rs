@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::syntax::{self, Item, Name};
+use crate::syntax::{self, Condition, Item, Name, Parameter};
 use crate::{Diagnostic, Result, Source, limits};
 
 /// Finds the form that an `import` names. The name's span tells which file asks.
@@ -34,6 +34,19 @@ impl Library {
     /// The text of each form.
     pub fn sources(&self) -> impl Iterator<Item = &Arc<Source>> {
         self.files.iter().map(|file| &file.source)
+    }
+
+    /// Each condition that the forms declare, with its options and their defaults.
+    pub fn conditions(&self) -> Vec<String> {
+        let option = |option: &Parameter| match &option.value {
+            Some(value) => format!("{} = {}", option.name.text, value.span.text()),
+            None => option.name.text.clone(),
+        };
+        let signature = |item: &Item| {
+            let Item::Condition(Condition { name, options, .. }) = item else { return None };
+            Some(format!("{}({})", name.text, Vec::from_iter(options.iter().map(option)).join(", ")))
+        };
+        self.files.iter().flat_map(|file| &file.items).filter_map(signature).collect()
     }
 
     /// The text of each form as it must be if the forms are saved side by side, under the given names.

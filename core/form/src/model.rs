@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::graph::{Graph, Jet, Role, Scalar, Side, Symbol, depends};
+use crate::typeset::Script;
 use crate::{Culprit, Dimension, Span};
 
 /// What a [`Compiler`](crate::Compiler) produces.
@@ -13,6 +14,7 @@ pub struct Model {
     pub(crate) axes: Vec<[f64; 3]>,
     /// The value of each reduction that the shape alone decides, once the equations have been given them.
     pub(crate) measured: Vec<f64>,
+    pub(crate) script: Script,
     /// Whether the cells differ in size, so that `h` differs from point to point.
     pub is_graded: bool,
     /// The declared fields, then the multipliers of their gauges.

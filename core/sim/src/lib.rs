@@ -3,7 +3,9 @@
 //! A [`Case`] is the text as given. A [`Problem`] is that case checked, cut out of its grid and compiled. A
 //! [`Simulation`] solves it, step by step, and [`run`] drives one while the output plugins record it.
 //! A `checkpoint` holds all that is needed to go on from a step. A [`Study`] is a simulation for a program to drive.
+//! [`author`] has the tools for those who write forms.
 
+pub mod author;
 mod case;
 mod catalogue;
 mod checkpoint;

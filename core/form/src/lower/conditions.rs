@@ -7,6 +7,7 @@ use super::fluxes::order_of;
 use super::scope::{Frame, Home, Scope, check_distinct};
 use crate::graph::{Symbol, depends};
 use crate::syntax::{self, Condition, Item, Name, Parameter};
+use crate::typeset::Group;
 use crate::{Diagnostic, Expr, Result, Span};
 
 /// What a condition does to a field.
@@ -83,7 +84,7 @@ impl Compiler<'_> {
 
         // A local sees those before it, so an option's default may be the global of the same name.
         let frame = |locals| Rc::new(Frame { home, locals, call: None, boundary: Some(boundaries.to_vec()) });
-        let mut scope = frame(Vec::new());
+        let (mut scope, mut written) = (frame(Vec::new()), Vec::new());
         for (position, local) in all.into_iter().enumerate() {
             let is_option = position < condition.options.len();
             let (mut local, mut own_scope) = (local.clone(), scope.clone());
@@ -98,11 +99,15 @@ impl Compiler<'_> {
                         .help(format!("add `{}: ..` beside `plugin`", local.name.text)));
                 }
             }
-            let name = local.name.clone();
+            let (name, value) = (local.name.clone(), local.value.clone().filter(|_| user.is_some() || !is_option));
+            written.push((name.clone(), value, own_scope.home == Home::Case));
             let binding = self.bind(local, own_scope, is_option);
             self.tracking(|this| this.force(binding, &name.span))?;
             scope = frame([&scope.locals[..], &[(name.text, binding)]].concat());
         }
+        let heading =
+            user.map_or((condition.name.text.clone(), Vec::new()), |user| (user.text.clone(), boundaries.to_vec()));
+        self.applied.push(Group { condition: Some(heading), locals: written, items: condition.body.clone() });
         let before = (self.terms.len(), self.fixes.len());
         condition.body.iter().try_for_each(|item| match item {
             Item::Warn { condition, texts } => self.warn(condition, texts, &scope),

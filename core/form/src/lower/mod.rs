@@ -25,6 +25,7 @@ use self::uses::{Use, Uses};
 use self::value::{Part, Units, Value};
 use crate::graph::{Graph, Role, Scalar};
 use crate::syntax::{Condition, Item, Name, Text};
+use crate::typeset::{Group, Script};
 use crate::{
     Diagnostic, Expr, Field, FieldKind, Fix, Library, Model, Quantity, Reduction, ReductionKind, Result, Span, Term,
     Warning,
@@ -84,6 +85,8 @@ pub struct Compiler<'a> {
     equations: Vec<Part>,
     volume: Volume,
     claims: Vec<Claim>,
+    /// The conditions applied so far, as they are written.
+    applied: Vec<Group>,
     terms: Vec<Term>,
     fixes: Vec<Fix>,
     initial: Vec<(usize, Quantity)>,
@@ -124,6 +127,7 @@ impl<'a> Compiler<'a> {
             equations: Vec::new(),
             volume: Volume::default(),
             claims: Vec::new(),
+            applied: Vec::new(),
             terms: Vec::new(),
             fixes: Vec::new(),
             initial: Vec::new(),
@@ -213,7 +217,7 @@ impl<'a> Compiler<'a> {
             }
         }
 
-        let unused = self.unused_definitions();
+        let (unused, script) = (self.unused_definitions(), self.script());
         let Self { graph, axes, model_fields: fields, terms, fixes, initial, exact, reductions, warnings, .. } = self;
         let axes = axes.unwrap_or_default();
         Ok((
@@ -221,6 +225,7 @@ impl<'a> Compiler<'a> {
                 graph,
                 axes,
                 measured: Vec::new(),
+                script,
                 is_graded: false,
                 fields,
                 parameters,
@@ -235,6 +240,26 @@ impl<'a> Compiler<'a> {
             },
             unused,
         ))
+    }
+
+    fn script(&mut self) -> Script {
+        let fields = self.model_fields.iter().zip(&self.test_names).filter(|field| !field.1.is_empty());
+        let items = self.library.files.iter().flat_map(|file| &file.items).cloned().collect();
+        let mut script = Script {
+            fields: fields.map(|(field, test)| (field.name.clone(), test.clone())).collect(),
+            groups: [Group { items, ..Group::default() }].into_iter().chain(self.applied.drain(..)).collect(),
+            ..Script::default()
+        };
+        for (name, declared) in &self.names {
+            match &declared.item {
+                &Meaning::Binding(binding) => script
+                    .values
+                    .extend(self.bindings[binding].parameter.value.clone().map(|value| (name.clone(), value))),
+                Meaning::Function(function) => _ = script.functions.insert(name.clone(), (**function).clone()),
+                _ => {}
+            }
+        }
+        script
     }
 
     fn lower_reports(&mut self) -> Result<Vec<Quantity>> {

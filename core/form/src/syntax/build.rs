@@ -54,7 +54,7 @@ impl Expr {
         Self::new(Kind::List(items), span.clone())
     }
 
-    fn new(kind: Kind, span: Span) -> Result<Self> {
+    pub(crate) fn new(kind: Kind, span: Span) -> Result<Self> {
         let depth = 1 + kind.operands().iter().map(|operand| operand.depth).max().unwrap_or(0);
         if depth > limits::DEPTH {
             return Err(errors::too_deep(&span.slice(0..0)));

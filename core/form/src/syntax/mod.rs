@@ -82,6 +82,32 @@ pub(crate) enum Kind {
 }
 
 impl Kind {
+    /// The same operation on other operands.
+    pub fn map<E>(&self, mut change: impl FnMut(&Expr) -> Result<Expr, E>) -> Result<Self, E> {
+        let mut all = |items: &[Expr]| items.iter().map(&mut change).collect::<Result<Vec<_>, E>>();
+        Ok(match self {
+            &Self::Number(number) => Self::Number(number),
+            Self::Name(name) => Self::Name(name.clone()),
+            Self::List(items) => Self::List(all(items)?),
+            Self::Call(name, items) => Self::Call(name.clone(), all(items)?),
+            Self::Index(first, rest) => {
+                let rest = all(rest)?;
+                Self::Index(change(first)?, rest)
+            }
+            Self::WithUnit(operand, unit) => Self::WithUnit(change(operand)?, *unit),
+            Self::Negate(operand) => Self::Negate(change(operand)?),
+            Self::Not(operand) => Self::Not(change(operand)?),
+            Self::Power(base, exponent) => Self::Power(change(base)?, change(exponent)?),
+            Self::Chain(first, rest) => {
+                let first = change(first)?;
+                Self::Chain(
+                    first,
+                    rest.iter().map(|(op, operand)| Ok((*op, change(operand)?))).collect::<Result<_, E>>()?,
+                )
+            }
+        })
+    }
+
     fn operands(&self) -> Vec<&Expr> {
         match self {
             Self::Number(_) | Self::Name(_) => Vec::new(),

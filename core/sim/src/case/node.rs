@@ -29,6 +29,11 @@ impl Node {
         &self.span
     }
 
+    /// On one line, as a case would have it.
+    pub fn written(&self) -> String {
+        super::ron::text(self, 0)
+    }
+
     pub(super) fn is_absent(&self) -> bool {
         matches!(self.kind, Kind::Absent)
     }

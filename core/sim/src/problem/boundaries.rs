@@ -1,6 +1,6 @@
 //! The section `boundaries`.
 
-use cutform_form::{Diagnostic, Name, Result};
+use cutform_form::{Diagnostic, Name, Region, Result};
 use cutform_space::Grid;
 use rustc_hash::FxHashMap;
 
@@ -20,6 +20,15 @@ pub(crate) struct Boundaries {
 }
 
 impl Boundaries {
+    /// Regions that make up the boundary without overlap, each followed by those that contain it.
+    pub(super) fn pieces(&self, dim: usize) -> Vec<Vec<Region>> {
+        let region = |name: &str| Region::Boundary(name.to_owned());
+        let sides = domain::boundary_names(dim).into_iter().filter(|name| name != WALL).map(|name| vec![region(&name)]);
+        let conditioned = self.conditioned.iter().map(|(_, own)| own.as_str());
+        let parts = conditioned.filter(|&own| own != REST && self.labels.contains_key(own)).chain([REST]);
+        sides.chain(parts.map(|part| vec![region(part), region(WALL)])).collect()
+    }
+
     /// Applies the conditions.
     pub(super) fn read(root: &Table, grid: &Grid, shape: Option<&Shape>, maker: &mut Maker) -> Result<Self> {
         let parts = shape.map_or(&[][..], |shape| &shape.parts);

@@ -1,5 +1,6 @@
 //! A case made ready to solve: checked, cut out of its grid, and compiled.
 
+mod alone;
 mod boundaries;
 mod discretisation;
 mod domain;
@@ -14,12 +15,12 @@ mod start;
 mod statement;
 mod tables;
 
-use std::sync::Arc;
-
 use cutform_assembly::{InstructionSet, Integral};
-use cutform_form::{Compiler, Diagnostic, FieldKind, Library, Model, Place, Region, Result, Smoothness, Source};
-use cutform_space::{Grid, Mesh, Scheme};
+use cutform_form::{Diagnostic, FieldKind, Region, Result};
+use cutform_space::{Mesh, Scheme};
 
+pub(crate) use self::alone::Alone;
+pub use self::alone::check_form;
 pub(crate) use self::discretisation::Discretisation;
 use self::domain::WALL;
 pub(crate) use self::domain::side_named;
@@ -28,11 +29,11 @@ pub(crate) use self::settings::{Cadence, LineSettings, OutputSettings, Settings}
 use self::shape::Shape;
 pub(crate) use self::start::Start;
 pub(crate) use self::statement::Statement;
+use crate::Case;
 use crate::checkpoint::{FieldSpace, Input, Spaces};
 use crate::record::{Reports, standing_warnings};
 use crate::solve::{Continuation, StrongConditions};
 use crate::stopwatch::Stopwatch;
-use crate::{Case, Catalogue};
 
 /// Everything about a case that can be known, and refused, without solving it.
 pub struct Problem {
@@ -164,44 +165,4 @@ impl Problem {
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
     }
-}
-
-/// Checks a form without a case, with cubic splines in two dimensions or, failing that, in three.
-///
-/// Gives one line on what it declares.
-pub fn check_form(source: &Arc<Source>, catalogue: Catalogue) -> Result<String> {
-    const DEGREE: usize = 3;
-    let mut library = Library::default();
-    library.add(source.clone(), &|name| catalogue.form(name))?;
-    let check = |dim: usize| {
-        let mut compiler = Compiler::new(
-            &library,
-            cutform_form::Settings { dim, history: 1, boundaries: domain::boundary_names(dim), has_case: false },
-        )?;
-        plugins::declare_functions([].iter(), dim, &mut compiler)?;
-        compiler.set_degree(DEGREE);
-        compiler.set_cell_size(1.0);
-        compiler.set_axes(&Grid::new(&[0.0], &[1.0], &[1]).axes());
-        let list = |names: Vec<&str>| if names.is_empty() { "none".to_owned() } else { names.join(", ") };
-        let fields = list(compiler.fields().iter().map(|field| field.name.as_str()).collect());
-        let summary = format!(
-            "{}: sound in {dim}D; fields: {fields}; conditions: {}",
-            source.name,
-            list(compiler.conditions().collect())
-        );
-
-        let mut model: Model = compiler.finish()?.0;
-        let spaces = vec![
-            Smoothness { degree: DEGREE, continuity: DEGREE - 1 };
-            model.fields.last().map_or(0, |last| last.components.end)
-        ];
-        let mut terms = model.terms.clone();
-        terms.dedup_by_key(|term| (term.integrand, term.region.name().is_some()));
-        for term in terms {
-            let across = matches!(term.region, Region::Skeleton | Region::Ghost).then_some(0);
-            model.kernel(&[&term], Place { spaces: &spaces, normal: across.map(|_| [1.0, 0.0, 0.0]), across })?;
-        }
-        Ok(summary)
-    };
-    check(2).or_else(|error: Diagnostic| check(3).map_err(|_| error))
 }

@@ -63,6 +63,9 @@ impl Statement {
         let settings = Settings::read(&root, maker)?;
         let (mut model, unused) = compiler.finish()?;
         model.is_graded = grid.grid.is_graded();
+        if case.is_manufactured {
+            model.manufacture(&boundaries.pieces(dim))?;
+        }
         let unset = of_forms.iter().map(String::as_str).filter(|name| given.get(name).is_none());
         let unused = unused.iter().map(|name| unused_parameter(name, unset.clone(), &parameters));
         let findings = warnings.into_iter().map(Ok).chain(unused).collect();

@@ -8,6 +8,6 @@ mod reports;
 mod warnings;
 
 pub(crate) use self::folder::{CHECK_FOLDER, OutputFolder};
-pub(crate) use self::recorder::Recorder;
+pub(crate) use self::recorder::{Recorder, value_of};
 pub(crate) use self::reports::Reports;
 pub(crate) use self::warnings::standing_warnings;

@@ -65,7 +65,7 @@ impl Outputs {
 }
 
 /// A parameter's numbers, or else the expression that it was given.
-fn value_of(model: &Model, parameter: &Quantity) -> String {
+pub(crate) fn value_of(model: &Model, parameter: &Quantity) -> String {
     let number = |value: f64| format!("{:?}", format!("{value:.11e}").parse().unwrap_or(value));
     let numbers: Option<Vec<_>> = parameter.entries.iter().map(|&entry| model.as_constant(entry).map(number)).collect();
     match numbers {

@@ -1,0 +1,131 @@
+//! The method of manufactured solutions: terms that make given fields the exact solution of a model.
+//!
+//! The integrand on the domain is Σ cᵢ Dⁱ(test). With the exact fields in the cᵢ, integration by parts moves every
+//! derivative off the test function. That leaves a source in the domain and a flux on the boundary. The model's own
+//! boundary terms take no part in this, so a solve shows whether they are consistent.
+
+use crate::graph::{Jet, Role, Scalar, Symbol, depends};
+use crate::{FieldKind, Model, Quantity, Reduction, ReductionKind, Region, Result, Term};
+
+impl Model {
+    /// Makes [`Self::exact`] the solution and the start. It must hold each declared field.
+    ///
+    /// A boundary on which a field has no term and no `fix` gets the exact flux. Each of `boundaries` is a region,
+    /// followed by the others that contain it. `dt` stays a difference, so the steps in time add no error.
+    ///
+    /// The reports become, for each field, the squared L2 norms of its error, of the error's gradient, of the exact
+    /// field and of its gradient.
+    pub fn manufacture(&mut self, boundaries: &[Vec<Region>]) -> Result<()> {
+        let volume =
+            self.terms.iter().filter(|term| term.region == Region::Domain).map(|term| (term.integrand, Scalar::ONE));
+        let volume = self.graph.dot(Vec::from_iter(volume));
+        let volume = self.with_exact(volume);
+        (self.initial, self.reports, self.warnings) = (self.exact.clone(), Vec::new(), Vec::new());
+        for field in self.fields.clone() {
+            let (source, flux) = self.by_parts(volume, |jet| field.components.contains(&jet.component.into()));
+            let is_free = |regions: &&Vec<Region>| {
+                let terms = self.terms.iter().chain(self.fixes.iter().map(|fix| &fix.projection));
+                let here =
+                    Vec::from_iter(terms.filter(|term| regions.contains(&term.region)).map(|term| term.integrand));
+                !field.is_among(&self.graph.symbols(&here, depends::TEST))
+            };
+            let fluxes = Vec::from_iter(boundaries.iter().filter(is_free).map(|regions| (regions[0].clone(), flux)));
+            for (region, load) in [(Region::Domain, source)].into_iter().chain(fluxes) {
+                self.terms.push(Term { region, integrand: self.graph.scale(-1.0, load), span: field.span.clone() });
+            }
+        }
+        for (field, exact) in self.exact.clone() {
+            self.report_norms(field, &exact);
+            self.graph.check(&exact.span)?;
+        }
+        Ok(())
+    }
+
+    /// The orders at which the error of a field should fall, in L2 and in H1, with splines of a degree.
+    ///
+    /// A field that the terms on the domain never differentiate is like a multiplier, and is allowed one order less.
+    pub fn expected_orders(&self, field: usize, degree: usize) -> [usize; 2] {
+        let volume = self.terms.iter().filter(|term| term.region == Region::Domain).map(|term| term.integrand);
+        let symbols = self.graph.symbols(&Vec::from_iter(volume), depends::JET);
+        let highest = |role: Role| {
+            let own = symbols.iter().filter(|&&symbol| self.fields[field].is_among(&[symbol]));
+            let order = |symbol: &Symbol| match symbol {
+                Symbol::Jet(jet) if jet.role == role => jet.order.map(usize::from).iter().sum(),
+                _ => 0,
+            };
+            own.map(order).max().unwrap_or(0)
+        };
+        match (highest(Role::State(0)), highest(Role::Test)) {
+            (0, _) => [degree, degree - 1],
+            (trial, test) => {
+                [degree + 1, degree].map(|best| best.min(2 * (degree + 1).saturating_sub(trial.min(test))))
+            }
+        }
+    }
+
+    /// `value` with the exact fields in place of the unknowns and their past. Multipliers of gauges are zero.
+    fn with_exact(&mut self, value: Scalar) -> Scalar {
+        let Self { graph, fields, exact, axes, .. } = self;
+        let replace = |graph: &mut crate::graph::Graph, symbol| {
+            let Symbol::Jet(Jet { role: Role::State(age), component, order, .. }) = symbol else { return None };
+            let owner = exact.iter().find(|(field, _)| fields[*field].components.contains(&component.into()));
+            let Some((field, given)) = owner else { return Some(Scalar::ZERO) };
+            let entry = given.entries[usize::from(component) - fields[*field].components.start];
+            let mut value = graph.substitute(&[entry], depends::TIME, |graph, _| Some(graph.symbol(Symbol::Time(age))));
+            for (axis, &direction) in axes.iter().enumerate() {
+                (0..order[axis]).for_each(|_| value = graph.along_axis(&value, axis, direction));
+            }
+            Some(value[0])
+        };
+        graph.substitute(&[value], depends::UNKNOWN | depends::PAST, replace)[0]
+    }
+
+    /// What the wanted test functions' share of an integrand becomes in the domain and on its boundary.
+    fn by_parts(&mut self, integrand: Scalar, is_wanted: impl Fn(Jet) -> bool) -> (Scalar, Scalar) {
+        let (graph, mut source, mut flux) = (&mut self.graph, Vec::new(), Vec::new());
+        for symbol in graph.symbols(&[integrand], depends::TEST) {
+            let Symbol::Jet(mut test) = symbol else { continue };
+            if !is_wanted(test) {
+                continue;
+            }
+            let mut factor = graph.partial(&[integrand], symbol)[0];
+            while let Some(axis) = test.order.iter().position(|&order| order > 0) {
+                test.order[axis] -= 1;
+                let normal = graph.symbol(Symbol::Normal(axis as u8));
+                flux.push((graph.multiply(factor, normal), graph.symbol(Symbol::Jet(test))));
+                let slope = graph.along_axis(&[factor], axis, self.axes[axis])[0];
+                factor = graph.scale(-1.0, slope);
+            }
+            source.push((factor, graph.symbol(Symbol::Jet(test))));
+        }
+        (graph.dot(source), graph.dot(flux))
+    }
+
+    fn report_norms(&mut self, field: usize, exact: &Quantity) {
+        let (graph, mut entries) = (&mut self.graph, Vec::new());
+        let error = |(component, &entry)| {
+            let unknown = graph.jet(Role::State(0), component);
+            graph.subtract(unknown, entry)
+        };
+        let errors = Vec::from_iter(self.fields[field].components.clone().zip(&exact.entries).map(error));
+        let axes = if self.fields[field].kind == FieldKind::Spline { &self.axes[..] } else { &[] };
+        for values in [errors, exact.entries.clone()] {
+            let slopes =
+                axes.iter().enumerate().flat_map(|(axis, &direction)| graph.along_axis(&values, axis, direction));
+            for squared in [values.clone(), slopes.collect()] {
+                let operand = graph.dot(squared.into_iter().map(|entry| (entry, entry)));
+                entries.push(graph.symbol(Symbol::Reduction(self.reductions.len() as u32)));
+                let kind = ReductionKind::Integral(Region::Domain);
+                self.reductions.push(Reduction { kind, operand, span: exact.span.clone() });
+            }
+        }
+        let name = self.fields[field].name.clone();
+        self.reports.push(Quantity {
+            name,
+            shape: vec![entries.len()],
+            entries,
+            dimension: None,
+            span: exact.span.clone(),
+        });
+    }
+}

@@ -1,0 +1,157 @@
+//! The residual and its linearisation as a LaTeX document.
+//!
+//! The scalar graph has lost the tensors, so this works on the text: `expand` writes out functions and local names,
+//! `vary` differentiates the result, and `tex` prints it. A `let` or `param` keeps its name, and is listed below.
+
+mod expand;
+mod tex;
+mod vary;
+
+use rustc_hash::FxHashMap;
+
+use self::expand::Locals;
+use crate::syntax::{Function, Item, Name};
+use crate::{Diagnostic, Expr, Model, Result, Span, limits};
+
+/// The declarations in force, as they were written.
+#[derive(Debug, Default)]
+pub(crate) struct Script {
+    /// Each field, with its test function.
+    pub fields: Vec<(String, String)>,
+    /// Each `let` and `param` that has a value.
+    pub values: FxHashMap<String, Expr>,
+    pub functions: FxHashMap<String, Function>,
+    /// The forms' own equations first.
+    pub groups: Vec<Group>,
+}
+
+/// The equations of the forms, or of one condition.
+#[derive(Debug, Default)]
+pub(crate) struct Group {
+    /// The name of the condition, and the boundaries that a case applies it to.
+    pub condition: Option<(String, Vec<String>)>,
+    /// The condition's options and `let`s, with their values, and whether those are written in the case.
+    pub locals: Vec<(Name, Option<Expr>, bool)>,
+    pub items: Vec<Item>,
+}
+
+const PREAMBLE: &str = r"% Written by cutform explain
+\documentclass{article}
+\usepackage[a4paper, margin=2cm]{geometry}
+\usepackage{amsmath}
+\newcommand{\row}[1]{\par\smallskip\noindent\hangindent=4em\hspace*{1.5em}$\displaystyle #1$\par}
+\raggedright
+\setlength{\lineskip}{4pt}
+\begin{document}
+";
+
+const ABOUT_VARIATIONS: &str = r"The derivative of the residual in the direction of the variations $\delta$. Past states
+do not vary, so $\partial_t\,\delta f$ is $\delta f$ times the newest weight of the time scheme.
+";
+
+struct Writer<'a> {
+    script: &'a Script,
+    /// The names whose values have been met, in that order, each written out and with its variation.
+    definitions: Vec<(String, Expr, Option<Expr>)>,
+    work: usize,
+    depth: usize,
+}
+
+impl Writer<'_> {
+    /// Runs one step of a walk over an expression, within the limits.
+    fn step<T>(&mut self, place: &Span, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        (self.work, self.depth) = (self.work + 1, self.depth + 1);
+        if self.work > limits::TYPESET || self.depth > 2 * limits::DEPTH {
+            let error = Diagnostic::new("the form is too large to typeset, with its functions written out").at(place);
+            return Err(error.help("name repeated parts with `let`"));
+        }
+        let result = work(self);
+        self.depth -= 1;
+        result
+    }
+
+    /// The rows of a group in the residual, and in its linearisation.
+    fn group(&mut self, group: &Group) -> Result<[String; 2]> {
+        let (mut locals, mut parts) = (Locals::new(), [String::new(), String::new()]);
+        for (name, value, is_of_case) in &group.locals {
+            let value = value.as_ref().map(|value| self.expand(value, if *is_of_case { &[] } else { &locals }));
+            locals.push((name.text.clone(), value.transpose()?));
+        }
+        for item in &group.items {
+            match item {
+                Item::Weak { regions, integrand } => {
+                    let integrand = self.expand(integrand, &locals)?;
+                    let variation = self.vary(&integrand)?;
+                    for (part, integrand) in parts.iter_mut().zip([Some(integrand), variation]) {
+                        *part += &integrand.map_or(Ok(String::new()), |own| self.integral(regions, &own))?;
+                    }
+                }
+                Item::Fix { target, value, regions } => {
+                    let [target, value] =
+                        [target, value].map(|side| self.expand(side, &locals).and_then(|e| self.tex(&e)));
+                    let place = if regions.is_empty() { tex::text("boundary") } else { tex::regions(regions) };
+                    parts[0] += &row(&format!(r"{} = {} \quad \text{{strongly on }} {place}", target?, value?));
+                }
+                Item::Gauge(field) => {
+                    let field = tex::symbol(&field.text);
+                    parts[0] +=
+                        &row(&format!(r"\int_\Omega {field} = 0 \quad \text{{unless a boundary sets its level}}"));
+                }
+                _ => {}
+            }
+        }
+        if let Some((name, boundaries)) = &group.condition {
+            let place = if boundaries.is_empty() { String::new() } else { format!(" on {}", boundaries.join(", ")) };
+            let heading = format!("\\subsection*{{${}$}}\n", tex::text(&format!("Condition {name}{place}")));
+            parts.iter_mut().filter(|part| !part.is_empty()).for_each(|part| part.insert_str(0, &heading));
+        }
+        Ok(parts)
+    }
+
+    fn integral(&mut self, regions: &[Name], integrand: &Expr) -> Result<String> {
+        let terms = self.tex(integrand)?;
+        Ok(if terms == "0" {
+            String::new()
+        } else {
+            row(&format!(r"{{}} + \int_{{{}}} \Bigl[ {terms} \Bigr]", tex::regions(regions)))
+        })
+    }
+}
+
+fn row(mathematics: &str) -> String {
+    format!("\\row{{{mathematics}}}\n")
+}
+
+impl Model {
+    /// A LaTeX document with the residual, its linearisation, and the names that they use.
+    pub fn latex(&self, title: &str) -> Result<String> {
+        let mut writer = Writer { script: &self.script, definitions: Vec::new(), work: 0, depth: 0 };
+        let [mut residual, mut linearisation, mut definitions, mut variations] = <[String; 4]>::default();
+        for group in &self.script.groups {
+            let [own, varied] = writer.group(group)?;
+            (residual, linearisation) = (residual + &own, linearisation + &varied);
+        }
+        for (name, value, variation) in writer.definitions.clone() {
+            definitions += &row(&format!("{} = {}", tex::symbol(&name), writer.tex(&value)?));
+            if let Some(variation) = variation {
+                variations += &row(&format!("{} = {}", tex::symbol(&vary::varied(&name)), writer.tex(&variation)?));
+            }
+        }
+        let list = |pick: fn(&(String, String)) -> &String| {
+            Vec::from_iter(self.script.fields.iter().map(|field| tex::symbol(pick(field)))).join(", ")
+        };
+        let (fields, tests) = (list(|field| &field.0), list(|field| &field.1));
+        let title = tex::text(title);
+        let section = |heading: &str, rows: String| {
+            if rows.is_empty() { rows } else { format!("\\section*{{{heading}}}\n{rows}") }
+        };
+        let task = format!("Find ${fields}$ such that the sum of these integrals vanishes for all ${tests}$.\n");
+        let parts = [
+            section(&format!("Residual of ${title}$"), task + &residual),
+            section("Definitions", definitions),
+            section("Linearisation", format!("{ABOUT_VARIATIONS}{linearisation}")),
+            section("Variations of the definitions", variations),
+        ];
+        Ok(format!("{PREAMBLE}{}\\end{{document}}\n", parts.concat()))
+    }
+}

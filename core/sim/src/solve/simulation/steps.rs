@@ -1,0 +1,128 @@
+//! One step in time: its prediction, its tries, and the estimate of its error.
+
+use cutform_form::Diagnostic;
+
+use super::{IMPATIENT, PERSISTENT, Simulation, solve};
+use crate::solve::control::Controller;
+use crate::solve::failure::Failure;
+use crate::solve::{Control, Moment, STEP_LIMIT, TimeSettings};
+use crate::{Error, short};
+
+/// A solution that starts from nothing can keep its relative error however short the first step is. After so many
+/// tries that step is short enough for its error not to matter.
+const FIRST_STEP_TRIES: usize = 6;
+
+/// Under error control, a field counts as at least this share of the largest that it has been.
+const SMALLEST_SHARE: f64 = 1e-3;
+
+impl Simulation {
+    pub(super) fn step(&mut self, controller: &mut Controller) -> Result<f64, Error> {
+        let now = self.history.time();
+        let (time, step, values, error) = loop {
+            let (time, step) = controller.propose(now);
+            let when = format!("step {} (from t = {} s, {} s long)", self.steps + 1, short(now), short(step));
+            let too_short = |cause: &str| {
+                let error = Diagnostic::new(format!("{when} failed: {cause}"));
+                Error::Failure(error.help(
+                    "the solution may blow up or jump here; if not, raise `time.tolerance` or lower `time.min_step`",
+                ))
+            };
+            if time <= now || self.steps == STEP_LIMIT {
+                return Err(too_short("the steps have become too short to reach the end"));
+            }
+            let tried = self.try_step(time, step, controller.settings.control)?.map(|values| {
+                let TimeSettings { control, tolerance, .. } = controller.settings;
+                ((control == Control::Error).then(|| self.error(time, step, &values, tolerance)), values)
+            });
+            match tried {
+                Ok((Some((error, order)), _))
+                    if error > 1.0 && (self.steps > 0 || self.rejected < FIRST_STEP_TRIES) =>
+                {
+                    if !controller.reject(step, Some((error, order))) {
+                        return Err(too_short("its error is too large, and no shorter step is allowed"));
+                    }
+                }
+                Ok((error, values)) => break (time, step, values, error),
+                Err(failure) if failure.is_immediate() || !controller.reject(step, None) => {
+                    return Err(Error::Failure(failure.describe(&self.system, &when, false)));
+                }
+                Err(_) => {}
+            }
+            self.rejected += 1;
+        };
+
+        controller.accept(now, step, error);
+        self.predictor = self.best_predictor(step, &values);
+        self.records.iter_mut().zip(self.newton.peaks(&values)).for_each(|(record, peak)| *record = record.max(peak));
+        self.history.push(time, step, values);
+        (self.steps, self.is_finished) = (self.steps + 1, time >= controller.settings.end);
+        Ok(step)
+    }
+
+    /// Solves for the end of a step. A prediction from which a whole update fails is dropped for the last state.
+    fn try_step(&mut self, time: f64, step: f64, control: Control) -> Result<Result<Vec<f64>, Failure>, Diagnostic> {
+        let degree = if self.system.is_linear { 0 } else { self.predictor.min(self.history.trusted_degree(step)) };
+        let (moment, system, newton) = (self.history.next(time, step), &mut self.system, &mut self.newton);
+        if degree > 0
+            && let Ok(values) = solve(system, newton, &moment, self.history.extrapolate(step, degree), 1.0)?
+        {
+            return Ok(Ok(values));
+        }
+        let shortest = if control == Control::Fixed { PERSISTENT } else { IMPATIENT };
+        solve(system, newton, &moment, self.history.values().to_vec(), shortest)
+    }
+
+    /// The degree that would have foretold `values` best, or one more if that was the highest to be had.
+    fn best_predictor(&self, step: f64, values: &[f64]) -> usize {
+        let (highest, scales) = (self.history.trusted_degree(step), self.newton.peaks(values));
+        let miss = |degree| -> f64 {
+            let misses = self.newton.peaks(&difference(values, &self.history.extrapolate(step, degree)));
+            misses.iter().zip(&scales).filter(|(_, scale)| **scale > 0.0).map(|(miss, scale)| miss / scale).sum()
+        };
+        let best = (0..=highest)
+            .map(|degree| (miss(degree), degree))
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .map_or(0, |best| best.1);
+        // The initial state need not meet the equations, so nothing is drawn through it.
+        (best + usize::from(best == highest)).min(self.steps)
+    }
+
+    /// The error of a step over the tolerance, in the fields under `dt`, and the order of that estimate.
+    ///
+    /// It comes from the distance to an extrapolation. The first step has none, and is compared with two half steps.
+    fn error(&mut self, time: f64, step: f64, values: &[f64], tolerance: f64) -> (f64, usize) {
+        let order = self.history.order_of(step).min(self.history.degree());
+        let (other, share) = match order {
+            0 => (self.two_halves(time, step), 2.0),
+            _ => {
+                let rate = self.history.next(time, step).rates[0];
+                (Some(self.history.extrapolate(step, order)), 1.0 / (rate * self.history.distance(step, order)))
+            }
+        };
+        let Some(other) = other else { return (f64::INFINITY, 1) };
+        let (errors, sizes) = (self.newton.peaks(&difference(values, &other)), self.newton.peaks(values));
+        let noise = self.newton.noise(&self.system.rounding(values, None));
+        let allowed =
+            |field: usize| tolerance * sizes[field].max(SMALLEST_SHARE * self.records[field]) + 100.0 * noise[field];
+        let ratios =
+            (0..errors.len()).filter(|&field| self.evolving[field]).map(|field| share * errors[field] / allowed(field));
+        (ratios.fold(0.0, f64::max), order.max(1))
+    }
+
+    fn two_halves(&mut self, time: f64, step: f64) -> Option<Vec<f64>> {
+        let mut values = self.history.values().to_vec();
+        for end in [time - step / 2.0, time] {
+            let start = Moment {
+                times: [end, end - step / 2.0, 0.0],
+                past: [&values; 2],
+                ..self.history.next(end, step / 2.0)
+            };
+            values = solve(&mut self.system, &mut self.newton, &start, values.clone(), IMPATIENT).ok()?.ok()?;
+        }
+        Some(values)
+    }
+}
+
+fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a - b).collect()
+}

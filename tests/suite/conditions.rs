@@ -125,9 +125,10 @@ fn a_turning_wall_drives_the_flow_between_two_circles() {
         let exact = format!("exact=(1 [m^2] / dot(x, x) - 1) / (3 + 16 * {length}) * turn");
         assert_near(folder.run("a.ron", &[&law, &exact]).report("error"), 0.0, 1e-4);
     }
-    // Without friction outside, all turns as one body, but for the kinks between the straight pieces of the wall.
+    // Without friction outside, all turns as one body, but for the kinks between the octree's straight pieces.
+    assert_near(folder.run("a.ron", &["boundaries.wall=free_slip"]).report("slip"), 0.0, 1e-10);
     let [coarse, fine] = ["grid.depth=4", "grid.depth=6"]
-        .map(|depth| folder.run("a.ron", &["boundaries.wall=free_slip", depth]).report("slip"));
+        .map(|depth| folder.run("a.ron", &["boundaries.wall=free_slip", "grid.cut=octree", depth]).report("slip"));
     assert!(fine < 5e-4 && fine < coarse / 14.0, "{coarse}, {fine}");
 }
 

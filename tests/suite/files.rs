@@ -128,7 +128,9 @@ fn a_cut_disc_is_drawn_as_cut() {
         assert!(own > 0.0);
         (start, area) = (end, area + own / 2.0);
     }
-    assert_relative(area, run.report("area"), 1e-12);
+    // Pictures have the octree's straight pieces, whichever way the cells are cut.
+    assert_relative(area, folder.run("disc", &["grid.cut=octree"]).report("area"), 1e-12);
+    assert_relative(area, run.report("area"), 1e-4);
     points.chunks(3).zip(u).for_each(|(x, u)| assert_near(u, (2.0 * x[0]).sin() * (3.0 * x[1]).cos(), 1e-4));
 }
 

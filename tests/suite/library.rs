@@ -157,9 +157,19 @@ fn a_coarse_bubble_reaches_its_peak_velocity() {
 
 #[test]
 fn a_solute_rides_the_two_phase_flow() {
-    let settings = ["form=[nsch, transport]", "velocity=u", "initial.c=1", "decay=1e5", "reports.solute=mean(c)"];
+    let settings = [
+        "form=[nsch, transport]",
+        "velocity=u",
+        "initial.c=2 + wave",
+        "decay=1e5",
+        "reports.solute=mean(c)",
+        "wave=sin(2 * pi * x[0] / period)",
+    ];
     let coarse = ["grid.h=2um", "eps=2um", "time.step=0.1us", "time.end=0.5us"];
-    assert_relative(quiet("lattice", &[&settings[..], &coarse].concat()).report("solute"), 1.01f64.powi(-5), 1e-6);
+    let (run, alone) = (quiet("lattice", &[&settings[..], &coarse].concat()), quiet("lattice", &coarse));
+    let decayed = run.series("t").windows(2).map(|t| 1.0 / (1.0 + 1e5 * (t[1] - t[0]))).product();
+    assert_relative(run.report("solute") / run.series("solute")[0], decayed, 1e-3);
+    assert_relative(run.report("momentum_x"), alone.report("momentum_x"), 1e-5);
 }
 
 #[test]

@@ -145,7 +145,8 @@ fn a_shape_can_be_transformed_and_repeated() {
 fn a_pack_has_its_porosity_and_follows_its_seed() {
     let pack = |porosity: f64, more: &str| {
         let geometry = format!("(plugin: \"grains\", porosity: {porosity}, radius: 0.06, {more})");
-        let run = folder().run("a.ron", &[&format!("geometry={geometry}"), "grid.h=0.02", "grid.periodic=[x, y]"]);
+        let run = folder()
+            .run("a.ron", &[&format!("geometry={geometry}"), "grid.h=0.02", "grid.depth=4", "grid.periodic=[x, y]"]);
         assert!(!run.stderr.contains("not periodic"), "{}", run.stderr);
         ["area", "perimeter"].map(|name| run.report(name))
     };

@@ -72,7 +72,7 @@ fn the_two_phase_wall_is_consistent_only_with_the_factor_two() {
         grid: (from: [-1.2, -1.2], to: [1.2, 1.2], h: 0.2, degree: 2),
         geometry: (plugin: "disc", radius: 1),
         boundaries: { "wall": (plugin: "wall", velocity: "flow + along_wall(2 * eta1 * sym(grad(flow)) * n) / alpha") },
-        exact: { "u": "flow", "p": "y[0] * y[1]", "phi": "phase", "mu": "y[0]^3" },
+        exact: { "u": "flow", "p": "y[0] * y[1] * 1 [Pa]", "phi": "phase", "mu": "phase^2 * 1 [Pa]" },
         time: (end: 0.1, step: 0.1),
     )"#;
     let form = include_str!("../../forms/nsch.form");

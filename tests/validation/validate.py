@@ -1,4 +1,4 @@
-"""Runs the paper's experiments, and rewrites the tables and pictures of docs/validation.md.
+"""Runs the paper's experiments and the library's cases, and rewrites their tables and pictures in docs/.
 
     python3 tests/validation/validate.py                    # everything
     python3 tests/validation/validate.py couette porous     # some parts
@@ -17,7 +17,7 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent.parent
 TARGET = ROOT / os.environ.get("CARGO_TARGET_DIR", "target")
-PARTS = ["couette", "stabilisation", "lattice", "porous"]
+PARTS = ["couette", "stabilisation", "lattice", "porous", "library", "gallery"]
 
 
 def main():

@@ -269,7 +269,7 @@ fn random_curved_cuts_are_closed_and_have_positive_weights() {
         };
         (0..2).for_each(|axis| assert_near(around(&mesh, |_, n| n[axis]), 0.0, 1e-11));
         let flux = around(&mesh, |[x, y, _], n| x * x * y * n[0] + x * y * y * n[1]);
-        assert_near(flux, integral(&mesh, &mesh.volume(GAUSS), |[x, y, _], _| 4.0 * x * y), 1e-8);
+        assert_near(flux, integral(&mesh, &mesh.volume(Scheme::Gauss(6)), |[x, y, _], _| 4.0 * x * y), 1e-8);
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::Writer;
 use crate::syntax::{Kind, Name, Operator, Relation};
+use crate::unit::Unit;
 use crate::{Binary, Dimension, Expr, Result};
 
 const GREEK: &str = "α alpha β beta γ gamma δ delta ε varepsilon ϵ epsilon ζ zeta η eta θ theta ι iota κ kappa λ lambda \
@@ -114,6 +115,7 @@ impl Writer<'_> {
                 (format!("{{{}}}_{{{}}}", self.at_least(Atom, tensor)?, self.listed(indices)?), Script)
             }
             Kind::WithUnit(operand, own) => match *operand.kind {
+                Kind::Number(value) if Some(*own) == Unit::named("deg") => (number(value) + "^\\circ", Script),
                 Kind::Number(value) => (number(own.in_si(value)) + &unit(own.dimension), Contraction),
                 _ if own.in_si(1.0) == 1.0 => (self.at_least(Product, operand)? + &unit(own.dimension), Contraction),
                 _ => {

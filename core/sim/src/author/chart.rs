@@ -51,11 +51,11 @@ impl Scale {
         if let Self::Logarithmic = self { value.log10() } else { value }
     }
 
-    /// The range that holds some places, and its ticks with their labels.
-    fn axis(&self, places: impl Iterator<Item = f64>) -> (Range<f64>, Vec<(f64, String)>) {
+    /// The range that holds some places and a share of `room` above, and its ticks with their labels.
+    fn axis(&self, places: impl Iterator<Item = f64>, room: f64) -> (Range<f64>, Vec<(f64, String)>) {
         let [low, high] = Some(extremes(places)).filter(|[low, high]| low <= high).unwrap_or([0.0, 1.0]);
         let margin = (0.06 * (high - low)).max(if low == high { 0.05 } else { 1e-9 } * low.abs().max(high.abs()));
-        let range = if margin > 1e-300 { low - margin..high + margin } else { -1.0..1.0 };
+        let range = if margin > 1e-300 { low - margin..high + margin + room * (high - low) } else { -1.0..1.0 };
         // The multiples of 1, 2 or 5 times a power of ten, at most seven of them.
         let round = |from: f64, to: f64, least: f64| {
             let power = 10f64.powf(((to - from) / 7.0).log10().floor());
@@ -122,8 +122,12 @@ impl Ranged for Axis {
 impl Panel {
     fn draw(&self, area: &DrawingArea<BitMapBackend, Shift>) -> Result<(), Box<dyn Error>> {
         let place = |point: &[f64; 2]| [0, 1].map(|axis| self.scales[axis].place(point[axis]));
-        let places = || self.lines.iter().flat_map(|line| &line.1).map(place);
-        let [(across, below), (up, beside)] = [0, 1].map(|axis| self.scales[axis].axis(places().map(|at| at[axis])));
+        let is_drawn = |at: &[f64; 2]| at.iter().all(|value| value.abs() < 1e300);
+        let places = || self.lines.iter().flat_map(|line| &line.1).map(place).filter(is_drawn);
+        let has_legend = self.lines.len() <= COLOURS.len() && self.lines.iter().any(|line| !line.0.is_empty());
+        let rooms = [0.0, if has_legend { 0.14 * self.lines.len() as f64 } else { 0.0 }];
+        let [(across, below), (up, beside)] =
+            [0, 1].map(|axis| self.scales[axis].axis(places().map(|at| at[axis]), rooms[axis]));
         let axis = |range, ticks: &[(f64, String)]| Axis(range, ticks.iter().map(|tick| tick.0).collect());
         let label = |ticks: &[(f64, String)], at: f64| {
             ticks.iter().find(|tick| tick.0 == at).map_or(String::new(), |tick| tick.1.clone())
@@ -141,26 +145,15 @@ impl Panel {
             .y_label_formatter(&|&at| label(&beside, at))
             .draw()?;
 
-        let has_legend = self.lines.len() <= COLOURS.len() && self.lines.iter().any(|line| !line.0.is_empty());
         for ((name, points), &colour) in self.lines.iter().zip(COLOURS.iter().cycle()) {
             let points = Vec::from_iter(points.iter().map(place).map(<(f64, f64)>::from));
-            let runs = Vec::from_iter(points.split(|(x, y)| !(x.abs() < 1e300 && y.abs() < 1e300)));
+            let runs = Vec::from_iter(points.split(|&(x, y)| !is_drawn(&[x, y])));
             chart.draw_series(runs.iter().map(|run| PathElement::new(run.to_vec(), colour.stroke_width(2))))?;
             let marks = chart.draw_series(runs.concat().into_iter().map(|at| Circle::new(at, 4, colour.filled())))?;
             marks.label(clipped(name, 40)).legend(move |(x, y)| Circle::new((x + 10, y), 4, colour.filled()));
         }
         if has_legend {
-            let rises = |(_, points): &&(String, Vec<[f64; 2]>)| {
-                points.first().zip(points.last()).is_some_and(|(a, b)| (b[0] - a[0]) * (b[1] - a[1]) > 0.0)
-            };
-            let is_rising = 2 * self.lines.iter().filter(rises).count() >= self.lines.len();
-            let corner = if is_rising { SeriesLabelPosition::LowerRight } else { SeriesLabelPosition::UpperRight };
-            chart
-                .configure_series_labels()
-                .position(corner)
-                .label_font((FONT, 15))
-                .background_style(WHITE.mix(0.7))
-                .draw()?;
+            chart.configure_series_labels().position(SeriesLabelPosition::UpperLeft).label_font((FONT, 15)).draw()?;
         }
         Ok(())
     }

@@ -129,7 +129,8 @@ impl Case {
     /// A copy in which a parameter has another value.
     pub(crate) fn with_parameter(&self, name: &Name, value: Node) -> Result<Self> {
         let mut case = self.clone();
-        case.root.put(&[Name::new("params", &name.span), name.clone()], value)?;
+        let key = Name::new(&name.text, &Source::new("a parameter", &name.text).all());
+        case.root.put(&[Name::new("params", &name.span), key], value)?;
         Ok(case)
     }
 

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use cutform_form::{Diagnostic, Result, Source, Span};
+use cutform_form::{Diagnostic, Dimension, Result, Source, Span};
 
 use crate::case::Node;
 
@@ -16,6 +16,8 @@ const SEPARATORS: [u8; 5] = *b"\t;|, ";
 pub(super) struct Column {
     /// What stands above the numbers, from the top.
     headings: Vec<String>,
+    /// Whether both columns are headed in the last row but one, so that the last may hold bare units.
+    has_row_of_units: bool,
     /// The row of its name, or else of its first number.
     pub span: Span,
     pub numbers: Vec<f64>,
@@ -57,7 +59,9 @@ fn split_heading(heading: &str) -> (&str, Option<&str>) {
 impl Column {
     /// The unit in its heading, or in a row of units below that.
     pub fn unit(&self) -> Option<&str> {
-        split_heading(self.headings.last()?).1
+        let is_unit = |cell: &&str| cell.contains(['°', '%']) || Dimension::parse(cell).is_ok();
+        let below = self.headings.last().map(String::as_str).filter(|_| self.has_row_of_units).filter(is_unit);
+        self.headings.iter().rev().take(2).find_map(|heading| split_heading(heading).1).or(below)
     }
 }
 
@@ -104,11 +108,10 @@ impl Sheet {
             let error = Diagnostic::new(format!("`{}` has no row with two numbers", source.name));
             return Err(error.help("put the arguments in one column and the values in the next, without units"));
         };
-        // A row with one number in it is a faulty row of data, if that number stands first.
+        // A row just above the data that has a number in one of its columns is a faulty row, and no heading.
         let first = rows.iter().position(is_data).unwrap_or_default();
-        let lead = rows[first].numeric().next().unwrap_or_default();
-        let (head, body) =
-            rows.split_at(first - rows[..first].iter().rev().take_while(|row| row.is_numeric(lead)).count());
+        let is_faulty = |row: &&Row| rows[first].numeric().any(|column| row.is_numeric(column));
+        let (head, body) = rows.split_at(first - rows[..first].iter().rev().take_while(is_faulty).count());
         let mut chosen = [None; 2];
         for (column, node) in chosen.iter_mut().zip(wanted) {
             *column = node.map(|node| find_column(node, head)).transpose()?;
@@ -131,6 +134,8 @@ impl Sheet {
             return Err(error.help("add rows, and check the columns `argument` and `value`"));
         }
         let mark = mark.map_or_else(|| decimal_mark(&body, chosen, separator), Ok)?;
+        let has_row_of_units =
+            head.len() > 1 && chosen.iter().all(|&column| !head[head.len() - 2].cell(column).is_empty());
         let column = |column: usize| {
             let headings = head.iter().filter(|row| row.cells.len() > 1 && !row.cell(column).is_empty());
             let numbers =
@@ -138,6 +143,7 @@ impl Sheet {
             Ok::<_, Diagnostic>(Column {
                 span: headings.clone().next_back().unwrap_or(body[0]).span.clone(),
                 headings: headings.map(|row| row.cell(column).to_owned()).collect(),
+                has_row_of_units,
                 numbers: numbers.collect::<Result<_>>()?,
             })
         };
@@ -153,7 +159,7 @@ impl Sheet {
             return Err(Diagnostic::new("the arguments of a table must only rise or only fall")
                 .at(&self.rows[at + 1])
                 .label(&self.rows[at], "it follows this row")
-                .help("sort the rows, and keep one for each argument"));
+                .help("sort the rows, keep one for each argument, and check which column `argument` names"));
         }
         if falls {
             points.reverse();

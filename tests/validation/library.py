@@ -1,0 +1,79 @@
+"""The library's cases against published values, and the rising bubble on two grids."""
+
+import numpy as np
+from page import panels
+from runs import Run
+
+# By case and setting: each report with its published value and the relative distance allowed.
+STEADY = {
+    ("cylinder_array", "solid_fraction=0.1"): {"drag_factor": (24.83, 0.005)},
+    ("cylinder_array", "solid_fraction=0.3"): {"drag_factor": (102.90, 0.005)},
+    ("cylinder_array", "solid_fraction=0.5"): {"drag_factor": (532.55, 0.005)},
+    ("cylinder_array", "solid_fraction=0.7"): {"drag_factor": (13520, 0.005)},
+    ("cylinder", ""): {
+        "drag": (5.57953523384, 0.001),
+        "lift": (0.010618948146, 0.02),
+        "pressure_drop": (0.11752016697, 0.005),
+    },
+    ("cavity", ""): {"u_min": (-0.2140424, 0.005), "v_max": (0.1795728, 0.005), "v_min": (-0.2538030, 0.005)},
+    ("cavity", "reynolds=1000"): {"u_min": (-0.3885698, 0.01), "v_max": (0.3769447, 0.01), "v_min": (-0.5270771, 0.01)},
+    ("convection", "rayleigh=1e4"): {"nusselt": (2.243, 0.005)},
+    ("convection", "rayleigh=1e6"): {"nusselt": (8.800, 0.005)},
+}
+SPINODAL = {0: 31.88, 5: 31.61, 10: 29.36, 20: 21.37}
+
+BUBBLES = {
+    "case 1": [],
+    "case 1, half the ε": ["eps=0.005", "time.step=0.01"],
+    "case 2": ["rho2=1", "eta2=0.1", "sigma12=1.96"],
+}
+
+
+def validate(page):
+    rows = []
+
+    def add(case, setting, report, run, found, published, limit):
+        distance = page.bound(f"{report} of {case} {setting}", found / published - 1, limit)
+        rows.append([f"`{case}`", setting, f"`{report}`", f"{run.summary['unknowns']:,}", f"{found:.6g}"])
+        rows[-1] += [f"{published:.6g}", f"{distance:+.3%}"]
+
+    for (case, setting), reports in STEADY.items():
+        run = Run(f"{case}{setting}", case, *setting.split())
+        for report, (published, limit) in reports.items():
+            add(case, setting and f"`{setting}`", report, run, run.reports[report], published, limit)
+    run = Run("spinodal", "spinodal")
+    page.bound("the largest rise of the free energy", max(np.diff(run.series["free_energy"]).max(), 0), 0)
+    for time, published in SPINODAL.items():
+        found = np.interp(time, run.series["t"], run.series["free_energy"])
+        add("spinodal", f"t = {time}", "free_energy", run, found, published, 0.02)
+    page.table("library", ["Case", "At", "Report", "Unknowns", "cutform", "Published", "Distance"], rows)
+    bubbles(page)
+
+
+def bubbles(page):
+    rows, (figure, [axes]) = [], panels(1, 5, (11, 3))
+    for number, (name, settings) in enumerate(BUBBLES.items()):
+        run = Run(f"rising_bubble-{number}", "rising_bubble", *settings)
+        series, is_first = run.series, name != "case 2"
+        found = [series["rise_velocity"].max(), series["centre_height"][-1], series["circularity"].min()]
+        published = [0.24166, 1.08175, 0.90125] if is_first else [0.25022, 1.1377, None]
+        cells = []
+        for own, value, limit in zip(found, published, [0.02, 0.01, 0.02], strict=True):
+            cells.append(f"{own:.4f}" + (f" ({own / value - 1:+.1%})" if value else ""))
+            if is_first:
+                page.bound(f"the bubble's {name} against {value}", own / value - 1, limit)
+        page.bound(f"the end of the bubble's {name}", series["t"][-1] - 3, 1e-9)
+        rows.append([name, f"{run.summary['unknowns']:,}", *cells, f"{series['area'][-1] / series['area'][0] - 1:+.1%}"])
+
+        for one, report in zip(axes, ["rise_velocity", "centre_height", "circularity"], strict=False):
+            one.plot(series["t"], series[report], label=name, color=f"C{number}")
+            one.set(title=report, xlabel="t")
+        frame, shape = run.frame(), axes[3 if is_first else 4]
+        x, y = 1e-6 * frame.points().T
+        for side in [x, -x]:
+            shape.tricontour(side, y, frame.triangles(), frame.values("phi"), [0], colors=f"C{number}")
+        shape.set(aspect="equal", xlim=(-0.45, 0.45), ylim=(0.5, 1.45), title=f"{name[:6]} at t = 3")
+    axes[0].legend()
+    header = ["Run", "Unknowns", "Peak `rise_velocity`", "`centre_height` at t = 3", "Least `circularity`", "Area"]
+    page.table("bubble", header, rows)
+    page.picture("bubble", figure)

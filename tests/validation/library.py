@@ -63,7 +63,9 @@ def bubbles(page):
             if is_first:
                 page.bound(f"the bubble's {name} against {value}", own / value - 1, limit)
         page.bound(f"the end of the bubble's {name}", series["t"][-1] - 3, 1e-9)
-        rows.append([name, f"{run.summary['unknowns']:,}", *cells, f"{series['area'][-1] / series['area'][0] - 1:+.1%}"])
+        rows.append(
+            [name, f"{run.summary['unknowns']:,}", *cells, f"{series['area'][-1] / series['area'][0] - 1:+.1%}"]
+        )
 
         for one, report in zip(axes, ["rise_velocity", "centre_height", "circularity"], strict=False):
             one.plot(series["t"], series[report], label=name, color=f"C{number}")

@@ -51,6 +51,8 @@ fn the_exported_system_gives_the_solution() {
     (0..5).for_each(|node| assert_near(solution[(node, 0)], node as f64 / 4.0 * (2.0 - node as f64 / 4.0), 1e-12));
 
     assert_eq!(folder.command(&["explain", "a.ron", "--matrix", "a.mtx"]).status, Some(0));
+    folder.command(&["explain", "a.ron", "--set", "grid.h=0.5", "--matrix", "a.mtx"]);
+    assert_contains(&folder.read("a.mtx.earlier-1"), "\n5 5 ");
     assert_contains(&folder.command(&["explain", "a.ron", "--matrix", "a.form"]).stderr, "exists already");
     assert_eq!(folder.read("a.form"), form);
     assert_contains(&folder.command(&["explain", "a.form", "--matrix"]).stderr, "needs a case");

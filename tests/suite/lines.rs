@@ -24,7 +24,7 @@ fn extrema_lie_between_samples_at_ends_and_on_walls() {
     assert_near(run.report("least"), -0.5, 1e-10);
     assert_near(run.report("place"), 0.123456, 1e-6);
     assert_near(run.report("most"), 0.876544f64.powi(2), 1e-10);
-    assert_near(run.report("rim"), 0.3, 0.002);
+    assert_near(run.report("rim"), 0.3, 1e-6);
     assert_near(run.report("sides"), 0.123456f64.powi(2), 1e-10);
     assert_contains(&run.stderr, "`missed` has no finite value");
 }

@@ -17,7 +17,7 @@ fn a_table_reads_alike_however_a_spreadsheet_saved_it() {
     let utf16 = Vec::from_iter(
         "\u{feff}a\tb\r\n0,5\t1000\r\n1,5\t1250,5\r\n2,5\t1749,5\r\n".encode_utf16().flat_map(u16::to_le_bytes),
     );
-    let files: [&[u8]; 14] = [
+    let files: [&[u8]; 16] = [
         plain.as_bytes(),
         &utf16,
         b"\xef\xbb\xbf0.5,1000\r\n1.5,1250.5\r\n2.5,1749.5",
@@ -31,6 +31,8 @@ fn a_table_reads_alike_however_a_spreadsheet_saved_it() {
         b"a;b\n50%;1 000\n150%;1 250,5\n250%;1 749,5\n",
         b"name,a,b\nfirst,0.5,1000\nsecond,1.5,1250.5\nthird,2.5,1749.5\n",
         b"a,b\n-,kPa\n0.5,1\n1.5,1.2505\n2.5,1.7495\n",
+        b"0,5 1000,0\n1,5 1250,5\n2,5 1749,5\n",
+        b"at,bb (min),bb (max)\n0.5,1000,1\n1.5,1250.5,1\n2.5,1749.5,1\n",
         b"a [-],b [kPa]\n0.5,1\n1.5,1.2505\n2.5,1.7495\n",
     ];
     for file in files {
@@ -46,6 +48,8 @@ fn a_faulty_table_is_refused_at_its_row() {
         ("a,b\n0,1\n1,n/a\n2,3\n", ["`n/a` in column 2", "law.csv:3"]),
         ("a,b\n0,n/a\n1,2\n2,3\n", ["`n/a` in column 2", "law.csv:2"]),
         ("a,b\nn/a,1\n1,2\n2,3\n", ["`n/a` in column 1", "law.csv:2"]),
+        ("a,b,c\n0,,7\n1,2,8\n", ["column 2 of this row is empty", "law.csv:2"]),
+        ("0 1 7\n1   8\n2 3 9\n", ["another number of cells", "law.csv:2"]),
         ("a,b\n0,1\n#N/A,2\n2,3\n", ["`#N/A` in column 1", "law.csv:3"]),
         ("a,b\n0,1\n1,\n2,3\n", ["column 2 of this row is empty", "law.csv:3"]),
         ("a,b\n0,1\n1,nan\n", ["`nan`", "law.csv:3"]),

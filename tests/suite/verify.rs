@@ -118,7 +118,7 @@ fn every_shipped_form_converges_at_its_order() {
 #[test]
 fn a_solution_in_the_splines_is_exact_and_a_missing_one_is_named() {
     let folder = Folder::new(&[]);
-    assert_contains(&verify(&folder, "disc", &["exact=x[0]^2 * x[1]"]).stdout, "`u` is exact to nine digits");
+    assert_contains(&verify(&folder, "disc", &["exact=x[0]^2 * x[1]"]).stdout, "`u` is exact, but for rounding");
     let profile = "exact.u=[force[0] / (2 * eta) * x[1] * (gap - x[1]), 0]";
     assert_verified(&verify(&folder, "channel", &[profile, "exact.p=0"]));
     let partial = verify(&folder, "channel", &[profile]);
@@ -128,6 +128,30 @@ fn a_solution_in_the_splines_is_exact_and_a_missing_one_is_named() {
     let without = verify(&folder, "lattice", &["grid.h=2um", "eps=2um", "time.step=0.1us"]);
     assert_eq!(without.status, Some(0), "{}", without.stderr);
     assert_contains(&without.stdout, "no rates are measured");
+}
+
+#[test]
+fn neither_a_zero_nor_an_offset_excuses_an_error() {
+    let penalty = "import poisson\ncondition held(value) { on boundary { 100 / h * (u - value) * v } }";
+    let offset = ["s=300 + 1e-3 * sin(x[0] + x[1])", "exact.u=s", "boundaries.wall=(plugin: \"held\", value: \"s\")"];
+    assert_contains(&verify(&project(penalty, DISC), "a.ron", &offset).stderr, "`u` converges at order 1.0");
+
+    let loaded = "field a test p\nfield b test q\non domain { a * p + b * q }\non wall { q }";
+    let run = verify(&project(loaded, DISC), "a.ron", &["exact.a=1", "exact.b=0"]);
+    assert_contains(&run.stderr, "verification failed: `b`");
+}
+
+#[test]
+fn a_source_of_the_cases_own_tests_upwinding() {
+    let sections = r#"grid: (from: [0], to: [1], h: 0.05, grading: ["1 + x[0]"]), exact: { "c": "s" },
+        params: { "s": "sin(3 * x[0] / 1 [m])", "velocity": [1], "diffusivity": 0.02,
+            "source": "dot(velocity, grad(s)) - diffusivity * div(grad(s))" },
+        boundaries: { "left, right": (plugin: "prescribed", value: "s", method: "strong") }"#;
+    let verify = |form: &str, flags: &[&str]| project(form, sections).command(&[&["verify", "a.ron"], flags].concat());
+    let form = include_str!("../../forms/transport.form");
+    assert_contains(&verify(form, &[]).stderr, "a derived source cannot test those");
+    assert_verified(&verify(form, &["--own-source"]));
+    assert_eq!(verify(&form.replace(" - div(diffusivity * grad(c))", ""), &["--own-source"]).status, Some(1));
 }
 
 /// A block that opens with a file's name is that file, and the `text` blocks are what the `sh` blocks print.

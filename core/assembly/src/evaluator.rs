@@ -226,8 +226,8 @@ impl Evaluator {
                 Input::Coordinate(i) => {
                     let (grid, sizes) = (layout.mesh().grid(), layout.mesh().sizes(patch.cell as usize));
                     target.fill(Lanes::splat(layout.mesh().point(patch.cell as usize, [0.0; 3])[i]));
-                    for axis in 0..grid.dim() {
-                        let step = Lanes::splat(grid.axes()[axis][i] * sizes[axis]);
+                    for (axis, size) in sizes.into_iter().enumerate().take(grid.dim()) {
+                        let step = Lanes::splat(grid.axes()[axis][i] * size);
                         for (x, local) in target.iter_mut().zip(&work.tables.coordinates[axis]) {
                             *x = local.mul_add(simd, step, *x);
                         }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use cutform_form::Diagnostic;
-use cutform_sim::author::{self, Explanation};
+use cutform_sim::author::{self, Explanation, Sources};
 use cutform_sim::{Case, Catalogue, Error, Job};
 
 use crate::terminal::{Terminal, say};
@@ -43,12 +43,16 @@ pub(crate) struct Verify {
     /// How many grids to solve on: the case's own, and then each with half the h
     #[arg(long, value_name = "N", default_value_t = 3)]
     levels: usize,
+    /// Derive no source: the case has the one that its exact solution needs
+    #[arg(long)]
+    own_source: bool,
 }
 
 impl Verify {
     pub fn run(self, catalogue: Catalogue) -> Result<(), Error> {
         let (case, out) = self.common.load("-verify", catalogue)?;
-        author::verify(&case, self.levels, &out, &mut Terminal::default())
+        let sources = if self.own_source { Sources::Own } else { Sources::Derived };
+        author::verify(&case, self.levels, sources, &out, &mut Terminal::default())
     }
 }
 
@@ -117,7 +121,8 @@ fn print(text: &str) -> Result<(), Error> {
     Ok(())
 }
 
-/// Writes nothing if one of the files exists and is not an export of this command.
+/// Writes nothing if one of the files exists and is not an export of this command. An export may have been
+/// edited, so one that differs is kept under another name.
 fn save(files: &[(&Path, &str)]) -> Result<(), Error> {
     let is_export = |path: &Path| {
         let mut head = Vec::new();
@@ -129,6 +134,12 @@ fn save(files: &[(&Path, &str)]) -> Result<(), Error> {
     }
     for (path, text) in files {
         let error = |cause| Diagnostic::new(format!("cannot write `{}`: {cause}", path.display()));
+        if fs::read(path).is_ok_and(|old| !old.is_empty() && old != text.as_bytes()) {
+            let mut names = (1..u32::MAX).map(|number| PathBuf::from(format!("{}.earlier-{number}", path.display())));
+            let aside = names.find(|name| name.symlink_metadata().is_err()).unwrap_or_default();
+            fs::rename(path, &aside).map_err(|cause| error(cause).help("choose another name"))?;
+            say(&format!("the earlier file was moved to {}", aside.display()));
+        }
         fs::write(path, text).map_err(|cause| error(cause).help("check that its folder exists, and has free space"))?;
         say(&format!("wrote {}", path.display()));
     }

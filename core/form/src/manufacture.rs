@@ -5,22 +5,16 @@
 //! boundary terms take no part in this, so a solve shows whether they are consistent.
 
 use crate::graph::{Jet, Role, Scalar, Symbol, depends};
-use crate::{FieldKind, Model, Quantity, Reduction, ReductionKind, Region, Result, Term};
+use crate::{Field, FieldKind, Model, Quantity, Reduction, ReductionKind, Region, Result, Term};
 
 impl Model {
-    /// Makes [`Self::exact`] the solution and the start. It must hold each declared field.
+    /// Makes [`Self::exact`] the solution. It must hold each declared field.
     ///
     /// A boundary on which a field has no term and no `fix` gets the exact flux. Each of `boundaries` is a region,
     /// followed by the others that contain it. `dt` stays a difference, so the steps in time add no error.
-    ///
-    /// The reports become, for each field, the squared L2 norms of its error, of the error's gradient, of the exact
-    /// field and of its gradient.
     pub fn manufacture(&mut self, boundaries: &[Vec<Region>]) -> Result<()> {
-        let volume =
-            self.terms.iter().filter(|term| term.region == Region::Domain).map(|term| (term.integrand, Scalar::ONE));
-        let volume = self.graph.dot(Vec::from_iter(volume));
+        let volume = self.volume();
         let volume = self.with_exact(volume);
-        (self.initial, self.reports, self.warnings) = (self.exact.clone(), Vec::new(), Vec::new());
         for field in self.fields.clone() {
             let (source, flux) = self.by_parts(volume, |jet| field.components.contains(&jet.component.into()));
             let is_free = |regions: &&Vec<Region>| {
@@ -34,33 +28,47 @@ impl Model {
                 self.terms.push(Term { region, integrand: self.graph.scale(-1.0, load), span: field.span.clone() });
             }
         }
-        for (field, exact) in self.exact.clone() {
-            self.report_norms(field, &exact);
-            self.graph.check(&exact.span)?;
-        }
-        Ok(())
+        self.exact.iter().try_for_each(|exact| self.graph.check(&exact.1.span))
     }
 
-    /// The orders at which the error of a field should fall, in L2 and in H1, with splines of a degree.
-    ///
-    /// A field that the terms on the domain never differentiate is like a multiplier, and is allowed one order less.
-    pub fn expected_orders(&self, field: usize, degree: usize) -> [usize; 2] {
-        let volume = self.terms.iter().filter(|term| term.region == Region::Domain).map(|term| term.integrand);
-        let symbols = self.graph.symbols(&Vec::from_iter(volume), depends::JET);
-        let highest = |role: Role| {
-            let own = symbols.iter().filter(|&&symbol| self.fields[field].is_among(&[symbol]));
+    /// Makes [`Self::exact`] the start, and the reports its distance: for each field, the squared L2 norms of its
+    /// error, of the error's gradient, of the exact field and of its gradient.
+    pub fn report_errors(&mut self) -> Result<()> {
+        (self.initial, self.reports, self.warnings) = (self.exact.clone(), Vec::new(), Vec::new());
+        self.exact.clone().iter().try_for_each(|(field, exact)| {
+            self.report_norms(*field, exact);
+            self.graph.check(&exact.span)
+        })
+    }
+
+    fn volume(&mut self) -> Scalar {
+        let terms = self.terms.iter().filter(|term| term.region == Region::Domain);
+        self.graph.dot(terms.map(|term| (term.integrand, Scalar::ONE)))
+    }
+
+    /// Whether the terms on the domain depend on `h`.
+    pub fn is_stabilised(&mut self) -> bool {
+        let volume = self.volume();
+        self.graph.symbols(&[volume], depends::SETTING).contains(&Symbol::CellSize)
+    }
+
+    /// For each field, its highest derivative on the domain and that of its test function, where `h` is no factor.
+    pub fn equation_orders(&mut self) -> Vec<[usize; 2]> {
+        let volume = self.volume();
+        let limit = self
+            .graph
+            .substitute(&[volume], depends::SETTING, |_, own| (own == Symbol::CellSize).then_some(Scalar::ZERO));
+        let symbols = self.graph.symbols(&limit, depends::JET);
+        let highest = |field: &Field, role: Role| {
             let order = |symbol: &Symbol| match symbol {
-                Symbol::Jet(jet) if jet.role == role => jet.order.map(usize::from).iter().sum(),
+                Symbol::Jet(jet) if jet.role == role && field.is_among(&[*symbol]) => {
+                    jet.order.map(usize::from).iter().sum()
+                }
                 _ => 0,
             };
-            own.map(order).max().unwrap_or(0)
+            symbols.iter().map(order).max().unwrap_or(0)
         };
-        match (highest(Role::State(0)), highest(Role::Test)) {
-            (0, _) => [degree, degree - 1],
-            (trial, test) => {
-                [degree + 1, degree].map(|best| best.min(2 * (degree + 1).saturating_sub(trial.min(test))))
-            }
-        }
+        self.fields.iter().map(|field| [Role::State(0), Role::Test].map(|role| highest(field, role))).collect()
     }
 
     /// `value` with the exact fields in place of the unknowns and their past. Multipliers of gauges are zero.

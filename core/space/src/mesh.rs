@@ -71,14 +71,22 @@ impl Mesh {
 
     /// Whether a point lies inside the shape, or as near to it as the true wall may be.
     pub fn contains(&self, point: Point) -> bool {
-        let slack = self.leaf() / 4.0;
-        self.locate(point).is_some_and(|(cell, [x, y, _])| {
-            self.trapezoids(cell).iter().any(|trapezoid| {
-                let (height, [left, right]) =
-                    trapezoid.row(((y - trapezoid.heights[0]) / trapezoid.height()).clamp(0.0, 1.0));
-                (y - height).abs() <= slack && (left - slack..=right + slack).contains(&x)
-            })
-        })
+        self.locate(point).is_some_and(|(cell, local)| self.distance(cell, local) <= self.leaf() / 4.0)
+    }
+
+    /// Roughly how far a point of the unit cell lies from the inside of a cell.
+    fn distance(&self, cell: usize, [x, y, _]: [f64; 3]) -> f64 {
+        let to = |trapezoid: &Trapezoid| {
+            let (height, [left, right]) =
+                trapezoid.row(((y - trapezoid.heights[0]) / trapezoid.height()).clamp(0.0, 1.0));
+            (y - height).abs().max(left - x).max(x - right)
+        };
+        self.trapezoids(cell).iter().map(to).fold(f64::INFINITY, f64::min)
+    }
+
+    /// Whether a point lies inside the straight pieces of the wall, or on them.
+    pub fn encloses(&self, point: Point) -> bool {
+        self.locate(point).is_some_and(|(cell, local)| self.distance(cell, local) <= 1e-6)
     }
 
     /// For any point, a cell and a point of its unit cell: those of [`Self::locate`], or else some close by.

@@ -1,11 +1,37 @@
 //! Writes out calls of a form's functions, and the local names of conditions.
 
 use super::Writer;
-use crate::syntax::Kind;
-use crate::{Expr, Result};
+use crate::syntax::{Kind, Operator};
+use crate::{Expr, Result, Span};
 
 /// Local names, with their values written out. One without a value stays a name.
 pub(super) type Locals = Vec<(String, Option<Expr>)>;
+
+/// A product without its factors 1; a sum without its zeros, and without a name that it adds and takes away.
+fn tidied(first: Expr, rest: Vec<(Operator, Expr)>, span: &Span) -> Result<Expr> {
+    let (plain, neutral) = match rest[0].0 {
+        Operator::Add | Operator::Subtract => (Operator::Add, 0.0),
+        Operator::Multiply | Operator::Divide => (Operator::Multiply, 1.0),
+        _ => return Expr::new(Kind::Chain(first, rest), span.clone()),
+    };
+    let mut kept: Vec<(Operator, Expr)> = Vec::new();
+    for (operator, operand) in [(plain, first)].into_iter().chain(rest) {
+        let is_undone = |last: &mut (Operator, Expr)| {
+            let names = last.1.as_name().zip(operand.as_name());
+            matches!((last.0, operator), (Operator::Add, Operator::Subtract))
+                && names.is_some_and(|(a, b)| a.text == b.text)
+        };
+        if kept.pop_if(is_undone).is_none() && !matches!(*operand.kind, Kind::Number(number) if number == neutral) {
+            kept.push((operator, operand));
+        }
+    }
+    let first = match kept.first().map(|first| first.0) {
+        Some(Operator::Subtract) => Expr::new(Kind::Negate(kept.remove(0).1), span.clone())?,
+        Some(Operator::Divide) | None => Expr::number(neutral, span),
+        Some(_) => kept.remove(0).1,
+    };
+    if kept.is_empty() { Ok(first) } else { Expr::new(Kind::Chain(first, kept), span.clone()) }
+}
 
 impl Writer<'_> {
     pub(super) fn expand(&mut self, expr: &Expr, locals: &[(String, Option<Expr>)]) -> Result<Expr> {
@@ -34,6 +60,7 @@ impl Writer<'_> {
                         let kind = test.map(|field| Kind::Name(crate::Name::new(&field.1, &expr.span)));
                         Expr::new(kind.unwrap_or(Kind::Call(name, arguments)), expr.span.clone())
                     }
+                    Kind::Chain(first, rest) => tidied(first, rest, &expr.span),
                     kind => Expr::new(kind, expr.span.clone()),
                 },
             }

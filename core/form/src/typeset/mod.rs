@@ -49,6 +49,12 @@ const ABOUT_VARIATIONS: &str = r"The derivative of the residual in the direction
 do not vary, so $\partial_t\,\delta f$ is $\delta f$ times the newest weight of the time scheme.
 ";
 
+const ABOUT_FLUXES: &str = r"\par\medskip With $R$ the integrand over $\Omega$, and $v$ the test function of a field $u$:
+conormal$(u) = \partial R / \partial(\nabla v) \cdot n$ is its flux, stiffness$(u)$ the derivative of that by
+$\partial_n u$, and adjoint$(u)$ the part of $\partial R / \partial(\nabla u) \cdot n$ that is not transport.
+given$(f, u, g)$ is $f$ with $g$ for the value of $u$, and $a : b$ contracts all indices.
+";
+
 struct Writer<'a> {
     script: &'a Script,
     /// The names whose values have been met, in that order, each written out and with its variation.
@@ -137,6 +143,7 @@ impl Model {
                 variations += &row(&format!("{} = {}", tex::symbol(&vary::varied(&name)), writer.tex(&variation)?));
             }
         }
+        residual += if residual.contains("conormal") { ABOUT_FLUXES } else { "" };
         let list = |pick: fn(&(String, String)) -> &String| {
             Vec::from_iter(self.script.fields.iter().map(|field| tex::symbol(pick(field)))).join(", ")
         };

@@ -15,7 +15,7 @@ use cutform_plugin::Folder;
 pub use self::explain::Explanation;
 pub use self::market::matrix_market;
 pub use self::sweep::sweep;
-pub use self::verify::verify;
+pub use self::verify::{Sources, verify};
 use crate::Error;
 use crate::record::{CHECK_FOLDER, OutputFolder};
 

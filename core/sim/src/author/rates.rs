@@ -3,6 +3,7 @@
 use cutform_assembly::InstructionSet;
 use cutform_form::{Diagnostic, FieldKind};
 
+use super::Sources;
 use super::chart::{Panel, Scale};
 use crate::problem::Statement;
 use crate::solve::Moment;
@@ -13,8 +14,8 @@ const NORMS: [&str; 2] = ["L2", "H1"];
 /// How far a rate may fall short. Upwinding costs half an order, and cuts differ from grid to grid.
 const SLACK: f64 = 0.6;
 
-/// A relative error below this may be rounding, or the tolerance of Newton's method.
-const FLOOR: f64 = 1e-9;
+/// Relative errors below these may be rounding, or the tolerance of Newton's method.
+const FLOORS: [f64; 2] = [1e-9, 1e-7];
 
 pub(super) struct Refinement {
     case: Case,
@@ -23,6 +24,8 @@ pub(super) struct Refinement {
     /// The name of each field, and the orders expected of it.
     fields: Vec<(String, [usize; 2])>,
     levels: Vec<Level>,
+    /// Whether the terms on the domain depend on `h`.
+    pub holds_h: bool,
 }
 
 struct Level {
@@ -30,17 +33,30 @@ struct Level {
     unknowns: usize,
     /// For each field, the norms of its error, and those of its exact solution.
     norms: Vec<[[f64; 2]; 2]>,
+    /// The L2 error that rounding alone may bring, by which a field that is zero or constant is judged.
+    noise: Vec<f64>,
+}
+
+/// The orders at which the error of a field should fall, given those of its derivatives and of its test function's.
+///
+/// A field that is never differentiated is like a multiplier, and is allowed one order less.
+fn expected([trial, test]: [usize; 2], degree: usize) -> [usize; 2] {
+    match trial {
+        0 => [degree, degree - 1],
+        _ => [degree + 1, degree].map(|best| best.min(2 * (degree + 1).saturating_sub(trial.min(test)))),
+    }
 }
 
 impl Refinement {
     /// `None` if the case has no exact solution. A parameter `exact` serves as that of a single field.
-    pub fn new(case: &Case) -> Result<Option<Self>, Error> {
-        let Statement { model, grid, .. } = Statement::new(case)?;
+    pub fn new(case: &Case, sources: Sources) -> Result<Option<Self>, Error> {
+        let Statement { mut model, grid, .. } = Statement::new(case)?;
+        let (holds_h, orders) = (model.is_stabilised(), model.equation_orders());
         let declared = Vec::from_iter(model.fields.iter().filter(|field| !matches!(field.kind, FieldKind::Gauge(_))));
         if model.exact.is_empty() {
             return match declared[..] {
                 [only] if model.parameters.iter().any(|parameter| parameter.name == "exact") => {
-                    Self::new(&case.with(&[format!("exact.{}=exact", only.name)])?)
+                    Self::new(&case.with(&[format!("exact.{}=exact", only.name)])?, sources)
                 }
                 _ => Ok(None),
             };
@@ -49,12 +65,11 @@ impl Refinement {
             let error = Diagnostic::new(format!("the field `{}` has no exact solution", declared[field].name));
             return Err(error.at(&model.exact[0].1.span).help("give every field one under `exact`").into());
         }
-        let orders =
-            |field: usize| grid.spaces[field].map_or([1, 0], |space| model.expected_orders(field, space.degree));
+        let orders = |field: usize| grid.spaces[field].map_or([1, 0], |space| expected(orders[field], space.degree));
         let fields = model.exact.iter().map(|exact| (declared[exact.0].name.clone(), orders(exact.0))).collect();
         let mut case = case.with(&["start=None"])?;
-        case.is_manufactured = true;
-        Ok(Some(Self { case, sizes: grid.sizes, fields, levels: Vec::new() }))
+        case.manufactured = Some(sources);
+        Ok(Some(Self { case, sizes: grid.sizes, fields, levels: Vec::new(), holds_h }))
     }
 
     /// The case with the sources of its exact solution.
@@ -74,6 +89,9 @@ impl Refinement {
                 .advance()
                 .map_err(|error| error.map(|message| message.note(format!("this is on {description}"))))?;
         }
+        let (mesh, noise) = (problem.discretisation.layout.mesh(), simulation.noise());
+        let size: f64 = (0..mesh.cell_count()).map(|cell| mesh.sizes(cell).iter().product::<f64>()).sum();
+        let noise = problem.discretisation.model.exact.iter().map(|exact| noise[exact.0] * size.sqrt()).collect();
         let (Problem { discretisation, reports, .. }, x) = (&problem, simulation.values());
         let reductions = &reports.reduce(discretisation, &simulation.now(), x);
         let moment = Moment { reductions, ..simulation.now() };
@@ -84,6 +102,7 @@ impl Refinement {
             h: discretisation.layout.mesh().grid().cell_size(),
             unknowns,
             norms: norms.collect(),
+            noise,
         });
         Ok(description)
     }
@@ -116,13 +135,14 @@ impl Refinement {
     /// For each field: what is wrong with its rates between the last two grids, or else what is right.
     pub fn verdicts(&self) -> Vec<Result<String, String>> {
         let last = self.levels.len() - 1;
-        // A field that is zero has no size of its own. If all others are exact, its error is rounding too.
-        let is_exact = |[error, size]: &[[f64; 2]; 2]| error[0] <= FLOOR * size[0];
-        let norms = &self.levels[last].norms;
-        let are_others_exact = norms.iter().any(is_exact) && norms.iter().all(|own| is_exact(own) || own[1][0] == 0.0);
+        let Level { norms, noise, .. } = &self.levels[last];
+        let is_exact = |field: usize| {
+            let [error, size] = norms[field];
+            error[0] <= noise[field] || (0..2).all(|norm| error[norm] <= FLOORS[norm] * size[norm])
+        };
         let verdict = |(field, (name, orders)): (usize, &(String, [usize; 2]))| {
-            if is_exact(&norms[field]) || are_others_exact {
-                return Ok(format!("`{name}` is exact to nine digits"));
+            if is_exact(field) {
+                return Ok(format!("`{name}` is exact, but for rounding"));
             }
             let rates = [0, 1].map(|norm| self.rate(last, field, norm));
             let is_slow =

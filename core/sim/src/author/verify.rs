@@ -14,16 +14,38 @@ use crate::{Case, Error, Observer, Problem, Simulation};
 const TABLE: &str = "verify.csv";
 const PLOT: &str = "verify.png";
 
+/// Where the sources of an exact solution come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sources {
+    /// From the terms on the domain.
+    Derived,
+    /// The case has them.
+    Own,
+}
+
 /// Checks a case, on so many grids if it has an exact solution. A check that fails is an [`Error::Failure`].
 ///
 /// The observer is told the results. Those of the refinement are also written into `out`.
-pub fn verify(case: &Case, levels: usize, out: &Path, observer: &mut dyn Observer) -> Result<(), Error> {
+pub fn verify(
+    case: &Case,
+    levels: usize,
+    sources: Sources,
+    out: &Path,
+    observer: &mut dyn Observer,
+) -> Result<(), Error> {
     if !(2..=12).contains(&levels) {
         return Err(Diagnostic::new("the number of grids must be from 2 to 12").help("change `--levels`").into());
     }
     let problem = Problem::new(case, InstructionSet::best())?;
     problem.warnings.iter().for_each(|warning| observer.warn(warning));
-    let refinement = Refinement::new(case)?;
+    let refinement = Refinement::new(case, sources)?;
+    if sources == Sources::Derived && refinement.as_ref().is_some_and(|own| own.holds_h) {
+        let warning = Diagnostic::warning("terms on `domain` hold `h`, and a derived source cannot test those");
+        let warning =
+            warning.note("it hides their faults, and on a graded grid or at a boundary it may lower the rates");
+        observer.warn(&warning.help("give the source through the form's own parameter, and add `--own-source`"));
+    }
+    let passed = if refinement.is_some() { "verified" } else { "only the Jacobian is verified" };
     let mut faults = check_jacobian(refinement.as_ref().map_or(case, Refinement::case), observer)?;
     let mut remedies = Vec::new();
     if !faults.is_empty() {
@@ -38,6 +60,7 @@ pub fn verify(case: &Case, levels: usize, out: &Path, observer: &mut dyn Observe
             remedies.push(
                 "a term on a boundary or a face may be inconsistent, or a condition may not fit the exact solution",
             );
+            remedies.push("the flux must be smooth: a kink or a jump in a law, as from `abs`, `if` or a linear table, lowers the rates");
             remedies.push("if the rates still rise, the grids are too coarse for the solution: raise `--levels`");
         }
         faults.extend(slow);
@@ -45,7 +68,7 @@ pub fn verify(case: &Case, levels: usize, out: &Path, observer: &mut dyn Observe
         observer.note("no rates are measured: for those, give each field a solution under `exact` in the case");
     }
     let Some((first, others)) = faults.split_first() else {
-        observer.note("verified");
+        observer.note(passed);
         return Ok(());
     };
     let error = others.iter().fold(Diagnostic::new(format!("verification failed: {first}")), Diagnostic::note);

@@ -13,6 +13,7 @@ use cutform_form::{Diagnostic, Name, Result, Source, Span};
 pub(crate) use self::input::{CASE_FILE, FORM_ENDING, START_FILE, TABLE_ENDING, describe_changes};
 pub(crate) use self::node::{Node, Table, choose, split_list};
 use crate::Catalogue;
+use crate::author::Sources;
 use crate::catalogue::folder_of;
 
 /// The name of the source that holds a `--set`.
@@ -50,8 +51,8 @@ pub struct Case {
     catalogue: Catalogue,
     /// Forms and tables that are found before any other: those that a checkpoint holds.
     own_files: Vec<Arc<Source>>,
-    /// Whether sources are added that make the section `exact` its solution.
-    pub(crate) is_manufactured: bool,
+    /// If the section `exact` is to be its solution, what makes it so.
+    pub(crate) manufactured: Option<Sources>,
 }
 
 impl Case {
@@ -63,7 +64,7 @@ impl Case {
             root: with_bases(source, catalogue, BASES)?,
             catalogue,
             own_files: Vec::new(),
-            is_manufactured: false,
+            manufactured: None,
         })
     }
 

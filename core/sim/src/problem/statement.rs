@@ -8,6 +8,7 @@ use super::plugins::{Maker, declare_functions};
 use super::settings::{self, Settings};
 use super::{Shape, domain, tables};
 use crate::Case;
+use crate::author::Sources;
 use crate::case::SETTING;
 use crate::checkpoint::Input;
 
@@ -63,9 +64,10 @@ impl Statement {
         let settings = Settings::read(&root, maker)?;
         let (mut model, unused) = compiler.finish()?;
         model.is_graded = grid.grid.is_graded();
-        if case.is_manufactured {
+        if case.manufactured == Some(Sources::Derived) {
             model.manufacture(&boundaries.pieces(dim))?;
         }
+        case.manufactured.map_or(Ok(()), |_| model.report_errors())?;
         let unset = of_forms.iter().map(String::as_str).filter(|name| given.get(name).is_none());
         let unused = unused.iter().map(|name| unused_parameter(name, unset.clone(), &parameters));
         let findings = warnings.into_iter().map(Ok).chain(unused).collect();

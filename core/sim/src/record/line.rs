@@ -55,7 +55,7 @@ impl Line<'_> {
         for _ in 0..=ROUNDS + 1 {
             let width = (range[1] - range[0]) / parts as f64;
             let tried = best.into_iter().chain((0..=parts).map(|i| range[0] + i as f64 * width));
-            let inside = Vec::from_iter(tried.filter(|&at| self.mesh.contains(self.point(at))));
+            let inside = Vec::from_iter(tried.filter(|&at| self.mesh.encloses(self.point(at))));
             let values = (self.values)(&Vec::from_iter(inside.iter().map(|&at| self.point(at))));
             let found = inside.into_iter().zip(values).reduce(|a, b| if b.1 > a.1 || b.1.is_nan() { b } else { a });
             let Some((at, _)) = found else { break };

@@ -61,7 +61,7 @@ impl Continuation {
         let parameter = Name::new(&parameter.text, &parameter.span);
         let ((to, is_scalar), from) = (entries(model, &parameter)?, table.require("from")?);
 
-        let case = case.with(&["output=None", "solver.continuation=None"])?;
+        let case = case.with(&["output=None", "solver.continuation=None", "solver.iterations=None"])?;
         let start = Statement::new(&case.with_parameter(&parameter, from.clone())?)?;
         let from = match entries(&start.model, &parameter)?.0 {
             entries if entries.len() == to.len() => entries,
@@ -94,10 +94,11 @@ impl Continuation {
             return Err(error.at(&self.parameter.span).help("continue in a load or a coefficient").into());
         }
         if start.is_some() {
-            problem.settings.newton.iterations = problem.settings.newton.iterations.min(ITERATIONS);
+            problem.settings.newton.iterations = ITERATIONS;
         }
         let mut simulation = Simulation::new(problem)?;
         simulation.heed(stop);
+        simulation.is_stage = true;
         start.into_iter().for_each(|values| simulation.start_from(values));
         let solved = simulation.advance().map(|_| simulation.values().to_vec());
         Ok((solved, simulation.iterations()))

@@ -49,6 +49,11 @@ impl Failure {
             || matches!(self.cause, Cause::Linear(SolveError::TooLarge | SolveError::Backend(_)) | Cause::Stopped)
     }
 
+    /// Whether the iteration went astray, so that a better start might help.
+    pub fn is_newtons(&self) -> bool {
+        matches!(self.cause, Cause::NoDescent(_) | Cause::TooManyIterations)
+    }
+
     /// `when` names the step, or the steady solve.
     pub fn describe(&self, system: &System, when: &str, is_steady: bool) -> Diagnostic {
         let dim = system.layout.mesh().grid().dim();
@@ -101,7 +106,6 @@ impl Failure {
             ],
             (_, true) => &[
                 "the start may be too far off: give better values under `initial`, or add `time` and march to the steady state",
-                "with `solver.continuation`, a load or a coefficient is walked to its value from an easier one",
                 "the problem may have no solution: check signs and boundary conditions, and try a weaker load",
             ],
             (_, false) => &[

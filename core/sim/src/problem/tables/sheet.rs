@@ -3,6 +3,7 @@
 //! The separator is the first under which both columns hold numbers. The rows before the first such row are titles
 //! and headings; every later one must hold numbers or nothing.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use cutform_form::{Diagnostic, Dimension, Result, Source, Span};
@@ -103,20 +104,28 @@ impl Sheet {
     /// `wanted` names or numbers the columns; without it, they are the first two that hold numbers.
     pub fn read(source: &Arc<Source>, wanted: [Option<&Node>; 2], mark: Option<char>) -> Result<Self> {
         let is_data = |row: &Row| row.numeric().count() >= 2;
-        let mut splits = SEPARATORS.iter().map(|&separator| (rows(source, separator), separator));
-        let Some((rows, separator)) = splits.find(|(rows, _)| rows.iter().any(is_data)) else {
+        let splits = SEPARATORS.iter().map(|&separator| (rows(source, separator), separator));
+        // Under the wrong separator, `0,5 1,5` leaves a cell of digits that is no number.
+        let shreds = |(rows, _): &(Vec<Row>, u8)| {
+            let is_digits =
+                |cell: &str| cell.contains(' ') && cell.chars().all(|c| c.is_ascii_digit() || " -+eE".contains(c));
+            let has_shred = |row: &Row| (0..row.cells.len()).any(|at| is_digits(row.cell(at)) && !row.is_numeric(at));
+            rows.iter().find(|row| is_data(row)).is_some_and(has_shred)
+        };
+        let Some((rows, separator)) = splits.filter(|(rows, _)| rows.iter().any(is_data)).min_by_key(shreds) else {
             let error = Diagnostic::new(format!("`{}` has no row with two numbers", source.name));
             return Err(error.help("put the arguments in one column and the values in the next, without units"));
         };
         // A row just above the data that has a number in one of its columns is a faulty row, and no heading.
         let first = rows.iter().position(is_data).unwrap_or_default();
-        let is_faulty = |row: &&Row| rows[first].numeric().any(|column| row.is_numeric(column));
+        let numeric = BTreeSet::from_iter(rows[first..].iter().flat_map(Row::numeric));
+        let is_faulty = |row: &&Row| row.numeric().any(|column| numeric.contains(&column));
         let (head, body) = rows.split_at(first - rows[..first].iter().rev().take_while(is_faulty).count());
         let mut chosen = [None; 2];
         for (column, node) in chosen.iter_mut().zip(wanted) {
             *column = node.map(|node| find_column(node, head)).transpose()?;
         }
-        let mut others = rows[first].numeric().filter(|&column| !chosen.contains(&Some(column)));
+        let mut others = numeric.iter().copied().filter(|&column| !chosen.contains(&Some(column)));
         let chosen = chosen.map(|column| column.or_else(|| others.next()).unwrap_or_default());
 
         let body = Vec::from_iter(body.iter().filter(|row| chosen.iter().any(|&column| !row.cell(column).is_empty())));
@@ -129,6 +138,10 @@ impl Sheet {
             let error = Diagnostic::new(format!("this row has more than the table's {width} columns")).at(&row.span);
             return Err(error.help("with decimal commas, part the columns by semicolons or tabs"));
         }
+        if let Some(row) = body.iter().find(|row| separator == b' ' && row.cells.len() != body[0].cells.len()) {
+            let error = Diagnostic::new("this row has another number of cells than the first").at(&row.span);
+            return Err(error.help("between spaces an empty cell cannot be seen; fill it, or use commas"));
+        }
         if body.len() < 2 {
             let error = Diagnostic::new("a table needs at least two rows of numbers").at(&rows[first].span);
             return Err(error.help("add rows, and check the columns `argument` and `value`"));
@@ -138,11 +151,16 @@ impl Sheet {
             head.len() > 1 && chosen.iter().all(|&column| !head[head.len() - 2].cell(column).is_empty());
         let column = |column: usize| {
             let headings = head.iter().filter(|row| row.cells.len() > 1 && !row.cell(column).is_empty());
+            // Beside `(max)`, `(min)` is no minute; and percentages in cells have been converted.
+            let has_no_unit = |row: &Row| {
+                row.cell(column).ends_with("(min)") && row.cells.iter().any(|cell| cell.ends_with("(max)"))
+                    || body[0].cell(column).ends_with('%')
+            };
             let numbers =
                 body.iter().map(|row| number(row.cell(column), mark).ok_or_else(|| no_number(row, column, mark)));
             Ok::<_, Diagnostic>(Column {
                 span: headings.clone().next_back().unwrap_or(body[0]).span.clone(),
-                headings: headings.map(|row| row.cell(column).to_owned()).collect(),
+                headings: headings.filter(|row| !has_no_unit(row)).map(|row| row.cell(column).to_owned()).collect(),
                 has_row_of_units,
                 numbers: numbers.collect::<Result<_>>()?,
             })

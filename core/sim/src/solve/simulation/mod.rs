@@ -49,6 +49,8 @@ pub struct Simulation {
     /// What a steady solve falls back on, and the way that this took.
     continuation: Option<Continuation>,
     detour: Option<String>,
+    /// Whether this is itself a stage of a continuation.
+    pub(super) is_stage: bool,
     /// Whether each field is under `dt`, and the largest that it has been.
     evolving: Vec<bool>,
     records: Vec<f64>,
@@ -103,6 +105,7 @@ impl Simulation {
             controller: time.map(Controller::new),
             continuation: problem.continuation.take(),
             detour: None,
+            is_stage: false,
             predictor: 0,
             steps: 0,
             rejected: 0,
@@ -227,7 +230,16 @@ impl Simulation {
                 (self.newton.iterations, self.detour) = (self.newton.iterations + walk.iterations, Some(walk.note));
                 walk.values
             }
-            (Err(failure), _) => return Err(Error::Failure(failure.describe(&self.system, "the steady solve", true))),
+            (Err(failure), _) => {
+                let error = failure.describe(&self.system, "the steady solve", true);
+                let remedy =
+                    "with `solver.continuation`, a load or a coefficient is walked to its value from an easier one";
+                return Err(Error::Failure(if self.is_stage || !failure.is_newtons() {
+                    error
+                } else {
+                    error.help(remedy)
+                }));
+            }
         };
         self.history.replace(values);
         self.is_finished = true;
@@ -236,6 +248,11 @@ impl Simulation {
 
     pub(super) fn start_from(&mut self, values: &[f64]) {
         self.history.replace(values.to_vec());
+    }
+
+    /// How far each field may move through rounding alone, once there has been a solve.
+    pub(crate) fn noise(&mut self) -> Vec<f64> {
+        self.newton.noise(&self.system.rounding(self.history.values(), None))
     }
 
     /// How the steady solve went, if it needed continuation.

@@ -22,7 +22,7 @@ use std::path::Path;
 use cutform_sim::{Catalogue, Job};
 pub use cutform_sim::{Error, Outcome, Progress, Study};
 // Linking these registers their plugins.
-use {cutform_boundary as _, cutform_geometry as _, cutform_output as _};
+use {cutform_boundary as _, cutform_geometry as _, cutform_image as _, cutform_output as _};
 
 macro_rules! embedded {
     ($folder:literal, $extension:literal: $($name:literal)*) => {
@@ -33,13 +33,14 @@ macro_rules! embedded {
 /// The contents of `forms/` and `cases/`.
 pub const SHIPPED: Catalogue = Catalogue {
     forms: embedded!("forms", "form":
-        "allen_cahn" "brinkman" "cahn_hilliard" "disc" "elasticity" "heat" "navier_stokes" "neo_hookean" "nsch"
-        "phase_field" "plate" "poisson" "slit" "stabilisation" "stokes" "transport"
+        "allen_cahn" "brinkman" "cahn_hilliard" "disc" "displacement" "elasticity" "heat" "navier_stokes"
+        "neo_hookean" "nsch" "permeability" "phase_field" "plate" "poisson" "slit" "stabilisation" "stokes"
+        "transport"
     ),
     cases: embedded!("cases", "ron":
         "allen_cahn" "brinkman" "cavity" "channel" "convection" "couette" "couette_fitted" "cylinder"
-        "cylinder_array" "disc" "elasticity" "grains" "heat" "lattice" "neo_hookean" "plate" "poisson" "porous"
-        "rising_bubble" "slit" "spinodal" "transport"
+        "cylinder_array" "disc" "drainage" "elasticity" "grains" "heat" "imbibition" "lattice" "neo_hookean"
+        "permeability" "plate" "poisson" "porous" "rising_bubble" "slit" "spinodal" "transport"
     ),
 };
 

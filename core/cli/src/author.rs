@@ -1,4 +1,4 @@
-//! `cutform verify`, `cutform explain` and `cutform sweep`.
+//! `cutform preview`, `cutform verify`, `cutform explain` and `cutform sweep`.
 
 use std::fs::{self, File};
 use std::io::Read;
@@ -20,7 +20,7 @@ pub(crate) struct Common {
     /// Change a parameter (speed=5) or a setting (grid.h=0.3125um)
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
-    /// Where to write the results [default: out/CASE-verify or out/CASE-sweep]
+    /// Where to write the results [default: out/CASE-COMMAND]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     /// How many threads to use [default: one for each core]
@@ -33,6 +33,11 @@ impl Common {
         let case = load(&self.case, &self.set, catalogue)?;
         let out = self.out.unwrap_or_else(|| default_folder(&case, suffix));
         Ok((case, out))
+    }
+
+    pub fn preview(self, catalogue: Catalogue) -> Result<(), Error> {
+        let (case, out) = self.load("-preview", catalogue)?;
+        author::preview(&case, &out, &mut Terminal::default())
     }
 }
 

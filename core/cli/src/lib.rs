@@ -73,6 +73,8 @@ enum Command {
         #[arg(long, value_name = "KEY=VALUE")]
         set: Vec<String>,
     },
+    /// Draw the shape, the grid and the boundaries of a case, and tell its size, without solving it
+    Preview(author::Common),
     /// Check a case's Jacobian against differences, and its rates of convergence to an exact solution
     Verify(author::Verify),
     /// Show what a form or a case declares and compiles to
@@ -117,7 +119,9 @@ fn execute(Arguments { command, plugin }: Arguments, catalogue: Catalogue, examp
     }
     let threads = match &command {
         Command::Run { threads, .. } => *threads,
-        Command::Verify(author::Verify { common, .. }) | Command::Sweep(author::Sweep { common, .. }) => common.threads,
+        Command::Preview(common)
+        | Command::Verify(author::Verify { common, .. })
+        | Command::Sweep(author::Sweep { common, .. }) => common.threads,
         _ => None,
     };
     let threads = threads.map_or(0, NonZeroUsize::get);
@@ -136,6 +140,7 @@ fn execute(Arguments { command, plugin }: Arguments, catalogue: Catalogue, examp
     pool.install(|| match command {
         Command::Run { case, set, out, resume, .. } => run(&load(&case, &set, catalogue)?, out, resume),
         Command::Check { file, set } => check(&file, &set, catalogue),
+        Command::Preview(common) => common.preview(catalogue),
         Command::Verify(verify) => verify.run(catalogue),
         Command::Explain(explain) => explain.run(catalogue),
         Command::Sweep(sweep) => sweep.run(catalogue),
@@ -215,6 +220,7 @@ fn check(path: &Path, settings: &[String], catalogue: Catalogue) -> Result<(), E
     }
     let problem = Problem::new(&load(path, settings, catalogue)?, InstructionSet::best())?;
     problem.warnings().iter().for_each(complain);
+    problem.notes().iter().for_each(|note| say(note));
     say(&format!("{}; no errors", problem.describe()));
     Ok(())
 }

@@ -48,9 +48,10 @@ impl Terminal {
             counted(outcome.iterations, "Newton iteration")
         ));
         let width = outcome.reports.iter().map(|(column, _)| column.name.chars().count()).max().unwrap_or(0).min(60);
-        for (column, value) in &outcome.reports {
+        for ((column, value), also) in outcome.reports.iter().zip(&outcome.also) {
             let name = column.name.replace(char::is_control, " ");
-            say(format!("  {name:<width$}  {value:>13.6e} {}", column.unit).trim_end());
+            let also = also.as_ref().map_or(String::new(), |(unit, value)| format!(" = {} {unit}", short(*value)));
+            say(format!("  {name:<width$}  {value:>13.6e} {}{also}", column.unit).trim_end());
         }
         say(&format!("results are in {}", out.display()));
     }

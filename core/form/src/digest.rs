@@ -22,10 +22,13 @@ impl Model {
         for reduction in &self.reductions {
             let (region, points) = match &reduction.kind {
                 ReductionKind::Integral(region) | ReductionKind::Minimum(region) | ReductionKind::Maximum(region) => {
-                    (Some(region), Vec::new())
+                    (std::slice::from_ref(region), Vec::new())
                 }
-                ReductionKind::At(point) => (None, point.clone()),
-                ReductionKind::Crossing(from, to) | ReductionKind::Peak(from, to) => (None, [&from[..], to].concat()),
+                ReductionKind::Isolated(regions) => (&regions[..], Vec::new()),
+                ReductionKind::At(point) => (&[][..], point.clone()),
+                ReductionKind::Crossing(from, to) | ReductionKind::Peak(from, to) => {
+                    (&[][..], [&from[..], to].concat())
+                }
             };
             let values = self.digests(&[points, vec![reduction.operand]].concat(), &reductions);
             reductions.push(hash((std::mem::discriminant(&reduction.kind), region, values)));

@@ -37,6 +37,8 @@ pub struct Model {
     pub warnings: Vec<Warning>,
     /// Pointwise expressions to write out.
     pub drawn: Vec<Quantity>,
+    /// A condition on the reports that ends the run.
+    pub stop: Option<Quantity>,
 }
 
 /// An unknown function.
@@ -159,6 +161,8 @@ pub enum ReductionKind {
     Minimum(Region),
     /// Its greatest value.
     Maximum(Region),
+    /// The size of the parts of the domain in which it is not zero, and which do not reach any of these boundaries.
+    Isolated(Vec<Region>),
     /// Its value at a point.
     At(Vec<Scalar>),
     /// The fraction of the way from one point to another at which it first vanishes.

@@ -33,6 +33,29 @@ pub trait Geometry: Send + Sync {
         labels.fill(0);
         Ok(())
     }
+
+    /// What it knows of itself. It is asked once, after it has been made.
+    fn survey(&self) -> Survey {
+        Survey::default()
+    }
+}
+
+/// What a shape that is read from data tells the case and the user. Lengths are in metres.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Survey {
+    /// Its lower and upper corner: the grid's box, unless the case gives one.
+    pub corners: Option<[Point; 2]>,
+    /// A size of cells that suits it: `grid.h`, unless the case gives one.
+    pub spacing: Option<f64>,
+    /// The size of its finest detail. The cut looks that closely, unless the case gives `grid.depth`.
+    pub resolution: Option<f64>,
+    /// Parameters that forms and the case may use: a name, and a value as a case would write it.
+    pub parameters: Vec<(String, String)>,
+    /// Lines for the user, on what has been done.
+    pub notes: Vec<String>,
+    /// Lines on what may not be as the user meant it.
+    pub warnings: Vec<String>,
 }
 
 impl Geometry for Shape {
@@ -50,5 +73,9 @@ impl Geometry for Shape {
 
     fn label(&self, points: &[Point], labels: &mut [u32]) -> Result<()> {
         (**self).label(points, labels)
+    }
+
+    fn survey(&self) -> Survey {
+        (**self).survey()
     }
 }

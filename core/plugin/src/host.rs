@@ -19,8 +19,8 @@ macro_rules! sources {
 /// The files of this crate that a plugin needs, so that one can be built where the crate cannot be fetched.
 pub const SOURCES: &[(&str, &str)] = sources!(
     "lib.rs" "function.rs" "geometry.rs" "options.rs" "output.rs" "solver.rs"
-    "abi/mod.rs" "abi/description.rs" "abi/function.rs" "abi/geometry.rs" "abi/solver.rs" "abi/types.rs"
-    "abi/output/mod.rs" "abi/output/seen.rs" "abi/output/shown.rs"
+    "abi/mod.rs" "abi/description.rs" "abi/function.rs" "abi/geometry.rs" "abi/solver.rs" "abi/survey.rs"
+    "abi/types.rs" "abi/output/mod.rs" "abi/output/seen.rs" "abi/output/shown.rs"
 );
 
 inventory::collect!(Plugin);

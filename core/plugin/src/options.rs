@@ -43,6 +43,8 @@ pub enum OptionKind {
     Vectors { unit: &'static str },
     /// Text, as it was written.
     Text,
+    /// A file or a folder, which arrives as text: its whole path, or nothing if the value is empty.
+    Path,
     /// A list of words.
     Words,
     /// One of some words, which are given as in `fast, exact`.
@@ -126,7 +128,7 @@ impl Options {
         Ok(self.numbers(name)?.as_chunks().0)
     }
 
-    /// An option of the kind `Text`, `Choice` or `Field`.
+    /// An option of the kind `Text`, `Path`, `Choice` or `Field`.
     pub fn text(&self, name: &str) -> Result<&str> {
         if let Some(OptionValue::Text(text)) = self.get(name) { Ok(text) } else { Err(undeclared(name)) }
     }

@@ -32,7 +32,7 @@ fn the_header_matches_the_rust_types() {
     (config.header, config.trailer) = (Some(RULES.into()), Some(END.into()));
     (config.pragma_once, config.usize_is_size_t, config.line_length, config.tab_width) = (true, true, 120, 4);
     config.documentation_style = cbindgen::DocumentationStyle::C99;
-    (config.export.prefix, config.export.include) = (Some("Cutform".into()), vec!["Library".into()]);
+    (config.export.prefix, config.export.include) = (Some("Cutform".into()), vec!["SurveyingLibrary".into()]);
     let builder = cbindgen::Builder::new().with_config(config).with_src(folder.join("src/abi/types.rs"));
     let mut header = Vec::new();
     builder.generate().unwrap().write(&mut header);

@@ -11,7 +11,7 @@ use cutform_plugin::{Column, Folder, Status};
 
 use crate::case::{CASE_FILE, START_FILE};
 use crate::checkpoint::{self, Checkpoint, Found, Input, Snapshot, Spaces};
-use crate::problem::Cadence;
+use crate::problem::{Cadence, ShownUnit};
 use crate::record::{CHECK_FOLDER, OutputFolder, Recorder};
 use crate::stopwatch::Stopwatch;
 use crate::{Case, Error, Problem, Progress, Simulation, VERSION, short};
@@ -65,6 +65,8 @@ pub struct Outcome {
     pub iterations: usize,
     /// The wall-clock time.
     pub seconds: f64,
+    /// For each report, a further unit to show it in, with its value in that.
+    pub also: Vec<Option<(String, f64)>>,
 }
 
 /// Solves a case and writes its results. Nothing in the folder is touched until the case has passed its checks.
@@ -75,7 +77,7 @@ pub fn run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcom
     let Found { checkpoint, damaged } = if job.resume { checkpoint::find(&job.out)? } else { Found::default() };
     match &checkpoint {
         Some(checkpoint) => {
-            let kept = checkpoint.keeping_cut(case)?;
+            let kept = checkpoint.keeping_cut(case, &problem)?;
             if let Some(case) = &kept {
                 problem = Problem::without_start(case, InstructionSet::best())?;
             }
@@ -85,6 +87,7 @@ pub fn run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcom
     }
     let (warnings, unknowns) = (std::mem::take(&mut problem.warnings), problem.unknowns());
     warnings.iter().chain(damaged.iter().map(|damaged| &damaged.1)).for_each(|warning| observer.warn(warning));
+    problem.notes.iter().for_each(|note| observer.note(note));
     observer.begin(&problem.describe(), problem.settings.time.as_ref().map(|time| [time.start, time.end]));
 
     let (snapshot, earlier) = checkpoint.map(|found| (found.solve, (found.record, found.files))).unzip();
@@ -92,6 +95,7 @@ pub fn run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcom
     simulation.heed(&job.stop);
     let (input, spaces, start) = (problem.input.clone(), problem.spaces.clone(), problem.start.take());
     let (cadence, is_steady) = (problem.settings.checkpoint, problem.settings.time.is_none());
+    let units = problem.settings.output.units.clone();
     let mut recorder = Recorder::new(problem, unknowns)?;
     let folder = locked.map_or_else(|| OutputFolder::open(&job.out), Ok)?;
 
@@ -106,8 +110,20 @@ pub fn run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcom
         make_way(job, &input, &folder, observer)?;
     }
     let (folder, clock) = (&folder, Instant::now());
-    let mut run =
-        Run { simulation, recorder, folder, observer, input, spaces, cadence, saved, unsaved: None, started, clock };
+    let mut run = Run {
+        simulation,
+        recorder,
+        folder,
+        observer,
+        input,
+        spaces,
+        cadence,
+        units,
+        saved,
+        unsaved: None,
+        started,
+        clock,
+    };
     warnings.iter().for_each(|warning| run.keep(warning));
     let result = run.begin(start.map(|start| start.source), is_steady).and_then(|()| run.march(job));
     run.finish(result, job)
@@ -140,6 +156,7 @@ struct Run<'a> {
     input: Input,
     spaces: Spaces,
     cadence: Cadence,
+    units: Vec<ShownUnit>,
     /// The step and the time of the last checkpoint.
     saved: Option<(usize, f64)>,
     /// The last good state, if it has no checkpoint yet. A step that fails spoils the simulation's own.
@@ -170,7 +187,9 @@ impl Run<'_> {
         self.input.files.iter().try_for_each(|(name, text)| write(name, text.as_bytes()))?;
         write(CASE_FILE, self.input.case.as_bytes())?;
         self.recorder.start(self.folder)?;
-        if is_steady || self.saved.is_some() {
+        if self.saved.is_some() && self.recorder.stop().is_some() {
+            return self.recorder.measure(&self.simulation).map(drop);
+        } else if is_steady || self.saved.is_some() {
             return Ok(());
         }
         self.record(&Progress { time: self.simulation.time(), ..Progress::default() }, Vec::new())
@@ -185,16 +204,24 @@ impl Run<'_> {
         self.recorder.step(&self.simulation, progress, self.folder)
     }
 
+    fn is_finished(&self) -> bool {
+        self.simulation.is_finished() || self.recorder.is_stopped
+    }
+
     fn march(&mut self, job: &Job) -> Ending {
         let mut result = Ok(());
-        while !self.simulation.is_finished() && result.is_ok() {
+        while !self.is_finished() && result.is_ok() {
             match self.simulation.advance() {
                 Ok(progress) => self.after(&progress)?,
                 Err(error) => result = Err(error),
             }
-            if job.stop.load(Ordering::Relaxed) && !self.simulation.is_finished() {
+            if job.stop.load(Ordering::Relaxed) && !self.is_finished() {
                 result = Err(Error::Interrupted(Diagnostic::warning("the run was interrupted")));
             }
+        }
+        if let Some(stop) = self.recorder.stop().filter(|_| self.recorder.is_stopped && !self.simulation.is_finished())
+        {
+            self.observer.note(&format!("stopped at t = {} s, since {stop}", short(self.simulation.time())));
         }
         // The last state is drawn after its checkpoint, so that a run which is taken further keeps its even frames.
         self.checkpoint(false)?;
@@ -258,7 +285,11 @@ impl Run<'_> {
             }
             None => error,
         })?;
+        let in_unit = |(column, value): (&Column, &f64)| {
+            self.units.iter().find(|unit| unit.0 == column.name).map(|(_, unit, size)| (unit.clone(), value / size))
+        };
         Ok(Outcome {
+            also: self.recorder.reports.columns.iter().zip(&self.recorder.record.reports).map(in_unit).collect(),
             reports: self.recorder.reports.columns.into_iter().zip(self.recorder.record.reports).collect(),
             steps: self.simulation.steps(),
             iterations: self.simulation.iterations(),

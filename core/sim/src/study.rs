@@ -5,7 +5,7 @@ use cutform_form::{Diagnostic, Source};
 use rustc_hash::FxHashMap;
 
 use crate::problem::{Discretisation, Statement};
-use crate::record::Reports;
+use crate::record::{Reports, is_stopped};
 use crate::solve::Moment;
 use crate::{Case, Error, Problem, Progress, Simulation};
 
@@ -14,6 +14,7 @@ pub struct Study {
     case: Case,
     simulation: Simulation,
     discretisation: Discretisation,
+    reports: Reports,
     warnings: Vec<Diagnostic>,
     /// The expressions asked for so far.
     compiled: FxHashMap<String, (Discretisation, Reports)>,
@@ -27,13 +28,18 @@ impl Study {
     pub fn new(case: &Case) -> Result<Self, Error> {
         let mut problem = Problem::new(case, InstructionSet::best())?;
         let (simulation, compiled) = (Simulation::of(&mut problem, None)?, FxHashMap::default());
-        let Problem { discretisation, warnings, .. } = problem;
-        Ok(Self { case: case.clone(), simulation, discretisation, warnings, compiled })
+        let Problem { discretisation, reports, warnings, .. } = problem;
+        Ok(Self { case: case.clone(), simulation, discretisation, reports, warnings, compiled })
     }
 
-    /// Takes the next step, or solves a steady problem. Gives `None` once the end has been reached.
+    /// Takes the next step, or solves a steady problem. Gives `None` at the end, or once the case's `stop` holds.
     pub fn step(&mut self) -> Result<Option<Progress>, Error> {
-        (!self.simulation.is_finished()).then(|| self.simulation.advance()).transpose()
+        let is_stopped = self.discretisation.model.stop.is_some() && {
+            let reductions =
+                &self.reports.reduce(&self.discretisation, &self.simulation.now(), self.simulation.values());
+            is_stopped(&self.discretisation.model, &Moment { reductions, ..self.simulation.now() })
+        };
+        (!self.simulation.is_finished() && !is_stopped).then(|| self.simulation.advance()).transpose()
     }
 
     /// Takes all remaining steps.
@@ -68,7 +74,7 @@ impl Study {
             let case = self.case.asking(&Source::new("the expression", expression).all())?;
             let mut model = Statement::new(&case)?.model;
             model.reports.drain(..model.reports.len() - 1);
-            (model.warnings, model.drawn) = Default::default();
+            (model.warnings, model.drawn, model.stop) = Default::default();
             let mut discretisation = self.discretisation.with_model(model);
             let reports = Reports::new(&mut discretisation)?;
             if self.compiled.len() == MOST_COMPILED {

@@ -78,12 +78,31 @@ impl Mesh {
                         .zip(pieces[b].1.on_side(side.opposite()))
                         .is_some_and(|(a, b)| overlap(a, b))
                 };
-                links.extend(self.neighbour(cell, side).into_iter().flat_map(pairs).filter(meet));
+                links.extend(self.beyond(cell, side).flat_map(pairs).filter(meet));
             }
             links
         };
         let links = (0..self.cell_count()).map(links_of).collect();
         Pieces { starts, pieces, links }
+    }
+
+    /// For each cell, whether it holds a part of the shape that reaches all of `sides`.
+    pub fn joining(&self, sides: &[Side]) -> Vec<bool> {
+        let Pieces { pieces, links, .. } = self.pieces();
+        let mut partition = Partition::new(pieces.len());
+        links.iter().flatten().for_each(|&[a, b]| partition.join(a, b));
+        let (labels, mut reached) = (partition.labels(), vec![0u32; pieces.len()]);
+        for (&(cell, piece), &label) in pieces.iter().zip(&labels) {
+            let is_on = |&(_, &side): &(usize, &Side)| {
+                self.grid().is_on(self.index(cell), side) && piece.on_side(side).is_some()
+            };
+            sides.iter().enumerate().filter(is_on).for_each(|(bit, _)| reached[label as usize] |= 1 << bit);
+        }
+        let mut is_joining = vec![false; self.cell_count()];
+        for (&(cell, _), &label) in pieces.iter().zip(&labels) {
+            is_joining[cell] |= reached[label as usize].count_ones() as usize == sides.len();
+        }
+        is_joining
     }
 
     /// The connected parts of a two-dimensional shape, the largest first.
@@ -122,13 +141,16 @@ impl Mesh {
     /// corners of some support, but those are joined just outside it.
     pub fn thin_walls(&self, support: usize) -> Vec<Point> {
         const MARGIN: usize = 2;
+        if self.splits() {
+            return Vec::new();
+        }
         let (all, grid) = (self.pieces(), self.grid());
         let cell_at = |[i, j]: [isize; 2]| {
             let wrap = |i: isize, axis: usize| {
                 let count = grid.cells()[axis] as isize;
                 (grid.is_periodic(axis) || (0..count).contains(&i)).then(|| i.rem_euclid(count) as usize)
             };
-            self.cell_at([wrap(i, 0)?, wrap(j, 1)?, 0])
+            self.cells_at([wrap(i, 0)?, wrap(j, 1)?, 0]).next()
         };
         let window = |[i, j]: [isize; 2], size: usize| {
             indices([size, size, 1]).filter_map(move |[a, b, _]| cell_at([i + a as isize, j + b as isize]))

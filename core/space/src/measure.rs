@@ -221,9 +221,10 @@ impl Mesh {
     pub fn faces(&self, axis: usize, ghost: bool, scheme: Scheme) -> Measure {
         let side = Side { axis, is_upper: true };
         let mut builder = Builder::new(self, scheme, Some(side));
-        for cell in 0..self.cell_count() {
-            let other = self.neighbour(cell, side).filter(|&other| !ghost || self.is_cut(cell) || self.is_cut(other));
-            other.into_iter().for_each(|other| builder.push_whole(cell, other));
+        for [cell, other, across] in self.links().iter().map(|link| link.map(|i| i as usize)) {
+            if across == axis && (!ghost || self.is_cut(cell) || self.is_cut(other)) {
+                builder.push_whole(cell, other);
+            }
         }
         Measure { across: Some(axis), ..builder.measure }
     }

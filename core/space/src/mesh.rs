@@ -1,20 +1,25 @@
 //! The active cells of a grid, and what is left of those that the wall cuts.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use crate::grid::{flatten, indices};
 use crate::trim::{Cut, Interval, Trapezoid, join};
-use crate::{Grid, Point, Side};
+use crate::{Grid, Link, Point, Side};
 
 const INACTIVE: u32 = u32::MAX;
 
 /// The cells that hold a part of the shape, numbered with the first axis running fastest.
+///
+/// If it [splits](crate::Cutting::splits), several cells may have one position in the grid.
 #[derive(Debug)]
 pub struct Mesh {
     grid: Grid,
     cells: Vec<([u32; 3], Option<Box<Cut>>)>,
-    /// The number of each cell of the grid.
+    /// The first cell at each position of the grid.
     numbers: Vec<u32>,
+    /// If it splits, the only pairs of cells that are neighbours.
+    pub(crate) links: Option<Vec<Link>>,
     depth: u32,
 }
 
@@ -31,10 +36,22 @@ impl Mesh {
     }
 
     pub(crate) fn from_cells(grid: Grid, cells: impl Iterator<Item = ([usize; 3], Option<Cut>)>, depth: u32) -> Self {
-        let mut mesh = Self { numbers: vec![INACTIVE; grid.cell_count()], grid, cells: Vec::new(), depth };
+        let mut mesh = Self { numbers: vec![INACTIVE; grid.cell_count()], grid, cells: Vec::new(), links: None, depth };
         for (index, cut) in cells {
-            mesh.numbers[flatten(index, mesh.grid.cells())] = mesh.cells.len() as u32;
+            let first = &mut mesh.numbers[flatten(index, mesh.grid.cells())];
+            *first = (*first).min(mesh.cells.len() as u32);
             mesh.cells.push((index.map(|i| i as u32), cut.map(Box::new)));
+        }
+        mesh
+    }
+
+    /// Without the cells that are not wanted. They must be whole connected parts of the shape.
+    pub fn only(self, is_wanted: &[bool]) -> Self {
+        let cells = self.cells.into_iter().zip(is_wanted).filter(|cell| *cell.1);
+        let cells = cells.map(|((index, cut), _)| (index.map(|i| i as usize), cut.map(|cut| *cut)));
+        let mut mesh = Self::from_cells(self.grid, cells, self.depth);
+        if self.links.is_some() {
+            mesh.link_where_joined();
         }
         mesh
     }
@@ -130,18 +147,20 @@ impl Mesh {
         nudges.into_iter().find_map(|nudge| {
             let corner: [f64; 3] = std::array::from_fn(|axis| (at[axis] + nudge[axis]).floor());
             let is_in_box = (0..3).all(|axis| (0.0..cells[axis] as f64).contains(&corner[axis]));
-            let cell = is_in_box.then(|| self.cell_at(corner.map(|i| i as usize)))??;
-            Some((cell, std::array::from_fn(|axis| at[axis] - corner[axis])))
+            let (cells, local) =
+                (is_in_box.then(|| self.cells_at(corner.map(|i| i as usize)))?, [0, 1, 2].map(|a| at[a] - corner[a]));
+            Some((cells.min_by(|&a, &b| self.distance(a, local).total_cmp(&self.distance(b, local)))?, local))
         })
     }
 
-    pub(crate) fn cell_at(&self, index: [usize; 3]) -> Option<usize> {
-        Some(self.numbers[flatten(index, self.grid.cells())]).filter(|&cell| cell != INACTIVE).map(|cell| cell as usize)
+    pub(crate) fn cells_at(&self, index: [usize; 3]) -> Range<usize> {
+        let first = (self.numbers[flatten(index, self.grid.cells())] as usize).min(self.cell_count());
+        first..first + (first..self.cell_count()).take_while(|&cell| self.index(cell) == index).count()
     }
 
-    /// The active cell across a side, also across a periodic seam.
-    pub(crate) fn neighbour(&self, cell: usize, side: Side) -> Option<usize> {
-        self.cell_at(self.grid.neighbour(self.index(cell), side)?)
+    /// The active cells across a side, also across a periodic seam.
+    pub(crate) fn beyond(&self, cell: usize, side: Side) -> Range<usize> {
+        self.grid.neighbour(self.index(cell), side).map_or(0..0, |index| self.cells_at(index))
     }
 
     /// The size of a leaf of the octree, in cells.

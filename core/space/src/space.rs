@@ -42,15 +42,19 @@ impl Space {
             let function = |i: [usize; 3]| std::array::from_fn(|axis| bases[axis].function(index[axis], i[axis]));
             in_box.extend(indices(local).map(|i| flatten(function(i), counts)));
         }
-        let mut numbers = vec![u32::MAX; counts.iter().product()];
-        in_box.iter().for_each(|&function| numbers[function] = 0);
-        let mut tensor_indices = Vec::new();
-        for (function, number) in numbers.iter_mut().enumerate().filter(|(_, number)| **number == 0) {
-            *number = tensor_indices.len() as u32;
-            tensor_indices.push(unflatten(function, counts).map(|i| i as u32));
-        }
-        let functions = in_box.iter().map(|&function| numbers[function]).collect();
-        Self { bases, functions, count: tensor_indices.len(), tensor_indices }
+        // A function of the space is a spline with one piece of its support.
+        let parts = if mesh.splits() { pieces(mesh, &bases) } else { vec![0; in_box.len()] };
+        let mut distinct = Vec::from_iter(in_box.iter().copied().zip(parts.iter().copied()));
+        distinct.sort_unstable();
+        distinct.dedup();
+        let mut firsts = vec![0; counts.iter().product()];
+        distinct.iter().zip(0..distinct.len() as u32).rev().for_each(|(&(spline, _), number)| firsts[spline] = number);
+        let number = |slot: (usize, u32)| {
+            (firsts[slot.0]..).find(|&number| distinct[number as usize] == slot).unwrap_or_default()
+        };
+        let functions = in_box.into_iter().zip(parts).map(number).collect();
+        let tensor_indices = distinct.iter().map(|&(spline, _)| unflatten(spline, counts).map(|i| i as u32)).collect();
+        Self { bases, functions, count: distinct.len(), tensor_indices }
     }
 
     /// One constant for each label; `labels` has one for each cell, counted from 0.
@@ -152,4 +156,19 @@ impl Space {
         let labels = partition.labels();
         cells.map(|cell| labels[cell[0] as usize]).collect()
     }
+}
+
+/// For each function of each cell, the connected piece of its support in which that cell lies.
+fn pieces(mesh: &Mesh, bases: &[Basis; 3]) -> Vec<u32> {
+    let extents = bases.each_ref().map(Basis::local_count);
+    let slot = |cell: usize, local: [usize; 3]| cell * extents.iter().product::<usize>() + flatten(local, extents);
+    let mut partition = Partition::new(slot(mesh.cell_count(), [0; 3]));
+    for [lower, upper, axis] in mesh.links().iter().map(|link| link.map(|i| i as usize)) {
+        for local in indices(extents).filter(|local| local[axis] >= bases[axis].shift()) {
+            let mut beyond = local;
+            beyond[axis] -= bases[axis].shift();
+            partition.join(slot(lower, local), slot(upper, beyond));
+        }
+    }
+    partition.labels()
 }

@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use cutform_space::{Grid, Measure, Mesh, Point, Scheme, Side, Space, TrimError, Trimming};
+use cutform_space::{Cutting, Grid, Measure, Mesh, Point, Scheme, Side, Space, TrimError, Trimming};
 
 const GAUSS: Scheme = Scheme::Gauss(4);
 
@@ -18,7 +18,8 @@ fn try_trim(grid: Grid, depth: u32, level: impl Fn(f64, f64) -> f64 + Sync) -> R
 }
 
 fn try_curved(grid: Grid, depth: u32, level: impl Fn(f64, f64) -> f64 + Sync) -> Result<Mesh, TrimError> {
-    Ok(Mesh::trim_curved(grid, (&level_set(level), &|_, _| Ok(Vec::new())), depth, &[])?.mesh)
+    let cutting = Cutting { depth, is_curved: true, splits: true };
+    Ok(Mesh::trim_by(grid, (&level_set(level), &|_, _| Ok(Vec::new())), cutting, &[])?.mesh)
 }
 
 fn trim(grid: Grid, depth: u32, level: impl Fn(f64, f64) -> f64 + Sync) -> Mesh {

@@ -36,7 +36,7 @@ const SCALAR_FUNCTIONS: [(&str, Unary); 19] = [
 const MANY: usize = usize::MAX;
 
 /// The other functions, with the number of arguments that each takes.
-const FUNCTIONS: [(&str, RangeInclusive<usize>); 39] = [
+const FUNCTIONS: [(&str, RangeInclusive<usize>); 40] = [
     ("atan2", 2..=2),
     ("mod", 2..=2),
     ("min", 2..=MANY),
@@ -76,11 +76,12 @@ const FUNCTIONS: [(&str, RangeInclusive<usize>); 39] = [
     ("argmin", 3..=3),
     ("argmax", 3..=3),
     ("noise", 1..=2),
+    ("isolated", 2..=MANY),
 ];
 
 /// Any other function of one of these names comes first, wherever it is declared. Add each new built-in here, so that
 /// it breaks no case and no plugin.
-const YIELDING: [&str; 3] = ["argmin", "argmax", "noise"];
+const YIELDING: [&str; 4] = ["argmin", "argmax", "noise", "isolated"];
 
 /// Whether `name` is a built-in function that only a form in sight can hide.
 pub(super) fn is_reserved(name: &str) -> bool {
@@ -165,6 +166,7 @@ impl Compiler<'_> {
             }
             "integral" | "mean" | "minimum" | "maximum" => self.over_regions(name, arguments, scope, span),
             "at" | "crossing" | "argmin" | "argmax" => self.at_points(name, arguments, scope, span),
+            "isolated" => self.isolated(arguments, scope, span),
             "noise" => self.noise(arguments, scope, span),
             _ => self.lower_all(arguments, scope).and_then(|values| self.apply(name, values, span)),
         }

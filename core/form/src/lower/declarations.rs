@@ -57,10 +57,29 @@ impl<'a> Compiler<'a> {
         builtins::is_reserved(name) || matches!(self.names.get(name), Some(Declared { item: Meaning::Function(_), .. }))
     }
 
+    /// Adds a parameter that nothing has to use, unless there is one of that name.
+    pub fn offer(&mut self, name: &Span, value: Expr) -> Result<()> {
+        if self.names.contains_key(name.text()) {
+            return Ok(());
+        }
+        self.used.insert(name.text().to_owned());
+        self.define(name, value)
+    }
+
+    /// Adds a region that stands for some sides of the box.
+    pub fn add_alias(&mut self, name: &str, sides: Vec<String>) {
+        self.aliases.push((name.to_owned(), sides));
+    }
+
     /// Adds a region: a part of the wall.
     pub fn add_part(&mut self, name: &Name) -> Result<()> {
         let is_name = syntax::head(&Source::new("", &name.text).all()).is_ok_and(|head| head.0.text == name.text);
-        if !is_name || REGIONS.contains(&name.text.as_str()) || self.settings.boundaries.contains(&name.text) {
+        let is_alias = self.aliases.iter().any(|alias| alias.0 == name.text);
+        if !is_name
+            || is_alias
+            || REGIONS.contains(&name.text.as_str())
+            || self.settings.boundaries.contains(&name.text)
+        {
             return Err(Diagnostic::new(format!("a part of the wall cannot be called `{}`", name.text))
                 .at(&name.span)
                 .help("choose a name of letters, digits and `_` that is no keyword, region or side of the box"));
@@ -205,7 +224,7 @@ impl<'a> Compiler<'a> {
         let mut functions: Vec<_> = self.names.values().filter_map(function).collect();
         functions.sort_by_key(|(function, _)| function.name.span.range().start);
         for (function, scope) in functions {
-            let regions = self.settings.boundaries.iter().chain(&self.parts).map(String::as_str).chain(REGIONS);
+            let regions = self.boundary_names().chain(REGIONS);
             let others = function
                 .arguments
                 .iter()

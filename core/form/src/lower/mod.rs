@@ -66,6 +66,9 @@ pub struct Compiler<'a> {
     externals: FxHashMap<String, Result<usize>>,
     /// The named parts of the wall.
     parts: Vec<String>,
+    /// Further names for sides of the box.
+    aliases: Vec<(String, Vec<String>)>,
+    stop: Option<Quantity>,
     model_fields: Vec<Field>,
     /// The rank and units of each field.
     field_types: Vec<(usize, Units)>,
@@ -114,6 +117,8 @@ impl<'a> Compiler<'a> {
             reports: Vec::new(),
             externals: FxHashMap::default(),
             parts: Vec::new(),
+            aliases: Vec::new(),
+            stop: None,
             model_fields: Vec::new(),
             field_types: Vec::new(),
             test_names: Vec::new(),
@@ -218,7 +223,9 @@ impl<'a> Compiler<'a> {
         }
 
         let (unused, script) = (self.unused_definitions(), self.script());
-        let Self { graph, axes, model_fields: fields, terms, fixes, initial, exact, reductions, warnings, .. } = self;
+        let Self {
+            graph, axes, model_fields: fields, terms, fixes, initial, exact, reductions, warnings, stop, ..
+        } = self;
         let axes = axes.unwrap_or_default();
         Ok((
             Model {
@@ -237,6 +244,7 @@ impl<'a> Compiler<'a> {
                 reports,
                 warnings,
                 drawn,
+                stop,
             },
             unused,
         ))

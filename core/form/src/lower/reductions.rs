@@ -35,9 +35,13 @@ impl Compiler<'_> {
         scope.boundary.as_ref().unwrap_or(&self.settings.boundaries).iter().cloned().map(Region::Boundary).collect()
     }
 
+    pub(super) fn boundary_names(&self) -> impl Iterator<Item = &str> {
+        let aliases = self.aliases.iter().map(|alias| &alias.0);
+        self.settings.boundaries.iter().chain(&self.parts).chain(aliases).map(String::as_str)
+    }
+
     /// The regions that `names` stand for.
     pub(super) fn regions(&self, names: &[Name], scope: &Scope) -> Result<Vec<Region>> {
-        let boundaries = || self.settings.boundaries.iter().chain(&self.parts).map(String::as_str);
         let mut regions = Vec::new();
         for name in names {
             let named = match name.text.as_str() {
@@ -45,8 +49,13 @@ impl Compiler<'_> {
                 "skeleton" => vec![Region::Skeleton],
                 "ghost" => vec![Region::Ghost],
                 "boundary" => self.boundary(scope),
-                text if boundaries().any(|known| known == text) => vec![Region::Boundary(text.to_owned())],
-                text => return Err(Diagnostic::unknown("region", text, &name.span, boundaries().chain(REGIONS))),
+                text if self.boundary_names().any(|known| known == text) => {
+                    let sides = self.aliases.iter().find(|alias| alias.0 == text).map(|alias| alias.1.clone());
+                    sides.unwrap_or_else(|| vec![text.to_owned()]).into_iter().map(Region::Boundary).collect()
+                }
+                text => {
+                    return Err(Diagnostic::unknown("region", text, &name.span, self.boundary_names().chain(REGIONS)));
+                }
             };
             if named.iter().any(|region| regions.contains(region)) {
                 return Err(Diagnostic::new("this region is listed twice").at(&name.span).help("remove it"));
@@ -140,6 +149,24 @@ impl Compiler<'_> {
             }
             _ => Ok(value),
         }
+    }
+
+    /// `isolated(condition, boundary, ..)`
+    pub(super) fn isolated(&mut self, arguments: &[Expr], scope: &Scope, span: &Span) -> Result<Value> {
+        let refusal = || {
+            Diagnostic::new("`isolated` takes a condition, then the names of boundaries")
+                .at(span)
+                .help("name one, such as `right`")
+        };
+        let names = arguments[1..].iter().map(|name| name.as_name().cloned().ok_or_else(refusal));
+        let regions = self.regions(&names.collect::<Result<Vec<_>>>()?, scope)?;
+        if regions.iter().any(|region| region.name().is_none()) {
+            return Err(refusal());
+        }
+        let (condition, uses) = self.reduced(&arguments[0], scope, span)?;
+        uses.allow(&[Use::Field, Use::Position, Use::Time, Use::Reduction], "inside the domain")?;
+        let size = self.reduce(ReductionKind::Isolated(regions), condition.require_truth("`isolated`")?, span)?;
+        Ok(Value::scalar(size, self.measure(&Region::Domain), span))
     }
 
     /// Whether what follows the first argument of `minimum` or `maximum` is two points, and not regions.

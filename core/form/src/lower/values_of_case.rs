@@ -96,6 +96,20 @@ impl Compiler<'_> {
         Ok((field, self.quantity(&name.text, value)))
     }
 
+    /// Refuses what is not a report of a dimension.
+    pub fn check_report(&mut self, expr: &Expr, dimension: Dimension) -> Result<()> {
+        let value = self.lower_in_case(expr, &[Use::Time, Use::Reduction], "as a report")?;
+        self.expect(value, Some(&[]), Some(dimension), "this report").map(drop)
+    }
+
+    /// Makes a run end when a condition on its reports holds.
+    pub fn stop(&mut self, expr: &Expr) -> Result<()> {
+        let value = self.lower_in_case(expr, &[Use::Time, Use::Reduction], "in `stop`")?;
+        value.require_truth("`stop`")?;
+        self.stop = Some(self.quantity("stop", value));
+        Ok(())
+    }
+
     /// Adds a pointwise expression to those written out, after the fields.
     pub fn draw(&mut self, name: &Name, expr: &Expr) -> Result<()> {
         if let Some(field) = self.model_fields.iter().find(|field| field.name == name.text) {

@@ -5,18 +5,23 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::{from_ref, null, null_mut};
 use std::sync::Arc;
 
-use super::{Handle, Instance, Keep, Library, OTHER_KIND, Sink, VERSION, Value};
-use super::{answer, call, fetch, function, geometry, note_panics, output, required, send, slice, solver, text};
+use super::{
+    Handle, Instance, Keep, Library, OTHER_KIND, Sink, SurveyingLibrary, Surveyor, VERSION, VERSION_1_1, Value,
+};
+use super::{
+    answer, call, fetch, function, geometry, note_panics, output, required, send, slice, solver, survey, text,
+};
 use crate::{Kind, OptionKind, OptionSpec, OptionValue, Options, Plugin, Result, Signature, abi};
 
 /// Each kind of option by its name, given the detail that follows that.
-fn option_kinds(detail: &'static str) -> [(&'static str, OptionKind); 12] {
+fn option_kinds(detail: &'static str) -> [(&'static str, OptionKind); 13] {
     [
         ("number", OptionKind::Number { unit: detail }),
         ("numbers", OptionKind::Numbers { unit: detail }),
         ("vector", OptionKind::Vector { unit: detail }),
         ("vectors", OptionKind::Vectors { unit: detail }),
         ("text", OptionKind::Text),
+        ("path", OptionKind::Path),
         ("words", OptionKind::Words),
         ("choice", OptionKind::Choice { among: detail }),
         ("region", OptionKind::Region),
@@ -35,7 +40,7 @@ impl OptionKind {
             Self::Choice { among: detail } | Self::Field { shape: detail } | Self::Expression { unit: detail } => {
                 detail
             }
-            Self::Text | Self::Words | Self::Region | Self::Shape | Self::Shapes => "",
+            Self::Text | Self::Path | Self::Words | Self::Region | Self::Shape | Self::Shapes => "",
         };
         (option_kinds(detail).into_iter().find(|kind| kind.1 == self).map_or("", |kind| kind.0), detail)
     }
@@ -75,8 +80,9 @@ pub fn export(plugins: &'static [Plugin]) -> *const Library {
         }
         described
     };
+    let surveyors = keep.list(plugins.iter().map(|_| Surveyor { survey: Some(survey::survey) }));
     let (plugin_count, plugins) = (plugins.len(), keep.list(plugins.iter().map(describe)));
-    keep.list([Library { version: VERSION, plugins, plugin_count }])
+    keep.list([SurveyingLibrary { library: Library { version: VERSION_1_1, plugins, plugin_count }, surveyors }]).cast()
 }
 
 unsafe extern "C" fn create(
@@ -92,7 +98,7 @@ unsafe extern "C" fn create(
             for (spec, value) in plugin.options.iter().zip(slice((*given).values, plugin.options.len())) {
                 let borrow = |shape: &abi::Shape| {
                     let handle = Handle { instance: shape.instance, destroy: None, _shapes: Keep::default() };
-                    Ok(Arc::new(geometry::Foreign::new(handle, *shape.methods)?) as crate::Shape)
+                    Ok(Arc::new(geometry::Foreign::new(handle, *shape.methods, None)?) as crate::Shape)
                 };
                 let value = match [value.numbers.is_null(), value.text.is_null(), value.shapes.is_null()] {
                     [false, ..] => OptionValue::Numbers(slice(value.numbers, value.count).to_vec()),
@@ -137,12 +143,18 @@ unsafe extern "C" fn condition(instance: *mut c_void, text: *const Sink, error: 
 ///
 /// # Safety
 ///
-/// `library` starts with a version. If that is [`VERSION`], it keeps the rules of the interface and is never unloaded.
+/// `library` starts with a version. If that is [`VERSION`] or [`VERSION_1_1`], it keeps the rules of the interface and is never unloaded.
 pub unsafe fn import(library: *const Library) -> Result<Vec<Plugin>> {
     // SAFETY: only the version is read before it is known to be ours.
     unsafe {
         match library.cast::<u32>().as_ref() {
-            Some(&VERSION) => slice((*library).plugins, (*library).plugin_count).iter().map(|one| read(one)).collect(),
+            Some(&version @ (VERSION | VERSION_1_1)) => {
+                let plugins = slice((*library).plugins, (*library).plugin_count);
+                let surveyors =
+                    if version == VERSION { null() } else { (*library.cast::<SurveyingLibrary>()).surveyors };
+                let surveyor = |at: usize| (!surveyors.is_null()).then(|| *surveyors.add(at));
+                plugins.iter().enumerate().map(|(at, plugin)| read(plugin, surveyor(at))).collect()
+            }
             Some(other) => Err(format!(
                 "it is built for version {other} of the plugin ABI, and this cutform has version {VERSION}"
             )),
@@ -158,7 +170,7 @@ struct Described(&'static abi::Plugin, &'static [OptionSpec]);
 // SAFETY: a description is never written to.
 unsafe impl Sync for Described {}
 
-unsafe fn read(plugin: &'static abi::Plugin) -> Result<Plugin> {
+unsafe fn read(plugin: &'static abi::Plugin, surveyor: Option<Surveyor>) -> Result<Plugin> {
     // SAFETY: the library keeps the rules of the interface.
     unsafe {
         let kept = |words: *const c_char| &*text(words).into_owned().leak();
@@ -178,9 +190,9 @@ unsafe fn read(plugin: &'static abi::Plugin) -> Result<Plugin> {
 
         let &abi::Plugin { geometry, boundary, output, function, solver, .. } = plugin;
         let kind = match (geometry.as_ref(), boundary.as_ref(), output.as_ref(), function.as_ref(), solver.as_ref()) {
-            (Some(_), None, None, None, None) => Kind::Geometry(
-                described.creator(|handle, own| Ok(Box::new(geometry::Foreign::new(handle, *own.geometry)?) as _)),
-            ),
+            (Some(_), None, None, None, None) => Kind::Geometry(described.creator(move |handle, own| {
+                Ok(Box::new(geometry::Foreign::new(handle, *own.geometry, surveyor)?) as _)
+            })),
             (None, Some(_), None, None, None) => Kind::Boundary(described.creator(|handle, own| {
                 let condition = required((*own.boundary).condition, "condition")?;
                 let text = fetch(|text, error| condition(handle.instance, text, error))?;
@@ -208,7 +220,10 @@ unsafe fn read(plugin: &'static abi::Plugin) -> Result<Plugin> {
 
 impl Described {
     /// Makes instances in the library, which `wrap` gives their trait.
-    fn creator<T: ?Sized>(self, wrap: fn(Handle, &abi::Plugin) -> Result<Box<T>>) -> crate::Create<T> {
+    fn creator<T: ?Sized>(
+        self,
+        wrap: impl Fn(Handle, &abi::Plugin) -> Result<Box<T>> + Sync + 'static,
+    ) -> crate::Create<T> {
         Box::leak(Box::new(move |options: &Options| wrap(self.instance(options)?, self.0)))
     }
 

@@ -2,14 +2,18 @@
 
 use std::ffi::c_void;
 
-use super::{Geometry, Handle, Instance, Keep, OTHER_KIND, Shape, Sink};
-use super::{answer, call, fetch, required, send, slice, slice_mut};
-use crate::{Point, Result};
+use super::{Geometry, Handle, Instance, Keep, OTHER_KIND, Shape, Sink, Surveyor};
+use super::{answer, call, fetch, required, send, slice, slice_mut, survey};
+use crate::{Point, Result, Survey};
 
 pub(super) static METHODS: Geometry =
     Geometry { level: Some(level), corners: Some(corners), parts: Some(parts), label: Some(label) };
 
-unsafe fn with(instance: *mut c_void, error: *const Sink, work: impl FnOnce(&crate::Shape) -> Result<()>) -> bool {
+pub(super) unsafe fn with(
+    instance: *mut c_void,
+    error: *const Sink,
+    work: impl FnOnce(&crate::Shape) -> Result<()>,
+) -> bool {
     // SAFETY: these methods are only handed out with an `Instance`.
     unsafe {
         answer(error, || match &*instance.cast() {
@@ -71,13 +75,18 @@ pub(super) struct Foreign {
     handle: Handle,
     methods: Geometry,
     parts: Vec<String>,
+    survey: Survey,
 }
 
 impl Foreign {
-    pub fn new(handle: Handle, methods: Geometry) -> Result<Self> {
+    pub fn new(handle: Handle, methods: Geometry, surveyor: Option<Surveyor>) -> Result<Self> {
         // SAFETY: the methods are those of the instance.
         let names = fetch(|names, error| methods.parts.is_none_or(|f| unsafe { f(handle.instance, names, error) }))?;
-        Ok(Self { handle, methods, parts: String::from_utf8_lossy(&names).lines().map(String::from).collect() })
+        let survey = surveyor.and_then(|surveyor| surveyor.survey);
+        // SAFETY: as above.
+        let lines = fetch(|lines, error| survey.is_none_or(|f| unsafe { f(handle.instance, lines, error) }))?;
+        let survey = survey::read(&String::from_utf8_lossy(&lines))?;
+        Ok(Self { handle, methods, survey, parts: String::from_utf8_lossy(&names).lines().map(String::from).collect() })
     }
 }
 
@@ -97,6 +106,10 @@ impl crate::Geometry for Foreign {
 
     fn parts(&self) -> Vec<String> {
         self.parts.clone()
+    }
+
+    fn survey(&self) -> Survey {
+        self.survey.clone()
     }
 
     fn label(&self, points: &[Point], labels: &mut [u32]) -> Result<()> {

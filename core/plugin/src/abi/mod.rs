@@ -15,6 +15,7 @@ mod function;
 mod geometry;
 mod output;
 mod solver;
+mod survey;
 #[allow(missing_docs)]
 mod types;
 

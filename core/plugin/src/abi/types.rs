@@ -5,6 +5,9 @@ use std::ffi::{c_char, c_void};
 /// The version of this interface. A library states the one that it was built for.
 pub const VERSION: u32 = 1;
 
+/// The version of a library that is the first member of a `SurveyingLibrary`.
+pub const VERSION_1_1: u32 = 0x1_0001;
+
 /// What the one entry of a library, `cutform_library`, points to.
 #[repr(C)]
 pub struct Library {
@@ -13,6 +16,27 @@ pub struct Library {
     /// The plugins.
     pub plugins: *const Plugin,
     pub plugin_count: usize,
+}
+
+/// A library whose geometries can tell of themselves. `cutform_library` points to its first member.
+#[repr(C)]
+pub struct SurveyingLibrary {
+    /// With the version `CUTFORM_VERSION_1_1`.
+    pub library: Library,
+    /// One for each plugin.
+    pub surveyors: *const Surveyor,
+}
+
+/// A further method of a geometry.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct Surveyor {
+    /// Writes any of these lines. May be null.
+    /// - `corners X Y Z X Y Z` and `spacing H`: the grid, unless the case gives one;
+    /// - `resolution SIZE`: its finest detail;
+    /// - `parameter NAME VALUE`: for forms and the case to use;
+    /// - `note TEXT` and `warning TEXT`: for the user.
+    pub survey: Option<unsafe extern "C" fn(instance: *mut c_void, lines: *const Sink, error: *const Sink) -> bool>,
 }
 
 /// Takes bytes from the one who is called, who keeps its own memory. It is valid during the call only.
@@ -60,7 +84,8 @@ pub struct OptionSpec {
     pub name: *const c_char,
     /// Its kind, followed by its detail after a space. It arrives
     /// - in `numbers`: `number UNIT`, `numbers UNIT`, and with three for each vector `vector UNIT`, `vectors UNIT`;
-    /// - in `text`: `text`, `choice WORD, WORD`, `field scalar`, `field vector`, `field any`, and by lines `words`;
+    /// - in `text`: `text`, `path`, `choice WORD, WORD`, `field scalar`, `field vector`, `field any`, and by lines
+    ///   `words`;
     /// - in `shapes`: `region`, `shape`, `shapes`;
     /// - at the option of that name in a boundary plugin's condition: `expression UNIT`.
     pub kind: *const c_char,

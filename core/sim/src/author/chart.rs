@@ -12,8 +12,8 @@ use plotters::prelude::*;
 use crate::short;
 
 const PANEL: [usize; 2] = [460, 360];
-const FONT: &str = "sans-serif";
-const COLOURS: [RGBColor; 7] = [
+pub(super) const FONT: &str = "sans-serif";
+pub(super) const COLOURS: [RGBColor; 7] = [
     RGBColor(0, 114, 178),
     RGBColor(213, 94, 0),
     RGBColor(0, 158, 115),
@@ -89,12 +89,12 @@ impl Scale {
     }
 }
 
-fn extremes(values: impl Iterator<Item = f64>) -> [f64; 2] {
+pub(super) fn extremes(values: impl Iterator<Item = f64>) -> [f64; 2] {
     let finite = values.filter(|value| value.abs() < 1e300);
     finite.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| [low.min(value), high.max(value)])
 }
 
-fn clipped(text: &str, most: usize) -> String {
+pub(super) fn clipped(text: &str, most: usize) -> String {
     let more = if text.chars().count() > most { "…" } else { "" };
     text.replace(char::is_control, " ").chars().take(most).collect::<String>() + more
 }
@@ -161,20 +161,27 @@ impl Panel {
 
 /// At least one panel, in rows of three.
 pub(super) fn png(panels: &[Panel]) -> Result<Vec<u8>, crate::Error> {
+    let (columns, rows) = (panels.len().min(3), panels.len().div_ceil(3));
+    paint([columns * PANEL[0], rows * PANEL[1]], |area| {
+        panels.iter().zip(area.split_evenly((rows, columns))).try_for_each(|(panel, area)| panel.draw(&area))
+    })
+}
+
+/// The PNG of what `draw` puts on a white area.
+pub(super) fn paint(
+    [width, height]: [usize; 2],
+    draw: impl FnOnce(&DrawingArea<BitMapBackend, Shift>) -> Result<(), Box<dyn Error>>,
+) -> Result<Vec<u8>, crate::Error> {
     static REGISTER: Once = Once::new();
     REGISTER.call_once(|| _ = plotters::style::register_font(FONT, FontStyle::Normal, dejavu::sans::regular()));
-    let (columns, rows) = (panels.len().min(3), panels.len().div_ceil(3));
-    let (width, height) = ((columns * PANEL[0]) as u32, (rows * PANEL[1]) as u32);
-    let (mut pixels, mut file) = (vec![255; 3 * (width * height) as usize], Vec::new());
-    let mut draw = || -> Result<(), Box<dyn Error>> {
-        let areas =
-            BitMapBackend::with_buffer(&mut pixels, (width, height)).into_drawing_area().split_evenly((rows, columns));
-        panels.iter().zip(areas).try_for_each(|(panel, area)| panel.draw(&area))?;
-        let mut encoder = png::Encoder::new(&mut file, width, height);
+    let (mut pixels, mut file, size) = (vec![255; 3 * width * height], Vec::new(), (width as u32, height as u32));
+    let paint = || -> Result<(), Box<dyn Error>> {
+        draw(&BitMapBackend::with_buffer(&mut pixels, size).into_drawing_area())?;
+        let mut encoder = png::Encoder::new(&mut file, size.0, size.1);
         encoder.set_color(png::ColorType::Rgb);
         Ok(encoder.write_header()?.write_image_data(&pixels)?)
     };
-    let failure = |cause| Diagnostic::new(format!("cannot draw the plot: {cause}")).help("plot the CSV file instead");
-    draw().map_err(|cause| crate::Error::Failure(failure(cause)))?;
+    let failure = |cause| Diagnostic::new(format!("cannot draw the picture: {cause}")).help("use the printed numbers");
+    paint().map_err(|cause| crate::Error::Failure(failure(cause)))?;
     Ok(file)
 }

@@ -1,9 +1,10 @@
-//! Tools for a form's author: [`verify`] a case, get an [`Explanation`] of it, and [`sweep`] its parameters.
+//! Tools for a form's author: [`preview`] and [`verify`] a case, get an [`Explanation`] of it, and [`sweep`] its parameters.
 
 mod chart;
 mod differences;
 mod explain;
 mod market;
+mod preview;
 mod rates;
 mod sweep;
 mod table;
@@ -14,6 +15,7 @@ use cutform_plugin::Folder;
 
 pub use self::explain::Explanation;
 pub use self::market::matrix_market;
+pub use self::preview::preview;
 pub use self::sweep::sweep;
 pub use self::verify::{Sources, verify};
 use crate::Error;

@@ -40,7 +40,15 @@ impl std::fmt::Display for Change {
 
 impl Case {
     /// The case with its bases and settings put in, its forms and its tables. `listed` are the forms that it names.
-    pub(crate) fn input(&self, library: &Library, listed: &[usize], tables: &[(Name, Arc<Source>)]) -> Result<Input> {
+    ///
+    /// The files that plugins read may be large, and are not copied: each of `paths` takes the place of a value.
+    pub(crate) fn input(
+        &self,
+        library: &Library,
+        listed: &[usize],
+        tables: &[(Name, Arc<Source>)],
+        paths: &[(Span, String)],
+    ) -> Result<Input> {
         let names = file_names(library.sources(), FORM_ENDING);
         let (mut root, span) = (self.root.clone(), self.root.span());
         let (word, key) = (|text: &str| Node::of_text(&Source::new("", text).all()), |text| Name::new(text, span));
@@ -49,6 +57,7 @@ impl Case {
         if self.root()?.get("start").is_some() {
             root.put(&[key("start"), key("from")], word(START_FILE))?;
         }
+        paths.iter().for_each(|(place, path)| root.replace(place, &word(path)));
         let heading = format!("// The case as cutform {VERSION} ran it. `cutform run {CASE_FILE}` runs it again.");
         let mut files = Vec::from_iter(names.iter().cloned().zip(library.renamed(&names)));
         for ((name, source), file) in tables.iter().zip(file_names(tables.iter().map(|table| &table.1), TABLE_ENDING)) {
@@ -73,7 +82,7 @@ impl Case {
             collect_leaves(&case.root, "", &mut leaves);
             leaves.retain(|key, _| match key.split('.').collect::<Vec<_>>()[..] {
                 ["tables", _] | ["tables", _, "file"] => false,
-                _ => !["form", "exact", "start", "output", "checkpoint"].contains(&section_of(key)),
+                _ => !["form", "exact", "start", "stop", "output", "checkpoint"].contains(&section_of(key)),
             });
             leaves
         });

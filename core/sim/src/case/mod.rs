@@ -19,7 +19,7 @@ use crate::catalogue::folder_of;
 /// The name of the source that holds a `--set`.
 pub(crate) const SETTING: &str = "--set";
 
-const SECTIONS: [&str; 18] = [
+const SECTIONS: [&str; 20] = [
     "base",
     "form",
     "params",
@@ -29,11 +29,13 @@ const SECTIONS: [&str; 18] = [
     "grid",
     "geometry",
     "parts",
+    "direction",
     "boundaries",
     "initial",
     "exact",
     "start",
     "time",
+    "stop",
     "solver",
     "reports",
     "output",
@@ -53,6 +55,8 @@ pub struct Case {
     own_files: Vec<Arc<Source>>,
     /// If the section `exact` is to be its solution, what makes it so.
     pub(crate) manufactured: Option<Sources>,
+    /// Whether it is only to be looked at, so that a blocked path is a warning.
+    pub(crate) is_previewed: bool,
 }
 
 impl Case {
@@ -65,6 +69,7 @@ impl Case {
             catalogue,
             own_files: Vec::new(),
             manufactured: None,
+            is_previewed: false,
         })
     }
 
@@ -91,8 +96,7 @@ impl Case {
             start += key.len() + 1;
         }
         if let [key] = &path[..]
-            && !(["form", "geometry"].contains(&key.text.as_str())
-                || SECTIONS.contains(&key.text.as_str()) && value.is_section())
+            && self.is_parameter(&key.text, &value)
         {
             path.insert(0, Name::new("params", &key.span));
         }
@@ -113,6 +117,27 @@ impl Case {
             self.root.open(&path[..2], "file");
         }
         self.root.put(&path, if let ["boundaries", _] = keys[..] { value.listed() } else { value })
+    }
+
+    /// Whether a setting's key without a dot means a parameter. One may be called as a section is.
+    fn is_parameter(&self, key: &str, value: &Node) -> bool {
+        let Ok(root) = self.root.table("a case") else { return true };
+        let is_given = root.section("params").is_ok_and(|params| params.get(key).is_some());
+        match key {
+            "form" | "geometry" => false,
+            "direction" => root.get(key).is_none(),
+            "stop" => root.get(key).is_none() && (is_given || !value.span().text().contains(['<', '>', '≤', '≥'])),
+            _ => !(SECTIONS.contains(&key) && value.is_section()),
+        }
+    }
+
+    /// A copy with the `geometry` of another case.
+    pub(crate) fn with_geometry_of(&self, other: &Self) -> Result<Self> {
+        let mut case = self.clone();
+        if let Some(geometry) = other.root()?.get("geometry") {
+            case.root.put(&[Name::new("geometry", geometry.span())], geometry.clone())?;
+        }
+        Ok(case)
     }
 
     /// The case without what only says how it is solved and recorded. Those plugins then need not be at hand.

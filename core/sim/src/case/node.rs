@@ -1,5 +1,7 @@
 //! The values of a case as a tree in which everything knows its place.
 
+use std::sync::Arc;
+
 use cutform_form::{Diagnostic, Expr, Name, Result, Span};
 
 #[derive(Clone, Debug)]
@@ -133,6 +135,18 @@ impl Node {
                     .and_then(|at: usize| items.get_mut(at))
                     .into_iter()
                     .for_each(|item| item.open(rest, main));
+            }
+            _ => {}
+        }
+    }
+
+    /// Replaces the value that is written at `place`.
+    pub(super) fn replace(&mut self, place: &Span, value: &Node) {
+        match &mut self.kind {
+            Kind::List(items) => items.iter_mut().for_each(|item| item.replace(place, value)),
+            Kind::Table(entries) => entries.iter_mut().for_each(|entry| entry.1.replace(place, value)),
+            _ if Arc::ptr_eq(self.span.source(), place.source()) && self.span.range() == place.range() => {
+                *self = value.clone()
             }
             _ => {}
         }

@@ -21,11 +21,13 @@ pub(crate) struct Checkpoint {
     pub files: Vec<(String, Option<Vec<u8>>)>,
 }
 
-/// The fields that [`Checkpoint`] skips. Its default is what version 1 means: even cells, cut by the octree.
+/// The fields that [`Checkpoint`] skips. Its default is what version 1 means: even cells, cut by the octree
+/// and not split.
 #[derive(Default, Deserialize, Serialize)]
 struct Appendix {
     grading: Option<Grading>,
     is_curved: bool,
+    split: Option<Split>,
 }
 
 /// The resolved case, and the name and text of each of its forms and tables.
@@ -51,6 +53,17 @@ pub(crate) struct Spaces {
     /// Whether cells are cut along curves, or else by the octree.
     #[serde(skip)]
     pub is_curved: bool,
+    #[serde(skip)]
+    pub split: Option<Split>,
+}
+
+/// A mesh that splits at thin walls. A spline then has an unknown for each piece of its support that `links` join.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct Split {
+    /// A cell, its neighbour on the upper side, and the axis between them.
+    pub links: Vec<[u32; 3]>,
+    /// The trapezoids of the cells that share a position: heights, left edge and right edge.
+    pub outlines: Vec<(u32, [[f64; 2]; 3])>,
 }
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
@@ -164,7 +177,8 @@ pub(crate) enum Unreadable {
 impl Checkpoint {
     pub fn encode(&self) -> Vec<u8> {
         let head = [&MAGIC[..], &VERSION.to_le_bytes()].concat();
-        let appendix = Appendix { grading: self.spaces.grid.grading.clone(), is_curved: self.spaces.is_curved };
+        let Spaces { grid, is_curved, split, .. } = &self.spaces;
+        let appendix = Appendix { grading: grid.grading.clone(), is_curved: *is_curved, split: split.clone() };
         let mut bytes = postcard::to_extend(&(self, appendix), head).expect("every sequence has a known length");
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
         bytes
@@ -190,7 +204,8 @@ impl Checkpoint {
     fn of_body(body: &[u8], version: u32) -> Option<Self> {
         let (mut checkpoint, rest) = postcard::take_from_bytes::<Self>(body).ok()?;
         let appendix = if version == 1 { Appendix::default() } else { postcard::from_bytes(rest).ok()? };
-        (checkpoint.spaces.grid.grading, checkpoint.spaces.is_curved) = (appendix.grading, appendix.is_curved);
+        let spaces = &mut checkpoint.spaces;
+        Appendix { grading: spaces.grid.grading, is_curved: spaces.is_curved, split: spaces.split } = appendix;
         Some(checkpoint)
     }
 
@@ -211,6 +226,10 @@ impl Checkpoint {
             && grid.grading.as_ref().is_none_or(|grading| {
                 grading.widths.iter().map(Vec::len).eq(grid.cells.iter().copied())
                     && grading.widths.iter().flatten().all(|&width| width > 0.0)
+            })
+            && self.spaces.split.as_ref().is_none_or(|Split { links, outlines }| {
+                links.iter().all(|link| (link[0].max(link[1]) as usize) < cells.len() && (link[2] as usize) < dim)
+                    && outlines.iter().all(|outline| (outline.0 as usize) < cells.len())
             })
             && !cells.is_empty()
             && cells.iter().all(|cell| is_in_box(&cell.0))

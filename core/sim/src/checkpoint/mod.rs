@@ -6,5 +6,6 @@ mod store;
 
 pub(crate) use self::format::{
     Checkpoint, Factors, FieldSpace, Grading, GridBox, Input, Linearisation, Pace, PastState, Record, Snapshot, Spaces,
+    Split,
 };
 pub(crate) use self::store::{FILES, Found, find, read, write};

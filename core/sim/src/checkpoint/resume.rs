@@ -12,19 +12,25 @@ use crate::problem::Statement;
 use crate::{Case, Problem, short};
 
 impl Checkpoint {
-    /// The case with the octree's cut, if the run had that and the case names none.
-    pub fn keeping_cut(&self, case: &Case) -> Result<Option<Case>> {
-        let root = case.root()?;
-        if self.spaces.is_curved || root.get("geometry").is_none() || root.section("grid")?.get("cut").is_some() {
-            return Ok(None);
-        }
-        case.with(&["grid.cut=octree"]).map(Some)
+    /// The case with the run's way of cutting, if the case leaves that to defaults which differ from it.
+    pub fn keeping_cut(&self, case: &Case, problem: &Problem) -> Result<Option<Case>> {
+        let (root, [old, new]) = (case.root()?, [&self.spaces, &problem.spaces]);
+        let is_default = |key: &str| {
+            root.get("geometry").is_some() && root.section("grid").is_ok_and(|grid| grid.get(key).is_none())
+        };
+        let cut = (is_default("cut") && !old.is_curved && new.is_curved).then_some("grid.cut=octree");
+        let split = (is_default("split") && old.split.is_none()).then_some("grid.split=false");
+        let settings = Vec::from_iter(cut.into_iter().chain(split));
+        (!settings.is_empty()).then(|| case.with(&settings)).transpose()
     }
 
     /// Refuses a problem that is not the one recorded. Gives a warning for each change of the steps or the solver.
     pub fn admit(&self, case: &Case, problem: &Problem, out: &Path) -> Result<Vec<Diagnostic>> {
         let (recorded, time) = (case.recorded(&self.input)?, self.solve.states[0].time);
-        let (Statement { model, shape, .. }, settings) = (Statement::new(&recorded.equations()?)?, &problem.settings);
+        // The files that its geometry read may have moved. The cells then tell whether the shape is the same.
+        let (old, settings) = (recorded.equations()?, &problem.settings);
+        let Statement { model, shape, .. } =
+            Statement::new(&old).or_else(|_| Statement::new(&old.with_geometry_of(case)?))?;
         let has_same_parts = || {
             let mesh = problem.discretisation.layout.mesh();
             shape.as_ref().is_none_or(|old| {
@@ -40,7 +46,7 @@ impl Checkpoint {
                 "only one of the two runs is steady"
             }
             _ if !self.spaces.match_grid(&problem.spaces) => "the grid has changed",
-            _ if shape.is_some() && self.spaces.is_curved != problem.spaces.is_curved => "the cut has changed",
+            _ if shape.is_some() && self.spaces.cutting() != problem.spaces.cutting() => "the cut has changed",
             _ if !self.spaces.match_shape(&problem.spaces) => "the geometry has changed",
             _ if !has_same_parts() => "the parts of the wall have changed",
             _ if !model.solves_the_same_as(&problem.discretisation.model) => "the form or its values have changed",
@@ -79,6 +85,10 @@ impl GridBox {
 }
 
 impl Spaces {
+    fn cutting(&self) -> [bool; 2] {
+        [self.is_curved, self.split.is_some()]
+    }
+
     fn match_grid(&self, other: &Self) -> bool {
         let same_splines =
             self.fields.iter().zip(&other.fields).all(|(a, b)| a.name != b.name || a.splines == b.splines);

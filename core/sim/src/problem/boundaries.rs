@@ -5,7 +5,7 @@ use cutform_space::Grid;
 use rustc_hash::FxHashMap;
 
 use super::plugins::{Maker, Request};
-use super::{Shape, WALL, domain, side_named};
+use super::{Passage, Shape, WALL, domain, side_named};
 use crate::case::{Table, split_list};
 
 /// What a condition on `wall` is applied to, if some parts have their own. No form can name it.
@@ -30,14 +30,23 @@ impl Boundaries {
     }
 
     /// Applies the conditions.
-    pub(super) fn read(root: &Table, grid: &Grid, shape: Option<&Shape>, maker: &mut Maker) -> Result<Self> {
+    pub(super) fn read(
+        root: &Table,
+        grid: &Grid,
+        (shape, passage): (Option<&Shape>, Option<&Passage>),
+        maker: &mut Maker,
+    ) -> Result<Self> {
         let parts = shape.map_or(&[][..], |shape| &shape.parts);
         let (known, mut entries) = ([&domain::boundary_names(grid.dim()), parts].concat(), Vec::new());
-        let mut named = Vec::<Name>::new();
+        let (mut named, aliases) = (Vec::<Name>::new(), passage.map_or(Vec::new(), Passage::aliases));
+        let sides_of = |name: Name| match aliases.iter().find(|alias| alias.0 == name.text) {
+            Some((_, sides)) => sides.iter().map(|side| Name::new(side, &name.span)).collect(),
+            None => vec![name],
+        };
         for (key, node) in root.section("boundaries")?.entries() {
             let names = Some(split_list(&key.text, &key.span)).filter(|names| !names.is_empty());
             let first = named.len();
-            for name in names.unwrap_or_else(|| vec![key.clone()]) {
+            for name in names.unwrap_or_else(|| vec![key.clone()]).into_iter().flat_map(sides_of) {
                 let refusal = |cause: &str, remedy: &str| {
                     Err(Diagnostic::new(format!("`{}` {cause}", name.text)).at(&name.span).help(remedy))
                 };
@@ -46,7 +55,7 @@ impl Boundaries {
                         "boundary",
                         &name.text,
                         &name.span,
-                        known.iter().map(String::as_str),
+                        known.iter().map(String::as_str).chain(aliases.iter().map(|alias| alias.0)),
                     ));
                 } else if named.iter().any(|earlier| earlier.text == name.text) {
                     return refusal("is given conditions twice", "name it once, with a list of conditions");

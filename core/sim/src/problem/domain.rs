@@ -1,10 +1,10 @@
 //! Cuts the shape out of the grid, and says where the result may not be what was meant.
 
 use cutform_form::{Diagnostic, Result, Smoothness};
-use cutform_space::{Component, Mesh, Point, Side, TrimError, Trimming};
+use cutform_space::{Component, Mesh, Point, Side, TrimError, Trimming, losses};
 
-use super::Shape;
 use super::grid::GridSettings;
+use super::{Passage, Shape};
 use crate::{place, short};
 
 /// The sides of the box, in the order of [`Side::all`].
@@ -20,6 +20,36 @@ pub(crate) fn side_named(name: &str) -> Option<Side> {
     Side::all(3).zip(SIDES).find(|side| side.1 == name).map(|side| side.0)
 }
 
+pub(crate) fn side_name(side: Side) -> &'static str {
+    SIDES[2 * side.axis + usize::from(side.is_upper)]
+}
+
+/// Keeps what joins the two ends of a passage. Gives a note on the rest; or the whole mesh back, if nothing does.
+pub(super) fn keep_passage(mesh: Mesh, passage: &Passage) -> (Mesh, Result<Option<String>>) {
+    let (components, [inlet, outlet]) = (mesh.components(), passage.ends.map(side_name));
+    let (open, closed): (Vec<_>, Vec<_>) =
+        components.iter().partition(|own| passage.ends.iter().all(|end| own.sides.contains(end)));
+    if open.is_empty() {
+        let error =
+            Diagnostic::new(format!("no path joins the inlet, `{inlet}`, to the outlet, `{outlet}`")).at(&passage.span);
+        let remedy = "look at the shape with `cutform preview`; check which side is pore, or try another `direction`";
+        return (mesh, Err(error.help(remedy)));
+    }
+    let note = closed.first().map(|largest| {
+        let area = |parts: &[&Component]| parts.iter().map(|part| part.area).sum::<f64>();
+        let (share, near) = (short(100.0 * area(&closed) / (area(&closed) + area(&open))), place(largest.place, 2));
+        format!("dropped as not joining the inlet to the outlet: {} of the regions, with {share}% of the area; the largest is near {near}", closed.len())
+    });
+    let is_wanted = mesh.joining(&passage.ends);
+    (mesh.only(&is_wanted), Ok(note))
+}
+
+/// What a user should know of the connected parts of a shape. `claimed` has the sides with conditions.
+pub(super) fn review_regions(mesh: &Mesh, claimed: &[Side]) -> Vec<Diagnostic> {
+    let components = mesh.components();
+    blocked_paths(&components, mesh, claimed).into_iter().chain(separate_regions(&components)).collect()
+}
+
 /// `claimed` has the sides of the box with conditions of their own.
 pub(super) fn cut(
     settings: &GridSettings,
@@ -31,31 +61,30 @@ pub(super) fn cut(
     let level_set = |points: &[Point], levels: &mut [f64]| geometry.level(points, levels);
     let corners = |near, reach| geometry.corners(near, reach);
     let failure = |cause: &str| Diagnostic::new(cause).at(span).help("check its options");
-    let trim = if settings.is_curved { Mesh::trim_curved } else { Mesh::trim };
-    let Trimming { mut mesh, unresolved, mismatched } =
-        trim(settings.grid.clone(), (&level_set, &corners), settings.depth, claimed).map_err(|error| {
-            let (cause, remedy) = match &error {
-                TrimError::NotANumber(point) => (
-                    format!(
-                        "{error} at {}: {}",
-                        place(*point, 2),
-                        shapes.culprit(geometry, *point).unwrap_or_default()
-                    ),
-                    "it must be defined in the whole box: guard roots and logarithms with `if`",
-                ),
-                TrimError::Empty(Some(point)) => (
-                    format!("{error}: the shape near {} fits between the sample points", place(*point, 2)),
-                    "lower `grid.h`, or raise `grid.depth`",
-                ),
-                TrimError::Empty(None) => (
-                    format!("{error}: no point of the box lies inside the shape"),
-                    "check the units, the box, and the direction of each comparison",
-                ),
-                TrimError::Dimension => (error.to_string(), "remove `geometry` to solve on the whole box"),
-                TrimError::LevelSet(cause) => return failure(cause),
-            };
-            Diagnostic::new(cause).at(span).help(remedy)
-        })?;
+    let (grid, cutting) = (&settings.grid, settings.cutting(shape.resolution()));
+    let trimmed = Mesh::trim_by(grid.clone(), (&level_set, &corners), cutting, claimed).and_then(|trimming| {
+        let lost = shape.resolution().map(|size| losses(grid, &level_set, cutting.depth, size)).transpose()?;
+        Ok((trimming, lost.unwrap_or_default()))
+    });
+    let (Trimming { mut mesh, unresolved, mismatched }, [closed, joined]) = trimmed.map_err(|error| {
+        let (cause, remedy) = match &error {
+            TrimError::NotANumber(point) => (
+                format!("{error} at {}: {}", place(*point, 2), shapes.culprit(geometry, *point).unwrap_or_default()),
+                "it must be defined in the whole box: guard roots and logarithms with `if`",
+            ),
+            TrimError::Empty(Some(point)) => (
+                format!("{error}: the shape near {} fits between the sample points", place(*point, 2)),
+                "lower `grid.h`, or raise `grid.depth`",
+            ),
+            TrimError::Empty(None) => (
+                format!("{error}: no point of the box lies inside the shape"),
+                "check the units, the box, and the direction of each comparison",
+            ),
+            TrimError::Dimension => (error.to_string(), "remove `geometry` to solve on the whole box"),
+            TrimError::LevelSet(cause) => return failure(cause),
+        };
+        Diagnostic::new(cause).at(span).help(remedy)
+    })?;
     if !shape.parts.is_empty() {
         mesh.label_wall(&|points, normal, labels| shape.label(points, normal, labels))
             .map_err(|cause| failure(&cause))?;
@@ -65,6 +94,8 @@ pub(super) fn cut(
     let thin =
         settings.spaces.iter().flatten().map(support).max().map_or(Vec::new(), |support| mesh.thin_walls(support));
     let findings = [
+        (closed, "the grid closes a throat", "lower `grid.h`, or raise `grid.depth`"),
+        (joined, "the grid misses a thin wall and joins two pores", "lower `grid.h`, or raise `grid.depth`"),
         (
             unresolved,
             "a hole or island is too small for the grid and is left out",
@@ -78,15 +109,12 @@ pub(super) fn cut(
         (
             thin,
             "a thin wall lets the fields on its two sides leak into each other",
-            "lower `grid.h` until the wall is `degree` + 1 cells thick",
+            "set `grid.split` to true, or lower `grid.h` until the wall is `degree` + 1 cells thick",
         ),
     ];
     for (points, cause, remedy) in findings.into_iter().filter(|finding| !finding.0.is_empty()) {
         warnings.push(Diagnostic::warning(format!("{cause}, near {}", places(&points, &mesh))).at(span).help(remedy));
     }
-    let components = mesh.components();
-    let of_regions = blocked_paths(&components, &mesh, claimed).into_iter().chain(separate_regions(&components));
-    warnings.extend(of_regions.map(|warning| warning.at(span)));
     Ok(mesh)
 }
 

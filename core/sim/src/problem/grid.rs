@@ -1,17 +1,17 @@
 //! The sections `grid` and `fields`.
 
-use cutform_form::{Compiler, Diagnostic, Dimension, FieldKind, Result, Smoothness, Span};
-use cutform_plugin::Bounds;
-use cutform_space::Grid;
+use cutform_form::{Compiler, Diagnostic, Dimension, FieldKind, Result, Smoothness, Source, Span};
+use cutform_plugin::{Bounds, Survey};
+use cutform_space::{Cutting, Grid};
 
 use super::grading;
 use super::reader::Reader;
-use crate::case::{Table, choose};
+use crate::case::{Node, Table, choose};
 use crate::checkpoint::{Grading, GridBox};
 use crate::short;
 
-pub(super) const KEYS: [&str; 11] =
-    ["from", "to", "h", "grading", "degree", "continuity", "angle", "periodic", "cut", "depth", "quadrature"];
+pub(super) const KEYS: [&str; 12] =
+    ["from", "to", "h", "grading", "degree", "continuity", "angle", "periodic", "cut", "split", "depth", "quadrature"];
 
 const DEGREES: std::ops::RangeInclusive<usize> = 1..=5;
 
@@ -23,7 +23,8 @@ pub(crate) struct GridSettings {
     pub spaces: Vec<Option<Smoothness>>,
     /// Whether cells are cut along curves, or else by the octree.
     pub is_curved: bool,
-    pub depth: u32,
+    splits: bool,
+    depth: Option<u32>,
     /// Gauss points along each axis.
     pub points: usize,
     /// Where `h` is written, and the one or more sizes that it gives.
@@ -32,6 +33,16 @@ pub(crate) struct GridSettings {
 }
 
 impl GridSettings {
+    /// Unless the case gives a depth, the leaves are no larger than the shape's `resolution`.
+    pub fn cutting(&self, resolution: Option<f64>) -> Cutting {
+        let needed = resolution.map_or(0.0, |size| (self.grid.cell_size() / size).log2().ceil());
+        Cutting {
+            depth: self.depth.unwrap_or((needed as u32).clamp(3, 8)),
+            is_curved: self.is_curved,
+            splits: self.splits,
+        }
+    }
+
     pub fn bounds(&self) -> Bounds {
         let (grid, dim) = (&self.grid, self.grid.dim());
         let corner = |which: usize| grid.point([0, 1, 2].map(|a| ((which >> a & 1) * grid.cells()[a]) as f64));
@@ -51,8 +62,10 @@ impl GridBox {
 }
 
 /// The number of space dimensions, which is the length of `grid.from` as written.
+///
+/// A grid that follows its geometry has two.
 pub(super) fn dimension(grid: &Table) -> Result<usize> {
-    let from = grid.require("from")?;
+    let Some(from) = grid.get("from") else { return Ok(2) };
     match from.expression("`grid.from`")?.items().map(<[_]>::len) {
         Some(dim @ 1..=3) => Ok(dim),
         _ => Err(Diagnostic::new("`grid.from` must be a list of one, two or three coordinates")
@@ -62,8 +75,19 @@ pub(super) fn dimension(grid: &Table) -> Result<usize> {
 }
 
 /// Reads the grid, and makes `k`, `h` and the axes known to the compiler as it goes.
-pub(super) fn read(table: &Table, fields: &Table, compiler: &mut Compiler) -> Result<GridSettings> {
-    let (dim, h) = (dimension(table)?, table.require("h")?);
+///
+/// `survey` is that of the geometry, which stands in for the keys that are missing.
+pub(super) fn read(table: &Table, fields: &Table, survey: &Survey, compiler: &mut Compiler) -> Result<GridSettings> {
+    let dim = dimension(table)?;
+    let entry = |key: &str, surveyed: Option<&[f64]>| match (table.get(key), surveyed) {
+        (None, Some(numbers)) => {
+            Ok(Node::of_text(&Source::new(format!("the geometry's `grid.{key}`"), &format!("{numbers:?}")).all()))
+        }
+        _ => table.require(key).cloned(),
+    };
+    let corner = |end: usize| survey.corners.as_ref().map(|corners| &corners[end][..dim]);
+    let ends = [entry("from", corner(0))?, entry("to", corner(1))?];
+    let h = &entry("h", survey.spacing.as_ref().map(std::slice::from_ref))?;
     let degree = compiler.count(table.get("degree"), 3, DEGREES, "grid.degree")?;
     compiler.set_degree(degree);
     let sizes = compiler.positives(h, Dimension::LENGTH, "grid.h")?;
@@ -74,20 +98,14 @@ pub(super) fn read(table: &Table, fields: &Table, compiler: &mut Compiler) -> Re
     }
     compiler.set_cell_size(sizes.iter().copied().fold(0.0, f64::max));
 
-    let mut corner = |key: &str| {
-        let user = format!("`grid.{key}`");
-        compiler.constant(&table.require(key)?.expression(&user)?, Some(dim), Dimension::LENGTH, &user)
-    };
-    let (from, to) = (corner("from")?, corner("to")?);
+    let mut corner = |node: &Node, user| compiler.constant(&node.expression(user)?, Some(dim), Dimension::LENGTH, user);
+    let (from, to) = (corner(&ends[0], "`grid.from`")?, corner(&ends[1], "`grid.to`")?);
     let mut cells = Vec::new();
     for axis in 0..dim {
         let (length, size) = (to[axis] - from[axis], sizes[axis % sizes.len()]);
         if length <= 1e-9 * from[axis].abs() {
             return Err(Diagnostic::new("`grid.to` must lie beyond `grid.from` along every axis")
-                .label(
-                    table.require("to")?.span(),
-                    format!("axis {axis} runs from {} to {}", short(from[axis]), short(to[axis])),
-                )
+                .label(ends[1].span(), format!("axis {axis} runs from {} to {}", short(from[axis]), short(to[axis])))
                 .help("give the lower corner in `from` and the upper one in `to`"));
         }
         if size > 2.0 * length {
@@ -128,7 +146,14 @@ pub(super) fn read(table: &Table, fields: &Table, compiler: &mut Compiler) -> Re
         is_curved: table
             .get("cut")
             .map_or(Ok(true), |node| node.choice("cut", &[("curved", true), ("octree", false)]))?,
-        depth: compiler.count(table.get("depth"), 3, 0..=8, "grid.depth")? as u32,
+        splits: table
+            .get("split")
+            .map_or(Ok(true), |node| node.choice("value", &[("true", true), ("false", false)]))?,
+        depth: table
+            .get("depth")
+            .map(|node| compiler.count(Some(node), 3, 0..=8, "grid.depth"))
+            .transpose()?
+            .map(|depth| depth as u32),
         points: compiler.count(table.get("quadrature"), 2 * highest + 1, 1..=40, "grid.quadrature")? / 2 + 1,
         h: h.span().clone(),
         sizes,

@@ -1,5 +1,6 @@
 //! Refuses a grid that cannot fit, before anything of its size is allocated.
 
+use cutform_assembly::Layout;
 use cutform_form::{Diagnostic, Result, Smoothness};
 use cutform_plugin::Geometry;
 use cutform_space::Grid;
@@ -42,6 +43,12 @@ pub(super) fn check(settings: &GridSettings, components: &[Smoothness], geometry
             format!("this gives {} cells and about {} unknowns", short(in_box), short(unknowns.round())),
         )
         .help("check the unit of `grid.h`, then raise it, lower `grid.degree`, or fit the box to the shape"))
+}
+
+/// The bytes that solving will take, now that the cells are known.
+pub(crate) fn expected(layout: &Layout) -> f64 {
+    let splines = Vec::from_iter(layout.smoothness().into_iter().filter(|space| space.degree > 0));
+    estimate(layout.mesh().grid(), layout.mesh().cell_count() as f64, &splines).1
 }
 
 /// The unknowns and the bytes of a problem with so many active cells.
@@ -89,7 +96,7 @@ fn available() -> f64 {
     }
 }
 
-fn size(bytes: f64) -> String {
+pub(crate) fn size(bytes: f64) -> String {
     let (unit, name) = if bytes < 1e12 { (1e9, "GB") } else { (1e12, "TB") };
     format!("{} {name}", short(format!("{:.1e}", bytes / unit).parse().unwrap_or(bytes)))
 }

@@ -7,6 +7,7 @@ mod domain;
 mod grading;
 mod grid;
 mod memory;
+mod passage;
 mod plugins;
 mod reader;
 mod settings;
@@ -16,21 +17,23 @@ mod statement;
 mod tables;
 
 use cutform_assembly::{InstructionSet, Integral};
-use cutform_form::{Diagnostic, FieldKind, Region, Result};
+use cutform_form::{Diagnostic, FieldKind, Name, Region, Result};
 use cutform_space::{Mesh, Scheme};
 
 pub(crate) use self::alone::Alone;
 pub use self::alone::check_form;
 pub(crate) use self::discretisation::Discretisation;
 use self::domain::WALL;
-pub(crate) use self::domain::side_named;
+pub(crate) use self::domain::{side_name, side_named};
+pub(crate) use self::memory::{expected, size};
+pub(crate) use self::passage::Passage;
 pub(crate) use self::plugins::{Made, blame};
-pub(crate) use self::settings::{Cadence, LineSettings, OutputSettings, Settings};
+pub(crate) use self::settings::{Cadence, LineSettings, OutputSettings, Settings, ShownUnit};
 use self::shape::Shape;
 pub(crate) use self::start::Start;
 pub(crate) use self::statement::Statement;
 use crate::Case;
-use crate::checkpoint::{FieldSpace, Input, Spaces};
+use crate::checkpoint::{FieldSpace, Input, Spaces, Split};
 use crate::record::{Reports, standing_warnings};
 use crate::solve::{Continuation, StrongConditions};
 use crate::stopwatch::Stopwatch;
@@ -48,6 +51,8 @@ pub struct Problem {
     pub(crate) settings: Settings,
     pub(crate) start: Option<Start>,
     pub(crate) continuation: Option<Continuation>,
+    pub(crate) passage: Option<Passage>,
+    pub(crate) notes: Vec<String>,
     pub(crate) warnings: Vec<Diagnostic>,
     pub(crate) stopwatch: Stopwatch,
 }
@@ -69,10 +74,12 @@ impl Problem {
 
     pub(crate) fn without_start(case: &Case, set: InstructionSet) -> Result<Self> {
         let mut stopwatch = Stopwatch::default();
-        let Statement { mut model, input, grid, shape, boundaries, settings, findings } =
+        let Statement { mut model, input, grid, shape, passage, boundaries, settings, findings } =
             stopwatch.time("compile", || Statement::new(case))?;
         let continuation = Continuation::read(case, &model)?;
         let mut warnings = findings.into_iter().collect::<Result<Vec<_>>>()?;
+        let (mut notes, of_shape) = shape.as_ref().map(Shape::remarks).unwrap_or_default();
+        warnings.extend(of_shape);
         warnings.extend(standing_warnings(&mut model, grid.grid.cell_size()));
 
         let mut discretisation = stopwatch.time("grid", || {
@@ -87,7 +94,20 @@ impl Problem {
                 .chain(model.fixes.iter().filter_map(|fix| fix.projection.region.name()));
             let mesh = match &shape {
                 Some(shape) => {
-                    domain::cut(&grid, shape, &claimed.filter_map(side_named).collect::<Vec<_>>(), &mut warnings)?
+                    let claimed = Vec::from_iter(claimed.filter_map(side_named));
+                    let mesh = domain::cut(&grid, shape, &claimed, &mut warnings)?;
+                    if let Some(passage) = &passage {
+                        let (mesh, kept) = domain::keep_passage(mesh, passage);
+                        match kept {
+                            Err(error) if case.is_previewed => warnings.push(Diagnostic::warning(error.cause())),
+                            kept => notes.extend(kept?),
+                        }
+                        mesh
+                    } else {
+                        warnings
+                            .extend(domain::review_regions(&mesh, &claimed).into_iter().map(|own| own.at(&shape.span)));
+                        mesh
+                    }
                 }
                 None => Mesh::whole(grid.grid.clone()),
             };
@@ -96,7 +116,11 @@ impl Problem {
             discretisation.measures(&Region::Domain, Scheme::Gauss(grid.points));
             Ok(discretisation)
         })?;
-        for (name, region) in boundaries.conditioned {
+        // The sides of a passage are sealed, whether or not the shape reaches them.
+        let is_sealed = |name: &Name| {
+            passage.as_ref().is_some_and(|own| side_named(&name.text).is_some_and(|side| !own.ends.contains(&side)))
+        };
+        for (name, region) in boundaries.conditioned.into_iter().filter(|own| !is_sealed(&own.0)) {
             if discretisation.measures(&Region::Boundary(region), Scheme::Gauss(grid.points)).is_empty() {
                 let warning = Diagnostic::warning(format!(
                     "the domain has no boundary `{}`, so its condition does nothing",
@@ -126,6 +150,7 @@ impl Problem {
             cells,
             fields: fields.collect(),
             is_curved: grid.is_curved,
+            split: mesh.splits().then(|| Split { links: mesh.links().into(), outlines: mesh.outlines() }),
         };
         let (name, start) = (case.name().to_owned(), None);
         Ok(Self {
@@ -140,6 +165,8 @@ impl Problem {
             settings,
             start,
             continuation,
+            passage,
+            notes,
             warnings,
             stopwatch,
         })
@@ -159,6 +186,11 @@ impl Problem {
         let (cells, h) = (mesh.cell_count(), crate::short(mesh.grid().cell_size()));
         let graded = if mesh.grid().is_graded() { ", graded" } else { "" };
         format!("{}: {} unknowns on {cells} cells ({cut} cut) with h = {h}{graded}", self.name, self.unknowns())
+    }
+
+    /// What has been done that the user should know of.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
     }
 
     /// What may not be as the user meant it.

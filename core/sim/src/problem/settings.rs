@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use cutform_form::{Compiler, Diagnostic, Dimension, FieldKind, Name, Result, Source};
+use cutform_form::{Compiler, Diagnostic, Dimension, Expr, FieldKind, Name, Result, Source};
 use cutform_plugin::{Output, Solver};
 use cutform_space::{Mesh, Point};
 
@@ -40,7 +40,11 @@ pub(crate) struct OutputSettings {
     /// The fields that are not drawn.
     pub hidden: Vec<String>,
     pub lines: Vec<LineSettings>,
+    pub units: Vec<ShownUnit>,
 }
+
+/// A report, a unit in which it is also printed, and the size of that in SI.
+pub(crate) type ShownUnit = (String, String, f64);
 
 pub(crate) struct LineSettings {
     pub name: Name,
@@ -145,7 +149,7 @@ fn checkpoint(root: &Table, compiler: &mut Compiler) -> Result<Cadence> {
 
 fn output(root: &Table, maker: &mut Maker) -> Result<OutputSettings> {
     let (dim, compiler) = (maker.bounds.dim, &mut *maker.compiler);
-    let table = root.section("output")?.with_keys(&["every", "fields", "draw", "lines", "plugins"])?;
+    let table = root.section("output")?.with_keys(&["every", "fields", "draw", "lines", "units", "plugins"])?;
     let mut hidden = Vec::new();
     if let Some(node) = table.get("fields") {
         let shown =
@@ -160,7 +164,19 @@ fn output(root: &Table, maker: &mut Maker) -> Result<OutputSettings> {
         compiler.draw(name, &node.expression("what is drawn")?)?;
     }
     let every = table.get("every").map(|node| compiler.positive(node, Dimension::TIME, "output.every")).transpose()?;
-    Ok(OutputSettings { plugins: outputs(&table, !lines.is_empty(), maker)?, every, hidden, lines })
+    let units = table.section("units")?.entries().map(|(report, unit)| shown_unit(report, unit, compiler));
+    let units = units.collect::<Result<_>>()?;
+    Ok(OutputSettings { plugins: outputs(&table, !lines.is_empty(), maker)?, every, hidden, lines, units })
+}
+
+fn shown_unit(report: &Name, unit: &Node, compiler: &mut Compiler) -> Result<ShownUnit> {
+    let unit = unit.word("a unit")?;
+    let (size, dimension) =
+        Dimension::measure(1.0, &unit.text).map_err(|error| error.label(&unit.span, "given here"))?;
+    compiler
+        .check_report(&Expr::parse(&report.span)?, dimension)
+        .map_err(|error| error.label(&unit.span, "for this unit"))?;
+    Ok((report.text.clone(), unit.text, size))
 }
 
 fn outputs(table: &Table, has_lines: bool, maker: &mut Maker) -> Result<Vec<Made<dyn Output>>> {

@@ -23,7 +23,8 @@ pub(crate) struct Shape {
 }
 
 impl Shape {
-    pub(super) fn read(root: &Table, maker: &mut Maker) -> Result<Option<Self>> {
+    /// `made` is the geometry, if the grid has had need of it.
+    pub(super) fn read(root: &Table, made: Option<cutform_plugin::Shape>, maker: &mut Maker) -> Result<Option<Self>> {
         let (selected, mut parts, mut selections) = (root.section("parts")?, Vec::new(), Vec::new());
         let Some(node) = root.get("geometry") else {
             let error = |(name, _): &(Name, _)| {
@@ -33,7 +34,7 @@ impl Shape {
             };
             return selected.entries().next().map(error).map_or(Ok(None), Err);
         };
-        let geometry = maker.shape(node)?;
+        let geometry = made.map_or_else(|| maker.shape(node), Ok)?;
         for (name, condition) in selected.entries() {
             maker.compiler.add_part(name)?;
             selections.push(maker.compiler.selection(&condition.expression("a part")?, "a part")?);
@@ -53,6 +54,24 @@ impl Shape {
         }
         let (span, shapes) = (node.span().clone(), std::mem::take(&mut maker.shapes));
         Ok(Some(Self { geometry, span, shapes, parts, of_geometry, selections }))
+    }
+
+    /// What its plugins have to say: their notes, and their warnings.
+    pub fn remarks(&self) -> (Vec<String>, Vec<Diagnostic>) {
+        let surveys = || self.shapes.surveys.iter();
+        let warnings = surveys()
+            .flat_map(|(survey, span)| survey.warnings.iter().map(move |text| Diagnostic::warning(text).at(span)));
+        (surveys().flat_map(|(survey, _)| survey.notes.clone()).collect(), warnings.collect())
+    }
+
+    /// The finest detail that any of its plugins tells of.
+    pub fn resolution(&self) -> Option<f64> {
+        self.shapes
+            .surveys
+            .iter()
+            .filter_map(|(survey, _)| survey.resolution)
+            .filter(|&size| size > 0.0)
+            .reduce(f64::min)
     }
 
     /// See [`cutform_space::Labeller`].

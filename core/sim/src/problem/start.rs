@@ -45,7 +45,10 @@ impl Start {
             let cause = format!("that run has {} dimensions, and this one {dim}", other.grid.cells.len());
             return Err(refusal(cause, "give the fields their values under `initial`"));
         }
-        let mesh = Mesh::of_cells(other.grid.grid(), other.cells.iter().map(|cell| cell.0));
+        let mut mesh = Mesh::of_cells(other.grid.grid(), other.cells.iter().map(|cell| cell.0));
+        if let Some(split) = &other.split {
+            mesh = mesh.split_as(split.links.clone(), &split.outlines);
+        }
         let (mut fields, mut first) = (Vec::new(), 0usize);
         for theirs in &other.fields {
             let space = match theirs.splines {
@@ -63,7 +66,9 @@ impl Start {
                         "rename it",
                     ));
                 }
-                fields.push(Taken { field, space, first, has_same_splines: ours.splines == theirs.splines });
+                let count = own.layout.space(own.model.fields[field].components.start).count();
+                let has_same_splines = ours.splines == theirs.splines && space.count() == count;
+                fields.push(Taken { field, space, first, has_same_splines });
             }
             first = next;
         }

@@ -1,15 +1,16 @@
 //! A case read and its forms compiled, with nothing yet of the size of the grid.
 
 use cutform_form::{Compiler, Diagnostic, Library, Model, Name, Result, nearest};
+use cutform_plugin::{Bounds, Survey};
 
 use super::boundaries::Boundaries;
 use super::grid::{self, GridSettings};
 use super::plugins::{Maker, declare_functions};
 use super::settings::{self, Settings};
-use super::{Shape, domain, tables};
+use super::{Passage, Shape, domain, tables};
 use crate::Case;
 use crate::author::Sources;
-use crate::case::SETTING;
+use crate::case::{SETTING, Table};
 use crate::checkpoint::Input;
 
 pub(crate) struct Statement {
@@ -17,6 +18,7 @@ pub(crate) struct Statement {
     pub input: Input,
     pub grid: GridSettings,
     pub shape: Option<Shape>,
+    pub passage: Option<Passage>,
     pub boundaries: Boundaries,
     pub settings: Settings,
     /// Warnings, and an error for each parameter that nothing uses and that is likely a mistake.
@@ -29,7 +31,7 @@ impl Statement {
         let forms = root.require("form")?;
         let add = |name| library.add(case.form(&name)?, &|name| case.form(name));
         let listed = forms.words("`form`")?.into_iter().map(add).collect::<Result<Vec<_>>>()?;
-        root.require("grid")?;
+        root.get("geometry").map_or_else(|| root.require("grid"), Ok)?;
         let grid = root.section("grid")?.with_keys(&grid::KEYS)?;
         let (dim, history) = (grid::dimension(&grid)?, settings::order(&root)?);
         let known = cutform_form::Settings { dim, history, boundaries: domain::boundary_names(dim), has_case: true };
@@ -51,17 +53,24 @@ impl Statement {
         declare_functions(root.section("functions")?.entries(), dim, &mut compiler)?;
         let mut warnings = Vec::new();
         let tables = tables::declare(case, &root, &mut compiler, &mut warnings)?;
-        let grid = grid::read(&grid, &root.section("fields")?, &mut compiler)?;
-        let maker = &mut Maker::new(&mut compiler, grid.bounds());
-        let shape = Shape::read(&root, maker)?;
-        let boundaries = Boundaries::read(&root, &grid.grid, shape.as_ref(), maker)?;
+        let passage = Passage::read(&root, dim, &mut compiler)?;
+        let maker = &mut Maker::new(&mut compiler, Bounds { dim, ..Bounds::default() });
+        let (geometry, survey) = surveyed(&root, &grid, maker)?;
+        let grid = grid::read(&grid, &root.section("fields")?, &survey, maker.compiler)?;
+        maker.bounds = grid.bounds();
+        passage.iter().try_for_each(|passage| passage.measure(&grid.grid, maker.compiler))?;
+        let shape = Shape::read(&root, geometry, maker)?;
+        let boundaries = Boundaries::read(&root, &grid.grid, (shape.as_ref(), passage.as_ref()), maker)?;
         for (name, node) in root.section("initial")?.entries() {
             maker.compiler.initial(name, &node.expression("an initial value")?)?;
         }
         for (name, node) in root.section("exact")?.entries() {
             maker.compiler.exact(name, &node.expression("an exact solution")?)?;
         }
-        let settings = Settings::read(&root, maker)?;
+        if let Some(node) = root.get("stop").filter(|_| history > 0) {
+            maker.compiler.stop(&node.expression("`stop`")?)?;
+        }
+        let (settings, paths) = (Settings::read(&root, maker)?, std::mem::take(&mut maker.paths));
         let (mut model, unused) = compiler.finish()?;
         model.is_graded = grid.grid.is_graded();
         if case.manufactured == Some(Sources::Derived) {
@@ -71,8 +80,27 @@ impl Statement {
         let unset = of_forms.iter().map(String::as_str).filter(|name| given.get(name).is_none());
         let unused = unused.iter().map(|name| unused_parameter(name, unset.clone(), &parameters));
         let findings = warnings.into_iter().map(Ok).chain(unused).collect();
-        Ok(Self { model, input: case.input(&library, &listed, &tables)?, grid, shape, boundaries, settings, findings })
+        Ok(Self {
+            model,
+            input: case.input(&library, &listed, &tables, &paths)?,
+            grid,
+            shape,
+            passage,
+            boundaries,
+            settings,
+            findings,
+        })
     }
+}
+
+/// The geometry and its survey, if the grid leaves a key to it. Otherwise it is made later, and may depend on the grid.
+fn surveyed(root: &Table, grid: &Table, maker: &mut Maker) -> Result<(Option<cutform_plugin::Shape>, Survey)> {
+    let missing = ["from", "to", "h"].into_iter().find(|key| grid.get(key).is_none());
+    let Some((node, missing)) = root.get("geometry").zip(missing) else { return Ok(Default::default()) };
+    let note = format!("`grid` has no `{missing}`, so the geometry is asked for one");
+    let geometry =
+        maker.shape(node).map_err(|error| if error.cause().contains("the grid") { error.note(note) } else { error })?;
+    Ok((Some(geometry), maker.shapes.surveys.last().map(|last| last.0.clone()).unwrap_or_default()))
 }
 
 /// A parameter that nothing uses is an error if it looks misspelt or comes from `--set`, and otherwise a warning.

@@ -90,6 +90,12 @@ impl OutputFolder {
         self.path.join(format!(".{name}.part"))
     }
 
+    /// Adds to the run that was here before, whose own file of this name may then be replaced.
+    pub fn adopt(&self, name: &str) {
+        let own = Written { is_appended: false, is_on_disk: true };
+        self.state().written.extend(self.had(name).then(|| (name.to_owned(), own)));
+    }
+
     /// Makes way for a new run: moves aside the files of the one before, and any of `others`.
     pub fn clear(&self, others: &[&str]) -> Result<(), Diagnostic> {
         let mut names = others.iter().copied().chain(self.listed.iter().map(String::as_str));

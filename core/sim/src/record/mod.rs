@@ -2,6 +2,7 @@
 
 mod folder;
 mod frames;
+mod isolation;
 mod line;
 mod recorder;
 mod reports;
@@ -9,5 +10,5 @@ mod warnings;
 
 pub(crate) use self::folder::{CHECK_FOLDER, OutputFolder};
 pub(crate) use self::recorder::{Recorder, value_of};
-pub(crate) use self::reports::Reports;
+pub(crate) use self::reports::{Reports, is_stopped};
 pub(crate) use self::warnings::standing_warnings;

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::folder::Lent;
 use super::frames::Frames;
 use super::reports::column;
-use super::{CHECK_FOLDER, OutputFolder, Reports};
+use super::{CHECK_FOLDER, OutputFolder, Reports, is_stopped};
 use crate::checkpoint::Record;
 use crate::problem::{Discretisation, Made, OutputSettings, blame};
 use crate::solve::Moment;
@@ -27,6 +27,8 @@ pub(crate) struct Recorder {
     time: Option<f64>,
     outputs: Outputs,
     pub record: Record,
+    /// Whether the case's `stop` holds in the state last measured.
+    pub is_stopped: bool,
 }
 
 /// The output plugins, and what they are told at every call.
@@ -79,7 +81,7 @@ impl Recorder {
     /// `problem` has given its equations to a simulation, and had so many `unknowns`.
     pub fn new(problem: Problem, unknowns: usize) -> Result<Self> {
         let Problem { name, mut discretisation, reports, settings, mut stopwatch, .. } = problem;
-        let (OutputSettings { plugins, every, hidden, lines }, model) = (settings.output, &discretisation.model);
+        let (OutputSettings { plugins, every, hidden, lines, .. }, model) = (settings.output, &discretisation.model);
         let parameters =
             model.parameters.iter().map(|parameter| (column(parameter), value_of(model, parameter))).collect();
         let drawn: Vec<_> = model.drawn.iter().filter(|quantity| !hidden.contains(&quantity.name)).cloned().collect();
@@ -101,6 +103,7 @@ impl Recorder {
                 stopwatch,
             },
             record: Record::default(),
+            is_stopped: false,
             discretisation,
             reports,
         })
@@ -134,12 +137,18 @@ impl Recorder {
         Ok(Record { plugins, seconds: seconds.0, ..self.record.clone() })
     }
 
+    /// The case's `stop`, as it is written.
+    pub fn stop(&self) -> Option<&str> {
+        self.discretisation.model.stop.as_ref().map(|stop| stop.span.text())
+    }
+
     /// Evaluates the reports of the newest state. Gives the warnings that it calls for.
     pub fn measure(&mut self, simulation: &Simulation) -> Result<Vec<Diagnostic>> {
         let (x, mut warnings) = (simulation.values(), Vec::new());
         self.record.reports = self.outputs.stopwatch.time("reports", || {
             let reductions = self.reports.reduce(&self.discretisation, &simulation.now(), x);
             let moment = Moment { reductions: &reductions, ..simulation.now() };
+            self.is_stopped = is_stopped(&self.discretisation.model, &moment);
             self.reports.evaluate(&self.discretisation, &moment, x, (&mut warnings, &mut self.record.raised))
         })?;
         Ok(warnings)
@@ -181,7 +190,8 @@ impl Recorder {
             status,
             time: simulation.time(),
             reports: &self.record.reports,
-            counts: &simulation.counts(),
+            counts: &[simulation.counts(), Vec::from_iter(self.stop().map(|_| ("stopped", self.is_stopped.into())))]
+                .concat(),
             seconds: &seconds.phases(),
             warnings: &self.record.warnings,
         };

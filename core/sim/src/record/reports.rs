@@ -7,6 +7,7 @@ use cutform_form::{Binary, Diagnostic, Dimension, Model, Program, Quantity, Redu
 use cutform_plugin::Column;
 use cutform_space::{Point, Scheme};
 
+use super::isolation::Isolation;
 use super::line::Line;
 use super::warnings::raise;
 use crate::place;
@@ -25,6 +26,7 @@ struct Task {
 enum Work {
     OverRegion(Vec<Sampler>),
     AtPoints(Arc<Program>),
+    Isolated(Isolation),
 }
 
 #[derive(Debug)]
@@ -80,7 +82,7 @@ impl Reports {
             let shown = warning.texts.iter().flatten().flat_map(|piece| &piece.1).flat_map(|value| &value.entries);
             shown.chain([&warning.condition])
         });
-        let drawn = model.drawn.iter().flat_map(|quantity| &quantity.entries);
+        let drawn = model.drawn.iter().chain(&model.stop).flat_map(|quantity| &quantity.entries);
         let used = model.reductions_in(&Vec::from_iter(entries.iter().chain(warned).chain(drawn).copied()));
         let needed = with_inner(model, [used, model.measures_needed()].concat());
 
@@ -105,6 +107,10 @@ impl Reports {
                 ReductionKind::Integral(region) => (region, Scheme::Gauss(discretisation.points + 1)),
                 ReductionKind::Minimum(region) | ReductionKind::Maximum(region) => {
                     (region, Scheme::Uniform(2 * discretisation.points))
+                }
+                ReductionKind::Isolated(boundaries) => {
+                    let work = Work::Isolated(Isolation::new(discretisation, &operands, boundaries, span)?);
+                    return Ok(Task { reductions: members, kind: kind.clone(), work });
                 }
                 _ => {
                     check_point(discretisation, kind, span)?;
@@ -202,6 +208,11 @@ impl Reports {
     }
 }
 
+/// Whether the case's `stop` holds, given a moment that holds the reductions.
+pub(crate) fn is_stopped(model: &Model, moment: &Moment) -> bool {
+    model.stop.as_ref().is_some_and(|stop| model.evaluate(&stop.entries, |symbol| moment.uniform(symbol))[0] != 0.0)
+}
+
 /// Refuses an `at` whose point is fixed and outside the domain.
 fn check_point(discretisation: &Discretisation, kind: &ReductionKind, span: &cutform_form::Span) -> Result<()> {
     let ReductionKind::At(point) = kind else { return Ok(()) };
@@ -229,6 +240,7 @@ impl Task {
     fn fault(&self, discretisation: &Discretisation, state: &State) -> Option<Fault> {
         match &self.work {
             Work::OverRegion(samplers) => samplers.iter().find_map(|sampler| sampler.fault(state)),
+            Work::Isolated(_) => None,
             Work::AtPoints(program) => {
                 let (measure, _) = discretisation.layout.mesh().probes(&self.points(discretisation, state));
                 Sampler::new(&discretisation.layout, program.clone(), &Arc::new(measure)).fault(state)
@@ -251,6 +263,7 @@ impl Task {
                     |output: usize| parts.iter().flat_map(|part| &part[output]).copied().reduce(|a, b| op.apply(a, b));
                 (0..self.reductions.len()).map(|output| extreme(output).unwrap_or(f64::NAN)).collect()
             }
+            (Work::Isolated(isolation), _) => isolation.sizes(discretisation.layout.mesh(), state),
             (Work::AtPoints(program), kind) => {
                 let points = self.points(discretisation, state);
                 let probe = |points: &[Point]| probe(&discretisation.layout, program, points, state);

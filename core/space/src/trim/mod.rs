@@ -4,14 +4,16 @@
 //! octree. `sample` finds the sign of the level set at the leaves' vertices, `pieces` splits the leaves at the shape's
 //! `corners`, `tessellate` draws the wall, and `strips` joins what lies inside into a few trapezoids, which need far
 //! fewer points than the leaves would. For high order, `bend` then fits an `arc` to each smooth run of the wall, and
-//! `bands` divides what those enclose.
+//! `bands` divides what those enclose. `separate` parts a cell that a thin wall crosses.
 
 mod arc;
 mod bands;
 mod bend;
 mod corners;
+mod losses;
 mod pieces;
 mod sample;
+mod separate;
 mod strips;
 mod tessellate;
 
@@ -19,6 +21,7 @@ use rayon::prelude::*;
 
 pub(crate) use self::arc::Arc;
 use self::bands::Band;
+pub use self::losses::losses;
 use self::pieces::Pieces;
 use self::sample::{Sampled, Sampler};
 pub(crate) use self::strips::{Trapezoid, overlap};
@@ -46,6 +49,18 @@ pub enum TrimError {
     /// The level set's own error.
     #[error("{0}")]
     LevelSet(String),
+}
+
+/// How a shape is cut out.
+#[derive(Clone, Copy, Debug)]
+pub struct Cutting {
+    /// How often a cell is bisected to find the wall.
+    pub depth: u32,
+    /// Whether the wall has arcs of high order wherever it is smooth, or only straight pieces.
+    pub is_curved: bool,
+    /// Whether the two sides of a thin wall share nothing. Each connected part of a cell is then a cell of the mesh,
+    /// cells are neighbours only where their insides meet, and a spline has one function for each part of its support.
+    pub splits: bool,
 }
 
 /// A cut mesh, with the places where it may not be the shape that was meant.
@@ -93,25 +108,15 @@ impl Mesh {
     /// Cuts the shape out of `grid`, with a wall of straight pieces. Where the wall lies on a side of the box, that
     /// stretch belongs to the wall, unless the side is among `claimed`.
     pub fn trim(grid: Grid, shape: (LevelSet, Corners), depth: u32, claimed: &[Side]) -> Result<Trimming, TrimError> {
-        Self::trim_with(grid, shape, depth, claimed, false)
+        Self::trim_by(grid, shape, Cutting { depth, is_curved: false, splits: false }, claimed)
     }
 
-    /// The same, with arcs of high order wherever the wall is smooth.
-    pub fn trim_curved(
-        grid: Grid,
-        shape: (LevelSet, Corners),
-        depth: u32,
-        claimed: &[Side],
-    ) -> Result<Trimming, TrimError> {
-        Self::trim_with(grid, shape, depth, claimed, true)
-    }
-
-    fn trim_with(
+    /// The same, in a chosen way.
+    pub fn trim_by(
         grid: Grid,
         (level_set, corners): (LevelSet, Corners),
-        depth: u32,
+        Cutting { depth, is_curved, splits }: Cutting,
         claimed: &[Side],
-        is_curved: bool,
     ) -> Result<Trimming, TrimError> {
         if grid.dim() != 2 {
             return Err(TrimError::Dimension);
@@ -132,7 +137,11 @@ impl Mesh {
                     Sampled::Mixed(signs) => {
                         let pieces = Pieces::new(&mut sampler, &signs, &here)?;
                         let bend = is_curved.then_some((&here[..], leaf));
-                        cells.extend(tessellate::cut(&mut sampler, &pieces, bend)?.map(|cut| (index, Some(cut))))
+                        cells.extend(
+                            tessellate::cut(&mut sampler, &pieces, bend, splits)?
+                                .into_iter()
+                                .map(|cut| (index, Some(cut))),
+                        )
                     }
                 }
             }
@@ -152,6 +161,9 @@ impl Mesh {
             return Err(TrimError::Empty(unresolved.first().copied()));
         }
         let mismatched = mesh.close(&mut Sampler::new(&grid, level_set), claimed)?;
+        if splits {
+            mesh.link_where_joined();
+        }
         Ok(Trimming { mesh, unresolved, mismatched })
     }
 
@@ -159,8 +171,8 @@ impl Mesh {
     fn close(&mut self, sampler: &mut Sampler, claimed: &[Side]) -> Result<Vec<Point>, TrimError> {
         let mut mismatched = Vec::new();
         for (cell, side) in (0..self.cell_count()).flat_map(|cell| Side::all(2).map(move |side| (cell, side))) {
-            let (index, neighbour) = (self.index(cell), self.neighbour(cell, side));
-            if !self.is_cut(cell) && neighbour.is_some_and(|other| !self.is_cut(other)) {
+            let (index, beyond) = (self.index(cell), self.beyond(cell, side));
+            if !self.is_cut(cell) && beyond.clone().any(|other| !self.is_cut(other)) {
                 continue;
             }
             let is_on_box = self.grid().is_on(index, side);
@@ -169,8 +181,9 @@ impl Mesh {
             if is_open {
                 stretches.retain(|_| !claimed.contains(&side));
                 stretches = sampler.where_wall_is(index, side, &stretches, self.leaf())?;
-            } else if let Some(other) = neighbour {
-                stretches = subtract(stretches, &self.inside_of_side(other, side.opposite()));
+            } else {
+                stretches =
+                    beyond.fold(stretches, |rest, other| subtract(rest, &self.inside_of_side(other, side.opposite())));
             }
             if is_on_box && !is_open {
                 let true_wall = sampler.where_wall_is(index, side, &stretches, self.leaf())?;

@@ -65,15 +65,20 @@ pub(crate) fn overlap(a: Interval, b: Interval) -> bool {
 
 /// The trapezoids that fill the closed, non-crossing loops of `edges`.
 pub(super) fn decompose(edges: &[Segment]) -> Vec<Trapezoid> {
+    between_edges(edges).into_iter().map(|found| found.1).filter(|trapezoid| trapezoid.area() > 0.0).collect()
+}
+
+/// The same with flat ones too, and each with its left and right edge.
+pub(super) fn between_edges(edges: &[Segment]) -> Vec<([usize; 2], Trapezoid)> {
     let position = |edge: usize, y: f64| match edges[edge] {
         [[x, height], _] | [_, [x, height]] if height == y => x,
         [[x0, y0], [x1, y1]] => x0 + (y - y0) / (y1 - y0) * (x1 - x0),
     };
     let trapezoid = |(pair, heights): ([usize; 2], Interval)| {
         let [left, right] = pair.map(|edge| heights.map(|y| position(edge, y)));
-        Trapezoid { heights, left, right }
+        (pair, Trapezoid { heights, left, right })
     };
-    spans(edges, position).into_iter().map(trapezoid).filter(|trapezoid| trapezoid.area() > 0.0).collect()
+    spans(edges, position).into_iter().map(trapezoid).collect()
 }
 
 /// Each left and right edge that have the inside between them, with the heights over which they do.

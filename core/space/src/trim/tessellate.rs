@@ -7,14 +7,17 @@ use super::bend::Bender;
 use super::corners::Crease;
 use super::pieces::{Pieces, around};
 use super::sample::Sampler;
+use super::separate::separate;
 use super::{Cut, Segment, TrimError, bands, strips};
 
-/// What the shape leaves of a cell, or `None` if nothing. To `bend` its wall, give its creases and the size of a leaf.
+/// What the shape leaves of a cell: with `splits`, each connected part by itself. To `bend` its wall, give its creases
+/// and the size of a leaf.
 pub(super) fn cut(
     sampler: &mut Sampler,
     pieces: &Pieces,
     bend: Option<(&[Crease], f64)>,
-) -> Result<Option<Cut>, TrimError> {
+    splits: bool,
+) -> Result<Vec<Cut>, TrimError> {
     let (Pieces { vertices, signs, loops, .. }, crossings) = (pieces, crossings(sampler, pieces)?);
     let stretch = |[from, to]: [usize; 2]| match (signs[from], signs[to]) {
         (0.., 0..) => Some([vertices[from], vertices[to]]),
@@ -33,9 +36,9 @@ pub(super) fn cut(
         kept.extend(is_kept.then_some(piece));
     }
     if kept.is_empty() {
-        return Ok(None);
+        return Ok(Vec::new());
     } else if kept.len() == loops.len() && !signs.contains(&-1) {
-        return Ok(Some(Cut::default()));
+        return Ok(vec![Cut::default()]);
     }
 
     let edges: FxHashSet<_> = kept.iter().flat_map(|piece| around(piece)).collect();
@@ -56,16 +59,27 @@ pub(super) fn cut(
             ref gaps => wall.extend(gaps),
         }
     }
-    let (wall, border) = (straighten(&wall), straighten(&border));
+    let outline = [straighten(&wall), straighten(&border)];
+    let parts = splits.then(|| separate(&outline)).flatten().unwrap_or_else(|| vec![outline]);
+    parts.into_iter().map(|outline| enclosed(sampler, pieces.global([0.0; 2]), outline, bend)).collect()
+}
+
+/// What a wall and the stretches of the cell's border enclose.
+fn enclosed(
+    sampler: &mut Sampler,
+    origin: [f64; 2],
+    [wall, border]: [Vec<Segment>; 2],
+    bend: Option<(&[Crease], f64)>,
+) -> Result<Cut, TrimError> {
     let trapezoids = strips::decompose(&[&wall[..], &border].concat());
     if let Some((creases, leaf)) = bend {
-        let arcs = Bender { sampler, origin: pieces.global([0.0; 2]), creases, leaf }.bend(&wall)?;
+        let arcs = Bender { sampler, origin, creases, leaf }.bend(&wall)?;
         let edges = Vec::from_iter(arcs.iter().copied().chain(border.into_iter().map(Arc::from)));
         if let Some(bands) = arcs.iter().any(Arc::is_curved).then(|| bands::decompose(&edges)).flatten() {
-            return Ok(Some(Cut { trapezoids, bands, wall: arcs, ..Cut::default() }));
+            return Ok(Cut { trapezoids, bands, wall: arcs, ..Cut::default() });
         }
     }
-    Ok(Some(Cut { trapezoids, wall: wall.into_iter().map(Arc::from).collect(), ..Cut::default() }))
+    Ok(Cut { trapezoids, wall: wall.into_iter().map(Arc::from).collect(), ..Cut::default() })
 }
 
 /// Whether some segments lie on one line.

@@ -5,7 +5,7 @@ mod options;
 mod shapes;
 mod solver;
 
-use cutform_form::{Compiler, Diagnostic, Expr, Name, Result, SUPPLY_PLUGIN, Source};
+use cutform_form::{Compiler, Diagnostic, Expr, Name, Result, SUPPLY_PLUGIN, Source, Span};
 use cutform_plugin::{Bounds, Create, Kind, Options, Output, Plugin, registered};
 
 pub(super) use self::functions::declare_functions;
@@ -29,6 +29,8 @@ pub(super) struct Maker<'a, 'b> {
     pub compiler: &'a mut Compiler<'b>,
     pub bounds: Bounds,
     pub shapes: Shapes,
+    /// Where an option names a file, and the whole path of that.
+    pub paths: Vec<(Span, String)>,
 }
 
 /// The values of a plugin's options, and apart from them those that are expressions.
@@ -89,7 +91,7 @@ impl<'a> Request<'a> {
 
 impl<'a, 'b> Maker<'a, 'b> {
     pub fn new(compiler: &'a mut Compiler<'b>, bounds: Bounds) -> Self {
-        Self { compiler, bounds, shapes: Shapes::default() }
+        Self { compiler, bounds, shapes: Shapes::default(), paths: Vec::new() }
     }
 
     fn make<T: ?Sized>(

@@ -5,6 +5,7 @@ use cutform_plugin::{OptionKind, OptionSpec, OptionValue, Options, Plugin};
 
 use super::{Given, Maker, Request};
 use crate::case::{Node, choose};
+use crate::catalogue::folder_of;
 use crate::problem::reader::Reader;
 
 /// A unit from a plugin's description.
@@ -67,6 +68,7 @@ impl Maker<'_, '_> {
                 let choices = Vec::from_iter(among.split(',').map(|choice| (choice.trim(), choice.trim())));
                 OptionValue::Text(choose(&node.word(user)?, spec.name, &choices)?.to_owned())
             }
+            OptionKind::Path => OptionValue::Text(self.path(&node.word(user)?)?),
             OptionKind::Region => OptionValue::Shapes(vec![self.region(node, user)?]),
             OptionKind::Shape => OptionValue::Shapes(vec![self.shape(node)?]),
             OptionKind::Shapes => {
@@ -74,6 +76,20 @@ impl Maker<'_, '_> {
             }
             _ => OptionValue::Text(node.word(user)?.text),
         })
+    }
+
+    /// A path in a case starts from its folder, and one in a setting from the current folder.
+    fn path(&mut self, name: &Name) -> Result<String> {
+        if name.text.is_empty() {
+            return Ok(String::new());
+        }
+        let path = folder_of(name).unwrap_or_default().join(&name.text);
+        let whole = path.metadata().and_then(|_| std::path::absolute(&path)).map_err(|cause| {
+            let error = Diagnostic::new(format!("cannot read `{}`: {cause}", path.display())).at(&name.span);
+            error.help("a path in a case starts from its folder, and one in `--set` from the current folder")
+        })?;
+        self.paths.push((name.span.clone(), whole.to_string_lossy().into_owned()));
+        Ok(whole.to_string_lossy().into_owned())
     }
 
     /// Numbers, or vectors. The items of a written list are evaluated one by one, so it may be long.

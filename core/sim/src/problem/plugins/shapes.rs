@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use cutform_assembly::{InstructionSet, PointFunction};
-use cutform_form::{Diagnostic, Name, Result};
-use cutform_plugin::{Geometry, Kind, Point, Shape};
+use cutform_form::{Diagnostic, Expr, Name, Result, Source, Span};
+use cutform_plugin::{Geometry, Kind, Point, Shape, Survey};
 
 use super::{Maker, Request, blamed};
 use crate::case::Node;
@@ -19,6 +19,8 @@ pub(crate) struct Shapes {
     count: usize,
     /// Whether a NaN is an error. Outside the box it does no harm, so this is set only to find whose it is.
     is_strict: Arc<AtomicBool>,
+    /// That of each shape with its place, the outermost last.
+    pub surveys: Vec<(Survey, Span)>,
 }
 
 impl Shapes {
@@ -46,6 +48,13 @@ impl Maker<'_, '_> {
         name.iter().filter(|name| name.text != WALL).try_for_each(|name| self.compiler.add_part(name))?;
 
         let inner = request.create(create, &self.options(&request, &plugin)?.options)?.plugin;
+        let survey = inner.survey();
+        for (name, value) in &survey.parameters {
+            let [name, value] =
+                [name, value].map(|text| Source::new(format!("the plugin `{}`", plugin.name), text).all());
+            self.compiler.offer(&name, Expr::parse(&value)?)?;
+        }
+        self.shapes.surveys.push((survey, request.name.span.clone()));
         let (parts, is_strict) = (inner.parts(), self.shapes.is_strict.clone());
         Ok(Arc::new(Wrapped { inner, plugin: plugin.name, parts, name: name.map(|name| name.text), is_strict }))
     }

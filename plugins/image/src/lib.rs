@@ -47,7 +47,7 @@ register! {
 const DEFAULT_PIXEL: f64 = 1e-6;
 
 /// The cells across the narrowest throat that matters, and the least across the picture.
-const CELLS: [f64; 2] = [4.0, 32.0];
+const CELLS: [f64; 2] = [3.0, 32.0];
 
 /// The pores reach this many pixels beyond the picture, so that its edge is no wall where a side of the box lies on it.
 const OVERHANG: f64 = 1e-3;

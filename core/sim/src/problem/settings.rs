@@ -85,7 +85,12 @@ fn time(root: &Table, compiler: &mut Compiler) -> Result<TimeSettings> {
         })?;
     let step = table.require("step")?;
     let steps = compiler.positives(step, Dimension::TIME, "time.step")?;
-    let controls = [("fixed", Control::Fixed), ("halving", Control::Halving), ("error", Control::Error)];
+    let controls = [
+        ("fixed", Control::Fixed),
+        ("halving", Control::Halving),
+        ("error", Control::Error),
+        ("newton", Control::Newton),
+    ];
     let control = table.get("control").map_or(Ok(Control::Fixed), |node| node.choice("control", &controls))?;
     let mut optional = |key: &str, dimension, default| {
         table.get(key).map_or(Ok(default), |node| compiler.positive(node, dimension, &format!("time.{key}")))
@@ -105,7 +110,7 @@ fn time(root: &Table, compiler: &mut Compiler) -> Result<TimeSettings> {
         control,
         steps,
     };
-    let longest = if control == Control::Error {
+    let longest = if matches!(control, Control::Error | Control::Newton) {
         settings.max_step
     } else {
         settings.steps[settings.steps.len() - 1].min(settings.max_step)

@@ -8,6 +8,9 @@ pub(crate) const STEP_LIMIT: usize = 10_000_000;
 /// With `halving`, the good steps after which the full length is tried again.
 const PATIENCE: usize = 8;
 
+/// With `newton`, the factor on the step after so many iterations; the last holds for any more.
+const BY_ITERATIONS: [f64; 8] = [1.5, 1.5, 1.5, 1.2, 1.0, 0.85, 0.7, 0.6];
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Control {
     /// The steps as given.
@@ -16,6 +19,8 @@ pub(crate) enum Control {
     Halving,
     /// As long as an estimate of the error allows.
     Error,
+    /// As long as Newton's method takes in its stride.
+    Newton,
 }
 
 #[derive(Clone, Debug)]
@@ -48,7 +53,7 @@ impl Controller {
         let longest = match self.settings.control {
             Control::Fixed => 0.0,
             Control::Halving => self.settings.steps.iter().copied().fold(0.0, f64::max),
-            Control::Error => f64::INFINITY,
+            Control::Error | Control::Newton => f64::INFINITY,
         };
         self.pace = Pace { chosen: pace.chosen.filter(|&step| step < longest), ..pace };
     }
@@ -58,7 +63,7 @@ impl Controller {
         let TimeSettings { start, end, ref steps, control, max_step, .. } = self.settings;
         // The given step that covers `now`, and where that ends.
         let (mut given, mut limit) = (steps[0], end);
-        if control != Control::Error {
+        if matches!(control, Control::Fixed | Control::Halving) {
             let mut ends = steps[..steps.len() - 1].iter().scan(start, |sum, &step| {
                 *sum += step;
                 Some((step, *sum))
@@ -89,6 +94,14 @@ impl Controller {
             Some(factor) => Some((step * factor).max(self.settings.min_step)),
             None => self.pace.chosen.filter(|_| self.pace.good_steps < PATIENCE),
         };
+    }
+
+    /// Under `newton`, chooses the step after a good one that took so many iterations.
+    pub fn follow(&mut self, step: f64, iterations: usize) {
+        if self.settings.control == Control::Newton {
+            let factor = BY_ITERATIONS[iterations.min(BY_ITERATIONS.len() - 1)];
+            self.pace.chosen = Some((step * factor).max(self.settings.min_step));
+        }
     }
 
     /// Notes a step that was too inexact, or failed if `error` is `None`. Says whether a shorter one may be tried.

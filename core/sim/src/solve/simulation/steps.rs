@@ -18,7 +18,8 @@ const SMALLEST_SHARE: f64 = 1e-3;
 impl Simulation {
     pub(super) fn step(&mut self, controller: &mut Controller) -> Result<f64, Error> {
         let now = self.history.time();
-        let (time, step, values, error) = loop {
+        let (time, step, values, error, before) = loop {
+            let before = self.newton.iterations;
             let (time, step) = controller.propose(now);
             let when = format!("step {} (from t = {} s, {} s long)", self.steps + 1, short(now), short(step));
             let too_short = |cause: &str| {
@@ -42,7 +43,7 @@ impl Simulation {
                         return Err(too_short("its error is too large, and no shorter step is allowed"));
                     }
                 }
-                Ok((error, values)) => break (time, step, values, error),
+                Ok((error, values)) => break (time, step, values, error, before),
                 Err(failure) if failure.is_immediate() || !controller.reject(step, None) => {
                     return Err(Error::Failure(failure.describe(&self.system, &when, false)));
                 }
@@ -52,6 +53,7 @@ impl Simulation {
         };
 
         controller.accept(now, step, error);
+        controller.follow(step, self.newton.iterations - before);
         self.predictor = self.best_predictor(step, &values);
         self.records.iter_mut().zip(self.newton.peaks(&values)).for_each(|(record, peak)| *record = record.max(peak));
         self.history.push(time, step, values);

@@ -4,7 +4,7 @@
 
 use cutform_plugin::{
     Folder, Frame, Function, Geometry, Kind, Matrix, OptionKind, OptionSpec, Options, Output, Plugin, Point, Result,
-    Run, Shape, Signature, Solver, Step, Summary,
+    Run, Shape, Signature, Solver, Step, Summary, Survey,
 };
 
 const FAIL: OptionSpec = OptionSpec::new("fail", OptionKind::Choice { among: "no, panic, error, nan" }, "").or("no");
@@ -59,6 +59,35 @@ impl Geometry for Mirrored {
 
     fn label(&self, points: &[Point], labels: &mut [u32]) -> Result<()> {
         self.0.label(&mirrored(points), labels)
+    }
+}
+
+/// A strip whose width stands in a file, and which brings its own grid.
+pub const STRIP: Plugin = Plugin {
+    name: "strip",
+    summary: "",
+    options: &[OptionSpec::new("file", OptionKind::Path, "")],
+    kind: Kind::Geometry(&|options| {
+        let text = std::fs::read_to_string(options.text("file")?).map_err(|error| error.to_string())?;
+        Ok(Box::new(Strip(text.parse().map_err(|_| "no width")?)))
+    }),
+};
+
+struct Strip(f64);
+
+impl Geometry for Strip {
+    fn level(&self, points: &[Point], levels: &mut [f64]) -> Result<()> {
+        points.iter().zip(levels).for_each(|(point, level)| *level = self.0 - point[1]);
+        Ok(())
+    }
+
+    fn survey(&self) -> Survey {
+        let mut survey = Survey::default();
+        (survey.corners, survey.spacing) = (Some([[0.0; 3], [2.0, 1.0, 0.0]]), Some(0.25));
+        survey.parameters.push(("strip_width".into(), format!("{} [m]", self.0)));
+        survey.notes.push("a strip".into());
+        survey.warnings.push("only a strip".into());
+        survey
     }
 }
 
@@ -161,4 +190,4 @@ impl Output for Echo {
     }
 }
 
-cutform_plugin::export!(MIRRORED, VERBATIM, WAVE, JACOBI, ECHO);
+cutform_plugin::export!(MIRRORED, STRIP, VERBATIM, WAVE, JACOBI, ECHO);

@@ -94,8 +94,10 @@ fn a_sealed_cavity_is_solved_and_reported() {
 }
 
 #[test]
-fn a_thin_wall_is_named() {
-    let run = shipped("slit", &["geometry.inside=x[1] < half and abs(x[1] - 2.4 [um]) > 0.2 [um]", "time=None"]);
+fn a_thin_wall_is_named_unless_the_splines_are_split() {
+    let thin = "geometry.inside=x[1] < half and abs(x[1] - 2.4 [um]) > 0.2 [um]";
+    assert!(!shipped("slit", &[thin, "time=None"]).stderr.contains("leak"));
+    let run = shipped("slit", &[thin, "time=None", "grid.split=false"]);
     assert_contains(&run.stderr, "a thin wall lets the fields on its two sides leak into each other, near (");
 }
 

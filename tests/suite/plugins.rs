@@ -76,6 +76,18 @@ fn shapes_cross_the_interface_both_ways_with_their_corners_and_parts() {
 }
 
 #[test]
+fn a_shape_reads_its_file_and_brings_its_grid_through_the_interface() {
+    let folder = heat();
+    folder.write("width.txt", "0.3");
+    let strip = r#"geometry=(plugin: "strip", file: "width.txt")"#;
+    let run = loaded(&folder, &[strip, "grid=(degree: 1)", "reports.length=integral(1) / strip_width"]);
+    assert_near(run.report("length"), 2.0, 1e-12);
+    assert_eq!(run.count("unknowns"), 9 * 3);
+    assert_contains(&run.stdout, "a strip");
+    assert_contains(&run.stderr, "only a strip");
+}
+
+#[test]
 fn a_function_is_differentiated_like_its_formula() {
     let solve = |law: &str| {
         let source = format!("f=3 - {law} + grad({law})[0] * grad(u)[1]");

@@ -19,13 +19,17 @@
 // The version of this interface. A library states the one that it was built for.
 #define CUTFORM_VERSION 1
 
+// The version of a library that is the first member of a `SurveyingLibrary`.
+#define CUTFORM_VERSION_1_1 65537
+
 // The description of one option.
 typedef struct {
     // Its key in the case.
     const char *name;
     // Its kind, followed by its detail after a space. It arrives
     // - in `numbers`: `number UNIT`, `numbers UNIT`, and with three for each vector `vector UNIT`, `vectors UNIT`;
-    // - in `text`: `text`, `choice WORD, WORD`, `field scalar`, `field vector`, `field any`, and by lines `words`;
+    // - in `text`: `text`, `path`, `choice WORD, WORD`, `field scalar`, `field vector`, `field any`, and by lines
+    //   `words`;
     // - in `shapes`: `region`, `shape`, `shapes`;
     // - at the option of that name in a boundary plugin's condition: `expression UNIT`.
     const char *kind;
@@ -305,6 +309,24 @@ typedef struct {
     const CutformPlugin *plugins;
     size_t plugin_count;
 } CutformLibrary;
+
+// A further method of a geometry.
+typedef struct {
+    // Writes any of these lines. May be null.
+    // - `corners X Y Z X Y Z` and `spacing H`: the grid, unless the case gives one;
+    // - `resolution SIZE`: its finest detail;
+    // - `parameter NAME VALUE`: for forms and the case to use;
+    // - `note TEXT` and `warning TEXT`: for the user.
+    bool (*survey)(void *instance, const CutformSink *lines, const CutformSink *error);
+} CutformSurveyor;
+
+// A library whose geometries can tell of themselves. `cutform_library` points to its first member.
+typedef struct {
+    // With the version `CUTFORM_VERSION_1_1`.
+    CutformLibrary library;
+    // One for each plugin.
+    const CutformSurveyor *surveyors;
+} CutformSurveyingLibrary;
 
 #ifdef __cplusplus
 extern "C"

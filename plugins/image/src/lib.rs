@@ -117,7 +117,8 @@ impl Image {
         let throat = pores::throat(&pores);
         let spacing = (throat / CELLS[0]).max(1.0).min(width.min(height) as f64 / CELLS[1]).max(0.5);
         survey.corners = Some([[0.0; 3], [width as f64 * pixel, height as f64 * pixel, 0.0]]);
-        (survey.spacing, survey.resolution) = (Some(spacing * pixel), Some(0.7 * pixel));
+        (survey.spacing, survey.resolution) =
+            (Some(spacing * pixel), Some(pixel * if spline.has_thin { 0.5 } else { 1.5 }));
         survey.parameters.push(("image_porosity".into(), format!("{porosity} [1]")));
         survey.parameters.push(("image_throat".into(), format!("{:e} [m]", throat * pixel)));
         survey.notes.push(format!("its throats are about {} pixels wide", short(throat.round())));

@@ -24,6 +24,8 @@ pub(crate) struct Spline {
     shift: f64,
     /// Its slope across a straight wall.
     slope: f64,
+    /// Whether it has details that are thinner than the blur.
+    pub has_thin: bool,
 }
 
 fn blurred(values: &Raster<f32>, deviation: f64) -> Raster<f32> {
@@ -38,11 +40,12 @@ fn widened(set: &Raster<bool>, reach: usize) -> Raster<bool> {
     set.filtered(reach, false, |any, is_set, _| any | is_set)
 }
 
-fn coefficients(pores: &Raster<bool>, deviation: f64, keeps_thin: bool) -> Raster<f32> {
+/// Also says whether any thin detail has been kept.
+fn coefficients(pores: &Raster<bool>, deviation: f64, keeps_thin: bool) -> (Raster<f32>, bool) {
     let mut sharp = pores.map(|is_pore| if is_pore { 1.0 } else { -1.0 });
     let soft = blurred(&sharp, deviation);
     if !keeps_thin {
-        return soft;
+        return (soft, false);
     }
     let reach = (1.5 * deviation).ceil() as usize;
     let cores = [-1.0, 1.0].map(|sign| widened(&soft.map(|value| sign * value > CORE), reach));
@@ -63,13 +66,14 @@ fn coefficients(pores: &Raster<bool>, deviation: f64, keeps_thin: bool) -> Raste
         .into_iter()
         .for_each(|at| is_thin[at] = true);
     let kept = blurred(&widened(&is_thin, reach + 2).map(f32::from), deviation / 2.0);
-    Raster::new(pores.size, |at| soft[at] + kept[at] * (sharp[at] - soft[at]))
+    (Raster::new(pores.size, |at| soft[at] + kept[at] * (sharp[at] - soft[at])), is_thin.share() > 0.0)
 }
 
 impl Spline {
     pub fn new(pores: &Raster<bool>, deviation: f64, keeps_thin: bool) -> Self {
         let slope = (2.0 / std::f64::consts::PI / (deviation * deviation + 0.25)).sqrt();
-        let mut spline = Self { coefficients: coefficients(pores, deviation, keeps_thin), shift: 0.0, slope };
+        let (coefficients, has_thin) = coefficients(pores, deviation, keeps_thin);
+        let mut spline = Self { coefficients, shift: 0.0, slope, has_thin: has_thin || deviation < 1.0 };
         spline.shift = spline.shift_for(pores.share());
         spline
     }

@@ -100,7 +100,8 @@ impl Problem {
                         let (mesh, kept) = domain::keep_passage(mesh, passage);
                         match kept {
                             Err(error) if case.is_previewed => warnings.push(Diagnostic::warning(error.cause())),
-                            kept => notes.extend(kept?),
+                            Err(error) => return Err(notes.iter().fold(error, Diagnostic::note)),
+                            Ok(note) => notes.extend(note),
                         }
                         mesh
                     } else {

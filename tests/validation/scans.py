@@ -1,0 +1,58 @@
+"""Reads every picture of a folder, and holds its pixels against Pillow's.
+
+    python3 tests/validation/scans.py FOLDER
+
+It needs the command built, and the packages of requirements.txt. For several thresholds, the porosity that cutform
+prints must be that of Pillow's pixels, in the whole picture and in its top left part.
+"""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+from validate import TARGET
+
+
+def greys(path):
+    """Of the middle page. Where all pixels have one colour, their opacity is the picture."""
+    image = Image.open(path)
+    image.seek(getattr(image, "n_frames", 1) // 2)
+    if image.mode in ("1", "L", "I", "F") or image.mode.startswith("I;16"):
+        values = np.array(image).astype(float)
+        return values * (255 if image.mode == "1" and path.suffix == ".png" else 1)
+    colours = np.array(image.convert("RGBA")).astype(float)
+    values = colours[..., :3] @ [0.299, 0.587, 0.114]
+    return values if np.ptp(values) > 0 else colours[..., 3]
+
+
+def porosity(path, *options):
+    settings = [f"--set=geometry.{option}" for option in [f"file={path}", "sealed=keep", "smoothing=0", *options]]
+    case = ["check", "poisson", "--set=geometry=image", '--set=grid=(degree: 1, cut: "octree")', "--set=reports=None"]
+    run = subprocess.run([TARGET / "release/cutform", *case, *settings], capture_output=True, text=True, check=False)
+    found = re.search(r"porosity ([\d.]+)", run.stdout)
+    return float(found[1]) if found else 0.0 if "all solid" in run.stderr else run.stderr
+
+
+def main():
+    paths = sorted(path for path in Path(sys.argv[1]).rglob("*") if path.suffix in (".png", ".tif", ".tiff"))
+    misses = 0
+    for path in paths:
+        values = greys(path)
+        height, width = (min(count * 2 // 3, 300) for count in values.shape)
+        parts = {f"[0, 0, {width}, {height}]": values[:height, :width]} | ({"[]": values} if values.size < 1e6 else {})
+        for share in (0.213, 0.517, 0.789):
+            threshold = values.min() + share * np.ptp(values)
+            for crop, part in parts.items():
+                found, expected = porosity(path, f"threshold={threshold}", f"crop={crop}"), (part >= threshold).mean()
+                if isinstance(found, str) or abs(found - expected) > 6e-5:
+                    misses += 1
+                    print(f"{path}, crop {crop}, threshold {threshold}: {found}, and not {expected}")
+    print(f"{len(paths)} pictures, {misses} misses")
+    sys.exit(1 if misses or not paths else 0)
+
+
+if __name__ == "__main__":
+    main()

@@ -67,6 +67,15 @@ fn a_throat_that_is_lost_is_named() {
 }
 
 #[test]
+fn a_speck_of_noise_is_named_and_can_be_blurred_away() {
+    let folder = picture([96, 64], |i, j| (20..32).contains(&j) && (i, j) != (40, 25));
+    assert_contains(&flow(&folder, &[]).stderr, "slow the flow: 1, the first near (8.1e-5, 7.7e-5)");
+    let blurred = flow(&folder, &["geometry.thin=blur"]);
+    assert_eq!(blurred.stderr, "");
+    assert_relative(blurred.report("permeability"), of_slits(&[12.0]), 0.01);
+}
+
+#[test]
 fn a_diagonal_of_pixels_that_touch_at_their_corners_is_tight() {
     let run = flow(&picture([96, 64], |i, j| i != j + 16), &[]);
     assert_eq!(run.status, Some(2));
@@ -102,7 +111,8 @@ fn the_flow_turns_with_the_picture_and_the_picture_is_upright() {
 
 #[test]
 fn a_picture_without_a_way_through_is_refused_and_can_be_previewed() {
-    let cases: [(fn(u32, u32) -> bool, &str); 3] = [
+    type Pores = fn(u32, u32) -> bool;
+    let cases: [(Pores, &str); 3] = [
         (|_, _| false, "the image is all solid"),
         (|i, j| i.abs_diff(40) < 9 && j.abs_diff(30) < 9, "every pore is sealed"),
         (|i, _| i.abs_diff(40) > 9, "no path joins"),

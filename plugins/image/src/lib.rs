@@ -169,6 +169,14 @@ fn smoothed(pores: &Raster<bool>, options: &Options, places: &Places, survey: &m
     if !(0.0..=50.0).contains(&deviation) {
         return Err("`smoothing` must be from 0 to 50 pixels".into());
     }
+    if keeps_thin && let specks @ [first, ..] = &pores::specks(pores)[..] {
+        survey.warnings.push(format!(
+            "single solid pixels stand in the pores and slow the flow: {}, the first near {}; if they are noise, filter \
+             the image or give `thin: \"blur\"`",
+            specks.len(),
+            places.of(*first)
+        ));
+    }
     let spline = Spline::new(pores, deviation, keeps_thin);
     let after = Raster::new(pores.size, |[i, j]| spline.at([i as f64 + 0.5, j as f64 + 0.5]) > 0.0);
     for (what, found) in

@@ -20,6 +20,13 @@ pub(crate) fn fill_sealed(pores: &mut Raster<bool>) -> Vec<(usize, [usize; 2])> 
     regions.iter().map(|region| (region.len(), middle(region))).collect()
 }
 
+/// The solid pixels with nothing but pore around them, as noise leaves them.
+pub(crate) fn specks(pores: &Raster<bool>) -> Vec<[usize; 2]> {
+    let is_inner = |pixel: &[usize; 2]| (0..2).all(|axis| (1..pores.size[axis] - 1).contains(&pixel[axis]));
+    let is_alone = |&[i, j]: &[usize; 2]| (0..9).all(|at| pores[[i + at % 3 - 1, j + at / 3 - 1]] == (at != 4));
+    pores.pixels().filter(is_inner).filter(is_alone).collect()
+}
+
 fn middle(region: &[[usize; 2]]) -> [usize; 2] {
     let mean = [0, 1].map(|axis| region.iter().map(|pixel| pixel[axis]).sum::<usize>() / region.len());
     region.iter().copied().min_by_key(|pixel| pixel[0].abs_diff(mean[0]) + pixel[1].abs_diff(mean[1])).unwrap_or(mean)

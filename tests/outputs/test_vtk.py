@@ -66,7 +66,16 @@ def test_the_index_lists_every_file_with_its_time(slit):
     assert len({read_grid(slit / name).GetNumberOfCells() for name in names}) == 1
 
 
-def test_the_cells_fill_the_disc(disc):
+def test_the_cells_fill_a_curved_disc_up_to_their_chords(disc):
+    grid = read_grid(disc / "fields_0000.vtu")
+    areas = [signed_area(grid.GetCell(i)) for i in range(grid.GetNumberOfCells())]
+    longest_chord = math.sqrt(2) * 0.1 / 8
+    assert all(area > 0 for area in areas)
+    assert 0 < 1 - math.fsum(areas) / math.pi < longest_chord**2 / 6
+
+
+def test_the_cells_fill_the_octrees_disc(run):
+    disc = run("disc", "grid.cut=octree")
     grid = read_grid(disc / "fields_0000.vtu")
     areas = [signed_area(grid.GetCell(i)) for i in range(grid.GetNumberOfCells())]
     reported = json.loads((disc / "summary.json").read_text())["reports"]["area"]

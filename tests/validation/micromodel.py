@@ -58,7 +58,7 @@ def main():
     flow, front = permeability(page, image).frame(), imbibition(page, image)
     figure, [[left, middle, right]] = panels(1, 3, (10, 3.2))
     colour_bar(figure, draw(left, flow, "u", (0, flow.values("u").max()), "Steady flow"), left, "u (m/s)")
-    for axes, frame in [(middle, front.frame(front.t[-1] / 3)), (right, front.frame())]:
+    for axes, frame in [(middle, front.frame(2 * front.t[-1] / 3)), (right, front.frame())]:
         drawn = draw(axes, frame, "phi", (-1, 1), f"Imbibition, {frame.time / 1e3:.1f} ms")
     colour_bar(figure, drawn, right, "phi")
     page.picture("micromodel", figure)

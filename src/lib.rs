@@ -38,9 +38,10 @@ pub const SHIPPED: Catalogue = Catalogue {
         "transport"
     ),
     cases: embedded!("cases", "ron":
-        "allen_cahn" "brinkman" "cavity" "channel" "convection" "couette" "couette_fitted" "cylinder"
-        "cylinder_array" "disc" "drainage" "elasticity" "grains" "heat" "imbibition" "lattice" "neo_hookean"
-        "permeability" "plate" "poisson" "porous" "rising_bubble" "slit" "spinodal" "transport"
+        "allen_cahn" "brinkman" "cavity" "channel" "convection" "couette" "couette_adaptive" "couette_fitted"
+        "cylinder" "cylinder_array" "disc" "drainage" "elasticity" "grains" "heat" "imbibition" "lattice"
+        "lattice_adaptive" "neo_hookean" "permeability" "plate" "poisson" "porous" "rising_bubble" "slit" "spinodal"
+        "transport"
     ),
 };
 

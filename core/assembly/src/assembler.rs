@@ -113,6 +113,23 @@ impl Assembler {
     /// Overwrites each entry with the residual of that test function, and with the sum of the sizes of what the patches
     /// added to it, which tells how much of the residual may be rounding.
     pub fn residual(&self, state: &State, entries: &mut [[f64; 2]]) {
+        let (layout, Some(_)) = (&*self.layout, &self.structure.condensation) else {
+            return self.residual_of_splines(state, entries);
+        };
+        let mut of_splines = vec![[0.0; 2]; layout.spline_starts[layout.component_count()]];
+        self.residual_of_splines(state, &mut of_splines);
+        entries.fill([0.0; 2]);
+        for component in 0..layout.component_count() {
+            let (space, own) = (layout.space(component), &mut entries[layout.start(component)..]);
+            for (spline, sums) in of_splines[layout.spline_starts[component]..][..space.spline_count()].iter().enumerate() {
+                for (function, share) in space.terms(spline) {
+                    own[function] = [0, 1].map(|i| own[function][i] + share * sums[i]);
+                }
+            }
+        }
+    }
+
+    fn residual_of_splines(&self, state: &State, entries: &mut [[f64; 2]]) {
         let uniforms: Vec<_> =
             self.residuals.iter().map(|(evaluator, _)| evaluator.program.uniforms(state.uniform)).collect();
         entries.fill([0.0; 2]);
@@ -137,7 +154,7 @@ impl Assembler {
 
     #[inline(always)]
     fn add_row<S: Simd>(&self, simd: S, component: usize, functions: &[u32], sums: &[Lanes], target: &mut Target) {
-        let (start, is_local) = (self.layout.start(component), self.layout.space(component).is_local());
+        let (start, is_local) = (self.layout.spline_starts[component], self.layout.space(component).is_local());
         for (&function, sum) in functions.iter().zip(sums) {
             let (at, value) = (2 * (start + function as usize), sum.sum(simd));
             if is_local {
@@ -165,6 +182,14 @@ impl Assembler {
     }
 
     fn assemble(&self, state: &State, values: &mut [f64], only_varying: bool) {
+        let of_splines = |values: &mut [f64]| self.assemble_splines(state, values, only_varying);
+        match &self.structure.condensation {
+            Some(own) => own.run((&self.layout, &self.structure), &self.trials[usize::from(only_varying)], values, of_splines),
+            None => of_splines(values),
+        }
+    }
+
+    fn assemble_splines(&self, state: &State, values: &mut [f64], only_varying: bool) {
         let (layout, trials) = (&*self.layout, &self.trials[usize::from(only_varying)]);
         let is_wanted = |block: &&Block| block.varies || !only_varying;
         let in_row = |test: usize, function| {

@@ -1,11 +1,11 @@
 //! Evaluates a program at the points of a measure, a batch of like patches at a time.
 
-use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use cutform_form::{Culprit, Jet, Program, Role, Symbol};
-use cutform_space::{Measure, Point};
+use cutform_space::{Measure, Patch, Point};
 use pulp::Simd;
+use rustc_hash::FxHashMap;
 
 use crate::Layout;
 use crate::layout::{Functions, support};
@@ -48,17 +48,17 @@ impl Patches {
             [false, true].map(|is_wide| {
                 let (support, mut functions) = (support(measure.across, is_wide), Vec::new());
                 let patches = measure.patches.iter().take_while(|_| !is_wide || measure.across.is_some());
-                patches.for_each(|patch| space.extend_with(patch, support, &mut functions));
+                let owner = |cell: u32| if space.is_local() { cell } else { layout.mesh().owner(cell as usize) as u32 };
+                for &Patch { cell, neighbour, rule } in patches {
+                    space.extend_with(&Patch { cell: owner(cell), neighbour: owner(neighbour), rule }, support, &mut functions);
+                }
                 (space.extents(support).iter().product(), functions)
             })
         });
         // The highest degree tells the most kinds of cell apart.
         let finest = layout.spaces.iter().max_by_key(|space| space.degree());
-        let kinds = |cell: u32| {
-            let index = layout.mesh().index(cell as usize);
-            finest.map(|space| [0, 1, 2].map(|axis| space.basis(axis).kind(index[axis]) as u32))
-        };
-        let mut known = HashMap::new();
+        let kinds = |cell: u32| finest.map(|space| space.kind(layout.mesh(), cell as usize));
+        let mut known = FxHashMap::default();
         let keys = measure.patches.iter().map(|patch| {
             let next = known.len() as u32;
             *known.entry((patch.rule, kinds(patch.cell), kinds(patch.neighbour))).or_insert(next)
@@ -210,7 +210,13 @@ impl Evaluator {
         for (&(age, functions), coefficients) in self.sources.iter().zip(&mut work.coefficients) {
             let values = &state.values[age][layout.start(functions.component)..];
             coefficients.clear();
-            coefficients.extend(patches.functions(functions, patch).iter().map(|&f| values[f as usize]));
+            let splines = patches.functions(functions, patch).iter().map(|&spline| spline as usize);
+            match layout.space(functions.component).truncation() {
+                None => coefficients.extend(splines.map(|spline| values[spline])),
+                Some(weights) => coefficients.extend(splines.map(|spline| {
+                    weights.row(spline).iter().map(|&(function, share)| share * values[function as usize]).sum::<f64>()
+                })),
+            }
         }
         let patch = &patches.measure.patches[patch];
         for (input, target) in self.inputs.iter().zip(work.inputs.chunks_exact_mut(*stride)) {

@@ -34,15 +34,31 @@ pub struct Layout {
     /// The index of each component's space.
     pub(crate) space_of: Vec<usize>,
     starts: Vec<usize>,
+    /// The same, were each spline an unknown.
+    pub(crate) spline_starts: Vec<usize>,
     pub(crate) set: InstructionSet,
 }
 
 impl Layout {
     /// `space_of` has an index into `spaces` for each component. All work on the layout runs on `set`.
     pub fn new(mesh: Mesh, spaces: Vec<Space>, space_of: Vec<usize>, set: InstructionSet) -> Self {
-        let mut starts = vec![0];
-        space_of.iter().for_each(|&space| starts.push(starts[starts.len() - 1] + spaces[space].count()));
-        Self { mesh, spaces, space_of, starts, set }
+        let [starts, spline_starts] = [Space::count, Space::spline_count].map(|count| {
+            let mut starts = vec![0];
+            space_of.iter().for_each(|&space| starts.push(starts[starts.len() - 1] + count(&spaces[space])));
+            starts
+        });
+        Self { mesh, spaces, space_of, starts, spline_starts, set }
+    }
+
+    /// The instructions that work on it runs on.
+    pub fn instruction_set(&self) -> InstructionSet {
+        self.set
+    }
+
+    /// The components that share a space, for each space.
+    pub fn sharing(&self) -> Vec<Vec<usize>> {
+        let users = |space| (0..self.component_count()).filter(|&component| self.space_of[component] == space).collect();
+        (0..self.spaces.len()).map(users).collect()
     }
 
     /// The mesh.

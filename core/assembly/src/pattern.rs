@@ -8,6 +8,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use crate::Layout;
+use crate::condense::{Condensation, Product, splines_of};
 use crate::evaluator::Patches;
 use crate::layout::support;
 
@@ -40,7 +41,7 @@ pub(crate) type Blocks = BTreeMap<[usize; 2], BTreeSet<Share>>;
 /// The pattern of a block between two spaces. Blocks with the same integrals share one.
 #[derive(Debug)]
 pub(crate) struct Stencil {
-    rows: Pattern,
+    pub rows: Pattern,
     /// By share, with a row for each patch: for each test function and each run of trial functions along the first
     /// axis, the run's offset in the row of the block. If the functions of a run are not consecutive, as on a periodic
     /// seam, the patch has an offset for each of them.
@@ -59,8 +60,10 @@ pub(crate) struct Placement {
 pub(crate) struct Structure {
     pub pattern: Pattern,
     pub stencils: Vec<Stencil>,
-    /// By test component, then trial component.
+    /// By test component, then trial component. On a refined mesh they are those in the matrix over the splines.
     pub placements: Vec<Vec<Placement>>,
+    pub spline_entries: usize,
+    pub condensation: Option<Condensation>,
 }
 
 /// Gives the components in `tied` the same blocks, among them those with their own columns.
@@ -99,24 +102,24 @@ impl Structure {
         let stencils: Vec<_> =
             kinds.par_iter().map(|((spaces, _), users)| Stencil::new(layout, *spaces, users, patches)).collect();
 
-        let size = |(&[test, _], placement): (&[usize; 2], &Placement)| {
-            stencils[placement.stencil].rows.starts[layout.space(test).count()]
-        };
-        let mut pattern = Pattern { starts: vec![0], columns: Vec::with_capacity(placements.iter().map(size).sum()) };
-        for test in 0..layout.component_count() {
-            let mut in_row: Vec<_> = placements.range_mut([test, 0]..[test + 1, 0]).collect();
-            for function in 0..layout.space(test).count() {
-                for ([_, trial], placement) in &mut in_row {
-                    let (rows, first) = (&stencils[placement.stencil].rows, layout.start(*trial) as u32);
-                    placement.starts.push(pattern.columns.len());
-                    pattern.columns.extend(rows.columns[rows.row(function)].iter().map(|column| first + column));
-                }
-                pattern.starts.push(pattern.columns.len());
-            }
+        if layout.mesh().lineage().is_none() {
+            let (pattern, placements) = arrange(layout, placements, |stencil| &stencils[stencil].rows);
+            return Self { spline_entries: pattern.columns.len(), pattern, stencils, placements, condensation: None };
         }
-        let mut table = vec![vec![Placement::default(); layout.component_count()]; layout.component_count()];
-        placements.into_iter().for_each(|([test, trial], placement)| table[test][trial] = placement);
-        Self { pattern, stencils, placements: table }
+        let splines = Vec::from_iter(layout.spaces.iter().map(splines_of));
+        let product = |((([test, trial], _), _), stencil): (&(([usize; 2], _), _), &Stencil)| {
+            Product::new(&stencil.rows, (splines[*test].as_ref(), layout.spaces[*test].count()), &layout.spaces[*trial])
+        };
+        let products: Vec<_> = kinds.par_iter().zip(&stencils).map(product).collect();
+        let (pattern, own) = arrange(layout, placements.clone(), |stencil| &products[stencil].rows);
+        let condensation = Some(Condensation { products, splines, placements: own, values: Default::default() });
+        // Over the splines, one block follows another.
+        let mut spline_entries = 0;
+        for Placement { stencil, starts } in placements.values_mut() {
+            *starts = stencils[*stencil].rows.starts.iter().map(|start| spline_entries + start).collect();
+            spline_entries += stencils[*stencil].rows.columns.len();
+        }
+        Self { pattern, stencils, placements: tabulate(layout, placements), spline_entries, condensation }
     }
 
     /// The entries of a block in the row of one test function.
@@ -124,6 +127,34 @@ impl Structure {
         let Placement { stencil, starts } = &self.placements[test][trial];
         starts[function]..starts[function] + self.stencils[*stencil].rows.row(function).len()
     }
+}
+
+/// Lays the blocks out side by side, in rows.
+fn arrange<'a>(
+    layout: &Layout,
+    mut placements: BTreeMap<[usize; 2], Placement>,
+    rows_of: impl Fn(usize) -> &'a Pattern,
+) -> (Pattern, Vec<Vec<Placement>>) {
+    let size = placements.values().map(|placement| rows_of(placement.stencil).columns.len()).sum();
+    let mut pattern = Pattern { starts: vec![0], columns: Vec::with_capacity(size) };
+    for test in 0..layout.component_count() {
+        let mut in_row: Vec<_> = placements.range_mut([test, 0]..[test + 1, 0]).collect();
+        for function in 0..layout.space(test).count() {
+            for ([_, trial], placement) in &mut in_row {
+                let (rows, first) = (rows_of(placement.stencil), layout.start(*trial) as u32);
+                placement.starts.push(pattern.columns.len());
+                pattern.columns.extend(rows.columns[rows.row(function)].iter().map(|column| first + column));
+            }
+            pattern.starts.push(pattern.columns.len());
+        }
+    }
+    (pattern, tabulate(layout, placements))
+}
+
+fn tabulate(layout: &Layout, placements: BTreeMap<[usize; 2], Placement>) -> Vec<Vec<Placement>> {
+    let mut table = vec![vec![Placement::default(); layout.component_count()]; layout.component_count()];
+    placements.into_iter().for_each(|([test, trial], placement)| table[test][trial] = placement);
+    table
 }
 
 impl Pattern {
@@ -141,7 +172,7 @@ impl Pattern {
 impl Stencil {
     fn new(layout: &Layout, [test, trial]: [usize; 2], shares: &BTreeSet<Share>, patches: &[Patches]) -> Self {
         // For each test function, wherever it is: the trial functions, the share, the first offset and the length of a run.
-        let mut touches: Vec<Vec<(&[u32], [u32; 3])>> = vec![Vec::new(); layout.spaces[test].count()];
+        let mut touches: Vec<Vec<(&[u32], [u32; 3])>> = vec![Vec::new(); layout.spaces[test].spline_count()];
         let mut offsets = vec![Pattern { starts: vec![0], columns: Vec::new() }; 4 * patches.len()];
         for share in shares {
             let (patches, offsets, mut count) = (&patches[share.integral], &mut offsets[share.index()], 0);
@@ -161,7 +192,7 @@ impl Stencil {
         }
 
         let mut rows = Pattern { starts: vec![0], columns: Vec::new() };
-        let mut offset_of = vec![u32::MAX; layout.spaces[trial].count()];
+        let mut offset_of = vec![u32::MAX; layout.spaces[trial].spline_count()];
         for touches in &touches {
             let start = rows.columns.len();
             for &(trials, _) in touches {

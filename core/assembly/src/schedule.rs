@@ -58,17 +58,17 @@ impl Schedule {
         let dim = layout.mesh().grid().dim();
         let has_room = layout.mesh().cell_count() >= LARGE_TILES * (2 * TILE_SIZES[dim - 1]).pow(dim as u32);
         let size = TILE_SIZES[dim - 1] * if has_room { 2 } else { 1 };
-        let mut tiles: BTreeMap<[usize; 3], Tile> = BTreeMap::new();
+        let mut tiles: BTreeMap<[usize; 4], Tile> = BTreeMap::new();
         for (integral, patches) in integrals.iter().enumerate() {
             for (patch, number) in patches.measure.patches.iter().zip(0..) {
                 let [i, j, k] = layout.mesh().index(patch.cell as usize).map(|i| i / size);
                 let empty = || Tile { lists: vec![Vec::new(); integrals.len()], firsts: Vec::new() };
-                tiles.entry([k, j, i]).or_insert_with(empty).lists[integral].push(number);
+                tiles.entry([layout.mesh().level(patch.cell as usize), k, j, i]).or_insert_with(empty).lists[integral].push(number);
             }
         }
 
         // The colours of the tiles that touch each function, as bits. A tile meets fewer than 128 others.
-        let mut taken: Vec<_> = layout.spaces.iter().map(|space| vec![0u128; space.count()]).collect();
+        let mut taken: Vec<_> = layout.spaces.iter().map(|space| vec![0u128; space.spline_count()]).collect();
         let mut colours: Vec<Vec<Tile>> = Vec::new();
         for mut tile in tiles.into_values() {
             let mut near = 0;

@@ -136,10 +136,10 @@ impl Tables {
     #[inline(always)]
     fn fill_factors<S: Simd>(&mut self, simd: S, needs: &Needs, layout: &Layout, patch: &Patch) {
         for (&Factor { space, axis, order, side, first }, table) in needs.factors.iter().zip(&mut self.factors) {
-            let basis = layout.spaces[space].basis(axis);
-            let cells = [patch.cell, patch.neighbour].map(|cell| layout.mesh().index(cell as usize));
-            let [scale, upper_scale] = cells.map(|cell| layout.mesh().grid().sizes(cell)[axis].powi(-(order as i32)));
-            let [lower, upper] = cells.map(|cell| basis.kind(cell[axis]));
+            let (mesh, cells) = (layout.mesh(), [patch.cell as usize, patch.neighbour as usize]);
+            let basis = layout.spaces[space].basis_on(mesh.level(cells[0]), axis);
+            let [scale, upper_scale] = cells.map(|cell| mesh.sizes(cell)[axis].powi(-(order as i32)));
+            let [lower, upper] = cells.map(|cell| basis.kind(mesh.index(cell)[axis]));
             table.clear();
             if side == Side::Own {
                 for function in first..basis.local_count() {

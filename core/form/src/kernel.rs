@@ -27,7 +27,7 @@ pub struct Place<'a> {
 }
 
 /// The compiled coefficients of an integrand.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Kernel {
     /// Computes the cᵢ.
     pub residual: Program,

@@ -8,6 +8,7 @@
 //!
 //! For a form's author, `manufacture` derives the sources of an exact solution, and `typeset` writes LaTeX.
 
+mod criterion;
 mod diagnostic;
 mod digest;
 mod graph;
@@ -22,6 +23,7 @@ mod syntax;
 mod typeset;
 mod unit;
 
+pub use criterion::Criterion;
 pub use diagnostic::{Diagnostic, Result, nearest, quoted};
 pub use graph::{Binary, Evaluate, External, Jet, Role, Scalar, Side, Symbol, Unary};
 pub use kernel::{Kernel, Place, Smoothness};

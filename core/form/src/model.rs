@@ -7,7 +7,7 @@ use crate::typeset::Script;
 use crate::{Culprit, Dimension, Span};
 
 /// What a [`Compiler`](crate::Compiler) produces.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Model {
     pub(crate) graph: Graph,
     /// The direction of each axis of the grid.

@@ -63,7 +63,7 @@ pub enum Instruction {
 }
 
 /// Straight-line code that computes some outputs from some symbols.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Program {
     tape: Tape,
     /// The hoisted node in each of the first registers.

@@ -158,6 +158,12 @@ impl Solver {
         }
     }
 
+    /// Counts what `earlier` has done as its own.
+    pub fn succeed(&mut self, earlier: &Self) {
+        let Statistics { factor_entries, operations, .. } = self.statistics;
+        self.statistics = Statistics { factor_entries, operations, ..earlier.statistics };
+    }
+
     /// What has been done so far.
     pub fn statistics(&self) -> Statistics {
         self.statistics

@@ -52,7 +52,13 @@ pub trait Folder: Sync {
     fn append(&self, name: &str, contents: &[u8]) -> Result<()>;
 }
 
-/// What stays the same during a run.
+/// With `output.grid`, the names of two further values of a [`Frame`]: how often the cell of the grid at a vertex has
+/// been halved, and the number of that cell.
+pub const GRID_LEVEL: &str = "grid level";
+/// See [`GRID_LEVEL`].
+pub const GRID_CELL: &str = "grid cell";
+
+/// What is known of a run at every call.
 #[derive(Clone, Copy, Debug)]
 pub struct Run<'a> {
     /// The name of the case.
@@ -63,7 +69,7 @@ pub struct Run<'a> {
     pub dim: usize,
     /// The end time, unless the problem is steady.
     pub end: Option<f64>,
-    /// The number of free unknowns, without multipliers.
+    /// The number of free unknowns, without multipliers; on an adaptive grid, the most so far.
     pub unknowns: usize,
     /// The reports; one with several entries has a column for each.
     pub reports: &'a [Column],
@@ -100,7 +106,8 @@ pub struct Step<'a> {
 }
 
 /// One drawn state: values at the vertices of small flat cells that fill the domain. Those are segments in 1D,
-/// counter-clockwise triangles and quadrilaterals in 2D, and hexahedra in 3D.
+/// counter-clockwise triangles and quadrilaterals in 2D, and hexahedra in 3D. On an adaptive grid they change from one
+/// frame to the next.
 #[derive(Clone, Copy, Debug)]
 pub struct Frame<'a> {
     /// The number of frames before it.

@@ -11,6 +11,7 @@ mod catalogue;
 mod checkpoint;
 mod problem;
 mod record;
+mod refine;
 mod run;
 mod solve;
 mod stopwatch;

@@ -82,6 +82,7 @@ pub fn run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcom
                 problem = Problem::without_start(case, InstructionSet::best())?;
             }
             problem.warnings.extend(checkpoint.admit(kept.as_ref().unwrap_or(case), &problem, &job.out)?);
+            checkpoint.solve.hierarchy.iter().try_for_each(|hierarchy| problem.regrid(hierarchy.current()))?;
         }
         None => problem.load_start()?,
     }

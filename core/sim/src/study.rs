@@ -39,7 +39,9 @@ impl Study {
                 &self.reports.reduce(&self.discretisation, &self.simulation.now(), self.simulation.values());
             is_stopped(&self.discretisation.model, &Moment { reductions, ..self.simulation.now() })
         };
-        (!self.simulation.is_finished() && !is_stopped).then(|| self.simulation.advance()).transpose()
+        let progress = (!self.simulation.is_finished() && !is_stopped).then(|| self.simulation.advance()).transpose();
+        self.reports.follow(&mut self.discretisation, &self.simulation)?;
+        progress
     }
 
     /// Takes all remaining steps.
@@ -81,6 +83,9 @@ impl Study {
                 self.compiled.clear();
             }
             self.compiled.insert(expression.to_owned(), (discretisation, reports));
+        }
+        if let Some((discretisation, reports)) = self.compiled.get_mut(expression) {
+            reports.follow(discretisation, &self.simulation)?;
         }
         let ((discretisation, reports), x) = (&self.compiled[expression], self.simulation.values());
         let reductions = &reports.reduce(discretisation, &self.simulation.now(), x);

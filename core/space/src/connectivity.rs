@@ -107,6 +107,9 @@ impl Mesh {
 
     /// The connected parts of a two-dimensional shape, the largest first.
     pub fn components(&self) -> Vec<Component> {
+        if let Some(tree) = &self.tree {
+            return tree.root.components();
+        }
         let Pieces { pieces, links, .. } = self.pieces();
         let mut partition = Partition::new(pieces.len());
         links.iter().flatten().for_each(|&[a, b]| partition.join(a, b));

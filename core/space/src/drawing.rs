@@ -28,6 +28,15 @@ const CORNERS: [[usize; 3]; 8] =
 impl Mesh {
     /// Splits each whole cell into `parts` along each axis, and the inside of each cut cell about as finely.
     pub fn drawing(&self, parts: usize) -> Drawing {
+        self.draw(parts, false)
+    }
+
+    /// The same, but no two cells of the mesh share a vertex.
+    pub fn drawing_apart(&self, parts: usize) -> Drawing {
+        self.draw(parts, true)
+    }
+
+    fn draw(&self, parts: usize, is_apart: bool) -> Drawing {
         let dim = self.grid().dim();
         let (mut measure, mut drawing) = (Builder::new(self, Scheme::Uniform(parts), None), Drawing::default());
         let whole = measure.whole_rule([1.0; 3]);
@@ -40,8 +49,7 @@ impl Mesh {
             let mut own = Rule::default();
             for (divisions, points) in blocks {
                 let vertex = |&local: &[f64; 3]| {
-                    let key =
-                        [0, 1, 2].map(|axis| ((self.index(cell)[axis] as f64 + local[axis]) * 1e11).round() as i64);
+                    let key = (self.coordinates(cell, local).map(|at| (at * 1e11).round() as i64), is_apart.then_some(cell));
                     own.push(local, 1.0);
                     sampled += 1;
                     *known.entry(key).or_insert_with(|| {

@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 
 use crate::connectivity::Partition;
-use crate::trim::{Trapezoid, overlap};
-use crate::{Mesh, Side};
+use crate::trim::Trapezoid;
+use crate::{Mesh, Role, Side};
 
 /// A cell, its neighbour on the upper side, and the axis from the one to the other.
 pub type Link = [u32; 3];
@@ -15,11 +15,17 @@ pub type Outline = [[f64; 2]; 3];
 impl Mesh {
     /// Whether it [splits](crate::Cutting::splits).
     pub fn splits(&self) -> bool {
-        self.links.is_some()
+        self.root().links.is_some()
     }
 
     /// All pairs of neighbours, in the order of the lower cell.
+    ///
+    /// On a refined mesh they are of one level, and one may stand for its [owner](Self::owner).
     pub fn links(&self) -> Cow<'_, [Link]> {
+        if let Some(tree) = &self.tree {
+            let is_face = |link: &Link| link[..2].iter().all(|&cell| tree.role(cell as usize) != Role::Split);
+            return tree.lineage.links.iter().copied().filter(is_face).collect();
+        }
         self.links.as_deref().map_or_else(|| self.adjacent().collect(), Cow::Borrowed)
     }
 
@@ -31,19 +37,14 @@ impl Mesh {
     }
 
     pub(crate) fn link_where_joined(&mut self) {
-        let is_joined = |link: &Link| {
-            let [lower, upper, axis] = link.map(|i| i as usize);
-            let (side, is_whole) = (Side { axis, is_upper: true }, !self.is_cut(lower) && !self.is_cut(upper));
-            let meets = |own| self.inside_of_side(upper, side.opposite()).into_iter().any(|other| overlap(own, other));
-            is_whole || self.inside_of_side(lower, side).into_iter().any(meets)
-        };
+        let is_joined = |&[a, b, axis]: &Link| self.shape(a as usize).meets(self.shape(b as usize), axis as usize);
         self.links = Some(self.adjacent().filter(is_joined).collect());
     }
 
     /// Labels the cells from 0, such that a chain of neighbours among the `members` has one label.
     pub fn groups(&self, is_member: impl Fn(usize) -> bool) -> Vec<u32> {
         let mut partition = Partition::new(self.cell_count());
-        for [a, b, _] in self.links().iter().map(|link| link.map(|i| i as usize)) {
+        for [a, b] in self.links().iter().map(|link| [link[0], link[1]].map(|cell| self.owner(cell as usize))) {
             if is_member(a) && is_member(b) {
                 partition.join(a, b);
             }
@@ -53,17 +54,25 @@ impl Mesh {
 
     /// The insides of the cells that share their position with another.
     pub fn outlines(&self) -> Vec<(u32, Outline)> {
-        let shared = (0..self.cell_count()).filter(|&cell| self.cells_at(self.index(cell)).len() > 1);
+        let place = |cell: usize| (self.level(cell), self.index(cell));
+        let is_shared = |&cell: &usize| {
+            [cell.wrapping_sub(1), cell + 1].iter().any(|&other| other < self.cells.len() && place(other) == place(cell))
+        };
+        let shared = (0..self.cells.len()).filter(is_shared);
         let own = |cell: usize| self.trapezoids(cell).iter().map(move |t| (cell as u32, [t.heights, t.left, t.right]));
         shared.flat_map(own).collect()
     }
 
     /// Makes a mesh [of cells](Self::of_cells) one that splits, given the links and outlines of the original.
     pub fn split_as(mut self, links: Vec<Link>, outlines: &[(u32, Outline)]) -> Self {
+        self.outline(outlines);
+        self.links = Some(links);
+        self
+    }
+
+    pub(crate) fn outline(&mut self, outlines: &[(u32, Outline)]) {
         for &(cell, [heights, left, right]) in outlines {
             self.cut_mut(cell as usize).trapezoids.push(Trapezoid { heights, left, right });
         }
-        self.links = Some(links);
-        self
     }
 }

@@ -8,7 +8,7 @@ use crate::{Mesh, Point, Rule, Scheme, Side};
 /// Quadrature points in one cell, or on the face between two.
 #[derive(Clone, Copy, Debug)]
 pub struct Patch {
-    /// The cell; of a face, the one on its lower side.
+    /// The cell; of a face, the one on its lower side. That may stand for its [owner](Mesh::owner).
     pub cell: u32,
     /// The cell on the upper side of a face; otherwise `cell` again.
     pub neighbour: u32,
@@ -38,7 +38,7 @@ impl Measure {
         }
     }
 
-    /// What `h` is on a patch of a graded grid: the size across a face or a side of the box, on the wall the shortest
+    /// What `h` is on a patch of a graded or refined grid: the size across a face or a side of the box, on the wall the shortest
     /// edge of the cell, and inside it the longest.
     pub fn cell_size(&self, mesh: &Mesh, patch: &Patch) -> f64 {
         let [own, other] = [patch.cell, patch.neighbour].map(|cell| mesh.sizes(cell as usize));
@@ -113,7 +113,9 @@ struct Lines {
 }
 
 impl Lines {
-    fn along(&self, [width, height]: [f64; 2], is_curved: bool) -> &[(f64, f64)] {
+    /// `scale` is the size of the cell, in cells of the grid.
+    fn along(&self, extent: [f64; 2], scale: f64, is_curved: bool) -> &[(f64, f64)] {
+        let [width, height] = extent.map(|length| length * scale);
         let is_slanted = width.min(height) > crate::trim::ROUNDING;
         if is_curved || is_slanted && width.max(height) > self.leaf { &self.double } else { &self.plain }
     }
@@ -137,13 +139,13 @@ impl Mesh {
                 points.for_each(|&(at, weight)| rule.push([left + at * (right - left), y, 0.0], weight * size));
             };
             for trapezoid in cut.trapezoids.iter().filter(|_| cut.bands.is_empty()) {
-                for &(up, weight) in lines.along([trapezoid.slant(), trapezoid.height()], false) {
+                for &(up, weight) in lines.along([trapezoid.slant(), trapezoid.height()], self.scale(cell), false) {
                     let (y, extent) = trapezoid.row(up);
                     add_row(y, weight * trapezoid.height(), extent);
                 }
             }
             for band in &cut.bands {
-                for &(up, weight) in if band.is_curved() { &curved[..] } else { lines.along(band.extent(), false) } {
+                for &(up, weight) in if band.is_curved() { &curved[..] } else { lines.along(band.extent(), self.scale(cell), false) } {
                     let (y, rise, extent) = band.row(up);
                     add_row(y, weight * rise, extent);
                 }
@@ -175,7 +177,7 @@ impl Mesh {
         for (cell, cut) in (0..self.cell_count()).filter_map(|cell| Some((cell, self.cut(cell)?))) {
             let mut rule = Rule::default();
             for (arc, _) in cut.pieces().filter(|piece| is_wanted(piece.1)) {
-                for &(at, weight) in lines.along(arc.extent(), arc.is_curved()) {
+                for &(at, weight) in lines.along(arc.extent(), self.scale(cell), arc.is_curved()) {
                     let [[x, y], tangent] = arc.at(at);
                     let (normal, length) = self.wall_normal(cell, tangent);
                     rule.push([x, y, 0.0], weight * length);
@@ -188,8 +190,7 @@ impl Mesh {
     }
 
     fn cells_on(&self, side: Side) -> impl Iterator<Item = usize> {
-        let grid = self.grid();
-        (0..self.cell_count()).filter(move |&cell| !grid.is_periodic(side.axis) && grid.is_on(self.index(cell), side))
+        (0..self.cell_count()).filter(move |&cell| !self.grid().is_periodic(side.axis) && self.is_on(cell, side))
     }
 
     /// The part of a side of the box that bounds the shape. It is empty if the side is periodic.
@@ -222,7 +223,7 @@ impl Mesh {
         let side = Side { axis, is_upper: true };
         let mut builder = Builder::new(self, scheme, Some(side));
         for [cell, other, across] in self.links().iter().map(|link| link.map(|i| i as usize)) {
-            if across == axis && (!ghost || self.is_cut(cell) || self.is_cut(other)) {
+            if across == axis && (!ghost || self.is_cut(self.owner(cell)) || self.is_cut(self.owner(other))) {
                 builder.push_whole(cell, other);
             }
         }

@@ -4,23 +4,27 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use crate::grid::{flatten, indices};
-use crate::trim::{Cut, Interval, Trapezoid, join};
+use crate::hierarchy::Tree;
+use crate::trim::{Cut, Interval, Trapezoid, UNCUT};
 use crate::{Grid, Link, Point, Side};
 
 const INACTIVE: u32 = u32::MAX;
 
 /// The cells that hold a part of the shape, numbered with the first axis running fastest.
 ///
-/// If it [splits](crate::Cutting::splits), several cells may have one position in the grid.
+/// If it [splits](crate::Cutting::splits), several cells may have one position in the grid. If it is
+/// [refined](Self::refined), they are numbered level by level, and each has its position on its own level.
 #[derive(Debug)]
 pub struct Mesh {
     grid: Grid,
-    cells: Vec<([u32; 3], Option<Box<Cut>>)>,
+    /// On a refined mesh, the other cells of its tree follow its own.
+    pub(crate) cells: Vec<([u32; 3], Option<Box<Cut>>)>,
     /// The first cell at each position of the grid.
     numbers: Vec<u32>,
     /// If it splits, the only pairs of cells that are neighbours.
     pub(crate) links: Option<Vec<Link>>,
     depth: u32,
+    pub(crate) tree: Option<Box<Tree>>,
 }
 
 impl Mesh {
@@ -36,13 +40,19 @@ impl Mesh {
     }
 
     pub(crate) fn from_cells(grid: Grid, cells: impl Iterator<Item = ([usize; 3], Option<Cut>)>, depth: u32) -> Self {
-        let mut mesh = Self { numbers: vec![INACTIVE; grid.cell_count()], grid, cells: Vec::new(), links: None, depth };
+        let numbers = vec![INACTIVE; grid.cell_count()];
+        let mut mesh = Self { numbers, grid, cells: Vec::new(), links: None, depth, tree: None };
         for (index, cut) in cells {
             let first = &mut mesh.numbers[flatten(index, mesh.grid.cells())];
             *first = (*first).min(mesh.cells.len() as u32);
             mesh.cells.push((index.map(|i| i as u32), cut.map(Box::new)));
         }
         mesh
+    }
+
+    pub(crate) fn with_tree(&self, cells: Vec<([u32; 3], Option<Box<Cut>>)>, tree: Tree) -> Self {
+        let (grid, tree) = (self.grid.clone(), Some(Box::new(tree)));
+        Self { grid, cells, numbers: Vec::new(), links: None, depth: self.depth, tree }
     }
 
     /// Without the cells that are not wanted. They must be whole connected parts of the shape.
@@ -63,7 +73,7 @@ impl Mesh {
 
     /// The number of active cells.
     pub fn cell_count(&self) -> usize {
-        self.cells.len()
+        self.tree.as_ref().map_or(self.cells.len(), |tree| tree.leaves)
     }
 
     /// The position of a cell in the grid.
@@ -73,12 +83,26 @@ impl Mesh {
 
     /// The size of a cell along each axis.
     pub fn sizes(&self, cell: usize) -> [f64; 3] {
-        self.grid.sizes(self.index(cell))
+        let (level, scale) = (self.level(cell), self.scale(cell));
+        let sizes = self.grid.sizes(self.index(cell).map(|i| i >> level));
+        [0, 1, 2].map(|axis| if axis < self.grid.dim() { sizes[axis] * scale } else { sizes[axis] })
+    }
+
+    /// The size of a cell, in cells of the grid.
+    #[inline]
+    pub(crate) fn scale(&self, cell: usize) -> f64 {
+        1.0 / (1u64 << self.level(cell)) as f64
+    }
+
+    /// Whether a cell lies on a side of the box.
+    pub(crate) fn is_on(&self, cell: usize, side: Side) -> bool {
+        let last = (self.grid.cells()[side.axis] << self.level(cell)) - 1;
+        self.index(cell)[side.axis] == if side.is_upper { last } else { 0 }
     }
 
     /// Whether a part of the cell lies outside the shape.
     pub fn is_cut(&self, cell: usize) -> bool {
-        self.cut(cell).is_some_and(|cut| !cut.trapezoids.is_empty())
+        !self.shape(cell).is_whole()
     }
 
     /// The share of a cell that lies inside the straight pieces of the wall.
@@ -88,26 +112,26 @@ impl Mesh {
 
     /// Whether a point lies inside the shape, or as near to it as the true wall may be.
     pub fn contains(&self, point: Point) -> bool {
-        self.locate(point).is_some_and(|(cell, local)| self.distance(cell, local) <= self.leaf() / 4.0)
+        self.root().clearance(point) <= self.leaf() / 4.0
     }
 
-    /// Roughly how far a point of the unit cell lies from the inside of a cell.
-    fn distance(&self, cell: usize, [x, y, _]: [f64; 3]) -> f64 {
-        let to = |trapezoid: &Trapezoid| {
-            let (height, [left, right]) =
-                trapezoid.row(((y - trapezoid.heights[0]) / trapezoid.height()).clamp(0.0, 1.0));
-            (y - height).abs().max(left - x).max(x - right)
-        };
-        self.trapezoids(cell).iter().map(to).fold(f64::INFINITY, f64::min)
+    /// Roughly how far a point lies from the inside, in cells.
+    fn clearance(&self, point: Point) -> f64 {
+        self.locate(point).map_or(f64::INFINITY, |(cell, local)| self.shape(cell).distance(local))
     }
 
     /// Whether a point lies inside the straight pieces of the wall, or on them.
     pub fn encloses(&self, point: Point) -> bool {
-        self.locate(point).is_some_and(|(cell, local)| self.distance(cell, local) <= 1e-6)
+        self.root().clearance(point) <= 1e-6
     }
 
     /// For any point, a cell and a point of its unit cell: those of [`Self::locate`], or else some close by.
     pub fn nearest(&self) -> impl Fn(Point) -> (usize, [f64; 3]) + Sync {
+        let nearest = self.root().nearest_in_root();
+        move |point| self.tree.as_ref().map_or_else(|| nearest(point), |tree| self.descend(tree, nearest(point)))
+    }
+
+    fn nearest_in_root(&self) -> impl Fn(Point) -> (usize, [f64; 3]) + Sync {
         let (mut owners, extents) = (self.numbers.clone(), self.grid.cells());
         let mut front: VecDeque<_> = (0..self.cell_count()).map(|cell| self.index(cell)).collect();
         while let Some(index) = front.pop_front() {
@@ -130,8 +154,14 @@ impl Mesh {
     /// The place of a point of the unit cell.
     #[inline]
     pub fn point(&self, cell: usize, local: [f64; 3]) -> Point {
-        let index = self.cells[cell].0;
-        self.grid.point(std::array::from_fn(|axis| f64::from(index[axis]) + local[axis]))
+        self.grid.point(self.coordinates(cell, local))
+    }
+
+    /// The grid coordinates of a point of the unit cell.
+    #[inline]
+    pub fn coordinates(&self, cell: usize, local: [f64; 3]) -> [f64; 3] {
+        let (index, scale) = (self.cells[cell].0, self.scale(cell));
+        std::array::from_fn(|axis| (f64::from(index[axis]) + local[axis]) * scale)
     }
 
     /// The active cell that holds a point, and the point in its unit cell.
@@ -139,6 +169,9 @@ impl Mesh {
     /// A point in the outside part of a cut cell is found too, since the wall is only an approximation.
     pub fn locate(&self, point: Point) -> Option<(usize, [f64; 3])> {
         const SLACK: f64 = 1e-6;
+        if let Some(tree) = &self.tree {
+            return tree.root.locate(point).map(|found| self.descend(tree, found));
+        }
         let (mut at, cells) = (self.grid.coordinates(point), self.grid.cells());
         for axis in (0..3).filter(|&axis| self.grid.is_periodic(axis)) {
             at[axis] = at[axis].rem_euclid(cells[axis] as f64);
@@ -149,7 +182,8 @@ impl Mesh {
             let is_in_box = (0..3).all(|axis| (0.0..cells[axis] as f64).contains(&corner[axis]));
             let (cells, local) =
                 (is_in_box.then(|| self.cells_at(corner.map(|i| i as usize)))?, [0, 1, 2].map(|a| at[a] - corner[a]));
-            Some((cells.min_by(|&a, &b| self.distance(a, local).total_cmp(&self.distance(b, local)))?, local))
+            let distance = |cell: usize| self.shape(cell).distance(local);
+            Some((cells.min_by(|&a, &b| distance(a).total_cmp(&distance(b)))?, local))
         })
     }
 
@@ -172,17 +206,21 @@ impl Mesh {
         self.cells[cell].1.as_deref()
     }
 
+    pub(crate) fn shape(&self, cell: usize) -> &Cut {
+        self.cut(cell).unwrap_or(&UNCUT)
+    }
+
     pub(crate) fn cut_mut(&mut self, cell: usize) -> &mut Cut {
         self.cells[cell].1.get_or_insert_default()
     }
 
     /// The inside of a two-dimensional cell.
     pub(crate) fn trapezoids(&self, cell: usize) -> &[Trapezoid] {
-        self.cut(cell).map(|cut| &cut.trapezoids[..]).filter(|inside| !inside.is_empty()).unwrap_or(&[Trapezoid::WHOLE])
+        self.shape(cell).inside()
     }
 
     /// The stretches of a side of a two-dimensional cell that border on its inside.
     pub(crate) fn inside_of_side(&self, cell: usize, side: Side) -> Vec<Interval> {
-        join(self.trapezoids(cell).iter().filter_map(|trapezoid| trapezoid.on_side(side)).collect())
+        self.shape(cell).inside_of_side(side)
     }
 }

@@ -1,10 +1,13 @@
 //! A scalar function space: a tensor-product basis on each cell, and a map to the active functions.
+//!
+//! A cell's own functions are *splines*. On a refined mesh the *functions* of the space are sums of those, and on any
+//! other the two are the same.
 
 use std::ops::Range;
 
 use crate::connectivity::Partition;
 use crate::grid::{flatten, indices, unflatten};
-use crate::{Basis, Mesh, Patch, Side};
+use crate::{Basis, Grid, Link, Mesh, Patch, Side, Weights};
 
 /// Which functions of a patch are meant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,22 +23,36 @@ pub enum Support {
 /// The functions that do not vanish on a mesh.
 #[derive(Clone, Debug)]
 pub struct Space {
-    bases: [Basis; 3],
-    /// The functions of each cell, the first axis running fastest.
-    functions: Vec<u32>,
-    count: usize,
-    /// The index of each spline along each axis; empty for constants.
-    tensor_indices: Vec<[u32; 3]>,
+    /// For each level.
+    pub(crate) bases: Vec<[Basis; 3]>,
+    /// The splines of each cell, the first axis running fastest. Those of halo cells follow.
+    pub(crate) functions: Vec<u32>,
+    pub(crate) cells: usize,
+    pub(crate) count: usize,
+    /// The level of each function, and its index along each axis; empty for constants.
+    pub(crate) tensor_indices: Vec<(u8, [u32; 3])>,
+    pub(crate) truncation: Option<Weights>,
+}
+
+pub(crate) fn bases_of(grid: &Grid, level: usize, degree: usize, continuity: usize) -> [Basis; 3] {
+    std::array::from_fn(|axis| {
+        let widths = Vec::from_iter(grid.widths(axis).into_iter().flat_map(|width| vec![width; 1 << level]));
+        match axis < grid.dim() {
+            true => Basis::new(degree, continuity, grid.cells()[axis] << level, grid.is_periodic(axis), &widths),
+            false => Basis::constant(),
+        }
+    })
 }
 
 impl Space {
     /// B-splines of a degree, whose derivatives are continuous up to the order `continuity` < `degree`.
+    ///
+    /// On a refined mesh they are hierarchical and truncated.
     pub fn splines(mesh: &Mesh, degree: usize, continuity: usize) -> Self {
-        let grid = mesh.grid();
-        let bases: [Basis; 3] = std::array::from_fn(|axis| match axis < grid.dim() {
-            true => Basis::new(degree, continuity, grid.cells()[axis], grid.is_periodic(axis), &grid.widths(axis)),
-            false => Basis::constant(),
-        });
+        if let Some(tree) = &mesh.tree {
+            return Self::truncated(mesh, tree, degree, continuity);
+        }
+        let bases = bases_of(mesh.grid(), 0, degree, continuity);
         let (counts, local) = (bases.each_ref().map(Basis::count), bases.each_ref().map(Basis::local_count));
         let mut in_box = Vec::with_capacity(mesh.cell_count() * local.iter().product::<usize>());
         for index in (0..mesh.cell_count()).map(|cell| mesh.index(cell)) {
@@ -53,14 +70,16 @@ impl Space {
             (firsts[slot.0]..).find(|&number| distinct[number as usize] == slot).unwrap_or_default()
         };
         let functions = in_box.into_iter().zip(parts).map(number).collect();
-        let tensor_indices = distinct.iter().map(|&(spline, _)| unflatten(spline, counts).map(|i| i as u32)).collect();
-        Self { bases, functions, count: distinct.len(), tensor_indices }
+        let tensor_indices = distinct.iter().map(|&(spline, _)| (0, unflatten(spline, counts).map(|i| i as u32))).collect();
+        let (cells, count) = (mesh.cell_count(), distinct.len());
+        Self { bases: vec![bases], functions, cells, count, tensor_indices, truncation: None }
     }
 
     /// One constant for each label; `labels` has one for each cell, counted from 0.
     pub fn constants(labels: Vec<u32>) -> Self {
         let count = labels.iter().max().map_or(0, |&last| last as usize + 1);
-        Self { bases: std::array::from_fn(|_| Basis::constant()), functions: labels, count, tensor_indices: Vec::new() }
+        let (bases, cells) = (vec![std::array::from_fn(|_| Basis::constant())], labels.len());
+        Self { bases, functions: labels, cells, count, tensor_indices: Vec::new(), truncation: None }
     }
 
     /// The number of functions.
@@ -68,14 +87,31 @@ impl Space {
         self.count
     }
 
+    /// The number of splines.
+    pub fn spline_count(&self) -> usize {
+        self.truncation.as_ref().map_or(self.count, Weights::count)
+    }
+
+    /// On a refined mesh: for each spline, the share that it has in each function.
+    #[inline]
+    pub fn truncation(&self) -> Option<&Weights> {
+        self.truncation.as_ref()
+    }
+
+    /// The functions in which a spline has a share, with that share.
+    pub fn terms(&self, spline: usize) -> impl Iterator<Item = (usize, f64)> {
+        let terms = self.truncation.iter().flat_map(move |weights| weights.row(spline));
+        terms.map(|&(function, weight)| (function as usize, weight)).chain(self.truncation.is_none().then_some((spline, 1.0)))
+    }
+
     /// The polynomial degree along each axis.
     pub fn degree(&self) -> usize {
-        self.bases[0].degree()
+        self.basis(0).degree()
     }
 
     /// The highest order of derivative that has no jump.
     pub fn continuity(&self) -> usize {
-        self.degree() - self.bases[0].shift()
+        self.degree() - self.basis(0).shift()
     }
 
     /// Whether each function lives on a few cells only.
@@ -85,12 +121,18 @@ impl Space {
 
     /// The functions along one axis.
     pub fn basis(&self, axis: usize) -> &Basis {
-        &self.bases[axis]
+        self.basis_on(0, axis)
+    }
+
+    /// The same on a level of a refined mesh.
+    #[inline]
+    pub fn basis_on(&self, level: usize, axis: usize) -> &Basis {
+        &self.bases[level.min(self.bases.len() - 1)][axis]
     }
 
     /// Which of a cell's functions along an axis a support has; on a face they go on into the next cell's.
     pub fn range(&self, support: Support, axis: usize) -> Range<usize> {
-        let (count, shift) = (self.bases[axis].local_count(), self.bases[axis].shift());
+        let (count, shift) = (self.basis(axis).local_count(), self.basis(axis).shift());
         match support {
             Support::Face(across) if across == axis => 0..count + shift,
             Support::Trace(across) if across == axis => shift..count,
@@ -103,30 +145,47 @@ impl Space {
         [0, 1, 2].map(|axis| self.range(support, axis).len())
     }
 
-    /// The functions of a cell, the first axis running fastest.
+    /// The splines of a cell, the first axis running fastest.
     pub fn of_cell(&self, cell: usize) -> &[u32] {
         let local: usize = self.extents(Support::Cell).iter().product();
         &self.functions[cell * local..][..local]
     }
 
-    /// Each function of a cell, with its value at a point of the unit cell.
+    /// The functions of a cell at a point of the unit cell. The value of one may come in several terms.
     pub fn values(&self, mesh: &Mesh, cell: usize, local: [f64; 3]) -> impl Iterator<Item = (usize, f64)> {
-        let factors = [0, 1, 2].map(|axis| {
-            let (basis, index) = (&self.bases[axis], mesh.index(cell)[axis]);
-            let value = |i| basis.polynomial(basis.kind(index), i, 0).rev().fold(0.0, |sum, c| sum * local[axis] + c);
-            (0..basis.local_count()).map(value).collect::<Vec<_>>()
-        });
-        let values = indices(self.extents(Support::Cell)).map(move |i| (0..3).map(|a| factors[a][i[a]]).product());
-        self.of_cell(cell).iter().map(|&function| function as usize).zip(values)
+        let mut values = Vec::new();
+        self.spline_values(mesh, cell, local, &mut values);
+        let terms = |(&spline, value): (&u32, f64)| self.terms(spline as usize).map(move |term| (term.0, term.1 * value));
+        self.of_cell(cell).iter().zip(values).flat_map(terms)
     }
 
-    /// Appends the functions of a patch, as an array of [`Self::extents`].
+    /// Overwrites `values` with those of the splines of a cell.
+    pub fn spline_values(&self, mesh: &Mesh, cell: usize, local: [f64; 3], values: &mut Vec<f64>) {
+        values.clear();
+        values.push(1.0);
+        for axis in 0..mesh.grid().dim() {
+            let count = values.len();
+            for factor in self.basis_on(mesh.level(cell), axis).values(mesh.index(cell)[axis], local[axis]) {
+                (0..count).for_each(|i| values.push(values[i] * factor));
+            }
+            values.drain(..count);
+        }
+    }
+
+    /// Cells of one kind have the same splines.
+    pub fn kind(&self, mesh: &Mesh, cell: usize) -> [u32; 4] {
+        let (level, index) = (mesh.level(cell), mesh.index(cell));
+        let [a, b, c] = [0, 1, 2].map(|axis| self.basis_on(level, axis).kind(index[axis]) as u32);
+        [a, b, c, level as u32]
+    }
+
+    /// Appends the splines of a patch, as an array of [`Self::extents`].
     pub fn extend_with(&self, patch: &Patch, support: Support, functions: &mut Vec<u32>) {
         let (lower, upper) = (self.of_cell(patch.cell as usize), self.of_cell(patch.neighbour as usize));
         let (Support::Face(axis) | Support::Trace(axis)) = support else { return functions.extend_from_slice(lower) };
         let extents = self.extents(Support::Cell);
         let layer: usize = extents[..axis].iter().product();
-        let (slab, new) = (layer * extents[axis], layer * self.bases[axis].shift());
+        let (slab, new) = (layer * extents[axis], layer * self.basis(axis).shift());
         for (lower, upper) in lower.chunks_exact(slab).zip(upper.chunks_exact(slab)) {
             let parts =
                 if support == Support::Trace(axis) { [&lower[new..], &[]] } else { [lower, &upper[slab - new..]] };
@@ -136,39 +195,52 @@ impl Space {
 
     /// The grid coordinates of the centre of a function, if it is local.
     pub fn centre(&self, function: usize) -> Option<[f64; 3]> {
-        let index = self.tensor_indices.get(function)?;
-        Some(std::array::from_fn(|axis| self.bases[axis].centre(index[axis] as usize)))
+        let &(level, index) = self.tensor_indices.get(function)?;
+        Some([0, 1, 2].map(|a| self.basis_on(level.into(), a).centre(index[a] as usize) / (1u64 << level) as f64))
     }
 
-    /// The splines that do not vanish on a side of the box that is not periodic.
+    /// The functions that do not vanish on a side of the box that is not periodic.
     pub fn on_side(&self, side: Side) -> impl Iterator<Item = usize> {
-        let layer = if side.is_upper { self.bases[side.axis].count() as u32 - 1 } else { 0 };
-        (0..self.tensor_indices.len()).filter(move |&function| self.tensor_indices[function][side.axis] == layer)
+        (0..self.tensor_indices.len()).filter(move |&function| {
+            let (level, index) = self.tensor_indices[function];
+            let last = self.basis_on(level.into(), side.axis).count() - 1;
+            index[side.axis] as usize == if side.is_upper { last } else { 0 }
+        })
+    }
+
+    /// The functions that do not vanish on a cell, some perhaps more than once.
+    pub fn touching(&self, cell: usize) -> impl Iterator<Item = usize> {
+        self.of_cell(cell).iter().flat_map(|&spline| self.terms(spline as usize)).map(|term| term.0)
     }
 
     /// Labels the cells, from 0, such that cells with different labels share no function.
     pub fn regions(&self) -> Vec<u32> {
-        let cells = self.functions.chunks_exact(self.extents(Support::Cell).iter().product());
-        let mut partition = Partition::new(self.count);
-        for cell in cells.clone() {
-            cell.iter().for_each(|&function| partition.join(cell[0] as usize, function as usize));
+        let (mut partition, first) = (Partition::new(self.count), |cell| self.touching(cell).next().unwrap_or(0));
+        for cell in 0..self.cells {
+            let first = first(cell);
+            self.touching(cell).for_each(|function| partition.join(first, function));
         }
         let labels = partition.labels();
-        cells.map(|cell| labels[cell[0] as usize]).collect()
+        (0..self.cells).map(|cell| labels[first(cell)]).collect()
     }
 }
 
-/// For each function of each cell, the connected piece of its support in which that cell lies.
+/// For each spline of each cell, the connected piece of its support in which that cell lies.
 fn pieces(mesh: &Mesh, bases: &[Basis; 3]) -> Vec<u32> {
+    let mut partition = Partition::new(mesh.cell_count() * bases.iter().map(Basis::local_count).product::<usize>());
+    join_supports(&mut partition, &mesh.links(), bases);
+    partition.labels()
+}
+
+/// Among the splines of one cell after another, joins those that go on across a link.
+pub(crate) fn join_supports(partition: &mut Partition, links: &[Link], bases: &[Basis; 3]) {
     let extents = bases.each_ref().map(Basis::local_count);
     let slot = |cell: usize, local: [usize; 3]| cell * extents.iter().product::<usize>() + flatten(local, extents);
-    let mut partition = Partition::new(slot(mesh.cell_count(), [0; 3]));
-    for [lower, upper, axis] in mesh.links().iter().map(|link| link.map(|i| i as usize)) {
+    for [lower, upper, axis] in links.iter().map(|link| link.map(|i| i as usize)) {
         for local in indices(extents).filter(|local| local[axis] >= bases[axis].shift()) {
             let mut beyond = local;
             beyond[axis] -= bases[axis].shift();
             partition.join(slot(lower, local), slot(upper, beyond));
         }
     }
-    partition.labels()
 }

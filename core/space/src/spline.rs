@@ -1,5 +1,6 @@
 //! B-splines along one axis, as polynomials on each cell.
 
+use nalgebra::DMatrix;
 use rustc_hash::FxHashMap;
 
 /// B-splines with open or periodic knots. Each cell has its own coordinate ξ, from 0 to 1.
@@ -14,6 +15,8 @@ pub struct Basis {
     kinds: Vec<usize>,
     /// For each kind of cell, the coefficients of 1, ξ, ξ², .. in each of its functions.
     polynomials: Vec<Vec<Vec<f64>>>,
+    /// For each kind of cell, the `degree` knots on either side of it, in its ξ.
+    knots: Vec<Vec<f64>>,
 }
 
 impl Basis {
@@ -28,18 +31,21 @@ impl Basis {
             let next = known.len();
             *known.entry(Vec::from_iter(around)).or_insert(next)
         };
-        (basis.kinds, basis.polynomials) = ((0..widths.len() as isize).map(kind).collect(), Vec::new());
-        for cell in 0..cells {
-            if basis.kind(cell) == basis.polynomials.len() {
-                basis.polynomials.push(basis.cox_de_boor(cell, width));
+        (basis.kinds, basis.knots) = ((0..widths.len() as isize).map(kind).collect(), Vec::new());
+        let first = if widths.is_empty() { cells.min(degree) } else { cells };
+        for cell in (0..first).chain(cells.saturating_sub(degree).max(first)..cells) {
+            if basis.kind(cell) == basis.knots.len() {
+                basis.knots.push(basis.knots_around(cell, width));
             }
         }
+        basis.polynomials = basis.knots.iter().map(|knots| cox_de_boor(knots)).collect();
         basis
     }
 
     /// The one function 1.
     pub(crate) fn constant() -> Self {
-        Self { degree: 0, shift: 0, cells: 1, is_periodic: true, kinds: Vec::new(), polynomials: vec![vec![vec![1.0]]] }
+        let (polynomials, knots) = (vec![vec![vec![1.0]]], vec![Vec::new()]);
+        Self { degree: 0, shift: 0, cells: 1, is_periodic: true, kinds: Vec::new(), polynomials, knots }
     }
 
     /// The number of functions on one cell.
@@ -97,28 +103,58 @@ impl Basis {
         (if self.is_periodic { knot } else { knot.clamp(0, self.cells as isize) }) as f64
     }
 
-    fn cox_de_boor(&self, cell: usize, width: impl Fn(isize) -> f64) -> Vec<Vec<f64>> {
-        let span = self.degree + cell * self.shift;
+    fn knots_around(&self, cell: usize, width: impl Fn(isize) -> f64) -> Vec<f64> {
         let knot = |j| {
-            let (own, node) = (cell as isize, self.knot(j) as isize);
+            let (own, node) = (cell as isize, self.knot(cell * self.shift + j) as isize);
             ((own..node).map(&width).sum::<f64>() - (node..own).map(&width).sum::<f64>()) / width(own)
         };
-        let mut functions = vec![vec![1.0]];
-        for degree in 1..=self.degree {
-            let mut raised = vec![vec![0.0; degree + 1]; degree + 1];
-            for (i, lower) in functions.iter().enumerate() {
-                let (start, end) = (knot(span + 1 + i - degree), knot(span + 1 + i));
-                for (power, c) in lower.iter().map(|c| c / (end - start)).enumerate() {
-                    raised[i][power] += end * c;
-                    raised[i][power + 1] -= c;
-                    raised[i + 1][power] -= start * c;
-                    raised[i + 1][power + 1] += c;
+        (1..=2 * self.degree).map(knot).collect()
+    }
+
+    /// The value of each of a cell's functions.
+    pub(crate) fn values(&self, cell: usize, at: f64) -> impl Iterator<Item = f64> {
+        let polynomials = self.polynomials[self.kind(cell)].iter();
+        polynomials.map(move |polynomial| polynomial.iter().rev().fold(0.0, |sum, c| sum * at + c))
+    }
+
+    /// Takes the coefficients on the parent of a cell of `finer` to those on that cell.
+    ///
+    /// This is the Oslo algorithm: the recurrence of the splines, with another of the new knots at each degree.
+    pub(crate) fn subdivision(&self, finer: &Self, cell: usize) -> DMatrix<f64> {
+        let (old, new) = (&self.knots[self.kind(cell / 2)], &finer.knots[finer.kind(cell)]);
+        let mut matrix = DMatrix::zeros(self.local_count(), self.local_count());
+        for (row, mut weights) in matrix.row_iter_mut().enumerate() {
+            weights[0] = 1.0;
+            for degree in 1..=self.degree {
+                let at = (new[row + degree - 1] + (cell % 2) as f64) / 2.0;
+                for i in (0..degree).rev() {
+                    let (start, end) = (old[self.degree + i - degree], old[self.degree + i]);
+                    let raised = weights[i] * (at - start) / (end - start);
+                    (weights[i], weights[i + 1]) = (weights[i] - raised, weights[i + 1] + raised);
                 }
             }
-            functions = raised;
         }
-        functions
+        matrix.map(|weight| if weight < 1e-14 { 0.0 } else { weight })
     }
+}
+
+/// The polynomials of the splines on the cell between the middle two of `knots`.
+fn cox_de_boor(knots: &[f64]) -> Vec<Vec<f64>> {
+    let (mut functions, highest) = (vec![vec![1.0]], knots.len() / 2);
+    for degree in 1..=highest {
+        let mut raised = vec![vec![0.0; degree + 1]; degree + 1];
+        for (i, lower) in functions.iter().enumerate() {
+            let (start, end) = (knots[highest + i - degree], knots[highest + i]);
+            for (power, c) in lower.iter().map(|c| c / (end - start)).enumerate() {
+                raised[i][power] += end * c;
+                raised[i][power + 1] -= c;
+                raised[i + 1][power] -= start * c;
+                raised[i + 1][power + 1] += c;
+            }
+        }
+        functions = raised;
+    }
+    functions
 }
 
 #[cfg(test)]

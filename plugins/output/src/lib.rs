@@ -4,6 +4,7 @@ mod html;
 mod lines;
 mod names;
 mod picture;
+mod pieces;
 mod series;
 mod summary;
 mod vtk;

@@ -4,6 +4,8 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use cutform_plugin::{Folder, Frame, Kind, Output, Plugin, Result, Run, Sampled, register};
 
+use crate::pieces::Pieces;
+
 register! {
     Plugin {
         name: "vtu",
@@ -17,8 +19,9 @@ const DECLARATION: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>";
 
 #[derive(Default)]
 struct Vtk {
-    /// The points and cells, which are the same in every file.
+    /// The points and cells, and what they were made of. They change only with the grid.
     geometry: String,
+    pieces: Pieces,
     /// A line of the index for each file so far.
     index: String,
 }
@@ -48,7 +51,7 @@ impl Output for Vtk {
     }
 
     fn frame(&mut self, run: &Run, frame: &Frame, folder: &dyn Folder) -> Result<()> {
-        if self.geometry.is_empty() {
+        if self.pieces.take(frame) {
             self.geometry = geometry(frame, run.dim);
         }
         let mut file = format!(

@@ -115,7 +115,7 @@ pub(crate) mod depends {
 
 use depends::Mask;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Entry {
     node: Node,
     depends: Mask,
@@ -123,7 +123,7 @@ struct Entry {
     origin: Option<Span>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Graph {
     entries: Vec<Entry>,
     known: FxHashMap<Node, Scalar>,

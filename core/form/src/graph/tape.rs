@@ -8,7 +8,7 @@ use super::{Call, External, Graph, Node, Scalar, Symbol, depends};
 use crate::{Culprit, Span};
 
 /// Nodes whose operands are positions in the same list.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Tape {
     pub nodes: Vec<Node>,
     /// Whether each node differs from point to point.

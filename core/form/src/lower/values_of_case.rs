@@ -4,7 +4,7 @@ use super::scope::{self, Home};
 use super::value::Value;
 use super::{Compiler, Use, not_finite};
 use crate::graph::{Scalar, Symbol, depends};
-use crate::{Diagnostic, Dimension, Expr, Name, Program, Quantity, Result, Span};
+use crate::{Criterion, Diagnostic, Dimension, Expr, Name, Program, Quantity, Result, Span};
 
 impl Compiler<'_> {
     /// The finite value in SI of an expression of the case that is the same everywhere and always.
@@ -108,6 +108,29 @@ impl Compiler<'_> {
         value.require_truth("`stop`")?;
         self.stop = Some(self.quantity("stop", value));
         Ok(())
+    }
+
+    /// Lowers a condition on the points of cells.
+    pub fn condition_for_cells(&mut self, expr: &Expr, user: &str) -> Result<Criterion> {
+        let (value, criterion) = self.criterion(expr, &[], user)?;
+        let condition = value.require_truth(user)?;
+        Ok(Criterion { value: if criterion.is_fixed { self.graph.margin(condition) } else { condition }, ..criterion })
+    }
+
+    /// Lowers a number on the points of cells, or of faces.
+    pub fn indicator(&mut self, expr: &Expr, user: &str) -> Result<Criterion> {
+        let (value, criterion) = self.criterion(expr, &[Use::Normal, Use::Face], user)?;
+        let value = self.expect(value, Some(&[]), None, user)?;
+        Ok(Criterion { value: value.require_scalar(user)?, ..criterion })
+    }
+
+    fn criterion(&mut self, expr: &Expr, further: &[Use], user: &str) -> Result<(Value, Criterion)> {
+        let (value, uses) = self.tracking(|this| this.lower(expr, &Home::Case.scope()))?;
+        uses.allow(&[&[Use::Field, Use::Position, Use::Time, Use::Reduction], further].concat(), &format!("in {user}"))?;
+        value.require_no_test(user)?;
+        let is_fixed = ![Use::Field, Use::Time, Use::Reduction, Use::Shape].into_iter().any(|used| uses.has(used));
+        let is_on_faces = uses.has(Use::Normal) || uses.has(Use::Face);
+        Ok((value, Criterion { value: Scalar::ZERO, is_on_faces, is_fixed, span: expr.span.clone() }))
     }
 
     /// Adds a pointwise expression to those written out, after the fields.

@@ -14,7 +14,7 @@ use crate::syntax::{Function, Item, Name};
 use crate::{Diagnostic, Expr, Model, Result, Span, limits};
 
 /// The declarations in force, as they were written.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Script {
     /// Each field, with its test function.
     pub fields: Vec<(String, String)>,
@@ -26,7 +26,7 @@ pub(crate) struct Script {
 }
 
 /// The equations of the forms, or of one condition.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Group {
     /// The name of the condition, and the boundaries that a case applies it to.
     pub condition: Option<(String, Vec<String>)>,

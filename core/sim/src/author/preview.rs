@@ -102,11 +102,13 @@ fn draw(mesh: &Mesh, boundaries: &[Boundary]) -> Result<Vec<u8>, Error> {
         let point = |dx: f64, dy: f64| {
             [left + ((at % width) as f64 + dx) * pixel, top - ((at / width) as f64 + dy) * pixel, 0.0]
         };
+        let found = mesh.locate(point(0.5, 0.5));
+        let zoom = f64::from(1 << found.map_or(0, |found| mesh.level(found.0)));
         let [cell, beside, below] =
-            [point(0.5, 0.5), point(1.5, 0.5), point(0.5, 1.5)].map(|own| grid.coordinates(own).map(f64::floor));
+            [point(0.5, 0.5), point(1.5, 0.5), point(0.5, 1.5)].map(|own| grid.coordinates(own).map(|at| (at * zoom).floor()));
         let is_line = has_lines && (cell != beside || cell != below);
-        match mesh.locate(point(0.5, 0.5)) {
-            _ if (0..2).any(|axis| !(0.0..counts[axis]).contains(&cell[axis])) => WHITE,
+        match found {
+            _ if (0..2).any(|axis| !(0.0..counts[axis] * zoom).contains(&cell[axis])) => WHITE,
             Some(_) if mesh.encloses(point(0.5, 0.5)) => {
                 if is_line {
                     RGBColor(175, 200, 225)

@@ -81,7 +81,7 @@ impl Refinement {
     pub fn refine(&mut self) -> Result<String, Error> {
         let sizes = self.sizes.iter().map(|size| format!("{:e}", size / f64::from(1 << self.levels.len())));
         let case = self.case.with(&[format!("grid.h=[{}]", Vec::from_iter(sizes).join(", "))])?;
-        let mut problem = Problem::new(&case, InstructionSet::best())?;
+        let mut problem = Problem::new(&case, InstructionSet::best())?.frozen();
         let (description, unknowns) = (problem.describe(), problem.unknowns());
         let mut simulation = Simulation::of(&mut problem, None)?;
         while !simulation.is_finished() {

@@ -19,7 +19,7 @@ use crate::catalogue::folder_of;
 /// The name of the source that holds a `--set`.
 pub(crate) const SETTING: &str = "--set";
 
-const SECTIONS: [&str; 20] = [
+const SECTIONS: [&str; 21] = [
     "base",
     "form",
     "params",
@@ -27,6 +27,7 @@ const SECTIONS: [&str; 20] = [
     "tables",
     "fields",
     "grid",
+    "refine",
     "geometry",
     "parts",
     "direction",

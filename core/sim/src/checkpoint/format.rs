@@ -1,13 +1,16 @@
 //! What a checkpoint holds, and its bytes.
 //!
-//! A file is `MAGIC`, the version as a little-endian `u32`, a [`Checkpoint`] and an [`Appendix`] in the postcard format,
-//! and the CRC-32 of all that. Version 1 has no appendix. postcard writes no names, so **any change to these types
-//! needs a new version**, with a migration from this one and a sample in `tests/checkpoints/`.
+//! A file is `MAGIC`, the version as a little-endian `u32`, a [`Checkpoint`], an [`Appendix`] and an optional
+//! [`Hierarchy`] in the postcard format, and the CRC-32 of all that. Version 2 ends after the appendix, and version 1
+//! before it. postcard writes no names, so **any change to these types needs a new version**,
+//! with a migration from this one and a sample in `tests/checkpoints/`.
 
 use serde::{Deserialize, Serialize};
 
+use super::Hierarchy;
+
 const MAGIC: &[u8; 8] = b"cutform\0";
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 
 #[derive(Debug, Deserialize, Serialize)]
 pub(crate) struct Checkpoint {
@@ -107,6 +110,9 @@ pub(crate) struct Snapshot {
     /// Steps, Newton iterations and the like, by name.
     pub counts: Vec<(String, usize)>,
     pub factors: Option<Factors>,
+    /// How the cells of [`Spaces`] are refined, if they are.
+    #[serde(skip)]
+    pub hierarchy: Option<Hierarchy>,
 }
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
@@ -179,7 +185,7 @@ impl Checkpoint {
         let head = [&MAGIC[..], &VERSION.to_le_bytes()].concat();
         let Spaces { grid, is_curved, split, .. } = &self.spaces;
         let appendix = Appendix { grading: grid.grading.clone(), is_curved: *is_curved, split: split.clone() };
-        let mut bytes = postcard::to_extend(&(self, appendix), head).expect("every sequence has a known length");
+        let mut bytes = postcard::to_extend(&(self, appendix, &self.solve.hierarchy), head).expect("every sequence has a known length");
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
         bytes
     }
@@ -203,7 +209,8 @@ impl Checkpoint {
 
     fn of_body(body: &[u8], version: u32) -> Option<Self> {
         let (mut checkpoint, rest) = postcard::take_from_bytes::<Self>(body).ok()?;
-        let appendix = if version == 1 { Appendix::default() } else { postcard::from_bytes(rest).ok()? };
+        let (appendix, rest) = if version < 2 { Default::default() } else { postcard::take_from_bytes(rest).ok()? };
+        checkpoint.solve.hierarchy = if version < 3 { None } else { postcard::from_bytes(rest).ok()? };
         let spaces = &mut checkpoint.spaces;
         Appendix { grading: spaces.grid.grading, is_curved: spaces.is_curved, split: spaces.split } = appendix;
         Some(checkpoint)
@@ -231,6 +238,7 @@ impl Checkpoint {
                 links.iter().all(|link| (link[0].max(link[1]) as usize) < cells.len() && (link[2] as usize) < dim)
                     && outlines.iter().all(|outline| (outline.0 as usize) < cells.len())
             })
+            && self.solve.hierarchy.as_ref().is_none_or(|hierarchy| hierarchy.is_sound(&self.spaces))
             && !cells.is_empty()
             && cells.iter().all(|cell| is_in_box(&cell.0))
             && fields

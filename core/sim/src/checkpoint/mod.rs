@@ -1,6 +1,7 @@
 //! Checkpoints: `format` has their contents, `store` their files and `resume` the check that one fits a case.
 
 mod format;
+mod hierarchy;
 mod resume;
 mod store;
 
@@ -8,4 +9,5 @@ pub(crate) use self::format::{
     Checkpoint, Factors, FieldSpace, Grading, GridBox, Input, Linearisation, Pace, PastState, Record, Snapshot, Spaces,
     Split,
 };
+pub(crate) use self::hierarchy::Hierarchy;
 pub(crate) use self::store::{FILES, Found, find, read, write};

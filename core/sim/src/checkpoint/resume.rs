@@ -7,12 +7,13 @@ use std::path::Path;
 use cutform_form::{Diagnostic, Result};
 
 use super::{Checkpoint, GridBox, Spaces};
-use crate::case::{CASE_FILE, describe_changes};
+use crate::case::{CASE_FILE, Node, SETTING, describe_changes};
 use crate::problem::Statement;
 use crate::{Case, Problem, short};
 
 impl Checkpoint {
-    /// The case with the run's way of cutting, if the case leaves that to defaults which differ from it.
+    /// The case with the run's way of cutting, if the case leaves that to defaults which differ from it. A run that
+    /// began on a uniform grid stays on it.
     pub fn keeping_cut(&self, case: &Case, problem: &Problem) -> Result<Option<Case>> {
         let (root, [old, new]) = (case.root()?, [&self.spaces, &problem.spaces]);
         let is_default = |key: &str| {
@@ -20,7 +21,9 @@ impl Checkpoint {
         };
         let cut = (is_default("cut") && !old.is_curved && new.is_curved).then_some("grid.cut=octree");
         let split = (is_default("split") && old.split.is_none()).then_some("grid.split=false");
-        let settings = Vec::from_iter(cut.into_iter().chain(split));
+        let is_set = |node: &Node| node.span().source().name == SETTING;
+        let is_uniform = self.solve.hierarchy.is_none() && root.get("refine").is_some_and(|node| !is_set(node));
+        let settings = Vec::from_iter(cut.into_iter().chain(split).chain(is_uniform.then_some("refine=None")));
         (!settings.is_empty()).then(|| case.with(&settings)).transpose()
     }
 
@@ -32,11 +35,15 @@ impl Checkpoint {
         let Statement { model, shape, .. } =
             Statement::new(&old).or_else(|_| Statement::new(&old.with_geometry_of(case)?))?;
         let has_same_parts = || {
-            let mesh = problem.discretisation.layout.mesh();
+            let mesh = problem.discretisation.layout.mesh().root();
             shape.as_ref().is_none_or(|old| {
                 old.parts == problem.parts
                     && mesh.has_labels(&|points, n, labels| old.label(points, n, labels)) == Ok(true)
             })
+        };
+        let has_same_refinement = match (&self.solve.hierarchy, &problem.refiner) {
+            (Some(hierarchy), Some(refiner)) => refiner.admits(&hierarchy.current()),
+            (hierarchy, refiner) => hierarchy.is_none() && refiner.is_none(),
         };
         let (harmless, mut others): (Vec<_>, Vec<_>) =
             case.changes_from(&recorded).into_iter().partition(|change| change.is_harmless());
@@ -45,7 +52,10 @@ impl Checkpoint {
                 others.extend(harmless);
                 "only one of the two runs is steady"
             }
-            _ if !self.spaces.match_grid(&problem.spaces) => "the grid has changed",
+            _ if !has_same_refinement || !self.spaces.match_grid(&problem.spaces) => {
+                others.extend(harmless.into_iter().filter(|change| change.key.starts_with("refine")));
+                "the grid has changed"
+            }
             _ if shape.is_some() && self.spaces.cutting() != problem.spaces.cutting() => "the cut has changed",
             _ if !self.spaces.match_shape(&problem.spaces) => "the geometry has changed",
             _ if !has_same_parts() => "the parts of the wall have changed",

@@ -12,7 +12,7 @@ const SIDES: [&str; 6] = ["left", "right", "bottom", "top", "back", "front"];
 
 pub(super) const WALL: &str = "wall";
 
-pub(super) fn boundary_names(dim: usize) -> Vec<String> {
+pub(crate) fn boundary_names(dim: usize) -> Vec<String> {
     SIDES[..2 * dim].iter().chain([&WALL]).map(|&name| name.to_owned()).collect()
 }
 

@@ -8,6 +8,7 @@ use super::grading;
 use super::reader::Reader;
 use crate::case::{Node, Table, choose};
 use crate::checkpoint::{Grading, GridBox};
+use crate::refine::Levels;
 use crate::short;
 
 pub(super) const KEYS: [&str; 12] =
@@ -16,7 +17,9 @@ pub(super) const KEYS: [&str; 12] =
 const DEGREES: std::ops::RangeInclusive<usize> = 1..=5;
 
 pub(crate) struct GridSettings {
+    /// The coarsest cells.
     pub grid: Grid,
+    pub levels: Levels,
     /// The numbers that make `grid`.
     pub numbers: GridBox,
     /// The space of each declared field; `None` for a global number.
@@ -33,11 +36,16 @@ pub(crate) struct GridSettings {
 }
 
 impl GridSettings {
+    /// The size of the cells on the last level.
+    pub fn finest(&self) -> f64 {
+        self.grid.cell_size() / f64::from(1 << self.levels.count())
+    }
+
     /// Unless the case gives a depth, the leaves are no larger than the shape's `resolution`.
     pub fn cutting(&self, resolution: Option<f64>) -> Cutting {
         let needed = resolution.map_or(0.0, |size| (self.grid.cell_size() / size).log2().ceil());
         Cutting {
-            depth: self.depth.unwrap_or((needed as u32).clamp(3, 8)),
+            depth: self.depth.map_or((needed as u32).max(3 + self.levels.count().min(3) as u32), |depth| depth + self.levels.coarser as u32).min(8),
             is_curved: self.is_curved,
             splits: self.splits,
         }
@@ -77,7 +85,8 @@ pub(super) fn dimension(grid: &Table) -> Result<usize> {
 /// Reads the grid, and makes `k`, `h` and the axes known to the compiler as it goes.
 ///
 /// `survey` is that of the geometry, which stands in for the keys that are missing.
-pub(super) fn read(table: &Table, fields: &Table, survey: &Survey, compiler: &mut Compiler) -> Result<GridSettings> {
+pub(super) fn read(root: &Table, survey: &Survey, compiler: &mut Compiler) -> Result<GridSettings> {
+    let (table, fields) = (&root.section("grid")?, &root.section("fields")?);
     let dim = dimension(table)?;
     let entry = |key: &str, surveyed: Option<&[f64]>| match (table.get(key), surveyed) {
         (None, Some(numbers)) => {
@@ -100,7 +109,8 @@ pub(super) fn read(table: &Table, fields: &Table, survey: &Survey, compiler: &mu
 
     let mut corner = |node: &Node, user| compiler.constant(&node.expression(user)?, Some(dim), Dimension::LENGTH, user);
     let (from, to) = (corner(&ends[0], "`grid.from`")?, corner(&ends[1], "`grid.to`")?);
-    let mut cells = Vec::new();
+    let (mut cells, levels) = (Vec::new(), Levels::read(root, compiler)?);
+    let coarsest = Vec::from_iter(sizes.iter().map(|size| size * f64::from(1 << levels.coarser)));
     for axis in 0..dim {
         let (length, size) = (to[axis] - from[axis], sizes[axis % sizes.len()]);
         if length <= 1e-9 * from[axis].abs() {
@@ -113,7 +123,7 @@ pub(super) fn read(table: &Table, fields: &Table, survey: &Survey, compiler: &mu
                 .label(h.span(), format!("this is {}, and the box {} long", short(size), short(length)))
                 .help("give it a unit, as in `0.5 um`; a bare number is in metres"));
         }
-        cells.push(((length / size).round() as usize).max(1));
+        cells.push(((length / coarsest[axis % sizes.len()]).round() as usize).max(1));
     }
 
     let mut periodic = [false; 3];
@@ -131,16 +141,19 @@ pub(super) fn read(table: &Table, fields: &Table, survey: &Survey, compiler: &mu
     };
     let mut numbers = GridBox { from, to, cells, periodic, angle, grading: None };
     if let Some(node) = table.get("grading") {
-        grading::apply(node, &sizes, &mut numbers, compiler)?;
+        grading::apply(node, &coarsest, &mut numbers, compiler)?;
     }
     let grid = numbers.grid();
-    compiler.set_cell_size(grid.cell_size());
+    let finest = grid.cell_size() / f64::from(1 << levels.count());
+    compiler.set_cell_size(finest);
+    root.get("refine").map_or(Ok(()), |_| Levels::offer(finest, compiler))?;
     compiler.set_axes(&grid.axes());
 
     let spaces = spaces(table, fields, degree, compiler)?;
     let highest = spaces.iter().flatten().map(|space| space.degree).max().unwrap_or(degree);
     Ok(GridSettings {
         grid,
+        levels,
         numbers,
         spaces,
         is_curved: table

@@ -1,9 +1,9 @@
 //! Refuses a grid that cannot fit, before anything of its size is allocated.
 
 use cutform_assembly::Layout;
-use cutform_form::{Diagnostic, Result, Smoothness};
+use cutform_form::{Diagnostic, Result, Smoothness, Span};
 use cutform_plugin::Geometry;
-use cutform_space::Grid;
+use cutform_space::{Grid, Mesh, Refinement};
 use sysinfo::{MemoryRefreshKind, System};
 
 use super::grid::GridSettings;
@@ -43,6 +43,28 @@ pub(super) fn check(settings: &GridSettings, components: &[Smoothness], geometry
             format!("this gives {} cells and about {} unknowns", short(in_box), short(unknowns.round())),
         )
         .help("check the unit of `grid.h`, then raise it, lower `grid.degree`, or fit the box to the shape"))
+}
+
+/// Refuses a refinement that cannot fit.
+pub(crate) struct Budget {
+    /// The space of each scalar component that is a spline.
+    pub components: Vec<Smoothness>,
+    /// The section `refine`.
+    pub span: Span,
+}
+
+impl Budget {
+    pub fn check(&self, root: &Mesh, refinement: &Refinement) -> Result<()> {
+        let cells = (root.cell_count() + refinement.count() * ((1 << root.grid().dim()) - 1)) as f64;
+        let (unknowns, bytes) = estimate(root.grid(), cells, &self.components);
+        if bytes < SMALL || bytes < available() {
+            return Ok(());
+        }
+        let cause = format!("the refined grid needs about {} of memory, and the machine has {}", size(bytes), size(available()));
+        Err(Diagnostic::new(cause)
+            .label(&self.span, format!("this gives about {} unknowns on level {}", short(unknowns.round()), refinement.depth()))
+            .help("lower `refine.levels`, raise `refine.tolerance`, or refine a smaller region"))
+    }
 }
 
 /// The bytes that solving will take, now that the cells are known.

@@ -16,26 +16,31 @@ mod start;
 mod statement;
 mod tables;
 
+use std::sync::Arc;
+
 use cutform_assembly::{InstructionSet, Integral};
-use cutform_form::{Diagnostic, FieldKind, Name, Region, Result};
-use cutform_space::{Mesh, Scheme};
+use cutform_form::{Diagnostic, Name, Region, Result};
+use cutform_space::{Mesh, Refinement, Scheme};
 
 pub(crate) use self::alone::Alone;
 pub use self::alone::check_form;
-pub(crate) use self::discretisation::Discretisation;
+pub(crate) use self::discretisation::{Discretisation, WallLabels, measures_on};
 use self::domain::WALL;
-pub(crate) use self::domain::{side_name, side_named};
-pub(crate) use self::memory::{expected, size};
+pub(crate) use self::domain::{boundary_names, side_name, side_named};
+pub(crate) use self::grid::GridSettings;
+pub(crate) use self::reader::Reader;
+pub(crate) use self::memory::{Budget, expected, size};
 pub(crate) use self::passage::Passage;
-pub(crate) use self::plugins::{Made, blame};
+pub(crate) use self::plugins::{Made, SolverRecipe, blame};
 pub(crate) use self::settings::{Cadence, LineSettings, OutputSettings, Settings, ShownUnit};
-use self::shape::Shape;
+pub(crate) use self::shape::Shape;
 pub(crate) use self::start::Start;
 pub(crate) use self::statement::Statement;
 use crate::Case;
 use crate::checkpoint::{FieldSpace, Input, Spaces, Split};
 use crate::record::{Reports, standing_warnings};
-use crate::solve::{Continuation, StrongConditions};
+use crate::refine::{Refiner, fixed_refinement};
+use crate::solve::{Continuation, Moment, StrongConditions, initial_values};
 use crate::stopwatch::Stopwatch;
 
 /// Everything about a case that can be known, and refused, without solving it.
@@ -47,6 +52,7 @@ pub struct Problem {
     pub(crate) parts: Vec<String>,
     pub(crate) integrals: Vec<Integral>,
     pub(crate) strong: StrongConditions,
+    pub(crate) refiner: Option<Refiner>,
     pub(crate) reports: Reports,
     pub(crate) settings: Settings,
     pub(crate) start: Option<Start>,
@@ -65,30 +71,58 @@ impl Problem {
         Ok(problem)
     }
 
-    /// Reads the run that `start.from` names. A resumed run has no need of it.
+    /// Reads the run that `start.from` names, and fits the grid to the start. A resumed run has no need of either.
     pub(crate) fn load_start(&mut self) -> Result<()> {
-        let Some(from) = &self.settings.start else { return Ok(()) };
-        self.start = Some(Start::new(from, &self.discretisation, &self.spaces, &mut self.warnings)?);
+        if let Some(from) = &self.settings.start {
+            self.start = Some(Start::new(from, &self.discretisation, &self.spaces, &mut self.warnings)?);
+        }
+        let time = self.settings.time.as_ref().map(|time| time.start);
+        let has_state = time.is_some() || self.start.is_some() || !self.discretisation.model.initial.is_empty();
+        let Some(refiner) = self.refiner.as_mut().filter(|refiner| has_state && refiner.is_adaptive()) else { return Ok(()) };
+        for pass in 0.. {
+            let (own, now) = (&mut refiner.discretisation, time.unwrap_or(0.0));
+            let (x, cell_size) = (initial_values(own, self.start.as_ref(), now)?, own.cell_size);
+            let moment = Moment { times: [now; 3], rates: [0.0; 2], past: [&x; 2], cell_size, reductions: &[] };
+            let Some(refinement) = refiner.fit((&moment, &x), &[], time.is_none(), pass)? else { break };
+            refiner.regrid(refinement)?;
+        }
+        self.follow_refiner()
+    }
+
+    /// Takes another grid, which its rules have once chosen.
+    pub(crate) fn regrid(&mut self, refinement: Refinement) -> Result<()> {
+        self.refiner.as_mut().map_or(Ok(()), |refiner| refiner.regrid(refinement))?;
+        self.follow_refiner()
+    }
+
+    /// Keeps its grid as it is.
+    pub(crate) fn frozen(mut self) -> Self {
+        self.refiner.iter_mut().for_each(Refiner::freeze);
+        self
+    }
+
+    fn follow_refiner(&mut self) -> Result<()> {
+        if self.refiner.as_ref().is_some_and(|refiner| self.discretisation.follow(&refiner.discretisation)) {
+            self.reports = Reports::new(&mut self.discretisation)?;
+            (self.integrals, self.strong) = self.discretisation.equations()?;
+        }
         Ok(())
     }
 
     pub(crate) fn without_start(case: &Case, set: InstructionSet) -> Result<Self> {
         let mut stopwatch = Stopwatch::default();
-        let Statement { mut model, input, grid, shape, passage, boundaries, settings, findings } =
+        let Statement { mut model, input, grid, shape, passage, boundaries, rules, settings, findings } =
             stopwatch.time("compile", || Statement::new(case))?;
         let continuation = Continuation::read(case, &model)?;
         let mut warnings = findings.into_iter().collect::<Result<Vec<_>>>()?;
         let (mut notes, of_shape) = shape.as_ref().map(Shape::remarks).unwrap_or_default();
         warnings.extend(of_shape);
-        warnings.extend(standing_warnings(&mut model, grid.grid.cell_size()));
+        warnings.extend(standing_warnings(&mut model, grid.finest()));
 
-        let mut discretisation = stopwatch.time("grid", || {
-            let spaces = model
-                .fields
-                .iter()
-                .zip(&grid.spaces)
-                .flat_map(|(field, space)| field.components.clone().filter_map(|_| *space));
-            memory::check(&grid, &spaces.collect::<Vec<_>>(), shape.as_ref().map(|shape| &*shape.geometry))?;
+        let (mut discretisation, refined) = stopwatch.time("grid", || {
+            let spaces = model.fields.iter().zip(&grid.spaces);
+            let components = Vec::from_iter(spaces.flat_map(|(field, space)| field.components.clone().filter_map(|_| *space)));
+            memory::check(&grid, &components, shape.as_ref().map(|shape| &*shape.geometry))?;
             let claimed = (boundaries.conditioned.iter())
                 .map(|(name, _)| name.text.as_str())
                 .chain(model.fixes.iter().filter_map(|fix| fix.projection.region.name()));
@@ -112,10 +146,17 @@ impl Problem {
                 }
                 None => Mesh::whole(grid.grid.clone()),
             };
-            let mut discretisation = Discretisation::new(model, mesh, &grid.spaces, grid.points, set);
-            discretisation.wall_labels = boundaries.labels;
+            let (mesh, refined) = match rules {
+                Some(rules) => {
+                    let (root, budget) = (Arc::new(mesh), Budget { components, span: rules.span.clone() });
+                    let fixed = fixed_refinement(&root, &rules, (shape.as_ref(), &boundaries.labels), &mut model, &budget)?;
+                    (root.refined(&fixed), Some(((root, fixed), rules, budget)))
+                }
+                None => (mesh, None),
+            };
+            let mut discretisation = Discretisation::new(model, mesh, &grid, boundaries.labels, set);
             discretisation.measures(&Region::Domain, Scheme::Gauss(grid.points));
-            Ok(discretisation)
+            Ok((discretisation, refined))
         })?;
         // The sides of a passage are sealed, whether or not the shape reaches them.
         let is_sealed = |name: &Name| {
@@ -133,12 +174,11 @@ impl Problem {
 
         let reports = stopwatch.time("reports", || Reports::new(&mut discretisation))?;
         reports.measure_shape(&mut discretisation);
-        let terms = discretisation.model.terms.clone();
-        let integrals = stopwatch.time("compile", || discretisation.integrals(&terms))?;
-        let strong = stopwatch.time("compile", || StrongConditions::new(&mut discretisation))?;
+        let (integrals, strong) = stopwatch.time("compile", || discretisation.equations())?;
+        let refiner = refined.map(|(grid, rules, budget)| Refiner::new(grid, rules, &discretisation, budget)).transpose()?;
         settings.output.lines.iter().try_for_each(|line| line.check(discretisation.layout.mesh()))?;
 
-        let (mesh, fields) = (discretisation.layout.mesh(), discretisation.model.fields.iter().zip(&grid.spaces));
+        let (mesh, fields) = (discretisation.layout.mesh().root(), discretisation.model.fields.iter().zip(&grid.spaces));
         let fields = fields.map(|(field, space)| FieldSpace {
             name: field.name.clone(),
             components: field.components.len(),
@@ -162,6 +202,7 @@ impl Problem {
             parts: shape.map_or(Vec::new(), |shape| shape.parts),
             integrals,
             strong,
+            refiner,
             reports,
             settings,
             start,
@@ -175,9 +216,7 @@ impl Problem {
 
     /// The number of free unknowns, without the multipliers of gauges.
     pub fn unknowns(&self) -> usize {
-        let Discretisation { model, layout, .. } = &self.discretisation;
-        let declared = model.fields.iter().filter(|field| !matches!(field.kind, FieldKind::Gauge(_)));
-        declared.map(|field| layout.unknowns(&field.components).len()).sum::<usize>() - self.strong.count()
+        self.discretisation.unknowns(&self.strong)
     }
 
     /// One line on its size.
@@ -186,7 +225,13 @@ impl Problem {
         let cut = (0..mesh.cell_count()).filter(|&cell| mesh.is_cut(cell)).count();
         let (cells, h) = (mesh.cell_count(), crate::short(mesh.grid().cell_size()));
         let graded = if mesh.grid().is_graded() { ", graded" } else { "" };
-        format!("{}: {} unknowns on {cells} cells ({cut} cut) with h = {h}{graded}", self.name, self.unknowns())
+        let finest = crate::short(self.discretisation.cell_size);
+        let refined = match &self.refiner {
+            Some(refiner) if refiner.is_adaptive() => format!(" to {finest}, adaptive"),
+            Some(_) => format!(" to {finest}"),
+            None => String::new(),
+        };
+        format!("{}: {} unknowns on {cells} cells ({cut} cut) with h = {h}{refined}{graded}", self.name, self.unknowns())
     }
 
     /// What has been done that the user should know of.

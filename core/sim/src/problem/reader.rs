@@ -8,7 +8,7 @@ use crate::case::Node;
 use crate::short;
 
 /// `key` is the dotted path of the value, for messages.
-pub(super) trait Reader {
+pub(crate) trait Reader {
     fn number_of(&mut self, expr: &Expr, dimension: Dimension, key: &str) -> Result<f64>;
 
     fn number(&mut self, node: &Node, dimension: Dimension, key: &str) -> Result<f64> {

@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use cutform_form::{Compiler, Diagnostic, Dimension, Expr, FieldKind, Name, Result, Source};
-use cutform_plugin::{Output, Solver};
+use cutform_plugin::Output;
 use cutform_space::{Mesh, Point};
 
-use super::plugins::{Made, Maker, Request};
+use super::plugins::{Made, Maker, Request, SolverRecipe};
 use super::reader::Reader;
 use crate::case::{Node, Table};
 use crate::solve::{Control, NewtonSettings, STEP_LIMIT, TimeSettings};
@@ -21,7 +21,7 @@ pub(crate) struct Settings {
     pub time: Option<TimeSettings>,
     pub newton: NewtonSettings,
     /// What takes the place of the built-in factorisation.
-    pub linear: Option<Made<dyn Solver>>,
+    pub linear: Option<SolverRecipe>,
     pub output: OutputSettings,
     pub checkpoint: Cadence,
 }
@@ -39,6 +39,8 @@ pub(crate) struct OutputSettings {
     pub every: Option<f64>,
     /// The fields that are not drawn.
     pub hidden: Vec<String>,
+    /// Whether the cells are drawn.
+    pub shows_grid: bool,
     pub lines: Vec<LineSettings>,
     pub units: Vec<ShownUnit>,
 }
@@ -46,6 +48,7 @@ pub(crate) struct OutputSettings {
 /// A report, a unit in which it is also printed, and the size of that in SI.
 pub(crate) type ShownUnit = (String, String, f64);
 
+#[derive(Clone)]
 pub(crate) struct LineSettings {
     pub name: Name,
     pub points: Vec<Point>,
@@ -154,7 +157,7 @@ fn checkpoint(root: &Table, compiler: &mut Compiler) -> Result<Cadence> {
 
 fn output(root: &Table, maker: &mut Maker) -> Result<OutputSettings> {
     let (dim, compiler) = (maker.bounds.dim, &mut *maker.compiler);
-    let table = root.section("output")?.with_keys(&["every", "fields", "draw", "lines", "units", "plugins"])?;
+    let table = root.section("output")?.with_keys(&["every", "fields", "draw", "grid", "lines", "units", "plugins"])?;
     let mut hidden = Vec::new();
     if let Some(node) = table.get("fields") {
         let shown =
@@ -171,7 +174,8 @@ fn output(root: &Table, maker: &mut Maker) -> Result<OutputSettings> {
     let every = table.get("every").map(|node| compiler.positive(node, Dimension::TIME, "output.every")).transpose()?;
     let units = table.section("units")?.entries().map(|(report, unit)| shown_unit(report, unit, compiler));
     let units = units.collect::<Result<_>>()?;
-    Ok(OutputSettings { plugins: outputs(&table, !lines.is_empty(), maker)?, every, hidden, lines, units })
+    let shows_grid = table.get("grid").map_or(Ok(false), |node| node.choice("value", &[("true", true), ("false", false)]))?;
+    Ok(OutputSettings { plugins: outputs(&table, !lines.is_empty(), maker)?, every, hidden, shows_grid, lines, units })
 }
 
 fn shown_unit(report: &Name, unit: &Node, compiler: &mut Compiler) -> Result<ShownUnit> {

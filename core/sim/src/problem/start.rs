@@ -1,7 +1,9 @@
 //! The fields of another run, as the start of this one.
 
+use std::ops::Range;
 use std::path::PathBuf;
 
+use cutform_assembly::Layout;
 use cutform_form::{Diagnostic, Name, Result};
 use cutform_space::{Mesh, Scheme, Space};
 use rayon::prelude::*;
@@ -17,7 +19,7 @@ pub(crate) struct Start {
     /// Its checkpoint, with no more than a start needs.
     pub source: Checkpoint,
     mesh: Mesh,
-    /// Whether the two runs have the same cells.
+    /// Whether the two runs have the same cells, before any refinement.
     is_alike: bool,
     pub fields: Vec<Taken>,
 }
@@ -49,6 +51,9 @@ impl Start {
         if let Some(split) = &other.split {
             mesh = mesh.split_as(split.links.clone(), &split.outlines);
         }
+        if let Some(hierarchy) = &source.solve.hierarchy {
+            mesh = hierarchy.mesh(mesh);
+        }
         let (mut fields, mut first) = (Vec::new(), 0usize);
         for theirs in &other.fields {
             let space = match theirs.splines {
@@ -66,8 +71,7 @@ impl Start {
                         "rename it",
                     ));
                 }
-                let count = own.layout.space(own.model.fields[field].components.start).count();
-                let has_same_splines = ours.splines == theirs.splines && space.count() == count;
+                let has_same_splines = ours.splines == theirs.splines;
                 fields.push(Taken { field, space, first, has_same_splines });
             }
             first = next;
@@ -89,9 +93,13 @@ impl Start {
     }
 
     /// The unknowns of a field, if they can be taken as they are.
-    pub fn coefficients(&self, taken: &Taken, components: usize) -> Option<&[f64]> {
-        let values = &self.source.solve.states[0].values[taken.first..][..components * taken.space.count()];
-        (!taken.space.is_local() || self.is_alike && taken.has_same_splines).then_some(values)
+    pub fn coefficients(&self, taken: &Taken, layout: &Layout, components: &Range<usize>) -> Option<&[f64]> {
+        let is_same = self.is_alike
+            && self.mesh.lineage() == layout.mesh().lineage()
+            && taken.has_same_splines
+            && taken.space.count() == layout.space(components.start).count();
+        let values = &self.source.solve.states[0].values[taken.first..][..components.len() * taken.space.count()];
+        (!taken.space.is_local() || is_same).then_some(values)
     }
 
     /// Adds to `load` the integral of a field times each of its test functions.
@@ -105,18 +113,20 @@ impl Start {
             let theirs = &self.source.solve.states[0].values[taken.first + index * taken.space.count()..];
             let of_patch = |patch: &cutform_space::Patch| {
                 let (cell, rule) = (patch.cell as usize, &measure.rules[patch.rule as usize]);
-                let mut sums = vec![0.0; space.of_cell(cell).len()];
+                let (mut sums, mut tests) = (vec![0.0; space.of_cell(cell).len()], Vec::new());
                 for (&local, weight) in rule.points.iter().zip(&rule.weights) {
                     let (there, at) = nearest(mesh.point(cell, local));
                     let value: f64 =
                         taken.space.values(&self.mesh, there, at).map(|(f, shape)| theirs[f] * shape).sum();
-                    let tests = space.values(mesh, cell, local);
-                    sums.iter_mut().zip(tests).for_each(|(sum, (_, test))| *sum += weight * value * test);
+                    space.spline_values(mesh, cell, local, &mut tests);
+                    sums.iter_mut().zip(&tests).for_each(|(sum, test)| *sum += weight * value * test);
                 }
                 space.of_cell(cell).iter().zip(sums)
             };
             let sums: Vec<_> = measure.patches.par_iter().map(of_patch).collect();
-            sums.into_iter().flatten().for_each(|(&f, sum)| load[layout.start(component) + f as usize] += sum);
+            for (&spline, sum) in sums.into_iter().flatten() {
+                space.terms(spline as usize).for_each(|(f, share)| load[layout.start(component) + f] += share * sum);
+            }
         }
     }
 }

@@ -12,6 +12,7 @@ use crate::Case;
 use crate::author::Sources;
 use crate::case::{SETTING, Table};
 use crate::checkpoint::Input;
+use crate::refine::Rules;
 
 pub(crate) struct Statement {
     pub model: Model,
@@ -20,6 +21,7 @@ pub(crate) struct Statement {
     pub shape: Option<Shape>,
     pub passage: Option<Passage>,
     pub boundaries: Boundaries,
+    pub rules: Option<Rules>,
     pub settings: Settings,
     /// Warnings, and an error for each parameter that nothing uses and that is likely a mistake.
     pub findings: Vec<Result<Diagnostic>>,
@@ -56,11 +58,12 @@ impl Statement {
         let passage = Passage::read(&root, dim, &mut compiler)?;
         let maker = &mut Maker::new(&mut compiler, Bounds { dim, ..Bounds::default() });
         let (geometry, survey) = surveyed(&root, &grid, maker)?;
-        let grid = grid::read(&grid, &root.section("fields")?, &survey, maker.compiler)?;
+        let grid = grid::read(&root, &survey, maker.compiler)?;
         maker.bounds = grid.bounds();
         passage.iter().try_for_each(|passage| passage.measure(&grid.grid, maker.compiler))?;
         let shape = Shape::read(&root, geometry, maker)?;
         let boundaries = Boundaries::read(&root, &grid.grid, (shape.as_ref(), passage.as_ref()), maker)?;
+        let rules = Rules::read(&root, &grid, (shape.as_ref(), passage.as_ref()), maker.compiler)?;
         for (name, node) in root.section("initial")?.entries() {
             maker.compiler.initial(name, &node.expression("an initial value")?)?;
         }
@@ -72,7 +75,7 @@ impl Statement {
         }
         let (settings, paths) = (Settings::read(&root, maker)?, std::mem::take(&mut maker.paths));
         let (mut model, unused) = compiler.finish()?;
-        model.is_graded = grid.grid.is_graded();
+        model.is_graded = grid.grid.is_graded() || rules.is_some();
         if case.manufactured == Some(Sources::Derived) {
             model.manufacture(&boundaries.pieces(dim))?;
         }
@@ -87,6 +90,7 @@ impl Statement {
             shape,
             passage,
             boundaries,
+            rules,
             settings,
             findings,
         })

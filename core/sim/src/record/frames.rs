@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use cutform_assembly::{Layout, Sampler, State};
 use cutform_form::{Diagnostic, Program, Quantity, Result};
-use cutform_plugin::{Frame, Line, Sampled};
-use cutform_space::Drawing;
+use cutform_plugin::{Column, Frame, GRID_CELL, GRID_LEVEL, Line, Sampled};
+use cutform_space::{Drawing, Mesh, Patch};
 
 use super::reports::{column, probe};
 use crate::problem::{Discretisation, LineSettings};
@@ -14,6 +14,15 @@ use crate::solve::describe_fault;
 /// Cells are split for drawing until there are about this many pieces.
 const PIECES: f64 = 2e4;
 
+/// What is drawn.
+#[derive(Clone)]
+pub(super) struct Subject {
+    /// It is not empty.
+    pub drawn: Vec<Quantity>,
+    pub lines: Vec<LineSettings>,
+    pub shows_grid: bool,
+}
+
 pub(super) struct Frames {
     layout: Arc<Layout>,
     drawn: Vec<Quantity>,
@@ -21,19 +30,24 @@ pub(super) struct Frames {
     program: Arc<Program>,
     sampler: Sampler,
     lines: Vec<LineSettings>,
+    /// The level and the number of the cell at each vertex, if they are shown.
+    grid: Vec<Sampled>,
 }
 
 impl Frames {
-    /// `drawn` is not empty.
-    pub fn new(discretisation: &mut Discretisation, drawn: Vec<Quantity>, lines: Vec<LineSettings>) -> Result<Self> {
+    pub fn new(discretisation: &mut Discretisation, Subject { drawn, lines, shows_grid }: Subject) -> Result<Self> {
         let layout = discretisation.layout.clone();
         let degree = layout.smoothness().iter().map(|space| space.degree).max().unwrap_or(1);
         let parts = (PIECES / layout.mesh().cell_count() as f64).powf(1.0 / discretisation.dim() as f64).round();
-        let mut drawing = layout.mesh().drawing((parts as usize).clamp(1, 2 * degree));
+        // A refined mesh has few cells, and some of them are large.
+        let least = if layout.mesh().top_level() > 0 && discretisation.dim() < 3 { degree } else { 1 };
+        let draw = if shows_grid { Mesh::drawing_apart } else { Mesh::drawing };
+        let mut drawing = draw(layout.mesh(), (parts as usize).clamp(least, 2 * degree));
+        let grid = if shows_grid { cells_of(layout.mesh(), &drawing) } else { Vec::new() };
         let entries: Vec<_> = drawn.iter().flat_map(|quantity| quantity.entries.clone()).collect();
         let program = discretisation.program(&entries, &drawn[drawn.len() - 1].span)?;
         let sampler = Sampler::new(&layout, program.clone(), &Arc::new(std::mem::take(&mut drawing.measure)));
-        Ok(Self { layout, drawn, drawing, program, sampler, lines })
+        Ok(Self { layout, drawn, drawing, program, sampler, lines, grid })
     }
 
     /// The values at the vertices, and along each line. One that is not finite is an error if a plugin is to blame.
@@ -58,7 +72,8 @@ impl Frames {
                 values: self.sorted(probe(&self.layout, &self.program, points, state).into_iter().map(inside_only)),
             }
         };
-        Ok((self.sorted(values.into_iter().map(at_vertices)), self.lines.iter().map(line).collect()))
+        let values = [self.sorted(values.into_iter().map(at_vertices)), self.grid.clone()].concat();
+        Ok((values, self.lines.iter().map(line).collect()))
     }
 
     pub fn frame<'a>(&'a self, number: usize, time: f64, (values, lines): &'a (Vec<Sampled>, Vec<Line>)) -> Frame<'a> {
@@ -75,4 +90,15 @@ impl Frames {
         };
         self.drawn.iter().map(sampled).collect()
     }
+}
+
+fn cells_of(mesh: &Mesh, Drawing { measure, samples, .. }: &Drawing) -> Vec<Sampled> {
+    let of_patch = |patch: &Patch| vec![patch.cell as usize; measure.rules[patch.rule as usize].points.len()];
+    let cells = Vec::from_iter(measure.patches.iter().flat_map(of_patch));
+    let sampled = |name: &str, value: &dyn Fn(usize) -> usize| Sampled {
+        column: Column { name: name.into(), unit: String::new() },
+        shape: Vec::new(),
+        entries: vec![samples.iter().map(|&at| value(cells[at as usize]) as f64).collect()],
+    };
+    vec![sampled(GRID_LEVEL, &|cell| mesh.level(cell)), sampled(GRID_CELL, &|cell| cell)]
 }

@@ -28,7 +28,7 @@ impl Line<'_> {
             let least = (0..grid.cells()[axis]).map(|at| grid.sizes([at; 3])[axis]).fold(f64::INFINITY, f64::min);
             (start[axis] - end[axis]).abs() * (grid.spacing()[axis] / least)
         });
-        ((PER_CELL * cells.sum::<f64>()) as usize).clamp(PARTS, 1 << 20)
+        ((PER_CELL * cells.sum::<f64>() * f64::from(1 << self.mesh.top_level().min(6))) as usize).clamp(PARTS, 1 << 20)
     }
 
     /// The fraction of the way at which the expression first changes sign, or NaN.

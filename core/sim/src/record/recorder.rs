@@ -1,11 +1,13 @@
 //! Shows each state to the output plugins.
 
+use std::time::Instant;
+
 use cutform_form::{Diagnostic, Model, Name, Quantity, Result};
 use cutform_plugin::{Column, Output, Run, Status, Step, Summary};
 use rayon::prelude::*;
 
 use super::folder::Lent;
-use super::frames::Frames;
+use super::frames::{Frames, Subject};
 use super::reports::column;
 use super::{CHECK_FOLDER, OutputFolder, Reports, is_stopped};
 use crate::checkpoint::Record;
@@ -20,6 +22,8 @@ const FRAMES: f64 = 20.0;
 pub(crate) struct Recorder {
     discretisation: Discretisation,
     pub reports: Reports,
+    /// What is drawn, and that made ready for the present grid.
+    subject: Option<Subject>,
     frames: Option<Frames>,
     /// The time between frames, unless the problem is steady.
     interval: Option<f64>,
@@ -81,14 +85,16 @@ impl Recorder {
     /// `problem` has given its equations to a simulation, and had so many `unknowns`.
     pub fn new(problem: Problem, unknowns: usize) -> Result<Self> {
         let Problem { name, mut discretisation, reports, settings, mut stopwatch, .. } = problem;
-        let (OutputSettings { plugins, every, hidden, lines, .. }, model) = (settings.output, &discretisation.model);
+        let (OutputSettings { plugins, every, hidden, shows_grid, lines, .. }, model) = (settings.output, &discretisation.model);
         let parameters =
             model.parameters.iter().map(|parameter| (column(parameter), value_of(model, parameter))).collect();
         let drawn: Vec<_> = model.drawn.iter().filter(|quantity| !hidden.contains(&quantity.name)).cloned().collect();
         let is_wanted = plugins.iter().any(|made| made.plugin.wants_frames()) && !drawn.is_empty();
-        let frames = is_wanted.then(|| stopwatch.time("output", || Frames::new(&mut discretisation, drawn, lines)));
+        let subject = is_wanted.then_some(Subject { drawn, lines, shows_grid });
+        let frames = subject.clone().map(|subject| stopwatch.time("output", || Frames::new(&mut discretisation, subject)));
         let (dim, end) = (discretisation.dim(), settings.time.as_ref().map(|time| time.end));
         Ok(Self {
+            subject,
             frames: frames.transpose()?,
             interval: settings.time.map(|time| every.unwrap_or((time.end - time.start) / FRAMES)),
             time: None,
@@ -142,8 +148,20 @@ impl Recorder {
         self.discretisation.model.stop.as_ref().map(|stop| stop.span.text())
     }
 
+    /// Takes the grid that the simulation has reached.
+    fn follow(&mut self, simulation: &Simulation) -> Result<()> {
+        let start = Instant::now();
+        if self.reports.follow(&mut self.discretisation, simulation)? {
+            self.frames = None;
+            self.stopwatch().add("regrid", start.elapsed());
+        }
+        self.outputs.unknowns = simulation.most_unknowns().unwrap_or(self.outputs.unknowns);
+        Ok(())
+    }
+
     /// Evaluates the reports of the newest state. Gives the warnings that it calls for.
     pub fn measure(&mut self, simulation: &Simulation) -> Result<Vec<Diagnostic>> {
+        self.follow(simulation)?;
         let (x, mut warnings) = (simulation.values(), Vec::new());
         self.record.reports = self.outputs.stopwatch.time("reports", || {
             let reductions = self.reports.reduce(&self.discretisation, &simulation.now(), x);
@@ -168,7 +186,12 @@ impl Recorder {
 
     /// Draws the last recorded state, unless that has been done.
     pub fn draw(&mut self, simulation: &Simulation, folder: &OutputFolder) -> Result<()> {
-        let Some(frames) = self.frames.as_ref().filter(|_| self.record.drawn_at != self.time) else { return Ok(()) };
+        self.follow(simulation)?;
+        let Some(subject) = self.subject.as_ref().filter(|_| self.record.drawn_at != self.time) else { return Ok(()) };
+        let frames = match &mut self.frames {
+            Some(frames) => frames,
+            none => none.insert(self.outputs.stopwatch.time("output", || Frames::new(&mut self.discretisation, subject.clone()))?),
+        };
         let samples = self.outputs.stopwatch.time("output", || {
             let reductions = self.reports.reduce(&self.discretisation, &simulation.now(), simulation.values());
             Moment { reductions: &reductions, ..simulation.now() }

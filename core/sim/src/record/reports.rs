@@ -10,9 +10,9 @@ use cutform_space::{Point, Scheme};
 use super::isolation::Isolation;
 use super::line::Line;
 use super::warnings::raise;
-use crate::place;
 use crate::problem::Discretisation;
 use crate::solve::{Moment, describe_fault};
+use crate::{Simulation, place};
 
 /// One pass over a region or a few points, which gives one or more reductions.
 #[derive(Debug)]
@@ -73,6 +73,15 @@ fn as_point(coordinates: &[f64]) -> Point {
 
 impl Reports {
     pub fn new(discretisation: &mut Discretisation) -> Result<Self> {
+        Self::with(discretisation.model.measures_needed(), discretisation)
+    }
+
+    /// Without the reductions that only the equations use.
+    pub fn of_drawn(discretisation: &mut Discretisation) -> Result<Self> {
+        Self::with(Vec::new(), discretisation)
+    }
+
+    fn with(further: Vec<usize>, discretisation: &mut Discretisation) -> Result<Self> {
         let model = &discretisation.model;
         let reductions = model.reductions.clone();
         let columns: Vec<_> = model.reports.iter().flat_map(|report| column(report).entries(&report.shape)).collect();
@@ -84,7 +93,7 @@ impl Reports {
         });
         let drawn = model.drawn.iter().chain(&model.stop).flat_map(|quantity| &quantity.entries);
         let used = model.reductions_in(&Vec::from_iter(entries.iter().chain(warned).chain(drawn).copied()));
-        let needed = with_inner(model, [used, model.measures_needed()].concat());
+        let needed = with_inner(model, [used, further].concat());
 
         // Reductions of one kind and one depth of nesting share a pass.
         let (mut depths, mut groups) = (Vec::<usize>::new(), Vec::<(usize, &Reduction, Vec<usize>)>::new());
@@ -133,11 +142,20 @@ impl Reports {
         Ok(Self { columns, entries, tasks })
     }
 
+    /// Brings itself and its discretisation to the grid that a simulation has reached, and says whether that is new.
+    pub fn follow(&mut self, discretisation: &mut Discretisation, simulation: &Simulation) -> Result<bool> {
+        let is_new = simulation.refined().is_some_and(|refined| discretisation.follow(refined));
+        if is_new {
+            *self = Self::new(discretisation)?;
+        }
+        Ok(is_new)
+    }
+
     /// Gives the equations the reductions that they use, which the shape alone decides.
     pub fn measure_shape(&self, discretisation: &mut Discretisation) {
         if !discretisation.model.measures_needed().is_empty() {
             let (zero, cell_size) =
-                (vec![0.0; discretisation.layout.size()], discretisation.layout.mesh().grid().cell_size());
+                (vec![0.0; discretisation.layout.size()], discretisation.cell_size);
             let moment = Moment { times: [0.0; 3], rates: [0.0; 2], past: [&zero; 2], cell_size, reductions: &[] };
             let values = self.reduce(discretisation, &moment, &zero);
             discretisation.model.set_measures(values);

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use cutform_assembly::InstructionSet;
 use cutform_form::{Diagnostic, Model, Name, Source};
+use cutform_space::Refinement;
 
 use crate::case::Node;
 use crate::problem::Statement;
@@ -86,9 +87,10 @@ impl Continuation {
     }
 
     /// Solves at a share of the way, from `start` or else from the initial fields.
-    fn stage(&self, share: f64, start: Option<&[f64]>, size: usize, stop: &Arc<AtomicBool>) -> Result<Stage, Error> {
+    fn stage(&self, share: f64, start: Option<&[f64]>, (size, refinement): Grid, stop: &Arc<AtomicBool>) -> Result<Stage, Error> {
         let value = Node::of_text(&Source::new("the continuation", &self.value(share, |x| format!("{x:e}"))).all());
-        let mut problem = Problem::new(&self.case.with_parameter(&self.parameter, value)?, InstructionSet::best())?;
+        let mut problem = Problem::new(&self.case.with_parameter(&self.parameter, value)?, InstructionSet::best())?.frozen();
+        refinement.map_or(Ok(()), |refinement| problem.regrid(refinement.clone()))?;
         if problem.discretisation.layout.size() != size {
             let error = Diagnostic::new(format!("`{}` changes the grid or the shape", self.parameter.text));
             return Err(error.at(&self.parameter.span).help("continue in a load or a coefficient").into());
@@ -104,16 +106,16 @@ impl Continuation {
         Ok((solved, simulation.iterations()))
     }
 
-    /// Walks to the end, for a problem with `size` unknowns.
-    pub(super) fn walk(&self, size: usize, stop: &Arc<AtomicBool>) -> Result<Walk, Error> {
+    /// Walks to the end.
+    pub(super) fn walk(&self, grid: Grid, stop: &Arc<AtomicBool>) -> Result<Walk, Error> {
         let name = &self.parameter.text;
-        let (first, mut iterations) = self.stage(0.0, None, size, stop)?;
+        let (first, mut iterations) = self.stage(0.0, None, grid, stop)?;
         let at_start = format!("this is at the start of the continuation, with `{name}` = {}", self.value(0.0, short));
         let mut values = first.map_err(|error| error.map(|message| message.note(at_start)))?;
         let (mut reached, mut stride, mut way) = (0.0, STRIDES[0], vec![self.value(0.0, short)]);
         for tries in 1.. {
             let share = f64::min(reached + stride, 1.0);
-            let (solved, spent) = self.stage(share, Some(&values), size, stop)?;
+            let (solved, spent) = self.stage(share, Some(&values), grid, stop)?;
             iterations += spent;
             match solved {
                 Ok(solved) => {
@@ -138,6 +140,9 @@ impl Continuation {
         Ok(Walk { values, iterations, note })
     }
 }
+
+/// The number of unknowns of every stage, and its refinement.
+type Grid<'a> = (usize, Option<&'a Refinement>);
 
 /// The solution of a stage or its failure, and the Newton iterations spent.
 type Stage = (Result<Vec<f64>, Error>, usize);

@@ -16,10 +16,7 @@ pub(super) fn sensitivities(layout: &Layout, fields: &[Field], matrix: Matrix) -
         let (space, first) = (layout.space(component), firsts[component]);
         let regions = space.regions();
         for (cell, &region) in regions.iter().enumerate() {
-            space
-                .of_cell(cell)
-                .iter()
-                .for_each(|&function| slot_of[layout.start(component) + function as usize] = first + region);
+            space.touching(cell).for_each(|function| slot_of[layout.start(component) + function] = first + region);
         }
         firsts.push(first + regions.iter().max().map_or(0, |last| last + 1));
     }

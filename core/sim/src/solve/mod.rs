@@ -18,5 +18,6 @@ pub(crate) use self::control::{Control, STEP_LIMIT, TimeSettings};
 pub(crate) use self::failure::describe_fault;
 pub(crate) use self::history::Moment;
 pub(crate) use self::newton::NewtonSettings;
+pub(crate) use self::projection::initial_values;
 pub use self::simulation::{Progress, Simulation};
 pub use self::system::System;

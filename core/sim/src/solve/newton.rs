@@ -80,6 +80,13 @@ impl Newton {
         }
     }
 
+    /// Goes on with the equations of another grid.
+    pub fn move_to(&mut self, system: &System, mut solver: Solver) {
+        solver.succeed(&self.solver);
+        (self.solver, self.factored_at) = (solver, None);
+        self.fields = system.declared().map(|field| field.1).collect();
+    }
+
     /// The recipe for the solver's present factors.
     pub fn factors(&self) -> Option<Factors> {
         let Experience { method, probation, fresh_rate, waste } = self.solver.experience()?;

@@ -79,7 +79,7 @@ fn unsolved(error: SolveError) -> Diagnostic {
 /// The unknowns at the start: each given field projected with a ghost penalty, and zero elsewhere.
 ///
 /// The fields of another run take the place of initial values.
-pub(super) fn initial_values(
+pub(crate) fn initial_values(
     discretisation: &mut Discretisation,
     start: Option<&Start>,
     time: f64,
@@ -90,7 +90,7 @@ pub(super) fn initial_values(
     for (start, taken) in start.iter().flat_map(|start| start.fields.iter().map(move |taken| (start, taken))) {
         given.retain(|given| given.0 != taken.field);
         let field = &discretisation.model.fields[taken.field];
-        if let Some(values) = start.coefficients(taken, field.components.len()) {
+        if let Some(values) = start.coefficients(taken, &layout, &field.components) {
             x[layout.unknowns(&field.components)].copy_from_slice(values);
         } else {
             start.add_load(taken, discretisation, &mut x);
@@ -124,7 +124,7 @@ pub(super) fn initial_values(
     if !terms.is_empty() {
         unknowns.sort_unstable();
         let (integrals, zero) = (discretisation.integrals(&terms)?, vec![0.0; x.len()]);
-        let cell_size = layout.mesh().grid().cell_size();
+        let cell_size = discretisation.cell_size;
         let moment = Moment { times: [time; 3], rates: [0.0; 2], past: [&zero; 2], cell_size, reductions: &[] };
         Projection::new(&layout, integrals, (unknowns, &[]), &Constraints::default(), &moment)?
             .apply(&moment, &mut x)?;

@@ -101,6 +101,11 @@ impl System {
         })
     }
 
+    /// Counts the work of `earlier` as its own.
+    pub(super) fn succeed(&mut self, earlier: &mut Self) {
+        (self.stopwatch, self.counts) = (std::mem::take(&mut earlier.stopwatch), earlier.counts);
+    }
+
     /// The Jacobian as last assembled.
     pub fn matrix(&self) -> Matrix<'_> {
         let pattern = self.assembler.pattern();

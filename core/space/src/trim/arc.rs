@@ -13,6 +13,9 @@ pub(super) const NODES: [f64; 7] = [
     0.961_939_766_255_643_4,
 ];
 
+/// Turns and crossings are sought between so many even steps.
+const SAMPLES: usize = 16;
+
 /// The points from + s d + s (1 − s) q(s) d⊥ of the unit cell, with the inside on their left.
 ///
 /// Its own parameter runs from 0 to 1 over the stretch `span` of s.
@@ -79,6 +82,36 @@ impl Arc {
         }
     }
 
+    /// The same in the unit cell of a child, which is the lower or upper `half` along each axis.
+    pub(super) fn in_child(&self, half: [usize; 2]) -> Self {
+        let zoom = |point: [f64; 2]| [0, 1].map(|axis| 2.0 * point[axis] - half[axis] as f64);
+        Self { chord: self.chord.map(zoom), ends: self.ends.map(zoom), ..*self }
+    }
+
+    /// A point beside it, on the inside.
+    pub(super) fn just_inside(&self, at: f64) -> [f64; 3] {
+        let [[x, y], [run, rise]] = self.at(at);
+        let step = 1e-8 / run.hypot(rise);
+        [x - step * rise, y + step * run, 0.0]
+    }
+
+    /// The values of its parameter at which a coordinate passes `level`.
+    pub(super) fn crossings(&self, axis: usize, level: f64) -> Vec<f64> {
+        if !self.is_curved() {
+            let [from, to] = self.ends.map(|end| end[axis] - level);
+            return Vec::from_iter((from * to < 0.0).then(|| from / (from - to)));
+        }
+        let (place, is_beyond) = (|i: usize| i as f64 / SAMPLES as f64, |at: f64| self.at(at)[0][axis] > level);
+        let sides: [bool; SAMPLES + 1] = std::array::from_fn(|i| is_beyond(place(i)));
+        let changes = (0..SAMPLES).filter(|&i| sides[i] != sides[i + 1]);
+        changes.map(|i| bisect([place(i), place(i + 1)], |at| is_beyond(at) == sides[i])).collect()
+    }
+
+    /// Where it is at a height. It must only rise or only fall.
+    pub(super) fn beside(&self, height: f64) -> f64 {
+        self.at(self.reaching(height))[0][0]
+    }
+
     /// How far its ends lie apart along each axis.
     pub fn extent(&self) -> [f64; 2] {
         [0, 1].map(|axis| (self.ends[1][axis] - self.ends[0][axis]).abs())
@@ -86,7 +119,6 @@ impl Arc {
 
     /// Its stretches that only rise or only fall.
     pub(super) fn monotone_parts(&self) -> Vec<Self> {
-        const SAMPLES: usize = 16;
         // A turn closer to an end than this changes the height by no more than rounding.
         const INSET: f64 = 1e-6;
         let places = (0..=SAMPLES).map(|i| (i as f64 / SAMPLES as f64).clamp(INSET, 1.0 - INSET));

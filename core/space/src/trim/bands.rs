@@ -4,7 +4,7 @@
 //! the integrand smooth where that edge turns level. Both factors of a weight are positive.
 
 use super::arc::Arc;
-use super::{Interval, strips};
+use super::{Interval, Trapezoid, strips};
 use crate::Scheme;
 
 /// The area of a band must be integrated to this share of a cell, or the band is halved, up to so many times.
@@ -28,13 +28,21 @@ fn moment(arc: &Arc, line: &[(f64, f64)]) -> f64 {
 }
 
 impl Band {
-    fn new(edges: [&Arc; 2], heights: Interval) -> Self {
+    pub(super) fn new(edges: [&Arc; 2], heights: Interval) -> Self {
         let edges = edges.map(|edge| edge.part(heights.map(|height| edge.reaching(height))));
         let steepness = |edge: &Arc| {
             let sines = [0.0, 1.0].map(|at| edge.at(at)[1]).map(|[run, rise]| rise / run.hypot(rise));
             if edge.is_curved() { sines[0].min(sines[1]) } else { f64::INFINITY }
         };
         Self { leader: usize::from(steepness(&edges[1]) < steepness(&edges[0])), edges }
+    }
+
+    pub(super) fn straight(&Trapezoid { heights, left, right }: &Trapezoid) -> Self {
+        Self { edges: [left, right].map(|xs| [0, 1].map(|end| [xs[end], heights[end]]).into()), leader: 0 }
+    }
+
+    pub(super) fn edges(&self) -> [Arc; 2] {
+        self.edges
     }
 
     pub fn is_curved(&self) -> bool {
@@ -50,7 +58,7 @@ impl Band {
     /// At a fraction of the way up: the height, how fast that grows, and the horizontal extent.
     pub fn row(&self, at: f64) -> (f64, f64, Interval) {
         let ([[x, y], [_, rise]], other) = (self.edges[self.leader].at(at), &self.edges[1 - self.leader]);
-        let mut ends = [other.at(other.reaching(y))[0][0]; 2];
+        let mut ends = [other.beside(y); 2];
         ends[self.leader] = x;
         (y, rise.max(0.0), [ends[0], ends[1].max(ends[0])])
     }
@@ -65,7 +73,7 @@ impl Band {
 pub(super) fn decompose(edges: &[Arc]) -> Option<Vec<Band>> {
     let (parts, line) = (Vec::from_iter(edges.iter().flat_map(Arc::monotone_parts)), EXACT.line());
     let ends = Vec::from_iter(parts.iter().map(|part| part.ends));
-    let spans = strips::spans(&ends, |edge, y| parts[edge].at(parts[edge].reaching(y))[0][0]);
+    let spans = strips::spans(&ends, |edge, y| parts[edge].beside(y));
     let mut waiting = Vec::from_iter(spans.into_iter().rev().map(|(pair, heights)| (pair, heights, 0)));
     let mut bands = Vec::new();
     while let Some((pair, [bottom, top], halvings)) = waiting.pop() {

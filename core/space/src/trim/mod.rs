@@ -4,12 +4,15 @@
 //! octree. `sample` finds the sign of the level set at the leaves' vertices, `pieces` splits the leaves at the shape's
 //! `corners`, `tessellate` draws the wall, and `strips` joins what lies inside into a few trapezoids, which need far
 //! fewer points than the leaves would. For high order, `bend` then fits an `arc` to each smooth run of the wall, and
-//! `bands` divides what those enclose. `separate` parts a cell that a thin wall crosses.
+//! `bands` divides what those enclose. `separate` parts a cell that a thin wall crosses, and `clip` one that
+//! is refined.
 
 mod arc;
 mod bands;
 mod bend;
+mod clip;
 mod corners;
+mod cut;
 mod losses;
 mod pieces;
 mod sample;
@@ -20,7 +23,7 @@ mod tessellate;
 use rayon::prelude::*;
 
 pub(crate) use self::arc::Arc;
-use self::bands::Band;
+pub(crate) use self::cut::{Cut, UNCUT};
 pub use self::losses::losses;
 use self::pieces::Pieces;
 use self::sample::{Sampled, Sampler};
@@ -82,27 +85,6 @@ pub(crate) type Interval = [f64; 2];
 
 /// Lengths in the unit cell below this are rounding.
 pub(crate) const ROUNDING: f64 = 1e-12;
-
-/// What the shape leaves of a cell that the wall crosses or touches.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Cut {
-    /// The inside of the straight pieces; empty if the cell is whole.
-    pub trapezoids: Vec<Trapezoid>,
-    /// If the wall is curved, what is integrated over in their place.
-    pub bands: Vec<Band>,
-    pub wall: Vec<Arc>,
-    /// Of each piece of the wall, once it has been labelled.
-    pub labels: Vec<u32>,
-    /// The stretches of the sides of the box that count as wall.
-    pub walled: Vec<(Side, Interval)>,
-}
-
-impl Cut {
-    /// Each piece of the wall, with its label.
-    pub fn pieces(&self) -> impl Iterator<Item = (Arc, u32)> {
-        self.wall.iter().copied().zip(self.labels.iter().copied().chain(std::iter::repeat(0)))
-    }
-}
 
 impl Mesh {
     /// Cuts the shape out of `grid`, with a wall of straight pieces. Where the wall lies on a side of the box, that

@@ -53,6 +53,11 @@ impl Canvas {
         self.pixels[pixel as usize] = if shade.is_nan() { INK } else { (shade as u8).min(SHADES - 1) };
     }
 
+    /// Makes a pixel part of a line of the grid, in a grey that shows on every colour.
+    pub fn rule(&mut self, pixel: u32) {
+        self.pixels[pixel as usize] = SHADES + 16;
+    }
+
     /// Visits each pixel whose centre lies in a triangle, with the weights of the corners there.
     pub fn cover(&self, corners: [[f64; 2]; 3], mut visit: impl FnMut(u32, [f32; 3])) {
         let area = |[a, b, c]: [[f64; 2]; 3]| (b[0] - a[0]) * (c[1] - a[1]) - (c[0] - a[0]) * (b[1] - a[1]);

@@ -4,12 +4,13 @@ mod canvas;
 mod scale;
 
 use cutform_plugin::{
-    Folder, Frame, Kind, OptionKind, OptionSpec, Options, Output, Plugin, Result, Run, Sampled, register,
+    Folder, Frame, GRID_CELL, Kind, OptionKind, OptionSpec, Options, Output, Plugin, Result, Run, Sampled, register,
 };
 
 use self::canvas::{Align, Canvas, Colours, INK, SHADES};
 use self::scale::{Ticks, with_prefix};
 use crate::names::file_stem;
+use crate::pieces::Pieces;
 
 register! {
     Plugin {
@@ -38,10 +39,11 @@ const LEAST: [usize; 2] = [320, 150];
 
 pub(crate) struct Pictures {
     size: f64,
+    pieces: Pieces,
     sheet: Option<Sheet>,
 }
 
-/// What all pictures of a run share.
+/// What all pictures of one grid share.
 struct Sheet {
     /// The axes, already drawn.
     canvas: Canvas,
@@ -49,12 +51,14 @@ struct Sheet {
     bar: usize,
     /// Each pixel in the domain, with the vertices of its triangle and their weights.
     pixels: Vec<(u32, [u32; 3], [f32; 3])>,
+    /// The pixels on the lines of the grid, if that is shown.
+    lines: Vec<u32>,
 }
 
 impl Pictures {
     pub fn new(options: &Options) -> Result<Self> {
         match options.number("size")? {
-            size @ 100.0..=4000.0 => Ok(Self { size, sheet: None }),
+            size @ 100.0..=4000.0 => Ok(Self { size, pieces: Pieces::default(), sheet: None }),
             size => Err(format!("`size` is {size}, but must lie between 100 and 4000")),
         }
     }
@@ -64,9 +68,13 @@ impl Pictures {
         if run.dim != 2 {
             return Ok(Vec::new());
         }
+        if self.pieces.take(frame) {
+            self.sheet = None;
+        }
         let sheet = self.sheet.get_or_insert_with(|| Sheet::new(frame, self.size));
         let time = run.end.map_or(String::new(), |_| format!("t = {}", with_prefix(frame.time, "s")));
-        frame.values.iter().map(|field| Ok((field.column.name.as_str(), sheet.draw(field, &time)?))).collect()
+        let fields = frame.values.iter().filter(|field| field.column.name != GRID_CELL);
+        fields.map(|field| Ok((field.column.name.as_str(), sheet.draw(field, &time)?))).collect()
     }
 }
 
@@ -88,6 +96,20 @@ fn range(values: impl Iterator<Item = f64>) -> [f64; 2] {
     values
         .filter(|value| value.is_finite())
         .fold([f64::MAX, f64::MIN], |[low, high], value| [low.min(value), high.max(value)])
+}
+
+/// The pixels that have another cell to their right or below them. Cells that those would hide have none.
+fn lines(pixels: &[(u32, [u32; 3], [f32; 3])], cells: &[f64], width: usize) -> Vec<u32> {
+    const LEAST_PIXELS: usize = 12;
+    let mut owners = vec![None; pixels.iter().map(|pixel| pixel.0 as usize + width + 1).max().unwrap_or(0)];
+    pixels.iter().for_each(|&(pixel, [vertex, ..], _)| owners[pixel as usize] = Some(cells[vertex as usize] as usize));
+    let mut sizes = std::collections::HashMap::new();
+    owners.iter().flatten().for_each(|&cell| *sizes.entry(cell).or_insert(0) += 1);
+    let is_line = |&pixel: &u32| {
+        let [own, right, below] = [0, 1, width].map(|step| owners[pixel as usize + step]);
+        [right, below].iter().any(|other| other.is_some() && *other != own && [own, *other].iter().flatten().any(|cell| sizes[cell] >= LEAST_PIXELS))
+    };
+    pixels.iter().map(|pixel| pixel.0).filter(is_line).collect()
 }
 
 impl Sheet {
@@ -124,7 +146,9 @@ impl Sheet {
                 canvas.cover(corners, |pixel, weights| pixels.push((pixel, triangle, weights)));
             }
         }
-        Self { canvas, bar: room[1], pixels }
+        let cells = frame.values.iter().find(|field| field.column.name == GRID_CELL);
+        let lines = cells.map_or(Vec::new(), |cells| lines(&pixels, &cells.entries[0], canvas.width()));
+        Self { canvas, bar: room[1], pixels, lines }
     }
 
     fn draw(&self, field: &Sampled, time: &str) -> Result<Vec<u8>> {
@@ -154,6 +178,7 @@ impl Sheet {
         for &(pixel, [a, b, c], [p, q, r]) in &self.pixels {
             canvas.shade(pixel, p * shades[a as usize] + q * shades[b as usize] + r * shades[c as usize]);
         }
+        self.lines.iter().for_each(|&pixel| canvas.rule(pixel));
 
         let left = canvas.width() - RIGHT + 16;
         canvas.fill([left - 1, TOP - 1], [18, self.bar + 2], INK);

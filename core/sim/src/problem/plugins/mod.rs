@@ -10,6 +10,7 @@ use cutform_plugin::{Bounds, Create, Kind, Options, Output, Plugin, registered};
 
 pub(super) use self::functions::declare_functions;
 pub(super) use self::shapes::Shapes;
+pub(crate) use self::solver::SolverRecipe;
 use crate::case::Node;
 
 /// A plugin's name with its options: `(plugin: "name", option: ..)`, or just `"name"`.

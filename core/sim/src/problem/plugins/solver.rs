@@ -1,14 +1,36 @@
 //! Makes a solver plugin the backend of the linear solver.
 
-use cutform_form::Result;
+use cutform_form::{Name, Result};
 use cutform_linear::{Backend, Matrix};
-use cutform_plugin::{Kind, Solver};
+use cutform_plugin::{Create, Kind, Options, Solver};
 
 use super::{Made, Maker, Request, blamed};
 
+/// How to make a solver plugin. One serves a single pattern, so each grid has its own.
+pub(crate) struct SolverRecipe {
+    name: Name,
+    create: Create<dyn Solver>,
+    options: Options,
+}
+
+impl std::fmt::Debug for SolverRecipe {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.name.text)
+    }
+}
+
+impl SolverRecipe {
+    pub fn make(&self) -> Result<Made<dyn Solver>> {
+        Request::named(self.name.clone()).create(self.create, &self.options)
+    }
+}
+
 impl Maker<'_, '_> {
-    pub fn solver(&mut self, request: &Request) -> Result<Made<dyn Solver>> {
-        self.make(request, "solver plugin", |kind| if let Kind::Solver(create) = kind { Some(create) } else { None })
+    pub fn solver(&mut self, request: &Request) -> Result<SolverRecipe> {
+        let select = |kind| if let Kind::Solver(create) = kind { Some(create) } else { None };
+        let (plugin, create) = request.find("solver plugin", &[], select)?;
+        let recipe = SolverRecipe { name: request.name.clone(), create, options: self.options(request, &plugin)?.options };
+        recipe.make().map(|_| recipe)
     }
 }
 

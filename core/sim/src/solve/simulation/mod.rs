@@ -1,11 +1,13 @@
 //! Takes a problem from its initial state to its end.
 
+mod regrid;
 mod steps;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use cutform_form::Diagnostic;
+use cutform_assembly::{Integral, Layout};
+use cutform_form::{Diagnostic, Field};
 use cutform_linear::{Solver, Statistics};
 
 use super::control::Controller;
@@ -14,8 +16,10 @@ use super::history::History;
 use super::newton::Newton;
 use super::projection::initial_values;
 use super::system::too_large;
-use super::{Continuation, Moment, System};
+use super::{Continuation, Moment, StrongConditions, System};
 use crate::checkpoint::Snapshot;
+use crate::problem::SolverRecipe;
+use crate::refine::Refiner;
 use crate::stopwatch::Stopwatch;
 use crate::{Error, Problem};
 
@@ -46,6 +50,8 @@ pub struct Simulation {
     newton: Newton,
     history: History,
     controller: Option<Controller>,
+    refiner: Option<Refiner>,
+    linear: Option<SolverRecipe>,
     /// What a steady solve falls back on, and the way that this took.
     continuation: Option<Continuation>,
     detour: Option<String>,
@@ -58,6 +64,7 @@ pub struct Simulation {
     predictor: usize,
     steps: usize,
     rejected: usize,
+    regrids: usize,
     is_finished: bool,
     /// The work done before the checkpoint that it was restored from.
     earlier: Vec<(String, usize)>,
@@ -72,20 +79,15 @@ impl Simulation {
     /// Takes the equations out of `problem`, and starts from its beginning or from a snapshot.
     pub(crate) fn of(problem: &mut Problem, snapshot: Option<Snapshot>) -> Result<Self, Error> {
         let start = std::time::Instant::now();
-        let (integrals, strong) = (std::mem::take(&mut problem.integrals), std::mem::take(&mut problem.strong));
+        let mut refiner = problem.refiner.take();
+        refiner.iter_mut().for_each(|refiner| refiner.most_unknowns = problem.unknowns());
+        let equations = (std::mem::take(&mut problem.integrals), std::mem::take(&mut problem.strong));
         let (discretisation, time) = (&mut problem.discretisation, problem.settings.time.clone());
         let (layout, fields) = (discretisation.layout.clone(), discretisation.model.fields.clone());
         let (now, order) = time.as_ref().map_or((0.0, 0), |time| (time.start, time.order));
-        let mut history = History::new(now, vec![0.0; layout.size()], order, layout.mesh().grid().cell_size());
+        let mut history = History::new(now, vec![0.0; layout.size()], order, discretisation.cell_size);
         let linear = problem.settings.linear.take();
-        let prepare = || {
-            let system = System::new(&layout, &fields, integrals, strong, &history.now())?;
-            let solver = match linear {
-                Some(plugin) => Solver::delegating(Box::new(plugin), &system.unknowns()),
-                None => Solver::new(system.matrix(), &system.unknowns()).map_err(too_large)?,
-            };
-            Ok::<_, Diagnostic>((solver, system))
-        };
+        let prepare = || prepare(&layout, &fields, equations, linear.as_ref(), &history);
         let values = || match &snapshot {
             Some(_) => Ok(history.values().to_vec()),
             None => initial_values(discretisation, problem.start.as_ref(), now),
@@ -103,12 +105,15 @@ impl Simulation {
             newton,
             history,
             controller: time.map(Controller::new),
+            refiner,
+            linear,
             continuation: problem.continuation.take(),
             detour: None,
             is_stage: false,
             predictor: 0,
             steps: 0,
             rejected: 0,
+            regrids: 0,
             is_finished: false,
             earlier: Vec::new(),
         };
@@ -125,6 +130,7 @@ impl Simulation {
             predictor: self.predictor,
             counts: self.counts().into_iter().map(|(name, count)| (name.to_owned(), count)).collect(),
             factors: self.controller.as_ref().and_then(|_| self.newton.factors()),
+            hierarchy: self.refiner.as_ref().map(Refiner::hierarchy),
         }
     }
 
@@ -140,6 +146,9 @@ impl Simulation {
         (self.steps, self.rejected, self.newton.iterations) =
             (take("steps"), take("rejected_steps"), take("newton_iterations"));
         self.is_finished = true;
+        if let Some((refiner, hierarchy)) = self.refiner.as_mut().zip(snapshot.hierarchy) {
+            (refiner.next, refiner.most_unknowns) = (hierarchy.next(), hierarchy.most_unknowns);
+        }
         if let Some((controller, pace)) = self.controller.as_mut().zip(snapshot.pace) {
             controller.restore(pace);
             self.is_finished = self.history.time() >= controller.settings.end * (1.0 - 1e-12);
@@ -221,12 +230,22 @@ impl Simulation {
     }
 
     fn solve_steady(&mut self) -> Result<(), Error> {
+        for pass in 0.. {
+            self.solve_on_grid()?;
+            let Some(refinement) = self.better_grid(pass)? else { break };
+            self.regrid(refinement, None)?;
+        }
+        self.is_finished = true;
+        Ok(())
+    }
+
+    fn solve_on_grid(&mut self) -> Result<(), Error> {
         let start = self.history.values().to_vec();
         let solved = solve(&mut self.system, &mut self.newton, &self.history.now(), start, PERSISTENT)?;
         let values = match (solved, &self.continuation) {
             (Ok(values), _) => values,
             (Err(failure), Some(continuation)) if !failure.is_immediate() => {
-                let walk = continuation.walk(self.values().len(), &self.newton.stop)?;
+                let walk = continuation.walk((self.values().len(), self.refiner.as_ref().map(|own| &own.current)), &self.newton.stop)?;
                 (self.newton.iterations, self.detour) = (self.newton.iterations + walk.iterations, Some(walk.note));
                 walk.values
             }
@@ -242,7 +261,6 @@ impl Simulation {
             }
         };
         self.history.replace(values);
-        self.is_finished = true;
         Ok(())
     }
 
@@ -287,7 +305,8 @@ impl Simulation {
             ("fallback_factorisations", linear.factorisations[1..].iter().sum()),
             ("linear_iterations", linear.iterations),
         ];
-        own.map(|(name, count)| (name, count.saturating_add(earlier(name)))).into()
+        let own = own.into_iter().chain(self.refiner.as_ref().map(|_| ("regrids", self.regrids)));
+        own.map(|(name, count)| (name, count.saturating_add(earlier(name)))).collect()
     }
 
     pub(crate) fn stopwatch(&self) -> Stopwatch {
@@ -296,6 +315,21 @@ impl Simulation {
         stopwatch.add("iteration", linear.iterating);
         stopwatch
     }
+}
+
+fn prepare(
+    layout: &Arc<Layout>,
+    fields: &[Field],
+    (integrals, strong): (Vec<Integral>, StrongConditions),
+    linear: Option<&SolverRecipe>,
+    history: &History,
+) -> Result<(Solver, System), Diagnostic> {
+    let system = System::new(layout, fields, integrals, strong, &history.now())?;
+    let solver = match linear {
+        Some(recipe) => Solver::delegating(Box::new(recipe.make()?), &system.unknowns()),
+        None => Solver::new(system.matrix(), &system.unknowns()).map_err(too_large)?,
+    };
+    Ok((solver, system))
 }
 
 /// The moment at the end of the next step, or of the steady solve.

@@ -3,6 +3,7 @@
 use cutform_form::Diagnostic;
 
 use super::{IMPATIENT, PERSISTENT, Simulation, solve};
+use crate::refine::Verdict;
 use crate::solve::control::Controller;
 use crate::solve::failure::Failure;
 use crate::solve::{Control, Moment, STEP_LIMIT, TimeSettings};
@@ -17,8 +18,11 @@ const SMALLEST_SHARE: f64 = 1e-3;
 
 impl Simulation {
     pub(super) fn step(&mut self, controller: &mut Controller) -> Result<f64, Error> {
-        let now = self.history.time();
-        let (time, step, values, error, before) = loop {
+        if let Some(refinement) = self.refiner.as_mut().and_then(|refiner| refiner.next.take()) {
+            self.regrid(refinement, None)?;
+        }
+        let (now, mut guess, mut repeats, mut needed) = (self.history.time(), None, 0, 0);
+        let (time, step, values, error) = loop {
             let before = self.newton.iterations;
             let (time, step) = controller.propose(now);
             let when = format!("step {} (from t = {} s, {} s long)", self.steps + 1, short(now), short(step));
@@ -31,7 +35,7 @@ impl Simulation {
             if time <= now || self.steps == STEP_LIMIT {
                 return Err(too_short("the steps have become too short to reach the end"));
             }
-            let tried = self.try_step(time, step, controller.settings.control)?.map(|values| {
+            let tried = self.try_step(time, step, controller.settings.control, guess.take())?.map(|values| {
                 let TimeSettings { control, tolerance, .. } = controller.settings;
                 ((control == Control::Error).then(|| self.error(time, step, &values, tolerance)), values)
             });
@@ -43,7 +47,19 @@ impl Simulation {
                         return Err(too_short("its error is too large, and no shorter step is allowed"));
                     }
                 }
-                Ok((error, values)) => break (time, step, values, error, before),
+                Ok((error, mut values)) => {
+                    needed = needed.max(self.newton.iterations - before);
+                    match (self.review([time, step], &values, repeats)?, &mut self.refiner) {
+                        (Verdict::Repeat(refinement), _) => {
+                            self.regrid(refinement, Some(&mut values))?;
+                            (guess, repeats) = (Some(values), repeats + 1);
+                            continue;
+                        }
+                        (Verdict::Change(refinement), Some(refiner)) => refiner.next = Some(refinement),
+                        _ => {}
+                    }
+                    break (time, step, values, error);
+                }
                 Err(failure) if failure.is_immediate() || !controller.reject(step, None) => {
                     return Err(Error::Failure(failure.describe(&self.system, &when, false)));
                 }
@@ -53,7 +69,7 @@ impl Simulation {
         };
 
         controller.accept(now, step, error);
-        controller.follow(step, self.newton.iterations - before);
+        controller.follow(step, needed);
         self.predictor = self.best_predictor(step, &values);
         self.records.iter_mut().zip(self.newton.peaks(&values)).for_each(|(record, peak)| *record = record.max(peak));
         self.history.push(time, step, values);
@@ -62,11 +78,13 @@ impl Simulation {
     }
 
     /// Solves for the end of a step. A prediction from which a whole update fails is dropped for the last state.
-    fn try_step(&mut self, time: f64, step: f64, control: Control) -> Result<Result<Vec<f64>, Failure>, Diagnostic> {
+    ///
+    /// `guess` is a solution from another grid.
+    fn try_step(&mut self, time: f64, step: f64, control: Control, guess: Option<Vec<f64>>) -> Result<Result<Vec<f64>, Failure>, Diagnostic> {
         let degree = if self.system.is_linear { 0 } else { self.predictor.min(self.history.trusted_degree(step)) };
         let (moment, system, newton) = (self.history.next(time, step), &mut self.system, &mut self.newton);
-        if degree > 0
-            && let Ok(values) = solve(system, newton, &moment, self.history.extrapolate(step, degree), 1.0)?
+        if let Some(start) = guess.or_else(|| (degree > 0).then(|| self.history.extrapolate(step, degree)))
+            && let Ok(values) = solve(system, newton, &moment, start, 1.0)?
         {
             return Ok(Ok(values));
         }

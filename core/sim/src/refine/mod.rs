@@ -1,0 +1,176 @@
+//! The section `refine`: `rules` reads it, `fixed` applies the rules that the solution has no part in, and `marks` the
+//! others. A [`Refiner`] decides when the grid changes, and to what.
+
+mod fixed;
+mod marks;
+mod rules;
+
+use std::sync::Arc;
+
+use cutform_form::{Region, Result};
+use cutform_space::{Mesh, Refinement, Scheme, transfer};
+
+pub(crate) use self::fixed::fixed_refinement;
+use self::marks::{Marker, Reading};
+pub(crate) use self::rules::{Levels, Rules};
+use crate::checkpoint::Hierarchy;
+use crate::problem::{Budget, Discretisation};
+use crate::solve::Moment;
+
+/// So many cells of a level lie around each one of it that is split.
+const GRADING: usize = 1;
+
+/// An indicator may grow by this factor before the grid follows, or the grid would change at every step.
+const PATIENCE: f64 = 2.0;
+
+/// The grid is coarsened once no more than this share of its splits is wanted.
+const SPARE: f64 = 0.75;
+
+/// The marks are taken to move no more cells than this in a step. Any that lie further off are new.
+const FASTEST: usize = 12;
+
+/// A refined grid, and what moves it.
+pub(crate) struct Refiner {
+    root: Arc<Mesh>,
+    fixed: Refinement,
+    pub current: Refinement,
+    /// What the next step is to be taken on, if not on `current`.
+    pub next: Option<Refinement>,
+    pub discretisation: Discretisation,
+    marker: Marker,
+    buffer: usize,
+    budget: Budget,
+    /// The most free unknowns that a step or solve has had.
+    pub most_unknowns: usize,
+}
+
+impl std::fmt::Debug for Refiner {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Refiner").field("current", &self.current).finish_non_exhaustive()
+    }
+}
+
+/// What a new state asks of the grid.
+pub(crate) enum Verdict {
+    Keep,
+    /// The state stands, and the next step needs this grid.
+    Change(Refinement),
+    /// The state has left the fine cells, and must be found again on this grid.
+    Repeat(Refinement),
+}
+
+impl Refiner {
+    /// `discretisation` is on the `fixed` refinement of `root`.
+    pub fn new(
+        (root, fixed): (Arc<Mesh>, Refinement),
+        rules: Rules,
+        discretisation: &Discretisation,
+        budget: Budget,
+    ) -> Result<Self> {
+        let mut discretisation = discretisation.with_model(discretisation.model.clone());
+        let marker = Marker::new(rules.moving, &mut discretisation)?;
+        let (current, buffer) = (fixed.clone(), rules.buffer);
+        Ok(Self { root, fixed, current, next: None, discretisation, marker, buffer, budget, most_unknowns: 0 })
+    }
+
+    /// Whether the grid follows the solution or the time.
+    pub fn is_adaptive(&self) -> bool {
+        !self.marker.is_empty()
+    }
+
+    /// Whether a rule asks how far rounding may have moved the fields.
+    pub fn needs_noise(&self) -> bool {
+        self.marker.has_kinks()
+    }
+
+    /// Keeps the grid as it is from now on.
+    pub fn freeze(&mut self) {
+        self.marker.clear();
+    }
+
+    /// How often a grid may be changed for one state: each time gains a level at least.
+    pub fn passes(&self) -> usize {
+        self.marker.levels() + 2
+    }
+
+    /// Whether a run may go on with the grid of a checkpoint.
+    pub fn admits(&self, refinement: &Refinement) -> bool {
+        self.is_adaptive() || *refinement == self.fixed
+    }
+
+    pub fn regrid(&mut self, refinement: Refinement) -> Result<()> {
+        self.budget.check(&self.root, &refinement)?;
+        self.discretisation.move_to(self.root.refined(&refinement));
+        self.current = refinement;
+        self.marker.prepare(&mut self.discretisation)
+    }
+
+    /// Changes the grid, and carries vectors of unknowns along.
+    pub fn regrid_with(&mut self, refinement: Refinement, vectors: &mut [&mut Vec<f64>]) -> Result<()> {
+        let state = |own: &mut Discretisation| (own.layout.clone(), own.measures(&Region::Domain, Scheme::Gauss(own.points)));
+        let (old, old_volume) = state(&mut self.discretisation);
+        self.regrid(refinement)?;
+        let (new, new_volume) = state(&mut self.discretisation);
+        let mut carried = vec![vec![0.0; new.size()]; vectors.len()];
+        for components in new.sharing() {
+            let all = || (0..vectors.len()).flat_map(|vector| components.iter().map(move |&own| (vector, own..own + 1)));
+            let fields = Vec::from_iter(all().map(|(vector, own)| &vectors[vector][old.unknowns(&own)]));
+            let (from, to) = (old.space(components[0]), new.space(components[0]));
+            let fields = transfer((old.mesh(), from, &old_volume[0]), (new.mesh(), to, &new_volume[0]), &fields);
+            all().zip(fields).for_each(|((vector, own), field)| carried[vector][new.unknowns(&own)].copy_from_slice(&field));
+        }
+        vectors.iter_mut().zip(carried).for_each(|(vector, carried)| **vector = carried);
+        Ok(())
+    }
+
+    /// `marks` with the fixed splits, and with `reach` cells of their finest level around them.
+    fn around(&self, marks: &Refinement, reach: usize) -> Refinement {
+        let (grid, top) = (self.root.grid(), marks.depth().saturating_sub(1));
+        marks.widened(grid, |level| reach.div_ceil(1 << (top - level))).with(&self.fixed).graded(grid, GRADING)
+    }
+
+    /// The grid for a state that stands alone, unless the present one will do. `pass` counts the tries from 0.
+    ///
+    /// `noise` is how far rounding may have moved each field.
+    pub fn fit(&self, state: (&Moment, &[f64]), noise: &[f64], is_steady: bool, pass: usize) -> Result<Option<Refinement>> {
+        let marks = self.marker.read(&self.discretisation, state, noise)?.marks(1.0);
+        let wanted = self.around(&marks, if is_steady { 1 } else { 1 + self.buffer.div_ceil(2) });
+        // The first tries may undo what a coarser one has asked for. Later ones only add, and so come to an end.
+        let wanted = if pass < self.passes() { wanted } else { wanted.with(&self.current) };
+        let is_fit = if is_steady { self.current.covers(&marks) } else { wanted == self.current };
+        Ok((!is_fit && pass < 2 * self.passes()).then_some(wanted))
+    }
+
+    /// Judges the grid by the states before and after a step.
+    pub fn review(&self, [before, after]: [(&Moment, &[f64]); 2], noise: &[f64], may_repeat: bool) -> Result<Verdict> {
+        let [before, after] = [before, after].map(|state| self.marker.read(&self.discretisation, state, noise));
+        let (before, after): (Reading, Reading) = (before?, after?);
+        let (old, marks, grid) = (before.marks(1.0), after.marks(1.0), self.root.grid());
+        let travel = self.travel(&old, &marks);
+        let reach = travel.max(1) + self.buffer.div_ceil(2).max(travel);
+        if may_repeat && after.is_outrun() {
+            return Ok(Verdict::Repeat(self.around(&marks.with(&old), reach)));
+        }
+        let (wanted, needed) = (self.around(&marks, reach), after.marks(PATIENCE));
+        let needed = needed.widened(grid, |level| travel >> (needed.depth() - 1 - level));
+        let is_lavish = (wanted.count() as f64) < SPARE * self.current.count() as f64;
+        Ok(if is_lavish || !self.current.covers(&needed) { Verdict::Change(wanted) } else { Verdict::Keep })
+    }
+
+    /// How many cells the finest marks have moved, leaving aside a few strays.
+    fn travel(&self, old: &Refinement, new: &Refinement) -> usize {
+        let top = new.depth().saturating_sub(1);
+        let [mut reached, new] = [old, new].map(|own| Refinement::from_iter(own.cells().filter(|cell| cell.0 == top)));
+        let has_arrived = |_: &usize| {
+            let missed = new.cells().filter(|&(level, index)| !reached.splits(level, index)).count();
+            reached = reached.widened(self.root.grid(), |_| 1);
+            50 * missed <= new.count()
+        };
+        (0..=FASTEST).find(has_arrived).unwrap_or(1)
+    }
+
+    /// What a checkpoint holds of it.
+    pub fn hierarchy(&self) -> Hierarchy {
+        Hierarchy::new(self.discretisation.layout.mesh(), &self.current, self.next.as_ref(), self.most_unknowns)
+    }
+}

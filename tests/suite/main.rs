@@ -16,6 +16,7 @@ mod library;
 mod lines;
 mod mutations;
 mod plugins;
+mod refinement;
 mod resume;
 mod scaffolds;
 mod shapes;

@@ -13,6 +13,8 @@ pub struct Criterion {
     pub is_on_faces: bool,
     /// Whether it depends on nothing but `x` and `h`.
     pub is_fixed: bool,
+    /// Whether it depends on the fields at its own point.
+    pub has_fields: bool,
     /// Where it is written.
     pub span: Span,
 }
@@ -37,6 +39,6 @@ impl Model {
         let (size, h) = (graph.unary(crate::Unary::Sqrt, square), graph.symbol(Symbol::CellSize));
         let value = (0..degree).fold(size, |value, _| graph.multiply(value, h));
         let value = graph.scale(2.0 / std::f64::consts::TAU.powi(degree as i32 + 1), value);
-        Criterion { value, is_on_faces: true, is_fixed: false, span: self.fields[field].span.clone() }
+        Criterion { value, is_on_faces: true, is_fixed: false, has_fields: true, span: self.fields[field].span.clone() }
     }
 }

@@ -110,7 +110,6 @@ pub(super) fn read(root: &Table, survey: &Survey, compiler: &mut Compiler) -> Re
     let mut corner = |node: &Node, user| compiler.constant(&node.expression(user)?, Some(dim), Dimension::LENGTH, user);
     let (from, to) = (corner(&ends[0], "`grid.from`")?, corner(&ends[1], "`grid.to`")?);
     let (mut cells, levels) = (Vec::new(), Levels::read(root, compiler)?);
-    let coarsest = Vec::from_iter(sizes.iter().map(|size| size * f64::from(1 << levels.coarser)));
     for axis in 0..dim {
         let (length, size) = (to[axis] - from[axis], sizes[axis % sizes.len()]);
         if length <= 1e-9 * from[axis].abs() {
@@ -123,7 +122,7 @@ pub(super) fn read(root: &Table, survey: &Survey, compiler: &mut Compiler) -> Re
                 .label(h.span(), format!("this is {}, and the box {} long", short(size), short(length)))
                 .help("give it a unit, as in `0.5 um`; a bare number is in metres"));
         }
-        cells.push(((length / coarsest[axis % sizes.len()]).round() as usize).max(1));
+        cells.push(((length / size).round() as usize).max(1).div_ceil(1 << levels.coarser));
     }
 
     let mut periodic = [false; 3];
@@ -141,6 +140,7 @@ pub(super) fn read(root: &Table, survey: &Survey, compiler: &mut Compiler) -> Re
     };
     let mut numbers = GridBox { from, to, cells, periodic, angle, grading: None };
     if let Some(node) = table.get("grading") {
+        let coarsest = Vec::from_iter(sizes.iter().map(|size| size * f64::from(1 << levels.coarser)));
         grading::apply(node, &coarsest, &mut numbers, compiler)?;
     }
     let grid = numbers.grid();

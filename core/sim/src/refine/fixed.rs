@@ -30,7 +30,7 @@ pub(crate) fn fixed_refinement(
         let marks = |cells: Vec<usize>| Refinement::from_iter(cells.into_iter().map(|cell| (level, mesh.index(cell))));
         for rule in rules.fixed.iter().filter(|rule| rule.level > level) {
             refinement = refinement.with(&match (&rule.reason, shape) {
-                (Fixed::Where(criterion), _) => marks(holding(mesh, [level, rule.level], criterion, model)?),
+                (Fixed::Where(criterion), _) => marks(holding(mesh, level, criterion, model)?),
                 (Fixed::Near(name, distance), _) => {
                     let measures = measures_on(mesh, labels, &Region::Boundary(name.clone()), Scheme::Gauss(1));
                     let cells = measures.iter().flat_map(|own| &own.patches).map(|patch| patch.cell as usize);
@@ -49,8 +49,13 @@ pub(crate) fn fixed_refinement(
     Ok(refinement)
 }
 
-/// The cells of a level in which a condition holds; short of the last level, also those in which it may.
-fn holding(mesh: &Mesh, [level, last]: [usize; 2], criterion: &Criterion, model: &mut Model) -> Result<Vec<usize>> {
+/// Whether a condition may hold between the samples in a cell, given the range of its margin on those.
+pub(super) fn may_hold([low, high]: [f64; 2]) -> bool {
+    high + (high - low) / INTERVALS as f64 > 0.0
+}
+
+/// The cells of a level in which a condition may hold.
+fn holding(mesh: &Mesh, level: usize, criterion: &Criterion, model: &mut Model) -> Result<Vec<usize>> {
     let program = model.program(&[criterion.value], &criterion.span, Place { spaces: &[], normal: None, across: None })?;
     let dim = mesh.grid().dim();
     let sample = |at: usize| [0, 1, 2].map(|axis| (at / (INTERVALS + 1).pow(axis) % (INTERVALS + 1)) as f64 / INTERVALS as f64);
@@ -65,8 +70,7 @@ fn holding(mesh: &Mesh, [level, last]: [usize; 2], criterion: &Criterion, model:
             }
             range = [range[0].min(margin), range[1].max(margin)];
         }
-        let between = if level + 1 < last { (range[1] - range[0]) / INTERVALS as f64 } else { 0.0 };
-        Ok((range[1] + between > 0.0).then_some(cell))
+        Ok(may_hold(range).then_some(cell))
     };
     let cells = (0..mesh.cell_count()).into_par_iter().filter(|&cell| mesh.level(cell) == level);
     cells.filter_map(|cell| judge(cell).transpose()).collect::<Vec<_>>().into_iter().collect()

@@ -9,6 +9,7 @@ use cutform_assembly::{Layout, Sampler, State};
 use cutform_form::{Criterion, Diagnostic, Quantity, Region, Result, Scalar};
 use cutform_space::{Measure, Refinement, Scheme};
 
+use super::fixed::may_hold;
 use super::rules::{Moving, Rule};
 use crate::problem::Discretisation;
 use crate::record::Reports;
@@ -114,9 +115,13 @@ impl Marker {
     }
 }
 
+fn range(values: &[f64]) -> [f64; 2] {
+    values.iter().fold([f64::MAX, f64::MIN], |[low, high], &own| [low.min(own), high.max(own)])
+}
+
 /// How far some values lie apart.
 fn spread(values: &[f64]) -> f64 {
-    let [low, high] = values.iter().fold([f64::MAX, f64::MIN], |[low, high], &own| [low.min(own), high.max(own)]);
+    let [low, high] = range(values);
     (high - low).max(FLAT * high.abs())
 }
 
@@ -138,7 +143,8 @@ impl Reading {
                     let squares: f64 = values.iter().zip(&rule.weights).map(|(value, weight)| weight * value * value).sum();
                     (squares / rule.weights.iter().sum::<f64>()).sqrt()
                 };
-                let holds = |values: &[f64]| if values.iter().any(|&value| value > 0.0) { f64::INFINITY } else { 0.0 };
+                // A condition on the fields is 0 or 1, and no thinner than the splines can show.
+                let holds = |values: &[f64]| if may_hold(range(values)) { f64::INFINITY } else { 0.0 };
                 let [own, mut doubled] = values.map(|values| allowed.map_or_else(|| holds(values), |allowed| mean(values) / allowed));
                 // A jump of the highest derivative is itself in proportion to h.
                 doubled *= if measure.across.is_some() { 2.0 } else { 1.0 };
@@ -175,13 +181,5 @@ impl Reading {
             })
         });
         marks.chain(self.leaps.iter().copied()).collect()
-    }
-
-    /// Whether a condition holds in a cell that is too large, or an indicator is more than a level too high there.
-    pub fn is_outrun(&self) -> bool {
-        self.demands.iter().any(|(limit, demands)| {
-            let coarse = demands.iter().enumerate().take_while(|cell| self.layout.mesh().level(cell.0) < *limit);
-            coarse.into_iter().any(|(_, &[own, doubled])| own == f64::INFINITY || own > 2.0 * (doubled / own).max(1.0))
-        })
     }
 }

@@ -23,6 +23,9 @@ const GRADING: usize = 1;
 /// An indicator may grow by this factor before the grid follows, or the grid would change at every step.
 const PATIENCE: f64 = 2.0;
 
+/// Once it has grown by this one, the step is repeated.
+const OUTRUN: f64 = 4.0;
+
 /// The grid is coarsened once no more than this share of its splits is wanted.
 const SPARE: f64 = 0.75;
 
@@ -141,15 +144,16 @@ impl Refiner {
         Ok((!is_fit && pass < 2 * self.passes()).then_some(wanted))
     }
 
-    /// Judges the grid by the states before and after a step.
-    pub fn review(&self, [before, after]: [(&Moment, &[f64]); 2], noise: &[f64], may_repeat: bool) -> Result<Verdict> {
+    /// Judges the grid by the states before and after a step, which has been repeated so many times.
+    pub fn review(&self, [before, after]: [(&Moment, &[f64]); 2], noise: &[f64], repeats: usize) -> Result<Verdict> {
         let [before, after] = [before, after].map(|state| self.marker.read(&self.discretisation, state, noise));
         let (before, after): (Reading, Reading) = (before?, after?);
         let (old, marks, grid) = (before.marks(1.0), after.marks(1.0), self.root.grid());
         let travel = self.travel(&old, &marks);
         let reach = travel.max(1) + self.buffer.div_ceil(2).max(travel);
-        if may_repeat && after.is_outrun() {
-            return Ok(Verdict::Repeat(self.around(&marks.with(&old), reach)));
+        if repeats < self.passes() && !self.current.covers(&after.marks(if repeats == 0 { OUTRUN } else { PATIENCE })) {
+            let wanted = self.around(&marks.with(&old), reach);
+            return Ok(Verdict::Repeat(if repeats == 0 { wanted } else { wanted.with(&self.current) }));
         }
         let (wanted, needed) = (self.around(&marks, reach), after.marks(PATIENCE));
         let needed = needed.widened(grid, |level| travel >> (needed.depth() - 1 - level));

@@ -64,7 +64,7 @@ impl Simulation {
     pub(super) fn review(&mut self, [time, step]: [f64; 2], values: &[f64], repeats: usize) -> Result<Verdict, Error> {
         let ask = |refiner: &Refiner, own: &Self, noise: &[f64]| {
             let states = [(&own.now(), own.values()), (&own.history.next(time, step), values)];
-            refiner.review(states, noise, repeats < refiner.passes())
+            refiner.review(states, noise, repeats)
         };
         Ok(self.consult(values, ask)?.unwrap_or(Verdict::Keep))
     }

@@ -1,5 +1,7 @@
 //! Which parts of the shape hang together, and where a thin wall parts two that the splines do not.
 
+use nalgebra::Vector3;
+
 use crate::grid::indices;
 use crate::trim::{Trapezoid, overlap};
 use crate::{Mesh, Point, Side};
@@ -42,10 +44,19 @@ impl Partition {
 pub struct Component {
     /// A point in it, near its middle.
     pub place: Point,
-    /// Its area.
+    /// Its area, or its volume.
     pub area: f64,
     /// The sides of the box that it reaches; none if it is sealed.
     pub sides: Vec<Side>,
+}
+
+/// A connected piece of a cell.
+struct Lump {
+    cell: usize,
+    centre: [f64; 3],
+    fill: f64,
+    /// The sides of the box that it touches.
+    sides: Vec<Side>,
 }
 
 /// The trapezoids of all cells, and which of them share an edge.
@@ -86,54 +97,63 @@ impl Mesh {
         Pieces { starts, pieces, links }
     }
 
+    /// The pieces of all cells, each with the label of its connected part. In three dimensions a cell is one piece.
+    fn lumps(&self) -> Vec<(u32, Lump)> {
+        let on_box = |cell: usize, touches: &dyn Fn(Side) -> bool| {
+            Side::all(self.grid().dim()).filter(|&side| self.is_on(cell, side) && touches(side)).collect()
+        };
+        let (lumps, links): (Vec<_>, Vec<_>) = if self.grid().dim() == 3 {
+            let lump = |cell: usize| {
+                let solid = self.solid(cell);
+                let touches = |side| solid.is_none_or(|solid| solid.on(side).any(|(_, own)| own.faces(side).next().is_some()));
+                let centre = solid.map_or([0.5; 3], |solid| solid.place(&solid.pieces[solid.pieces.len() / 2], [0.5; 3].into()).into());
+                Lump { cell, centre, fill: self.fill(cell), sides: on_box(cell, &touches) }
+            };
+            ((0..self.cell_count()).map(lump).collect(), self.joined().iter().map(|link| [link[0] as usize, link[1] as usize]).collect())
+        } else {
+            let Pieces { pieces, links, .. } = self.pieces();
+            let lump = |(cell, own): (usize, &Trapezoid)| Lump {
+                cell,
+                centre: own.centre(),
+                fill: own.area(),
+                sides: on_box(cell, &|side| own.on_side(side).is_some()),
+            };
+            (pieces.into_iter().map(lump).collect(), links.concat())
+        };
+        let mut partition = Partition::new(lumps.len());
+        links.into_iter().for_each(|[a, b]| partition.join(a, b));
+        let mut lumps = Vec::from_iter(partition.labels().into_iter().zip(lumps));
+        lumps.sort_by_key(|lump| lump.0);
+        lumps
+    }
+
     /// For each cell, whether it holds a part of the shape that reaches all of `sides`.
     pub fn joining(&self, sides: &[Side]) -> Vec<bool> {
-        let Pieces { pieces, links, .. } = self.pieces();
-        let mut partition = Partition::new(pieces.len());
-        links.iter().flatten().for_each(|&[a, b]| partition.join(a, b));
-        let (labels, mut reached) = (partition.labels(), vec![0u32; pieces.len()]);
-        for (&(cell, piece), &label) in pieces.iter().zip(&labels) {
-            let is_on = |&(_, &side): &(usize, &Side)| {
-                self.grid().is_on(self.index(cell), side) && piece.on_side(side).is_some()
-            };
-            sides.iter().enumerate().filter(is_on).for_each(|(bit, _)| reached[label as usize] |= 1 << bit);
-        }
         let mut is_joining = vec![false; self.cell_count()];
-        for (&(cell, _), &label) in pieces.iter().zip(&labels) {
-            is_joining[cell] |= reached[label as usize].count_ones() as usize == sides.len();
+        for part in self.lumps().chunk_by(|a, b| a.0 == b.0) {
+            if sides.iter().all(|side| part.iter().any(|lump| lump.1.sides.contains(side))) {
+                part.iter().for_each(|lump| is_joining[lump.1.cell] = true);
+            }
         }
         is_joining
     }
 
-    /// The connected parts of a two-dimensional shape, the largest first.
+    /// The connected parts of a shape, the largest first.
     pub fn components(&self) -> Vec<Component> {
         if let Some(tree) = &self.tree {
             return tree.root.components();
         }
-        let Pieces { pieces, links, .. } = self.pieces();
-        let mut partition = Partition::new(pieces.len());
-        links.iter().flatten().for_each(|&[a, b]| partition.join(a, b));
-        let mut members: Vec<_> = partition.labels().into_iter().zip(pieces).collect();
-        members.sort_by_key(|member| member.0);
-
-        let size = |cell: usize| self.sizes(cell).iter().product::<f64>();
-        let component = |members: &[(u32, (usize, &Trapezoid))]| {
-            let parts = || {
-                members.iter().map(|&(_, (cell, piece))| (self.point(cell, piece.centre()), piece.area() * size(cell)))
+        let component = |part: &[(u32, Lump)]| {
+            let weighed = |(_, Lump { cell, centre, fill, .. }): &(u32, Lump)| {
+                (Vector3::from(self.point(*cell, *centre)), fill * self.sizes(*cell).iter().product::<f64>())
             };
-            let area: f64 = parts().map(|part| part.1).sum();
-            let middle = [0, 1].map(|axis| parts().map(|(point, size)| point[axis] * size).sum::<f64>() / area);
-            let distance = |point: &Point| (point[0] - middle[0]).hypot(point[1] - middle[1]);
-            let place =
-                parts().map(|part| part.0).min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or_default();
-            let reaches = |&side: &Side| {
-                members.iter().any(|&(_, (cell, piece))| {
-                    self.grid().is_on(self.index(cell), side) && piece.on_side(side).is_some()
-                })
-            };
-            Component { place, area, sides: Side::all(2).filter(reaches).collect() }
+            let area: f64 = part.iter().map(weighed).map(|own| own.1).sum();
+            let middle = part.iter().map(weighed).map(|(point, size)| point * size).sum::<Vector3<f64>>() / area;
+            let place = part.iter().map(|own| weighed(own).0).min_by(|a, b| (a - middle).norm().total_cmp(&(b - middle).norm()));
+            let sides = Side::all(3).filter(|side| part.iter().any(|lump| lump.1.sides.contains(side))).collect();
+            Component { place: place.unwrap_or_default().into(), area, sides }
         };
-        let mut components: Vec<_> = members.chunk_by(|a, b| a.0 == b.0).map(component).collect();
+        let mut components: Vec<_> = self.lumps().chunk_by(|a, b| a.0 == b.0).map(component).collect();
         components.sort_by(|a, b| b.area.total_cmp(&a.area));
         components
     }
@@ -144,7 +164,7 @@ impl Mesh {
     /// corners of some support, but those are joined just outside it.
     pub fn thin_walls(&self, support: usize) -> Vec<Point> {
         const MARGIN: usize = 2;
-        if self.splits() {
+        if self.splits() || self.grid().dim() != 2 {
             return Vec::new();
         }
         let (all, grid) = (self.pieces(), self.grid());

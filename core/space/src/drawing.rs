@@ -1,13 +1,16 @@
 //! Small flat cells that fill the straight pieces of the shape exactly, for pictures and VTK files.
 
+use std::ops::Range;
+
 use rustc_hash::FxHashMap;
 
+use crate::carve::{Piece, Solid, Triangle, Vector, cone};
 use crate::grid::{flatten, indices};
 use crate::measure::Builder;
 use crate::trim::Trapezoid;
 use crate::{Measure, Mesh, Point, Rule, Scheme};
 
-/// Segments in 1D, counter-clockwise triangles and quadrilaterals in 2D, and hexahedra in 3D.
+/// Segments in 1D, counter-clockwise triangles and quadrilaterals in 2D, and tetrahedra and hexahedra in 3D.
 #[derive(Debug, Default)]
 pub struct Drawing {
     /// The vertices.
@@ -25,77 +28,123 @@ pub struct Drawing {
 const CORNERS: [[usize; 3]; 8] =
     [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]];
 
+/// A tetrahedron below this share of its leaf is flat.
+const FLAT: f64 = 1e-13;
+
+/// A drawing in the making.
+struct Sketch<'a> {
+    mesh: &'a Mesh,
+    drawing: Drawing,
+    known: FxHashMap<([i64; 3], Option<usize>), u32>,
+    is_apart: bool,
+    /// The cell at hand, its points, and the number of points before those.
+    cell: usize,
+    rule: Rule,
+    sampled: usize,
+    on_wall: Vec<u32>,
+}
+
 impl Mesh {
     /// Splits each whole cell into `parts` along each axis, and the inside of each cut cell about as finely.
     pub fn drawing(&self, parts: usize) -> Drawing {
-        self.draw(parts, false)
+        self.drawing_of(0..self.cell_count(), parts, false).0
     }
 
-    /// The same, but no two cells of the mesh share a vertex.
-    pub fn drawing_apart(&self, parts: usize) -> Drawing {
-        self.draw(parts, true)
-    }
-
-    fn draw(&self, parts: usize, is_apart: bool) -> Drawing {
-        let dim = self.grid().dim();
-        let (mut measure, mut drawing) = (Builder::new(self, Scheme::Uniform(parts), None), Drawing::default());
-        let whole = measure.whole_rule([1.0; 3]);
-        let (mut known, mut sampled) = (FxHashMap::default(), 0);
-        for cell in 0..self.cell_count() {
-            let blocks = match self.is_cut(cell) {
-                true => self.trapezoids(cell).iter().map(|trapezoid| lattice(trapezoid, parts)).collect(),
-                false => vec![([0, 1, 2].map(|axis| if axis < dim { parts } else { 0 }), whole.points.clone())],
-            };
-            let mut own = Rule::default();
-            for (divisions, points) in blocks {
-                let vertex = |&local: &[f64; 3]| {
-                    let key = (self.coordinates(cell, local).map(|at| (at * 1e11).round() as i64), is_apart.then_some(cell));
-                    own.push(local, 1.0);
-                    sampled += 1;
-                    *known.entry(key).or_insert_with(|| {
-                        drawing.points.push(self.point(cell, local));
-                        drawing.samples.push(sampled - 1);
-                        drawing.points.len() as u32 - 1
-                    })
-                };
-                let vertices: Vec<u32> = points.iter().map(vertex).collect();
-                for index in indices(divisions.map(|count| count.max(1))) {
-                    let at = |corner: &[usize; 3]| {
-                        flatten([0, 1, 2].map(|a| index[a] + corner[a]), divisions.map(|d| d + 1))
-                    };
-                    drawing.add_cell(CORNERS[..1 << dim].iter().map(|corner| vertices[at(corner)]), dim);
-                }
+    /// The same for some cells. If they are drawn `apart`, no two of them share a vertex.
+    ///
+    /// Also gives the vertices on a three-dimensional wall, some of them more than once.
+    pub fn drawing_of(&self, cells: Range<usize>, parts: usize, is_apart: bool) -> (Drawing, Vec<u32>) {
+        let (mut measure, (drawing, known, rule, on_wall)) = (Builder::new(self, Scheme::Uniform(parts), None), Default::default());
+        let mut sketch = Sketch { mesh: self, drawing, known, is_apart, cell: 0, rule, sampled: 0, on_wall };
+        let whole = measure.whole_rule([1.0; 3]).points;
+        for cell in cells {
+            sketch.cell = cell;
+            match self.solid(cell) {
+                Some(solid) => solid.pieces.iter().for_each(|piece| sketch.add_piece(solid, piece)),
+                None if self.is_cut(cell) => self.trapezoids(cell).iter().for_each(|own| sketch.add_trapezoid(own, parts)),
+                None => sketch.add_block([0, 1, 2].map(|axis| if axis < self.grid().dim() { parts } else { 0 }), &whole),
             }
-            measure.push(cell, self.is_cut(cell).then_some(own));
+            let rule = std::mem::take(&mut sketch.rule);
+            sketch.sampled += rule.points.len();
+            measure.push(cell, (self.is_cut(cell) || self.solid(cell).is_some()).then_some(rule));
         }
-        Drawing { measure: measure.measure, ..drawing }
+        (Drawing { measure: measure.measure, ..sketch.drawing }, sketch.on_wall)
     }
 }
 
-impl Drawing {
+impl Sketch<'_> {
+    /// The vertex at a point of the cell. Whole cells sample all of theirs, so that they can share one rule.
+    fn vertex(&mut self, local: [f64; 3], is_always_sampled: bool) -> u32 {
+        let key = (self.mesh.coordinates(self.cell, local).map(|at| (at * 1e11).round() as i64), self.is_apart.then_some(self.cell));
+        let next = self.drawing.points.len() as u32;
+        let vertex = *self.known.entry(key).or_insert(next);
+        if vertex == next {
+            self.drawing.points.push(self.mesh.point(self.cell, local));
+            self.drawing.samples.push((self.sampled + self.rule.points.len()) as u32);
+        }
+        if vertex == next || is_always_sampled {
+            self.rule.push(local, 1.0);
+        }
+        vertex
+    }
+
     /// Adds a cell without its repeated vertices, unless that leaves it flat.
-    fn add_cell(&mut self, vertices: impl Iterator<Item = u32>, dim: usize) {
-        let start = self.connectivity.len();
+    fn add_cell(&mut self, vertices: impl IntoIterator<Item = u32>) {
+        let Drawing { connectivity, ends, .. } = &mut self.drawing;
+        let start = connectivity.len();
         for vertex in vertices {
-            if !self.connectivity[start..].contains(&vertex) {
-                self.connectivity.push(vertex);
+            if !connectivity[start..].contains(&vertex) {
+                connectivity.push(vertex);
             }
         }
-        if self.connectivity.len() - start > dim {
-            self.ends.push(self.connectivity.len() as u32);
+        if connectivity.len() - start > self.mesh.grid().dim() {
+            ends.push(connectivity.len() as u32);
         } else {
-            self.connectivity.truncate(start);
+            connectivity.truncate(start);
         }
     }
-}
 
-/// The divisions of a trapezoid along each axis, and their corners.
-fn lattice(trapezoid: &Trapezoid, parts: usize) -> ([usize; 3], Vec<[f64; 3]>) {
-    let width = (trapezoid.right[0] - trapezoid.left[0]).max(trapezoid.right[1] - trapezoid.left[1]);
-    let [across, up] = [width, trapezoid.height()].map(|size| ((size * parts as f64).ceil() as usize).clamp(1, parts));
-    let corner = |[i, j, _]: [usize; 3]| {
-        let (y, [left, right]) = trapezoid.row(j as f64 / up as f64);
-        [left + i as f64 / across as f64 * (right - left), y, 0.0]
-    };
-    ([across, up, 0], indices([across + 1, up + 1, 1]).map(corner).collect())
+    /// Adds a lattice with so many divisions along each axis.
+    fn add_block(&mut self, divisions: [usize; 3], points: &[[f64; 3]]) {
+        let vertices = Vec::from_iter(points.iter().map(|&local| self.vertex(local, true)));
+        for index in indices(divisions.map(|count| count.max(1))) {
+            let at = |corner: &[usize; 3]| flatten([0, 1, 2].map(|a| index[a] + corner[a]), divisions.map(|d| d + 1));
+            self.add_cell(CORNERS[..1 << self.mesh.grid().dim()].iter().map(|corner| vertices[at(corner)]));
+        }
+    }
+
+    fn add_trapezoid(&mut self, trapezoid: &Trapezoid, parts: usize) {
+        let width = (trapezoid.right[0] - trapezoid.left[0]).max(trapezoid.right[1] - trapezoid.left[1]);
+        let [across, up] = [width, trapezoid.height()].map(|size| ((size * parts as f64).ceil() as usize).clamp(1, parts));
+        let corner = |[i, j, _]: [usize; 3]| {
+            let (y, [left, right]) = trapezoid.row(j as f64 / up as f64);
+            [left + i as f64 / across as f64 * (right - left), y, 0.0]
+        };
+        self.add_block([across, up, 0], &Vec::from_iter(indices([across + 1, up + 1, 1]).map(corner)));
+    }
+
+    /// A whole leaf is a hexahedron. Any other piece is a cone over its triangles, from a point that sees them all.
+    fn add_piece(&mut self, solid: &Solid, piece: &Piece) {
+        let vertex = |this: &mut Self, point: Vector| this.vertex(solid.place(piece, point).into(), false);
+        let corners = CORNERS.map(|corner| Vector::from(corner.map(|end| end as f64)));
+        for point in piece.wall().into_iter().flat_map(|polygon| polygon.1).flatten() {
+            let vertex = vertex(self, point);
+            self.on_wall.push(vertex);
+        }
+        if piece.bends.is_none() {
+            let vertices = corners.map(|corner| vertex(self, corner));
+            return self.add_cell(vertices);
+        }
+        let hull = piece.hull();
+        let volume = |tip: Vector, triangle: &Triangle| cone(triangle.map(|point| point - tip));
+        let hidden = |tip: &Vector| hull.iter().map(|own| (-volume(*tip, own) - FLAT).max(0.0)).sum::<f64>();
+        let vertices = hull.as_flattened();
+        let own = corners.into_iter().filter(|corner| vertices.contains(corner));
+        let tips = own.chain([vertices.iter().sum::<Vector>() / vertices.len() as f64]).chain(hull.iter().map(|own| own[0]));
+        let Some((_, tip)) = tips.map(|tip| (hidden(&tip), tip)).min_by(|a, b| a.0.total_cmp(&b.0)) else { return };
+        for &[a, b, c] in hull.iter().filter(|own| volume(tip, own) > FLAT) {
+            let vertices = [a, c, b, tip].map(|point| vertex(self, point));
+            self.add_cell(vertices);
+        }
+    }
 }

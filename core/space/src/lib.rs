@@ -6,6 +6,7 @@
 //!
 //! Points have three coordinates in every dimension; those beyond the grid's are zero.
 
+mod carve;
 mod connectivity;
 mod drawing;
 mod grid;

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use rayon::prelude::*;
+
 use crate::connectivity::Partition;
 use crate::trim::Trapezoid;
 use crate::{Mesh, Role, Side};
@@ -37,8 +39,13 @@ impl Mesh {
     }
 
     pub(crate) fn link_where_joined(&mut self) {
+        self.links = Some(self.joined());
+    }
+
+    /// The pairs of cells whose insides meet.
+    pub(crate) fn joined(&self) -> Vec<Link> {
         let is_joined = |&[a, b, axis]: &Link| self.shape(a as usize).meets(self.shape(b as usize), axis as usize);
-        self.links = Some(self.adjacent().filter(is_joined).collect());
+        Vec::from_iter(self.adjacent()).into_par_iter().filter(is_joined).collect()
     }
 
     /// Labels the cells from 0, such that a chain of neighbours among the `members` has one label.
@@ -52,11 +59,12 @@ impl Mesh {
         partition.labels()
     }
 
-    /// The insides of the cells that share their position with another.
+    /// The insides of the two-dimensional cells that share their position with another.
     pub fn outlines(&self) -> Vec<(u32, Outline)> {
         let place = |cell: usize| (self.level(cell), self.index(cell));
         let is_shared = |&cell: &usize| {
             [cell.wrapping_sub(1), cell + 1].iter().any(|&other| other < self.cells.len() && place(other) == place(cell))
+                && self.grid().dim() == 2
         };
         let shared = (0..self.cells.len()).filter(is_shared);
         let own = |cell: usize| self.trapezoids(cell).iter().map(move |t| (cell as u32, [t.heights, t.left, t.right]));

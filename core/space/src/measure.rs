@@ -1,7 +1,9 @@
 //! What integrals run over: the volume, the wall, the sides of the box, and faces between cells.
 
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
+use crate::carve::{Fitter, Surface};
 use crate::trim::{Interval, on_side, subtract};
 use crate::{Mesh, Point, Rule, Scheme, Side};
 
@@ -53,6 +55,19 @@ impl Measure {
     /// Whether there is a patch in every cell of the mesh.
     pub fn covers(&self, mesh: &Mesh) -> bool {
         self.across.is_none() && self.patches.iter().map(|patch| patch.cell as usize).eq(0..mesh.cell_count())
+    }
+
+    /// The patches that are wanted.
+    pub fn only(&self, is_wanted: impl Fn(&Patch) -> bool) -> Self {
+        let (mut part, mut numbers) = (Self { across: self.across, normal: self.normal, ..Self::default() }, FxHashMap::default());
+        for patch in self.patches.iter().filter(|patch| is_wanted(patch)) {
+            let rule = *numbers.entry(patch.rule).or_insert_with(|| {
+                part.rules.push(self.rules[patch.rule as usize].clone());
+                part.rules.len() as u32 - 1
+            });
+            part.patches.push(Patch { rule, ..*patch });
+        }
+        part
     }
 
     /// The number of points.
@@ -152,8 +167,21 @@ impl Mesh {
             }
             rule
         };
-        for cell in 0..self.cell_count() {
-            builder.push(cell, self.cut(cell).filter(|_| self.is_cut(cell)).map(|cut| cut_rule(cell, cut)));
+        let fitter = Fitter::new(scheme);
+        let own_rule = |cell: usize| match self.solid(cell) {
+            Some(solid) => fitter.rule(solid, self.sizes(cell).iter().product()),
+            None => cut_rule(cell, self.shape(cell)),
+        };
+        let rules: Vec<_> = (0..self.cell_count()).into_par_iter().map(|cell| self.is_cut(cell).then(|| own_rule(cell))).collect();
+        rules.into_iter().enumerate().for_each(|(cell, rule)| builder.push(cell, rule));
+        builder.measure
+    }
+
+    /// A [volume](Self::volume) with another scheme on its whole cells only.
+    pub fn with_whole_cells(&self, volume: &Measure, scheme: Scheme) -> Measure {
+        let mut builder = Builder::new(self, scheme, None);
+        for &Patch { cell, rule, .. } in &volume.patches {
+            builder.push(cell as usize, self.is_cut(cell as usize).then(|| volume.rules[rule as usize].clone()));
         }
         builder.measure
     }
@@ -174,7 +202,13 @@ impl Mesh {
     /// The pieces of the immersed boundary whose [labels](Self::label_wall) are wanted.
     pub fn wall_part(&self, scheme: Scheme, is_wanted: impl Fn(u32) -> bool) -> Measure {
         let (lines, mut measure) = (self.lines(scheme), Measure::default());
+        let surface = Surface::new(scheme);
         for (cell, cut) in (0..self.cell_count()).filter_map(|cell| Some((cell, self.cut(cell)?))) {
+            if let Some(solid) = &cut.solid {
+                let triangles = solid.wall().filter(|own| is_wanted(own.0)).map(|own| own.1);
+                measure.push(cell, surface.rule(triangles, self.sizes(cell)));
+                continue;
+            }
             let mut rule = Rule::default();
             for (arc, _) in cut.pieces().filter(|piece| is_wanted(piece.1)) {
                 for &(at, weight) in lines.along(arc.extent(), self.scale(cell), arc.is_curved()) {
@@ -195,8 +229,11 @@ impl Mesh {
 
     /// The part of a side of the box that bounds the shape. It is empty if the side is periodic.
     pub fn side(&self, side: Side, scheme: Scheme) -> Measure {
-        let line = scheme.line();
+        let (line, surface) = (scheme.line(), Surface::new(scheme));
         let cut_rule = |cell, cut: &crate::trim::Cut| {
+            if let Some(solid) = &cut.solid {
+                return Rule { normals: Vec::new(), ..surface.rule(solid.opening(side), self.sizes(cell)) };
+            }
             let walled: Vec<_> = cut.walled.iter().filter(|walled| walled.0 == side).map(|walled| walled.1).collect();
             let mut rule = Rule::default();
             for [from, to] in subtract(self.inside_of_side(cell, side), &walled) {

@@ -23,7 +23,7 @@ pub struct Mesh {
     numbers: Vec<u32>,
     /// If it splits, the only pairs of cells that are neighbours.
     pub(crate) links: Option<Vec<Link>>,
-    depth: u32,
+    pub(crate) depth: u32,
     pub(crate) tree: Option<Box<Tree>>,
 }
 
@@ -107,7 +107,7 @@ impl Mesh {
 
     /// The share of a cell that lies inside the straight pieces of the wall.
     pub fn fill(&self, cell: usize) -> f64 {
-        self.trapezoids(cell).iter().map(Trapezoid::area).sum()
+        self.shape(cell).fill()
     }
 
     /// Whether a point lies inside the shape, or as near to it as the true wall may be.

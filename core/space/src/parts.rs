@@ -1,4 +1,5 @@
 //! Divides the wall into parts. A piece of wall is split where its label changes, so each part is integrated exactly.
+//! In three dimensions the polygon of each leaf goes to one part.
 
 use rayon::prelude::*;
 
@@ -20,6 +21,11 @@ impl Mesh {
             let cut = self.cut_mut(cell);
             (cut.wall, cut.labels) = pieces.into_iter().unzip();
         }
+        for cell in 0..self.cell_count() {
+            let labels = self.solid_labels(cell, labeller)?;
+            let pieces = self.cells[cell].1.iter_mut().flat_map(|cut| &mut cut.solid).flat_map(|solid| &mut solid.pieces);
+            pieces.zip(labels).for_each(|(piece, labels)| piece.labels = labels);
+        }
         Ok(())
     }
 
@@ -28,6 +34,11 @@ impl Mesh {
         let is_same = |(cell, pieces): &(usize, Vec<(Arc, u32)>)| {
             self.cut(*cell).is_some_and(|cut| cut.pieces().map(|own| own.1).eq(pieces.iter().map(|other| other.1)))
         };
+        for (cell, solid) in (0..self.cell_count()).filter_map(|cell| Some((cell, self.solid(cell)?))) {
+            if !self.solid_labels(cell, labeller)?.into_iter().eq(solid.pieces.iter().map(|piece| piece.labels)) {
+                return Ok(false);
+            }
+        }
         Ok(self.labelled(labeller)?.iter().all(is_same))
     }
 

@@ -79,9 +79,12 @@ impl Node {
 impl Mesh {
     /// Halves the cells that `refinement` names, and those that must be for neighbours to differ by at most one level.
     ///
-    /// The shape stays that of this mesh, which must not itself be refined.
+    /// The shape stays that of this mesh, which must not itself be refined. A three-dimensional cut can be halved as
+    /// often as its [depth](crate::Cutting::depth).
     pub fn refined(self: &Arc<Self>, refinement: &Refinement) -> Self {
         assert!(self.tree.is_none(), "a refinement starts from the root");
+        let is_carved = (0..self.cell_count()).any(|cell| self.solid(cell).is_some());
+        assert!(!is_carved || refinement.depth() <= self.depth as usize, "a leaf of the cut cannot be halved");
         let (refinement, dim) = (refinement.clone().graded(self.grid(), 1), self.grid().dim());
         let role = |level: u8, index: [u32; 3]| match refinement.splits(level.into(), index.map(|i| i as usize)) {
             true => Role::Split,

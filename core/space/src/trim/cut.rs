@@ -3,6 +3,7 @@
 use super::bands::Band;
 use super::{Arc, Interval, Trapezoid, join, overlap};
 use crate::Side;
+use crate::carve::Solid;
 use crate::grid::indices;
 
 /// What the shape leaves of a cell that the wall crosses or touches.
@@ -17,9 +18,21 @@ pub(crate) struct Cut {
     pub labels: Vec<u32>,
     /// The stretches of the sides of the box that count as wall.
     pub walled: Vec<(Side, Interval)>,
+    /// In three dimensions, this takes the place of all else.
+    pub solid: Option<Box<Solid>>,
 }
 
 impl Cut {
+    /// None if the wall does not touch it.
+    pub fn of_solid(solid: Solid) -> Option<Self> {
+        (!solid.is_plain()).then(|| Self { solid: Some(solid.into()), ..Self::default() })
+    }
+
+    /// The share of the cell that lies inside the straight pieces of the wall.
+    pub fn fill(&self) -> f64 {
+        self.solid.as_ref().map_or_else(|| self.inside().iter().map(Trapezoid::area).sum(), |solid| solid.fill)
+    }
+
     /// Each piece of the wall, with its label.
     pub fn pieces(&self) -> impl Iterator<Item = (Arc, u32)> {
         self.wall.iter().copied().zip(self.labels.iter().copied().chain(std::iter::repeat(0)))
@@ -27,12 +40,12 @@ impl Cut {
 
     /// Whether nothing of the cell lies outside the shape.
     pub fn is_whole(&self) -> bool {
-        self.trapezoids.is_empty()
+        self.trapezoids.is_empty() && self.solid.as_ref().is_none_or(|solid| solid.is_whole)
     }
 
     /// The inside of a two-dimensional cell.
     pub fn inside(&self) -> &[Trapezoid] {
-        if self.is_whole() { &[Trapezoid::WHOLE] } else { &self.trapezoids }
+        if self.trapezoids.is_empty() { &[Trapezoid::WHOLE] } else { &self.trapezoids }
     }
 
     /// The stretches of a side of a two-dimensional cell that border on its inside.
@@ -43,12 +56,20 @@ impl Cut {
     /// Whether its inside meets that of the cell above it along an axis.
     pub fn meets(&self, upper: &Self, axis: usize) -> bool {
         let side = Side { axis, is_upper: true };
+        match (&self.solid, &upper.solid) {
+            (Some(own), other) => return own.meets(side, other.as_deref()),
+            (None, Some(other)) => return other.meets(side.opposite(), None),
+            (None, None) => {}
+        }
         let meets = |own| upper.inside_of_side(side.opposite()).into_iter().any(|other| overlap(own, other));
         self.is_whole() && upper.is_whole() || self.inside_of_side(side).into_iter().any(meets)
     }
 
     /// Roughly how far a point lies from its inside, in cells.
     pub fn distance(&self, [x, y, z]: [f64; 3]) -> f64 {
+        if let Some(solid) = &self.solid {
+            return solid.distance([x, y, z]);
+        }
         let to = |trapezoid: &Trapezoid| {
             let (height, [left, right]) =
                 trapezoid.row(((y - trapezoid.heights[0]) / trapezoid.height()).clamp(0.0, 1.0));
@@ -59,7 +80,9 @@ impl Cut {
 
     /// Each child that holds something: its half along each axis, and its cut. With `splits`, each part by itself.
     pub fn children(&self, dim: usize, splits: bool) -> Vec<([usize; 3], Option<Box<Self>>)> {
-        if self.is_plain() {
+        if let Some(solid) = &self.solid {
+            return solid.children(splits).into_iter().map(|(half, own)| (half, Self::of_solid(own).map(Box::new))).collect();
+        } else if self.is_plain() {
             return indices([0, 1, 2].map(|axis| 1 + usize::from(axis < dim))).map(|half| (half, None)).collect();
         }
         self.quarters(splits).into_iter().map(|(half, cut)| (half, (!cut.is_plain()).then(|| cut.into()))).collect()
@@ -72,4 +95,4 @@ impl Cut {
 
 /// That of a cell which the wall does not touch.
 pub(crate) static UNCUT: Cut =
-    Cut { trapezoids: Vec::new(), bands: Vec::new(), wall: Vec::new(), labels: Vec::new(), walled: Vec::new() };
+    Cut { trapezoids: Vec::new(), bands: Vec::new(), wall: Vec::new(), labels: Vec::new(), walled: Vec::new(), solid: None };

@@ -17,12 +17,14 @@ const REACH: usize = 2;
 const MOST_STEPS: usize = 32;
 
 /// Where a cut at `depth` closes a throat, and where it joins two pores, if the shape has details of `resolution`.
+///
+/// It looks in two dimensions only.
 pub fn losses(grid: &Grid, level_set: LevelSet, depth: u32, resolution: f64) -> Result<[Vec<Point>; 2], TrimError> {
     let leaves = 1usize << depth;
     let widest =
         (0..2).flat_map(|axis| (0..grid.cells()[axis]).map(move |at| grid.sizes([at; 3])[axis])).fold(0.0, f64::max);
     let steps = (widest / leaves as f64 / resolution * 1.5).ceil().min(MOST_STEPS as f64) as usize;
-    if widest / leaves as f64 <= resolution {
+    if widest / leaves as f64 <= resolution || grid.dim() != 2 {
         return Ok(Default::default());
     }
     let place = |corner: [usize; 2], offset: [f64; 2]| [0, 1].map(|a| (corner[a] as f64 + offset[a]) / leaves as f64);

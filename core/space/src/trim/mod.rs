@@ -26,6 +26,7 @@ pub(crate) use self::arc::Arc;
 pub(crate) use self::cut::{Cut, UNCUT};
 pub use self::losses::losses;
 use self::pieces::Pieces;
+pub(crate) use self::sample::{BISECTIONS, SNAP};
 use self::sample::{Sampled, Sampler};
 pub(crate) use self::strips::{Trapezoid, overlap};
 use crate::grid::unflatten;
@@ -46,8 +47,8 @@ pub enum TrimError {
     /// No sample lies inside; a shape may have been seen between the samples, at this point.
     #[error("the domain is empty")]
     Empty(Option<Point>),
-    /// The grid is not two-dimensional.
-    #[error("shapes can be cut out of two-dimensional grids only")]
+    /// The grid is one-dimensional.
+    #[error("shapes can be cut out of grids of two or three dimensions only")]
     Dimension,
     /// The level set's own error.
     #[error("{0}")]
@@ -59,7 +60,8 @@ pub enum TrimError {
 pub struct Cutting {
     /// How often a cell is bisected to find the wall.
     pub depth: u32,
-    /// Whether the wall has arcs of high order wherever it is smooth, or only straight pieces.
+    /// Whether the wall has arcs of high order wherever it is smooth, or only straight pieces. In three
+    /// dimensions: whether its triangles are raised to keep the volume.
     pub is_curved: bool,
     /// Whether the two sides of a thin wall share nothing. Each connected part of a cell is then a cell of the mesh,
     /// cells are neighbours only where their insides meet, and a spline has one function for each part of its support.
@@ -100,8 +102,10 @@ impl Mesh {
         Cutting { depth, is_curved, splits }: Cutting,
         claimed: &[Side],
     ) -> Result<Trimming, TrimError> {
-        if grid.dim() != 2 {
-            return Err(TrimError::Dimension);
+        match grid.dim() {
+            2 => {}
+            3 => return Self::carve(grid, level_set, Cutting { depth, is_curved, splits }, claimed),
+            _ => return Err(TrimError::Dimension),
         }
         let leaf = 0.5f64.powi(depth as i32);
         let creases = corners::creases(&grid, level_set, corners, leaf)?;

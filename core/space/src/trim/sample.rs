@@ -6,13 +6,13 @@ use super::{Interval, LevelSet, TrimError, join, on_side};
 use crate::{Grid, Point, Side};
 
 /// A corner within this many cells of the wall is taken to lie on it, so that rounding leaves no slivers.
-pub(super) const SNAP: f64 = 1e-6;
+pub(crate) const SNAP: f64 = 1e-6;
 
 /// Cells that the wall does not approach are sampled to this depth only.
 const SURVEY_DEPTH: u32 = 3;
 
 /// Bisections of an edge before the last bracket is interpolated.
-const BISECTIONS: usize = 24;
+pub(crate) const BISECTIONS: usize = 24;
 
 const AROUND: [[f64; 2]; 8] = [[-1., -1.], [0., -1.], [1., -1.], [-1., 0.], [1., 0.], [-1., 1.], [0., 1.], [1., 1.]];
 

@@ -156,3 +156,11 @@ fn only<T: Clone>(items: &[T], name: &str) -> Result<T> {
 fn undeclared(name: &str) -> String {
     format!("it asks for `{name}`, but declares no option of that name and kind")
 }
+
+impl Bounds {
+    /// Whether the case has no box yet and leaves its dimension to the shape, which `to[2]` = ∞ stands for. If the
+    /// shape's survey then has corners that differ in z, it is made again in three dimensions.
+    pub fn is_depth_open(&self) -> bool {
+        self.to[2] == f64::INFINITY
+    }
+}

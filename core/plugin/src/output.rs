@@ -58,6 +58,9 @@ pub const GRID_LEVEL: &str = "grid level";
 /// See [`GRID_LEVEL`].
 pub const GRID_CELL: &str = "grid cell";
 
+/// The name of a further value of a three-dimensional [`Frame`]: 1 at the vertices on the wall, and 0 elsewhere.
+pub const ON_WALL: &str = "on wall";
+
 /// What is known of a run at every call.
 #[derive(Clone, Copy, Debug)]
 pub struct Run<'a> {
@@ -106,7 +109,7 @@ pub struct Step<'a> {
 }
 
 /// One drawn state: values at the vertices of small flat cells that fill the domain. Those are segments in 1D,
-/// counter-clockwise triangles and quadrilaterals in 2D, and hexahedra in 3D. On an adaptive grid they change from one
+/// counter-clockwise triangles and quadrilaterals in 2D, and tetrahedra and hexahedra in 3D. On an adaptive grid they change from one
 /// frame to the next.
 #[derive(Clone, Copy, Debug)]
 pub struct Frame<'a> {

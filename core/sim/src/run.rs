@@ -72,9 +72,10 @@ pub struct Outcome {
 /// Solves a case and writes its results. Nothing in the folder is touched until the case has passed its checks.
 pub fn run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcome, Error> {
     let started = Instant::now();
-    let mut problem = Problem::without_start(case, InstructionSet::best())?;
     let locked = (job.resume && job.out.exists()).then(|| OutputFolder::open(&job.out)).transpose()?;
     let Found { checkpoint, damaged } = if job.resume { checkpoint::find(&job.out)? } else { Found::default() };
+    let case = &checkpoint.as_ref().map_or_else(|| case.clone(), |own| case.in_dimension(own.spaces.grid.cells.len()));
+    let mut problem = Problem::without_start(case, InstructionSet::best())?;
     match &checkpoint {
         Some(checkpoint) => {
             let kept = checkpoint.keeping_cut(case, &problem)?;

@@ -105,6 +105,11 @@ impl Mesh {
         !self.shape(cell).is_whole()
     }
 
+    /// Whether the wall crosses or touches any cell.
+    pub fn has_wall(&self) -> bool {
+        self.cells.iter().any(|cell| cell.1.is_some())
+    }
+
     /// The share of a cell that lies inside the straight pieces of the wall.
     pub fn fill(&self, cell: usize) -> f64 {
         self.shape(cell).fill()

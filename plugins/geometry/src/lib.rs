@@ -6,6 +6,7 @@ mod combine;
 mod grains;
 mod polygon;
 mod simple;
+mod stl;
 mod transform;
 
 use cutform_plugin::{Geometry, OptionKind, Point, Result};

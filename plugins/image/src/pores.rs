@@ -4,15 +4,15 @@ use std::collections::BinaryHeap;
 
 use rayon::prelude::*;
 
-use crate::raster::Raster;
+use crate::raster::{Raster, unflatten};
 
 /// Two pixels count as parted if no path within this many pixels of a change joins them.
 const AROUND: usize = 6;
 
 /// Makes the pores that reach no edge solid. Gives the size of each, and a pixel near its middle.
-pub(crate) fn fill_sealed(pores: &mut Raster<bool>) -> Vec<(usize, [usize; 2])> {
-    let (mut rest, [width, height]) = (pores.clone(), pores.size);
-    let on_edge = pores.pixels().filter(|&[i, j]| i == 0 || j == 0 || i + 1 == width || j + 1 == height);
+pub(crate) fn fill_sealed<const D: usize>(pores: &mut Raster<bool, D>) -> Vec<(usize, [usize; D])> {
+    let (mut rest, size) = (pores.clone(), pores.size);
+    let on_edge = pores.pixels().filter(|pixel| (0..D).any(|axis| pixel[axis] == 0 || pixel[axis] + 1 == size[axis]));
     on_edge.for_each(|pixel| drop(rest.take_region(pixel)));
     let regions =
         Vec::from_iter(pores.pixels().map(|pixel| rest.take_region(pixel)).filter(|region| !region.is_empty()));
@@ -21,39 +21,42 @@ pub(crate) fn fill_sealed(pores: &mut Raster<bool>) -> Vec<(usize, [usize; 2])> 
 }
 
 /// The solid pixels with nothing but pore around them, as noise leaves them.
-pub(crate) fn specks(pores: &Raster<bool>) -> Vec<[usize; 2]> {
-    let is_inner = |pixel: &[usize; 2]| (0..2).all(|axis| (1..pores.size[axis] - 1).contains(&pixel[axis]));
-    let is_alone = |&[i, j]: &[usize; 2]| (0..9).all(|at| pores[[i + at % 3 - 1, j + at / 3 - 1]] == (at != 4));
+pub(crate) fn specks<const D: usize>(pores: &Raster<bool, D>) -> Vec<[usize; D]> {
+    let is_inner = |pixel: &[usize; D]| (0..D).all(|axis| (1..pores.size[axis] - 1).contains(&pixel[axis]));
+    let is_alone = |&pixel: &[usize; D]| {
+        let around = (0..3usize.pow(D as u32)).map(|at| unflatten(at, [3; D]));
+        around.map(|step| std::array::from_fn(|a| pixel[a] + step[a] - 1)).all(|own| pores[own] == (own != pixel))
+    };
     pores.pixels().filter(is_inner).filter(is_alone).collect()
 }
 
-fn middle(region: &[[usize; 2]]) -> [usize; 2] {
-    let mean = [0, 1].map(|axis| region.iter().map(|pixel| pixel[axis]).sum::<usize>() / region.len());
-    region.iter().copied().min_by_key(|pixel| pixel[0].abs_diff(mean[0]) + pixel[1].abs_diff(mean[1])).unwrap_or(mean)
+fn middle<const D: usize>(region: &[[usize; D]]) -> [usize; D] {
+    let mean: [usize; D] = std::array::from_fn(|axis| region.iter().map(|pixel| pixel[axis]).sum::<usize>() / region.len());
+    region.iter().copied().min_by_key(|pixel| (0..D).map(|a| pixel[a].abs_diff(mean[a])).sum::<usize>()).unwrap_or(mean)
 }
 
 /// The places where `with` has pore that `without` lacks, and that joins pores which are apart without it.
-pub(crate) fn bridges(with: &Raster<bool>, without: &Raster<bool>) -> Vec<[usize; 2]> {
+pub(crate) fn bridges<const D: usize>(with: &Raster<bool, D>, without: &Raster<bool, D>) -> Vec<[usize; D]> {
     let mut extra = Raster::new(with.size, |pixel| with[pixel] && !without[pixel]);
-    let is_bridge = |region: &Vec<[usize; 2]>| {
+    let is_bridge = |region: &Vec<[usize; D]>| {
         let span = |axis: usize| {
             let (low, high) =
                 region.iter().fold((usize::MAX, 0), |(low, high), at| (at[axis].min(low), at[axis].max(high)));
             low.saturating_sub(AROUND)..(high + AROUND + 1).min(with.size[axis])
         };
-        let (columns, rows) = (span(0), span(1));
-        let mut window =
-            Raster::new([columns.len(), rows.len()], |[i, j]| without[[columns.start + i, rows.start + j]]);
+        let spans: [_; D] = std::array::from_fn(span);
+        let size = spans.each_ref().map(|span| span.len());
+        let mut window = Raster::new(size, |at| without[std::array::from_fn(|a| spans[a].start + at[a])]);
         let shores = region.iter().flat_map(|&pixel| with.beside(pixel)).filter(|&pixel| with[pixel]);
-        shores.filter(|&[i, j]| !window.take_region([i - columns.start, j - rows.start]).is_empty()).count() > 1
+        shores.filter(|at| !window.take_region(std::array::from_fn(|a| at[a] - spans[a].start)).is_empty()).count() > 1
     };
     let regions = with.pixels().map(|pixel| extra.take_region(pixel)).filter(|region| !region.is_empty());
     regions.filter(is_bridge).map(|region| middle(&region)).collect()
 }
 
 /// The squared distance of each pixel from the nearest solid one, by Felzenszwalb and Huttenlocher's parabolas.
-fn squared_distances(pores: &Raster<bool>) -> Raster<f32> {
-    let along_rows = |mut raster: Raster<f32>| {
+fn squared_distances<const D: usize>(pores: &Raster<bool, D>) -> Raster<f32, D> {
+    let along_rows = |mut raster: Raster<f32, D>| {
         raster.values.par_chunks_mut(raster.size[0]).for_each(|row| {
             // The lowest parabolas, each with its vertex and height, and from where on it is the lowest.
             let mut lowest: Vec<[f64; 3]> = Vec::new();
@@ -72,12 +75,12 @@ fn squared_distances(pores: &Raster<bool>) -> Raster<f32> {
         });
         raster.transposed()
     };
-    along_rows(along_rows(pores.map(|is_pore| if is_pore { f32::INFINITY } else { 0.0 })))
+    (0..D).fold(pores.map(|is_pore| if is_pore { f32::INFINITY } else { 0.0 }), |raster, _| along_rows(raster))
 }
 
-/// The width in pixels of the throats that decide a flow: of the largest disc that can cross the picture, in the harder
+/// The width in pixels of the throats that decide a flow: of the largest ball that can cross the picture, in the hardest
 /// direction. It is at most twice the pores' area over their perimeter, which is the width of a slit.
-pub(crate) fn throat(pores: &Raster<bool>) -> f64 {
+pub(crate) fn throat<const D: usize>(pores: &Raster<bool, D>) -> f64 {
     let distances = squared_distances(pores);
     let crossing = |axis: usize| {
         let mut waiting = pores.clone();
@@ -93,11 +96,11 @@ pub(crate) fn throat(pores: &Raster<bool>) -> f64 {
         }
         None
     };
-    let (along_x, along_y) = rayon::join(|| crossing(0), || crossing(1));
+    let crossings: Vec<_> = (0..D).into_par_iter().filter_map(crossing).collect();
     let inside = || pores.pixels().filter(|&pixel| pores[pixel]);
     let edges = inside().flat_map(|pixel| pores.beside(pixel)).filter(|&next| !pores[next]).count();
-    let limits = [2.0 * inside().count() as f64 / edges as f64, pores.size[0].min(pores.size[1]) as f64];
-    along_x.into_iter().chain(along_y).chain(limits).fold(f64::INFINITY, f64::min)
+    let limits = [2.0 * inside().count() as f64 / edges as f64, pores.size.into_iter().min().unwrap_or(1) as f64];
+    crossings.into_iter().chain(limits).fold(f64::INFINITY, f64::min)
 }
 
 #[cfg(test)]

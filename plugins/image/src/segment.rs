@@ -7,9 +7,9 @@ use crate::raster::Raster;
 const BINS: usize = 4096;
 
 /// The pores, and the rule in words.
-pub(crate) fn pores(grey: &Raster<f32>, options: &Options) -> Result<(Raster<bool>, String)> {
-    if let Some([column, row]) = grey.pixels().find(|&pixel| !grey[pixel].is_finite()) {
-        return Err(format!("the pixel in column {column} and row {row} is not a finite number; give it a grey value"));
+pub(crate) fn pores<const D: usize>(grey: &Raster<f32, D>, options: &Options) -> Result<(Raster<bool, D>, String)> {
+    if let Some(pixel) = grey.pixels().find(|&pixel| !grey[pixel].is_finite()) {
+        return Err(format!("the pixel in {} is not a finite number; give it a grey value", crate::position(pixel)));
     }
     let (pore, threshold) = (options.text("pore")?, options.text("threshold")?);
     let is_bright = match (pore, pore.parse::<f32>()) {

@@ -5,7 +5,7 @@
 
 use rayon::prelude::*;
 
-use crate::raster::{Raster, mirrored};
+use crate::raster::{Raster, mirrored, moved, unflatten};
 
 /// A pixel is thick if the blur leaves this much of it, or of one nearby.
 const CORE: f32 = 0.6;
@@ -13,14 +13,14 @@ const CORE: f32 = 0.6;
 /// Two solid pixels that meet at a corner get this coefficient, so that the wall between them is closed.
 const CORNER: f32 = -1.6;
 
-/// A pixel is measured at so many points each way.
-const SAMPLES: usize = 3;
+/// A pixel, and a voxel, is measured at so many points each way.
+const SAMPLES: [usize; 2] = [3, 2];
 
 /// The most by which the level is shifted.
 const MOST_SHIFT: f64 = 0.3;
 
-pub(crate) struct Spline {
-    coefficients: Raster<f32>,
+pub(crate) struct Spline<const D: usize> {
+    coefficients: Raster<f32, D>,
     shift: f64,
     /// Its slope across a straight wall.
     slope: f64,
@@ -28,7 +28,7 @@ pub(crate) struct Spline {
     pub has_thin: bool,
 }
 
-fn blurred(values: &Raster<f32>, deviation: f64) -> Raster<f32> {
+fn blurred<const D: usize>(values: &Raster<f32, D>, deviation: f64) -> Raster<f32, D> {
     let reach = (3.5 * deviation).ceil() as usize;
     let bell = Vec::from_iter((0..=reach).map(|at| (-0.5 * (at as f64 / deviation.max(1e-9)).powi(2)).exp()));
     let total = 2.0 * bell.iter().sum::<f64>() - 1.0;
@@ -36,12 +36,12 @@ fn blurred(values: &Raster<f32>, deviation: f64) -> Raster<f32> {
     values.filtered(reach, 0.0, |sum, value, distance| sum + weights[distance] * value)
 }
 
-fn widened(set: &Raster<bool>, reach: usize) -> Raster<bool> {
+fn widened<const D: usize>(set: &Raster<bool, D>, reach: usize) -> Raster<bool, D> {
     set.filtered(reach, false, |any, is_set, _| any | is_set)
 }
 
 /// Also says whether any thin detail has been kept.
-fn coefficients(pores: &Raster<bool>, deviation: f64, keeps_thin: bool) -> (Raster<f32>, bool) {
+fn coefficients<const D: usize>(pores: &Raster<bool, D>, deviation: f64, keeps_thin: bool) -> (Raster<f32, D>, bool) {
     let mut sharp = pores.map(|is_pore| if is_pore { 1.0 } else { -1.0 });
     let soft = blurred(&sharp, deviation);
     if !keeps_thin {
@@ -50,8 +50,9 @@ fn coefficients(pores: &Raster<bool>, deviation: f64, keeps_thin: bool) -> (Rast
     let reach = (1.5 * deviation).ceil() as usize;
     let cores = [-1.0, 1.0].map(|sign| widened(&soft.map(|value| sign * value > CORE), reach));
     let mut is_thin = Raster::new(pores.size, |at| !cores[usize::from(pores[at])][at]);
-    for [i, j] in pores.pixels().filter(|&[i, j]| i > 0 && j > 0) {
-        let block = [[i - 1, j - 1], [i, j], [i - 1, j], [i, j - 1]];
+    let planes = (1..D).flat_map(|v| (0..v).map(move |u| [u, v]));
+    for (at, [u, v]) in planes.flat_map(|[u, v]| pores.pixels().filter(move |at| at[u] > 0 && at[v] > 0).map(move |at| (at, [u, v]))) {
+        let block = [moved(moved(at, u, -1), v, -1), at, moved(at, u, -1), moved(at, v, -1)];
         if let [a, b, c, d] = block.map(|at| pores[at])
             && (a, c) == (b, d)
             && a != c
@@ -69,8 +70,8 @@ fn coefficients(pores: &Raster<bool>, deviation: f64, keeps_thin: bool) -> (Rast
     (Raster::new(pores.size, |at| soft[at] + kept[at] * (sharp[at] - soft[at])), is_thin.share() > 0.0)
 }
 
-impl Spline {
-    pub fn new(pores: &Raster<bool>, deviation: f64, keeps_thin: bool) -> Self {
+impl<const D: usize> Spline<D> {
+    pub fn new(pores: &Raster<bool, D>, deviation: f64, keeps_thin: bool) -> Self {
         let slope = (2.0 / std::f64::consts::PI / (deviation * deviation + 0.25)).sqrt();
         let (coefficients, has_thin) = coefficients(pores, deviation, keeps_thin);
         let mut spline = Self { coefficients, shift: 0.0, slope, has_thin: has_thin || deviation < 1.0 };
@@ -78,25 +79,28 @@ impl Spline {
         spline
     }
 
-    pub fn size(&self) -> [usize; 2] {
+    pub fn size(&self) -> [usize; D] {
         self.coefficients.size
     }
 
     /// Its value at a place in pixels from the top left.
-    pub fn at(&self, place: [f64; 2]) -> f64 {
-        let [columns, rows] = [0, 1].map(|axis| {
+    pub fn at(&self, place: [f64; D]) -> f64 {
+        let mut stride = 1;
+        let lines: [_; D] = std::array::from_fn(|axis| {
             let (pixel, s) = (place[axis].floor(), place[axis] - place[axis].floor());
             let weights = [(1.0 - s) * (1.0 - s) / 2.0, 0.5 + s * (1.0 - s), s * s / 2.0];
-            [0, 1, 2].map(|i| (mirrored(pixel as isize + i as isize - 1, self.size()[axis]), weights[i]))
+            let line = [0, 1, 2].map(|i| (stride * mirrored(pixel as isize + i as isize - 1, self.size()[axis]), weights[i]));
+            stride *= self.size()[axis];
+            line
         });
-        let row = |(j, weight): (usize, f64)| {
-            weight * columns.map(|(i, own)| own * f64::from(self.coefficients[[i, j]])).iter().sum::<f64>()
-        };
-        rows.map(row).iter().sum::<f64>() + self.shift
+        let values = &self.coefficients.values;
+        let row = |first: usize| lines[0].map(|(at, own)| own * f64::from(values[first + at])).iter().sum::<f64>();
+        let slice = |first: usize| lines[1].map(|(at, own)| own * row(first + at)).iter().sum::<f64>();
+        lines.get(2).map_or_else(|| slice(0), |line| line.map(|(at, own)| own * slice(at)).iter().sum()) + self.shift
     }
 
     /// The same, scaled to be the distance in pixels close to a wall.
-    pub fn distance(&self, place: [f64; 2]) -> f64 {
+    pub fn distance(&self, place: [f64; D]) -> f64 {
         self.at(place) / self.slope
     }
 
@@ -106,21 +110,20 @@ impl Spline {
             widened(&self.coefficients.map(|own| sign * f64::from(own) <= MOST_SHIFT), 1).map(|near| !near)
         });
         let open = Vec::from_iter(self.coefficients.pixels().filter(|&pixel| !sure[0][pixel] && !sure[1][pixel]));
-        let (step, count) = (1.0 / SAMPLES as f64, self.coefficients.values.len() as f64);
+        let (each_way, count) = (SAMPLES[D - 2], self.coefficients.values.len() as f64);
+        let (step, in_pixel) = (1.0 / each_way as f64, each_way.pow(D as u32));
         // The value at each sample, and by how much it changes across the sample.
-        let sample = |[i, j]: [usize; 2], at: usize| {
-            let [x, y] =
-                [(i, at % SAMPLES), (j, at / SAMPLES)].map(|(pixel, at)| pixel as f64 + (at as f64 + 0.5) * step);
-            let across = |[dx, dy]: [f64; 2]| self.at([x + dx, y + dy]) - self.at([x - dx, y - dy]);
-            [self.at([x, y]), across([step / 2.0, 0.0]).hypot(across([0.0, step / 2.0])).max(1e-9)]
-                .map(|own| own as f32)
+        let sample = |pixel: [usize; D], at: usize| {
+            let place: [f64; D] = std::array::from_fn(|a| pixel[a] as f64 + (unflatten(at, [each_way; D])[a] as f64 + 0.5) * step);
+            let beside = |axis: usize, by: f64| self.at(std::array::from_fn(|a| place[a] + if a == axis { by } else { 0.0 }));
+            let across = (0..D).map(|axis| beside(axis, step / 2.0) - beside(axis, -step / 2.0));
+            [self.at(place), across.fold(0.0, f64::hypot).max(1e-9)].map(|own| own as f32)
         };
-        let samples: Vec<_> =
-            open.par_iter().flat_map_iter(|&pixel| (0..SAMPLES * SAMPLES).map(move |at| sample(pixel, at))).collect();
+        let samples: Vec<_> = open.par_iter().flat_map_iter(|&pixel| (0..in_pixel).map(move |at| sample(pixel, at))).collect();
         let excess = |shift: f64| {
             let inside =
                 |&[value, change]: &[f32; 2]| (0.5 + (f64::from(value) + shift) / f64::from(change)).clamp(0.0, 1.0);
-            sure[1].share() + samples.iter().map(inside).sum::<f64>() * step * step / count - porosity
+            sure[1].share() + samples.iter().map(inside).sum::<f64>() * step * step * step.powi(D as i32 - 2) / count - porosity
         };
         if excess(0.0).abs() < 1e-7 * porosity {
             return 0.0;

@@ -82,6 +82,7 @@ fn geometry(frame: &Frame, dim: usize) -> String {
         (1, _) => [3u8],
         (2, 3) => [5],
         (2, _) => [9],
+        (_, 4) => [10],
         _ => [12],
     };
     let mut text = String::from("<Points>\n");

@@ -58,6 +58,8 @@ pub struct Case {
     pub(crate) manufactured: Option<Sources>,
     /// Whether it is only to be looked at, so that a blocked path is a warning.
     pub(crate) is_previewed: bool,
+    /// The dimension of a grid that follows its geometry, once that is settled.
+    pub(crate) dimension: Option<usize>,
 }
 
 impl Case {
@@ -71,6 +73,7 @@ impl Case {
             own_files: Vec::new(),
             manufactured: None,
             is_previewed: false,
+            dimension: None,
         })
     }
 
@@ -144,6 +147,11 @@ impl Case {
     /// The case without what only says how it is solved and recorded. Those plugins then need not be at hand.
     pub(crate) fn equations(&self) -> Result<Self> {
         self.with(&["output=None", "solver=None"])
+    }
+
+    /// A copy whose geometry has no say in the dimension.
+    pub(crate) fn in_dimension(&self, dim: usize) -> Self {
+        Self { dimension: Some(dim), ..self.clone() }
     }
 
     /// A copy with these settings.

@@ -122,7 +122,16 @@ impl Discretisation {
 
     /// The measures that make up a region, leaving out empty ones.
     pub fn measures(&mut self, region: &Region, scheme: Scheme) -> Vec<Arc<Measure>> {
-        let build = || measures_on(self.layout.mesh(), &self.wall_labels, region, scheme);
+        // The rules of three-dimensional cuts are costly, so those of the equations serve for all integrals.
+        let is_other = matches!(scheme, Scheme::Gauss(points) if points > self.points) && self.dim() == 3;
+        let own = if is_other { self.measures(region, Scheme::Gauss(self.points)) } else { Vec::new() };
+        let build = || match (region, &own[..]) {
+            (Region::Domain, [volume]) => vec![self.layout.mesh().with_whole_cells(volume, scheme)],
+            _ => measures_on(self.layout.mesh(), &self.wall_labels, region, scheme),
+        };
+        if is_other && region.name().is_some_and(|name| side_named(name).is_none()) {
+            return own;
+        }
         let kept = || build().into_iter().filter(|measure| !measure.patches.is_empty()).map(Arc::new).collect();
         self.measures.entry((region.clone(), scheme)).or_insert_with(kept).clone()
     }

@@ -24,6 +24,10 @@ pub(crate) fn side_name(side: Side) -> &'static str {
     SIDES[2 * side.axis + usize::from(side.is_upper)]
 }
 
+fn extent(mesh: &Mesh) -> &'static str {
+    if mesh.grid().dim() == 3 { "volume" } else { "area" }
+}
+
 /// Keeps what joins the two ends of a passage. Gives a note on the rest; or the whole mesh back, if nothing does.
 pub(super) fn keep_passage(mesh: Mesh, passage: &Passage) -> (Mesh, Result<Option<String>>) {
     let (components, [inlet, outlet]) = (mesh.components(), passage.ends.map(side_name));
@@ -37,8 +41,8 @@ pub(super) fn keep_passage(mesh: Mesh, passage: &Passage) -> (Mesh, Result<Optio
     }
     let note = closed.first().map(|largest| {
         let area = |parts: &[&Component]| parts.iter().map(|part| part.area).sum::<f64>();
-        let (share, near) = (short(100.0 * area(&closed) / (area(&closed) + area(&open))), place(largest.place, 2));
-        format!("dropped as not joining the inlet to the outlet: {} of the regions, with {share}% of the area; the largest is near {near}", closed.len())
+        let (share, near) = (short(100.0 * area(&closed) / (area(&closed) + area(&open))), place(largest.place, mesh.grid().dim()));
+        format!("dropped as not joining the inlet to the outlet: {} of the regions, with {share}% of the {}; the largest is near {near}", closed.len(), extent(&mesh))
     });
     let is_wanted = mesh.joining(&passage.ends);
     (mesh.only(&is_wanted), Ok(note))
@@ -47,7 +51,7 @@ pub(super) fn keep_passage(mesh: Mesh, passage: &Passage) -> (Mesh, Result<Optio
 /// What a user should know of the connected parts of a shape. `claimed` has the sides with conditions.
 pub(super) fn review_regions(mesh: &Mesh, claimed: &[Side]) -> Vec<Diagnostic> {
     let components = mesh.components();
-    blocked_paths(&components, mesh, claimed).into_iter().chain(separate_regions(&components)).collect()
+    blocked_paths(&components, mesh, claimed).into_iter().chain(separate_regions(&components, mesh)).collect()
 }
 
 /// `claimed` has the sides of the box with conditions of their own.
@@ -69,11 +73,11 @@ pub(super) fn cut(
     let (Trimming { mut mesh, unresolved, mismatched }, [closed, joined]) = trimmed.map_err(|error| {
         let (cause, remedy) = match &error {
             TrimError::NotANumber(point) => (
-                format!("{error} at {}: {}", place(*point, 2), shapes.culprit(geometry, *point).unwrap_or_default()),
+                format!("{error} at {}: {}", place(*point, grid.dim()), shapes.culprit(geometry, *point).unwrap_or_default()),
                 "it must be defined in the whole box: guard roots and logarithms with `if`",
             ),
             TrimError::Empty(Some(point)) => (
-                format!("{error}: the shape near {} fits between the sample points", place(*point, 2)),
+                format!("{error}: the shape near {} fits between the sample points", place(*point, grid.dim())),
                 "lower `grid.h`, or raise `grid.depth`",
             ),
             TrimError::Empty(None) => (
@@ -123,18 +127,18 @@ fn places(points: &[Point], mesh: &Mesh) -> String {
     let mut apart: Vec<Point> = Vec::new();
     for &[x, y, z] in points {
         if apart.len() < 5
-            && apart.iter().all(|other| (other[0] - x).hypot(other[1] - y) > 8.0 * mesh.grid().cell_size())
+            && apart.iter().all(|other| (other[0] - x).hypot(other[1] - y).hypot(other[2] - z) > 8.0 * mesh.grid().cell_size())
         {
             apart.push([x, y, z]);
         }
     }
-    let listed: Vec<_> = apart.iter().take(4).map(|&point| place(point, 2)).collect();
+    let listed: Vec<_> = apart.iter().take(4).map(|&point| place(point, mesh.grid().dim())).collect();
     listed.join(", ") + if apart.len() > 4 { " and elsewhere" } else { "" }
 }
 
 /// Opposite sides that the shape reaches, or that have conditions, but that no part of it joins.
 fn blocked_paths(components: &[Component], mesh: &Mesh, claimed: &[Side]) -> Vec<Diagnostic> {
-    let sides: Vec<_> = Side::all(2).zip(SIDES).collect();
+    let sides: Vec<_> = Side::all(mesh.grid().dim()).zip(SIDES).collect();
     let is_meant = |side| claimed.contains(&side) || components.iter().any(|component| component.sides.contains(&side));
     let is_blocked = |[(a, _), (b, _)]: &&[(Side, &str); 2]| {
         let joins = |component: &Component| component.sides.contains(a) && component.sides.contains(b);
@@ -147,23 +151,24 @@ fn blocked_paths(components: &[Component], mesh: &Mesh, claimed: &[Side]) -> Vec
     sides.as_chunks().0.iter().filter(is_blocked).map(warning).collect()
 }
 
-fn separate_regions(components: &[Component]) -> Option<Diagnostic> {
+fn separate_regions(components: &[Component], mesh: &Mesh) -> Option<Diagnostic> {
     const LISTED: usize = 6;
     if components.len() < 2 {
         return None;
     }
     let sealed = match components.iter().filter(|component| component.sides.is_empty()).collect::<Vec<_>>()[..] {
         [] => String::new(),
-        [only] => format!(", one of them a sealed cavity near {}", place(only.place, 2)),
+        [only] => format!(", one of them a sealed cavity near {}", place(only.place, mesh.grid().dim())),
         ref many => format!(", {} of them sealed cavities", many.len()),
     };
     let warning = Diagnostic::warning(format!("the domain has {} separate regions{sealed}", components.len()));
     let warning = components.iter().take(LISTED).fold(warning, |warning, component| {
         let kind = if component.sides.is_empty() { "a sealed" } else { "an open" };
         warning.note(format!(
-            "{kind} region of area {} lies around {}",
+            "{kind} region of {} {} lies around {}",
+            extent(mesh),
             short(component.area),
-            place(component.place, 2)
+            place(component.place, mesh.grid().dim())
         ))
     });
     Some(

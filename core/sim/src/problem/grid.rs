@@ -16,6 +16,11 @@ pub(super) const KEYS: [&str; 12] =
 
 const DEGREES: std::ops::RangeInclusive<usize> = 1..=5;
 
+/// The most bisections of a cut.
+pub(crate) fn deepest(dim: usize) -> usize {
+    if dim < 3 { 8 } else { 5 }
+}
+
 pub(crate) struct GridSettings {
     /// The coarsest cells.
     pub grid: Grid,
@@ -44,11 +49,12 @@ impl GridSettings {
     /// Unless the case gives a depth, the leaves are no larger than the shape's `resolution`.
     pub fn cutting(&self, resolution: Option<f64>) -> Cutting {
         let needed = resolution.map_or(0.0, |size| (self.grid.cell_size() / size).log2().ceil());
-        Cutting {
-            depth: self.depth.map_or((needed as u32).max(3 + self.levels.count().min(3) as u32), |depth| depth + self.levels.coarser as u32).min(8),
-            is_curved: self.is_curved,
-            splits: self.splits,
-        }
+        let (levels, dim) = (self.levels.count() as u32, self.grid.dim());
+        let usual = if dim < 3 { 3 + levels.min(3) } else { levels + 1 + u32::from(resolution.is_none() && levels == 0) };
+        let depth = self.depth.map_or(usual.max(needed as u32), |depth| depth + self.levels.coarser as u32);
+        // In three dimensions the cells of a refined grid are made of whole leaves.
+        let depth = depth.max(if dim < 3 { 0 } else { levels }).min(deepest(dim) as u32);
+        Cutting { depth, is_curved: self.is_curved, splits: self.splits }
     }
 
     pub fn bounds(&self) -> Bounds {
@@ -69,13 +75,11 @@ impl GridBox {
     }
 }
 
-/// The number of space dimensions, which is the length of `grid.from` as written.
-///
-/// A grid that follows its geometry has two.
-pub(super) fn dimension(grid: &Table) -> Result<usize> {
-    let Some(from) = grid.get("from") else { return Ok(2) };
+/// The number of space dimensions, which is the length of `grid.from` as written. Without that, the geometry decides.
+pub(super) fn dimension(grid: &Table) -> Result<Option<usize>> {
+    let Some(from) = grid.get("from") else { return Ok(None) };
     match from.expression("`grid.from`")?.items().map(<[_]>::len) {
-        Some(dim @ 1..=3) => Ok(dim),
+        Some(dim @ 1..=3) => Ok(Some(dim)),
         _ => Err(Diagnostic::new("`grid.from` must be a list of one, two or three coordinates")
             .at(from.span())
             .help("write the lower corner of the box, as in `[0, 0]`")),
@@ -85,9 +89,8 @@ pub(super) fn dimension(grid: &Table) -> Result<usize> {
 /// Reads the grid, and makes `k`, `h` and the axes known to the compiler as it goes.
 ///
 /// `survey` is that of the geometry, which stands in for the keys that are missing.
-pub(super) fn read(root: &Table, survey: &Survey, compiler: &mut Compiler) -> Result<GridSettings> {
+pub(super) fn read(root: &Table, dim: usize, survey: &Survey, compiler: &mut Compiler) -> Result<GridSettings> {
     let (table, fields) = (&root.section("grid")?, &root.section("fields")?);
-    let dim = dimension(table)?;
     let entry = |key: &str, surveyed: Option<&[f64]>| match (table.get(key), surveyed) {
         (None, Some(numbers)) => {
             Ok(Node::of_text(&Source::new(format!("the geometry's `grid.{key}`"), &format!("{numbers:?}")).all()))
@@ -164,7 +167,7 @@ pub(super) fn read(root: &Table, survey: &Survey, compiler: &mut Compiler) -> Re
             .map_or(Ok(true), |node| node.choice("value", &[("true", true), ("false", false)]))?,
         depth: table
             .get("depth")
-            .map(|node| compiler.count(Some(node), 3, 0..=8, "grid.depth"))
+            .map(|node| compiler.count(Some(node), if dim < 3 { 3 } else { 2 }, 0..=deepest(dim), "grid.depth"))
             .transpose()?
             .map(|depth| depth as u32),
         points: compiler.count(table.get("quadrature"), 2 * highest + 1, 1..=40, "grid.quadrature")? / 2 + 1,

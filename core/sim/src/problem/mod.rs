@@ -27,7 +27,7 @@ pub use self::alone::check_form;
 pub(crate) use self::discretisation::{Discretisation, WallLabels, measures_on};
 use self::domain::WALL;
 pub(crate) use self::domain::{boundary_names, side_name, side_named};
-pub(crate) use self::grid::GridSettings;
+pub(crate) use self::grid::{GridSettings, deepest};
 pub(crate) use self::reader::Reader;
 pub(crate) use self::memory::{Budget, expected, size};
 pub(crate) use self::passage::Passage;

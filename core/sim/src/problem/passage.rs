@@ -15,15 +15,17 @@ pub(crate) struct Passage {
 }
 
 impl Passage {
-    /// Names the sides for the compiler.
-    pub(super) fn read(root: &Table, dim: usize, compiler: &mut Compiler) -> Result<Option<Self>> {
+    /// Names the sides for the compiler. A direction that the geometry may yet bring is passed over.
+    pub(super) fn name_sides(root: &Table, dim: usize, compiler: &mut Compiler) {
+        let aliases = Self::read(root, dim).into_iter().flatten().flat_map(|passage| passage.aliases());
+        aliases.for_each(|(name, sides)| compiler.add_alias(name, sides));
+    }
+
+    pub(super) fn read(root: &Table, dim: usize) -> Result<Option<Self>> {
         let Some(node) = root.get("direction") else { return Ok(None) };
         let inlets = Vec::from_iter(["x", "-x", "y", "-y", "z", "-z"].into_iter().zip(Side::all(dim)));
         let inlet = node.choice("direction", &inlets)?;
-        let passage =
-            Self { ends: [inlet, Side { is_upper: !inlet.is_upper, ..inlet }], span: node.span().clone(), dim };
-        passage.aliases().into_iter().for_each(|(name, sides)| compiler.add_alias(name, sides));
-        Ok(Some(passage))
+        Ok(Some(Self { ends: [inlet, Side { is_upper: !inlet.is_upper, ..inlet }], span: node.span().clone(), dim }))
     }
 
     /// `inlet`, `outlet` and `sides`, with the sides of the box that each stands for.

@@ -35,7 +35,8 @@ impl Statement {
         let listed = forms.words("`form`")?.into_iter().map(add).collect::<Result<Vec<_>>>()?;
         root.get("geometry").map_or_else(|| root.require("grid"), Ok)?;
         let grid = root.section("grid")?.with_keys(&grid::KEYS)?;
-        let (dim, history) = (grid::dimension(&grid)?, settings::order(&root)?);
+        let (chosen, history) = (grid::dimension(&grid)?.or(case.dimension), settings::order(&root)?);
+        let dim = chosen.unwrap_or(2);
         let known = cutform_form::Settings { dim, history, boundaries: domain::boundary_names(dim), has_case: true };
         let mut compiler = Compiler::new(&library, known)?;
         if compiler.fields().is_empty() {
@@ -55,10 +56,15 @@ impl Statement {
         declare_functions(root.section("functions")?.entries(), dim, &mut compiler)?;
         let mut warnings = Vec::new();
         let tables = tables::declare(case, &root, &mut compiler, &mut warnings)?;
-        let passage = Passage::read(&root, dim, &mut compiler)?;
-        let maker = &mut Maker::new(&mut compiler, Bounds { dim, ..Bounds::default() });
+        Passage::name_sides(&root, dim, &mut compiler);
+        let to = [0.0, 0.0, if chosen.is_none() { f64::INFINITY } else { 0.0 }];
+        let maker = &mut Maker::new(&mut compiler, Bounds { dim, to, ..Bounds::default() });
         let (geometry, survey) = surveyed(&root, &grid, maker)?;
-        let grid = grid::read(&root, &survey, maker.compiler)?;
+        if chosen.is_none() && survey.corners.is_some_and(|[from, to]| to[2] > from[2]) {
+            return Self::new(&case.in_dimension(3));
+        }
+        let passage = Passage::read(&root, dim)?;
+        let grid = grid::read(&root, dim, &survey, maker.compiler)?;
         maker.bounds = grid.bounds();
         passage.iter().try_for_each(|passage| passage.measure(&grid.grid, maker.compiler))?;
         let shape = Shape::read(&root, geometry, maker)?;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use cutform_assembly::{Layout, Sampler, State};
 use cutform_form::{Diagnostic, Program, Quantity, Result};
-use cutform_plugin::{Column, Frame, GRID_CELL, GRID_LEVEL, Line, Sampled};
+use cutform_plugin::{Column, Frame, GRID_CELL, GRID_LEVEL, Line, ON_WALL, Sampled};
 use cutform_space::{Drawing, Mesh, Patch};
 
 use super::reports::{column, probe};
@@ -30,7 +30,7 @@ pub(super) struct Frames {
     program: Arc<Program>,
     sampler: Sampler,
     lines: Vec<LineSettings>,
-    /// The level and the number of the cell at each vertex, if they are shown.
+    /// The level and the number of the cell at each vertex, if they are shown; and whether it is on the wall.
     grid: Vec<Sampled>,
 }
 
@@ -41,9 +41,14 @@ impl Frames {
         let parts = (PIECES / layout.mesh().cell_count() as f64).powf(1.0 / discretisation.dim() as f64).round();
         // A refined mesh has few cells, and some of them are large.
         let least = if layout.mesh().top_level() > 0 && discretisation.dim() < 3 { degree } else { 1 };
-        let draw = if shows_grid { Mesh::drawing_apart } else { Mesh::drawing };
-        let mut drawing = draw(layout.mesh(), (parts as usize).clamp(least, 2 * degree));
-        let grid = if shows_grid { cells_of(layout.mesh(), &drawing) } else { Vec::new() };
+        let (cells, parts) = (0..layout.mesh().cell_count(), (parts as usize).clamp(least, 2 * degree));
+        let (mut drawing, on_wall) = layout.mesh().drawing_of(cells, parts, shows_grid);
+        let mut grid = if shows_grid { cells_of(layout.mesh(), &drawing) } else { Vec::new() };
+        if discretisation.dim() == 3 && layout.mesh().has_wall() {
+            let mut flags = vec![0.0; drawing.points.len()];
+            on_wall.into_iter().for_each(|vertex| flags[vertex as usize] = 1.0);
+            grid.push(scalar(ON_WALL, flags));
+        }
         let entries: Vec<_> = drawn.iter().flat_map(|quantity| quantity.entries.clone()).collect();
         let program = discretisation.program(&entries, &drawn[drawn.len() - 1].span)?;
         let sampler = Sampler::new(&layout, program.clone(), &Arc::new(std::mem::take(&mut drawing.measure)));
@@ -95,10 +100,10 @@ impl Frames {
 fn cells_of(mesh: &Mesh, Drawing { measure, samples, .. }: &Drawing) -> Vec<Sampled> {
     let of_patch = |patch: &Patch| vec![patch.cell as usize; measure.rules[patch.rule as usize].points.len()];
     let cells = Vec::from_iter(measure.patches.iter().flat_map(of_patch));
-    let sampled = |name: &str, value: &dyn Fn(usize) -> usize| Sampled {
-        column: Column { name: name.into(), unit: String::new() },
-        shape: Vec::new(),
-        entries: vec![samples.iter().map(|&at| value(cells[at as usize]) as f64).collect()],
-    };
-    vec![sampled(GRID_LEVEL, &|cell| mesh.level(cell)), sampled(GRID_CELL, &|cell| cell)]
+    let values = |value: &dyn Fn(usize) -> usize| samples.iter().map(|&at| value(cells[at as usize]) as f64).collect();
+    vec![scalar(GRID_LEVEL, values(&|cell| mesh.level(cell))), scalar(GRID_CELL, values(&|cell| cell))]
+}
+
+fn scalar(name: &str, values: Vec<f64>) -> Sampled {
+    Sampled { column: Column { name: name.into(), unit: String::new() }, shape: Vec::new(), entries: vec![values] }
 }

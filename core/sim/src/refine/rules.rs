@@ -3,7 +3,7 @@
 use cutform_form::{Compiler, Criterion, Diagnostic, Dimension, Expr, FieldKind, Name, Result, Source, Span};
 
 use crate::case::{Node, Table};
-use crate::problem::{GridSettings, Passage, Reader, Shape, boundary_names};
+use crate::problem::{GridSettings, Passage, Reader, Shape, boundary_names, deepest};
 
 const KEYS: [&str; 9] = ["levels", "coarser", "where", "near", "throats", "indicator", "tolerance", "fields", "buffer"];
 
@@ -83,6 +83,10 @@ impl Rules {
         if grid.grid.cells().iter().any(|&cells| cells > most >> levels.count()) {
             let error = Diagnostic::new(format!("the finest level has more than the limit of {most} cells along an axis"));
             return Err(error.at(&span).help("lower `refine.levels`"));
+        }
+        if grid.grid.dim() == 3 && shape.is_some() && levels.count() > deepest(3) {
+            let error = Diagnostic::new(format!("a three-dimensional shape can be refined by at most {} levels", deepest(3)));
+            return Err(error.at(&span).help("lower `refine.levels` or `refine.coarser`, and `grid.h` in its place"));
         }
         let buffer = compiler.count(table.get("buffer"), 4, 0..=100, "refine.buffer")?;
         let mut rules = Self { fixed: Vec::new(), moving: Vec::new(), buffer, span };

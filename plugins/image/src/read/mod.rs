@@ -1,4 +1,4 @@
-//! Reads the grey values of a picture, or of one slice of a volume. A file's kind is told from its first bytes.
+//! Reads the grey values of a picture, of a volume or of one slice of that. A file's kind is told from its first bytes.
 
 mod arrays;
 mod pictures;
@@ -14,6 +14,9 @@ use crate::raster::Raster;
 
 /// In one picture or slice.
 const MOST_PIXELS: f64 = 1e8;
+
+/// In a volume, once it is cropped.
+const MOST_VOXELS: f64 = 3e8;
 
 const SLICE_ENDINGS: [&str; 6] = ["png", "tif", "tiff", "jpg", "jpeg", "bmp"];
 
@@ -149,13 +152,43 @@ pub(crate) fn slice(path: &Path, options: &Options, survey: &mut Survey) -> Resu
         let result = check_size([size[1 - axis], count].map(|count| count as u64))?;
         for number in 0..count {
             let own = first.take().map_or_else(|| plane(number), Ok)?;
-            if own.size != size {
-                let ([a, b], [c, d]) = (own.size, size);
-                return Err(format!("slice {number} has {a} × {b} pixels, and the first {c} × {d}"));
-            }
+            check_plane(&own, number, size)?;
             values.extend((0..size[1 - axis]).map(|at| own[if axis == 0 { [index, at] } else { [at, index] }]));
         }
         Raster { size: result, values }
     };
     Ok(if is_reversed { slice.transposed() } else { slice })
+}
+
+/// Whether a file has several pixels along each of three axes.
+pub(crate) fn is_volume(path: &Path, options: &Options) -> Result<bool> {
+    let mut volume = open(path, options)?;
+    Ok(volume.count > 1 && (volume.plane)(0)?.size.iter().all(|&count| count > 1))
+}
+
+/// What `crop` keeps of a volume, and where that begins.
+pub(crate) fn volume(path: &Path, options: &Options) -> Result<([usize; 3], Raster<f32, 3>)> {
+    let Volume { count, mut plane, is_reversed } = open(path, options)?;
+    let mut first = Some(plane(0)?);
+    let size @ [width, height] = first.as_ref().map_or([0; 2], |first| first.size);
+    let stored = |[i, j, k]: [usize; 3]| if is_reversed { [k, j, i] } else { [i, j, k] };
+    let [corner, kept] = crate::window(stored([width, height, count]), options.numbers("crop")?)?;
+    if count == 1 {
+        return Err("it is one picture, and a three-dimensional grid needs a volume".into());
+    } else if kept.iter().map(|&count| count as f64).product::<f64>() > MOST_VOXELS {
+        return Err(format!("it has {} voxels, and the limit is {MOST_VOXELS:e}; give a `crop`", crate::extent(kept)));
+    }
+    let ([left, top, start], own, mut values) = (stored(corner), stored(kept), Vec::new());
+    for number in start..start + own[2] {
+        let plane = first.take().filter(|_| number == 0).map_or_else(|| plane(number), Ok)?;
+        check_plane(&plane, number, size)?;
+        plane.values.chunks(width).skip(top).take(own[1]).for_each(|row| values.extend(&row[left..left + own[0]]));
+    }
+    let raster = Raster { size: own, values };
+    Ok((corner, if is_reversed { Raster::new(kept, |at| raster[stored(at)]) } else { raster }))
+}
+
+fn check_plane(plane: &Raster<f32>, number: usize, first: [usize; 2]) -> Result<()> {
+    let [own, expected] = [plane.size, first].map(crate::extent);
+    (own == expected).then_some(()).ok_or_else(|| format!("slice {number} has {own} pixels, and the first {expected}"))
 }

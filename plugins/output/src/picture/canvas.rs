@@ -33,11 +33,13 @@ pub(super) struct Canvas {
     width: usize,
     height: usize,
     pixels: Vec<u8>,
+    /// The share of the light that each pixel gets; empty if all get all of it.
+    light: Vec<f32>,
 }
 
 impl Canvas {
     pub fn new(width: usize, height: usize) -> Self {
-        Self { width, height, pixels: vec![SHADES; width * height] }
+        Self { width, height, pixels: vec![SHADES; width * height], light: Vec::new() }
     }
 
     pub fn width(&self) -> usize {
@@ -51,6 +53,11 @@ impl Canvas {
     /// Colours a pixel by a number from 0 to [`SHADES`]; NaN is black.
     pub fn shade(&mut self, pixel: u32, shade: f32) {
         self.pixels[pixel as usize] = if shade.is_nan() { INK } else { (shade as u8).min(SHADES - 1) };
+    }
+
+    pub fn dim(&mut self, pixel: u32, light: f64) {
+        self.light.resize(self.pixels.len(), 1.0);
+        self.light[pixel as usize] = light as f32;
     }
 
     /// Makes a pixel part of a line of the grid, in a grey that shows on every colour.
@@ -111,11 +118,18 @@ impl Canvas {
         };
         let mut file = Vec::new();
         let mut encoder = png::Encoder::new(&mut file, self.width as u32, self.height as u32);
-        encoder.set_color(png::ColorType::Indexed);
-        encoder.set_palette((0..=INK).flat_map(colour).collect::<Vec<_>>());
+        let palette = Vec::from_iter((0..=INK).map(colour));
+        let lit = |(&index, light): (&u8, &f32)| palette[usize::from(index)].map(|own| (f32::from(own) * light) as u8);
+        let lit = Vec::from_iter(self.pixels.iter().zip(&self.light).flat_map(lit));
+        if lit.is_empty() {
+            encoder.set_color(png::ColorType::Indexed);
+            encoder.set_palette(palette.concat());
+        } else {
+            encoder.set_color(png::ColorType::Rgb);
+        }
         encoder.set_compression(png::Compression::Fastest);
         let mut writer = encoder.write_header()?;
-        writer.write_image_data(&self.pixels)?;
+        writer.write_image_data(if lit.is_empty() { &self.pixels } else { &lit })?;
         writer.finish()?;
         Ok(file)
     }

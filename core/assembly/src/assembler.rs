@@ -9,17 +9,18 @@ use cutform_space::{Measure, Rule};
 use pulp::Simd;
 
 use crate::contract::Contraction;
-use crate::evaluator::{Evaluator, Outputs, Patches};
+use crate::evaluator::{Evaluator, Patches};
 use crate::layout::Functions;
 use crate::pattern::{Blocks, Share, Structure, tie};
+use crate::row::Row;
 use crate::scatter::Destination;
 use crate::schedule::{Schedule, Target};
 use crate::simd::{Lanes, dispatch, reserve};
-use crate::tables::{Needs, Nesting, Tables};
+use crate::tables::{Needs, Nesting};
 use crate::{Fault, Layout, Pattern, State};
 
 /// A kernel, and the measure that it was compiled for.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Integral {
     /// The integrand.
     pub kernel: Kernel,
@@ -34,17 +35,12 @@ pub struct Assembler {
     patches: Vec<Patches>,
     residuals: Vec<(Evaluator, Vec<Row>)>,
     jacobians: Vec<(Evaluator, Vec<Block>)>,
+    /// What takes the place of `jacobians` if the matrix is not stored.
+    products: Vec<(Evaluator, Vec<Row>)>,
     structure: Structure,
     schedule: Schedule,
     /// For each test component, the trial components of its blocks: of all, and of those that vary.
     trials: [Vec<Vec<usize>>; 2],
-}
-
-/// The terms of one test component: each shape, with the output that it multiplies.
-#[derive(Debug)]
-struct Row {
-    functions: Functions,
-    terms: Vec<(usize, usize)>,
 }
 
 #[derive(Debug)]
@@ -61,18 +57,29 @@ impl Assembler {
     /// The components in each range of `tied` get rows with the same columns, their own included, so that the caller
     /// can combine or replace those rows.
     pub fn new(layout: &Arc<Layout>, integrals: Vec<Integral>, tied: &[Range<usize>]) -> Self {
+        Self::with(layout, integrals, tied, true)
+    }
+
+    /// One with an empty pattern, which can [multiply](Self::times) by the Jacobian.
+    pub fn matrix_free(layout: &Arc<Layout>, integrals: Vec<Integral>) -> Self {
+        Self::with(layout, integrals, &[], false)
+    }
+
+    fn with(layout: &Arc<Layout>, integrals: Vec<Integral>, tied: &[Range<usize>], is_stored: bool) -> Self {
         let patches: Vec<_> = integrals.iter().map(|integral| Patches::new(layout, &integral.measure)).collect();
-        let (mut residuals, mut jacobians) = (Vec::new(), Vec::new());
+        let (mut residuals, mut jacobians, mut products) = (Vec::new(), Vec::new(), Vec::new());
         let (mut all_blocks, mut varying) = (Blocks::new(), BTreeSet::new());
         for (integral, Integral { mut kernel, measure }) in integrals.into_iter().enumerate() {
-            let (mut needs, mut tests) = (Needs::default(), Vec::from_iter(kernel.rows.iter().copied().zip(0..)));
-            tests.sort_by_key(|test| Functions::of(test.0));
-            let row = |tests: &[(Jet, usize)]| Row {
-                functions: Functions::of(tests[0].0),
-                terms: tests.iter().map(|&(jet, output)| (needs.shape(layout, measure.across, jet), output)).collect(),
-            };
-            let rows = tests.chunk_by(|a, b| Functions::of(a.0) == Functions::of(b.0)).map(row).collect();
+            let (needs, rows) = Row::of_tests(layout, &kernel.rows, measure.across);
             residuals.push((Evaluator::new(kernel.residual.into(), needs, &patches[integral]), rows));
+            if !is_stored {
+                let (needs, rows) = Row::of_tests(layout, &kernel.rows, measure.across);
+                let row = |test: Jet| kernel.rows.iter().position(|&row| row == test).unwrap_or(0);
+                let terms = kernel.entries.iter().map(|&(test, trial, output)| (row(test), trial, output));
+                let evaluator = Evaluator::new(kernel.jacobian.into(), needs, &patches[integral]);
+                products.push((evaluator.multiplying(kernel.rows.len(), terms, &patches[integral]), rows));
+                continue;
+            }
 
             let mut needs = Needs::default();
             let functions = |entry: &(Jet, Jet, usize)| [entry.0, entry.1].map(Functions::of);
@@ -102,7 +109,7 @@ impl Assembler {
         });
         let (structure, schedule) =
             rayon::join(|| Structure::new(layout, &all_blocks, &patches), || Schedule::new(layout, &patches));
-        Self { layout: layout.clone(), patches, residuals, jacobians, structure, schedule, trials }
+        Self { layout: layout.clone(), patches, residuals, jacobians, products, structure, schedule, trials }
     }
 
     /// The pattern of the Jacobian.
@@ -113,11 +120,20 @@ impl Assembler {
     /// Overwrites each entry with the residual of that test function, and with the sum of the sizes of what the patches
     /// added to it, which tells how much of the residual may be rounding.
     pub fn residual(&self, state: &State, entries: &mut [[f64; 2]]) {
+        self.test(&self.residuals, (state, &[]), entries);
+    }
+
+    /// The same for the product of the Jacobian with a direction. It must be [matrix-free](Self::matrix_free).
+    pub fn times(&self, state: &State, direction: &[f64], entries: &mut [[f64; 2]]) {
+        self.test(&self.products, (state, direction), entries);
+    }
+
+    fn test(&self, integrals: &[(Evaluator, Vec<Row>)], inputs: (&State, &[f64]), entries: &mut [[f64; 2]]) {
         let (layout, Some(_)) = (&*self.layout, &self.structure.condensation) else {
-            return self.residual_of_splines(state, entries);
+            return self.test_splines(integrals, inputs, entries);
         };
         let mut of_splines = vec![[0.0; 2]; layout.spline_starts[layout.component_count()]];
-        self.residual_of_splines(state, &mut of_splines);
+        self.test_splines(integrals, inputs, &mut of_splines);
         entries.fill([0.0; 2]);
         for component in 0..layout.component_count() {
             let (space, own) = (layout.space(component), &mut entries[layout.start(component)..]);
@@ -129,16 +145,16 @@ impl Assembler {
         }
     }
 
-    fn residual_of_splines(&self, state: &State, entries: &mut [[f64; 2]]) {
+    fn test_splines(&self, integrals: &[(Evaluator, Vec<Row>)], (state, direction): (&State, &[f64]), entries: &mut [[f64; 2]]) {
         let uniforms: Vec<_> =
-            self.residuals.iter().map(|(evaluator, _)| evaluator.program.uniforms(state.uniform)).collect();
+            integrals.iter().map(|(evaluator, _)| evaluator.program.uniforms(state.uniform)).collect();
         entries.fill([0.0; 2]);
         self.schedule.run(entries.as_flattened_mut(), |tile, target| {
             for (integral, list) in tile.lists() {
-                let ((evaluator, rows), patches) = (&self.residuals[integral], &self.patches[integral]);
+                let ((evaluator, rows), patches) = (&integrals[integral], &self.patches[integral]);
                 let work = &mut *evaluator.workspace(&uniforms[integral]);
                 for batch in patches.batches(list) {
-                    evaluator.evaluate(work, patches, batch, state, true);
+                    evaluator.evaluate_along(work, patches, batch, (state, direction), true);
                     dispatch!(self.layout.set, |simd| for (slot, &patch) in batch.iter().enumerate() {
                         for row in rows {
                             let functions = patches.functions(row.functions, patch as usize);
@@ -281,41 +297,5 @@ impl Block {
 
     fn share(&self, integral: usize) -> Share {
         Share { integral, is_wide: self.functions.map(|functions| functions.is_wide) }
-    }
-}
-
-impl Row {
-    /// For each test function, Σ coefficient · shape over the terms and points, with the lanes not yet added up.
-    #[inline(always)]
-    fn test<S: Simd>(&self, simd: S, tables: &Tables, outputs: &Outputs, slot: usize, sums: &mut [Lanes]) {
-        let (fours, rest) = sums.as_chunks_mut::<4>();
-        for (four, sums) in fours.iter_mut().enumerate() {
-            *sums = self.test_some(simd, tables, outputs, slot, 4 * four);
-        }
-        for (i, sum) in rest.iter_mut().enumerate() {
-            [*sum] = self.test_some(simd, tables, outputs, slot, 4 * fours.len() + i);
-        }
-    }
-
-    #[inline(always)]
-    fn test_some<S: Simd, const N: usize>(
-        &self,
-        simd: S,
-        tables: &Tables,
-        outputs: &Outputs,
-        slot: usize,
-        first: usize,
-    ) -> [Lanes; N] {
-        let mut sums = [Lanes::ZERO; N];
-        for &(shape, output) in &self.terms {
-            let (coefficients, length) = (outputs.of(output, slot), tables.length);
-            let shape = &tables.shapes[shape][first * length..][..N * length];
-            for (at, &coefficient) in coefficients.iter().enumerate() {
-                for (i, sum) in sums.iter_mut().enumerate() {
-                    *sum = shape[i * length + at].mul_add(simd, coefficient, *sum);
-                }
-            }
-        }
-        sums
     }
 }

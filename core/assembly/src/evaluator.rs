@@ -93,7 +93,10 @@ impl Patches {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
+/// The age that stands for the direction in a product with the Jacobian.
+const DIRECTION: usize = 3;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
 enum Input {
     Coordinate(usize),
     Normal(usize),
@@ -112,6 +115,8 @@ pub(crate) struct Evaluator {
     inputs: Vec<Input>,
     /// The age and the functions of each set of coefficients to gather.
     sources: Vec<(usize, Functions)>,
+    /// For a product with the Jacobian: the terms of each result, as an output of the program and an input.
+    sums: Vec<Vec<[usize; 2]>>,
     workspaces: Vec<Mutex<Workspace>>,
 }
 
@@ -124,6 +129,7 @@ pub(crate) struct Workspace {
     coefficients: Vec<Vec<f64>>,
     inputs: Vec<Lanes>,
     weights: Vec<Lanes>,
+    sums: Vec<Lanes>,
     pub outputs: Outputs,
     /// For the caller's use.
     pub scratch: [Vec<Lanes>; 3],
@@ -162,7 +168,18 @@ impl Evaluator {
         };
         let inputs = program.inputs().iter().map(input).collect();
         let workspaces = (0..rayon::current_num_threads()).map(|_| Mutex::default()).collect();
-        Self { program, needs, inputs, sources, workspaces }
+        Self { program, needs, inputs, sources, sums: Vec::new(), workspaces }
+    }
+
+    /// Has so many sums for its outputs. A term is the number of its sum, a jet of a direction, and an output.
+    pub fn multiplying(mut self, count: usize, terms: impl Iterator<Item = (usize, Jet, usize)>, patches: &Patches) -> Self {
+        self.sums = vec![Vec::new(); count];
+        for (sum, jet, output) in terms {
+            let source = index_of(&mut self.sources, (DIRECTION, Functions::of(jet)));
+            let shape = self.needs.shape(&patches.layout, patches.measure.across, jet);
+            self.sums[sum].push([output, index_of(&mut self.inputs, Input::Field { source, shape })]);
+        }
+        self
     }
 
     /// This thread's buffers, with `uniforms` loaded.
@@ -175,6 +192,12 @@ impl Evaluator {
 
     /// Fills `work.outputs` for one of [`Patches::batches`], times the quadrature weights if `weighted`.
     pub fn evaluate(&self, work: &mut Workspace, patches: &Patches, batch: &[u32], state: &State, weighted: bool) {
+        self.evaluate_along(work, patches, batch, (state, &[]), weighted);
+    }
+
+    /// The same, with the direction that it [multiplies](Self::multiplying).
+    pub fn evaluate_along(&self, work: &mut Workspace, patches: &Patches, batch: &[u32], (state, direction): (&State, &[f64]), weighted: bool) {
+        let vectors = [state.values[0], state.values[1], state.values[2], direction];
         let (layout, key) = (&*patches.layout, Some(patches.keys[batch[0] as usize]));
         if std::mem::replace(&mut work.key, key) != key {
             work.tables.fill(&self.needs, layout, &patches.measure, &patches.measure.patches[batch[0] as usize]);
@@ -190,10 +213,22 @@ impl Evaluator {
             if weighted { slot.copy_from_slice(&work.tables.weights[..length]) } else { slot.fill(Lanes::splat(1.0)) }
         }
         dispatch!(layout.set, |simd| for (slot, &patch) in batch.iter().enumerate() {
-            self.load_inputs(simd, work, patches, patch as usize, slot, state);
+            self.load_inputs(simd, work, patches, patch as usize, slot, &vectors);
         });
         let outputs = reserve(&mut work.outputs.values, self.program.outputs() * stride);
         work.machine.run(layout.set, &self.program, &work.inputs, &work.weights[..stride], outputs);
+        if !self.sums.is_empty() {
+            let sums = reserve(&mut work.sums, self.sums.len() * stride);
+            sums.fill(Lanes::ZERO);
+            dispatch!(layout.set, |simd| for (terms, sums) in self.sums.iter().zip(sums.chunks_exact_mut(stride)) {
+                for &[output, input] in terms {
+                    for (at, sum) in sums.iter_mut().enumerate() {
+                        *sum = outputs[output * stride + at].mul_add(simd, work.inputs[input * stride + at], *sum);
+                    }
+                }
+            });
+            std::mem::swap(&mut work.sums, &mut work.outputs.values);
+        }
     }
 
     #[inline(always)]
@@ -204,11 +239,11 @@ impl Evaluator {
         patches: &Patches,
         patch: usize,
         slot: usize,
-        state: &State,
+        vectors: &[&[f64]; 4],
     ) {
         let (layout, Outputs { length, stride, .. }) = (&*patches.layout, &work.outputs);
         for (&(age, functions), coefficients) in self.sources.iter().zip(&mut work.coefficients) {
-            let values = &state.values[age][layout.start(functions.component)..];
+            let values = &vectors[age][layout.start(functions.component)..];
             coefficients.clear();
             let splines = patches.functions(functions, patch).iter().map(|&spline| spline as usize);
             match layout.space(functions.component).truncation() {

@@ -12,6 +12,7 @@ mod evaluator;
 mod layout;
 mod machine;
 mod pattern;
+mod row;
 mod sampler;
 mod scatter;
 mod schedule;

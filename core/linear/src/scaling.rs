@@ -88,7 +88,7 @@ fn larger(a: f64, b: f64) -> f64 {
 }
 
 /// The column scale of each group, given the largest entry of each block.
-fn balance(blocks: &[Vec<f64>]) -> Vec<f64> {
+pub(crate) fn balance(blocks: &[Vec<f64>]) -> Vec<f64> {
     let count = blocks.len();
     // The size that each diagonal block will have when the groups before it are eliminated.
     let mut order: Vec<usize> = (0..count).collect();

@@ -67,6 +67,9 @@ pub enum SolveError {
     /// Past 2³² entries or fronts of 2¹⁶ unknowns, or out of memory.
     #[error("the system is too large to factorise")]
     TooLarge,
+    /// An iterative method has stalled.
+    #[error("the iterative solver does not converge")]
+    NotConverged,
     /// The error of a [`Backend`].
     #[error("{0}")]
     Backend(String),
@@ -87,6 +90,19 @@ pub struct Statistics {
     pub factorising: Duration,
     /// The time spent iterating.
     pub iterating: Duration,
+}
+
+impl Statistics {
+    /// With the work of an earlier solver counted in.
+    pub fn after(self, earlier: Self) -> Self {
+        Self {
+            factorisations: [0, 1, 2].map(|method| self.factorisations[method] + earlier.factorisations[method]),
+            iterations: self.iterations + earlier.iterations,
+            factorising: self.factorising + earlier.factorising,
+            iterating: self.iterating + earlier.iterating,
+            ..self
+        }
+    }
 }
 
 /// What a solver has learnt about its factors. With the matrix that they are of, this is all of its state.
@@ -124,6 +140,13 @@ pub struct Solver {
     statistics: Statistics,
 }
 
+impl Default for Solver {
+    /// For a system without unknowns.
+    fn default() -> Self {
+        Self::with(Analysis::default(), None, &[])
+    }
+}
+
 enum Outcome {
     Solved,
     TooSlow,
@@ -156,12 +179,6 @@ impl Solver {
             is_fresh: false,
             experience: Experience { method: Method::Single, probation: 0, fresh_rate: 1.0, waste: 0.0 },
         }
-    }
-
-    /// Counts what `earlier` has done as its own.
-    pub fn succeed(&mut self, earlier: &Self) {
-        let Statistics { factor_entries, operations, .. } = self.statistics;
-        self.statistics = Statistics { factor_entries, operations, ..earlier.statistics };
     }
 
     /// What has been done so far.
@@ -291,10 +308,14 @@ impl Solver {
             return vec![0.0; right.len()];
         }
         let start = Instant::now();
-        let x = self.precondition(&self.scaled(right.iter().copied()));
+        let x = self.approximate(right.iter().copied());
         self.statistics.iterations += 1;
         self.statistics.iterating += start.elapsed();
         x
+    }
+
+    pub(crate) fn approximate(&self, right: impl Iterator<Item = f64>) -> Vec<f64> {
+        self.precondition(&self.scaled(right))
     }
 
     /// The norm of a residual, with each equation scaled as it was for the present factors.

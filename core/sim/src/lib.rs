@@ -16,6 +16,7 @@ mod run;
 mod solve;
 mod stopwatch;
 mod study;
+mod team;
 
 pub use case::Case;
 pub use catalogue::Catalogue;
@@ -26,6 +27,7 @@ pub use problem::{Problem, check_form};
 pub use run::{Job, Observer, Outcome, run};
 pub use solve::{Progress, Simulation, System};
 pub use study::Study;
+pub use team::{Distribution, Ranks};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 

@@ -23,7 +23,7 @@ mod trim;
 pub use connectivity::Component;
 pub use drawing::Drawing;
 pub use grid::{Grid, Point, Side};
-pub use hierarchy::{Lineage, Refinement, Role, Weights, transfer};
+pub use hierarchy::{Coarsening, Lineage, Refinement, Role, Weights, transfer};
 pub use links::{Link, Outline};
 pub use measure::{Measure, Patch};
 pub use mesh::Mesh;

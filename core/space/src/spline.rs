@@ -117,16 +117,22 @@ impl Basis {
         polynomials.map(move |polynomial| polynomial.iter().rev().fold(0.0, |sum, c| sum * at + c))
     }
 
-    /// Takes the coefficients on the parent of a cell of `finer` to those on that cell.
+    /// Takes the coefficients on the parent of a cell of `finer` to those on that cell, which is its lower or
+    /// upper half.
+    pub(crate) fn subdivision(&self, finer: &Self, cell: usize) -> DMatrix<f64> {
+        self.insertion(finer, cell, [(cell % 2) as f64 / 2.0, 0.5])
+    }
+
+    /// The same for a cell that begins at `start` in its parent, and has a `share` of that.
     ///
     /// This is the Oslo algorithm: the recurrence of the splines, with another of the new knots at each degree.
-    pub(crate) fn subdivision(&self, finer: &Self, cell: usize) -> DMatrix<f64> {
+    pub(crate) fn insertion(&self, finer: &Self, cell: usize, [start, share]: [f64; 2]) -> DMatrix<f64> {
         let (old, new) = (&self.knots[self.kind(cell / 2)], &finer.knots[finer.kind(cell)]);
         let mut matrix = DMatrix::zeros(self.local_count(), self.local_count());
         for (row, mut weights) in matrix.row_iter_mut().enumerate() {
             weights[0] = 1.0;
             for degree in 1..=self.degree {
-                let at = (new[row + degree - 1] + (cell % 2) as f64) / 2.0;
+                let at = start + share * new[row + degree - 1];
                 for i in (0..degree).rev() {
                     let (start, end) = (old[self.degree + i - degree], old[self.degree + i]);
                     let raised = weights[i] * (at - start) / (end - start);

@@ -7,7 +7,7 @@ use crate::{Case, Error, Problem, Simulation};
 
 /// The Jacobian and the right-hand side of the first Newton iteration. The system's solution is that update.
 pub fn matrix_market(case: &Case) -> Result<[String; 2], Error> {
-    let mut simulation = Simulation::new(Problem::new(case, InstructionSet::best())?)?;
+    let mut simulation = Simulation::new(Problem::new(case, InstructionSet::best())?.stored())?;
     let start = simulation.prescribed_start()?;
     let residual = simulation.residual_at(&start, true);
     let (system, size) = (simulation.system(), start.len());

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::chart::{COLOURS, FONT, clipped, extremes, paint};
 use super::{table, write};
-use crate::problem::{expected, side_name, size};
+use crate::problem::{side_name, size};
 use crate::record::OutputFolder;
 use crate::{Case, Error, Observer, Problem, place, short};
 
@@ -50,7 +50,7 @@ pub fn preview(case: &Case, out: &Path, observer: &mut dyn Observer) -> Result<(
         ("porosity", format!("{:.4} of the box is solved for", inside / lengths.iter().product::<f64>())),
         ("boundaries", names.join(", ")),
         ("unknowns", problem.unknowns().to_string()),
-        ("memory", format!("about {}", size(expected(layout)))),
+        ("memory", format!("about {}", size(problem.settings.planner.plan(layout).bytes))),
     ];
     observer.note(&table::aligned(&rows.map(|(name, value)| vec![name.to_owned(), value])));
     if grid.dim() != 2 {

@@ -77,7 +77,7 @@ pub fn verify(
 
 /// Gives the faults. The state is that after one step or solve, which has the size that each field really takes.
 fn check_jacobian(case: &Case, observer: &mut dyn Observer) -> Result<Vec<String>, Error> {
-    let start = || Simulation::new(Problem::new(case, InstructionSet::best())?.frozen());
+    let start = || Simulation::new(Problem::new(case, InstructionSet::best())?.frozen().stored());
     let mut simulation = start()?;
     let place = if simulation.advance().is_ok() {
         "near the first solution"

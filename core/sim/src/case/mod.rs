@@ -15,6 +15,7 @@ pub(crate) use self::node::{Node, Table, choose, split_list};
 use crate::Catalogue;
 use crate::author::Sources;
 use crate::catalogue::folder_of;
+use crate::team::Team;
 
 /// The name of the source that holds a `--set`.
 pub(crate) const SETTING: &str = "--set";
@@ -60,6 +61,8 @@ pub struct Case {
     pub(crate) is_previewed: bool,
     /// The dimension of a grid that follows its geometry, once that is settled.
     pub(crate) dimension: Option<usize>,
+    /// Who solves it.
+    pub(crate) team: Team,
 }
 
 impl Case {
@@ -74,6 +77,7 @@ impl Case {
             manufactured: None,
             is_previewed: false,
             dimension: None,
+            team: Team::default(),
         })
     }
 

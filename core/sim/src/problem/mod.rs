@@ -29,7 +29,7 @@ use self::domain::WALL;
 pub(crate) use self::domain::{boundary_names, side_name, side_named};
 pub(crate) use self::grid::{GridSettings, deepest};
 pub(crate) use self::reader::Reader;
-pub(crate) use self::memory::{Budget, expected, size};
+pub(crate) use self::memory::{Budget, Plan, Planner, Way, installed, size};
 pub(crate) use self::passage::Passage;
 pub(crate) use self::plugins::{Made, SolverRecipe, blame};
 pub(crate) use self::settings::{Cadence, LineSettings, OutputSettings, Settings, ShownUnit};
@@ -101,6 +101,12 @@ impl Problem {
         self
     }
 
+    /// Makes its solver the direct one, which holds the whole Jacobian.
+    pub(crate) fn stored(mut self) -> Self {
+        self.settings.planner.way = Some(Way::Direct);
+        self
+    }
+
     fn follow_refiner(&mut self) -> Result<()> {
         if self.refiner.as_ref().is_some_and(|refiner| self.discretisation.follow(&refiner.discretisation)) {
             self.reports = Reports::new(&mut self.discretisation)?;
@@ -122,7 +128,8 @@ impl Problem {
         let (mut discretisation, refined) = stopwatch.time("grid", || {
             let spaces = model.fields.iter().zip(&grid.spaces);
             let components = Vec::from_iter(spaces.flat_map(|(field, space)| field.components.clone().filter_map(|_| *space)));
-            memory::check(&grid, &components, shape.as_ref().map(|shape| &*shape.geometry))?;
+            let budget = Budget { planner: settings.planner.clone(), components };
+            budget.check_grid(&grid, shape.as_ref().map(|shape| &*shape.geometry))?;
             let claimed = (boundaries.conditioned.iter())
                 .map(|(name, _)| name.text.as_str())
                 .chain(model.fixes.iter().filter_map(|fix| fix.projection.region.name()));
@@ -148,7 +155,7 @@ impl Problem {
             };
             let (mesh, refined) = match rules {
                 Some(rules) => {
-                    let (root, budget) = (Arc::new(mesh), Budget { components, span: rules.span.clone() });
+                    let root = Arc::new(mesh);
                     let fixed = fixed_refinement(&root, &rules, (shape.as_ref(), &boundaries.labels), &mut model, &budget)?;
                     (root.refined(&fixed), Some(((root, fixed), rules, budget)))
                 }
@@ -193,6 +200,12 @@ impl Problem {
             is_curved: grid.is_curved,
             split: mesh.splits().then(|| Split { links: mesh.links().into(), outlines: mesh.outlines() }),
         };
+        notes.extend(match (settings.planner.plan(&discretisation.layout).way, &case.team.0) {
+            (Way::Direct, None) => None,
+            (Way::Multigrid, None) => Some("the linear systems are solved by multigrid".to_owned()),
+            (Way::MatrixFree, None) => Some("the linear systems are solved by multigrid, without storing the matrix".into()),
+            (_, Some(ranks)) => Some(format!("the linear systems are solved by PETSc; ranks: {}", ranks.count())),
+        });
         let (name, start) = (case.name().to_owned(), None);
         Ok(Self {
             name,

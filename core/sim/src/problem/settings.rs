@@ -8,8 +8,10 @@ use cutform_space::{Mesh, Point};
 
 use super::plugins::{Made, Maker, Request, SolverRecipe};
 use super::reader::Reader;
+use super::{Planner, Way};
 use crate::case::{Node, Table};
 use crate::solve::{Control, NewtonSettings, STEP_LIMIT, TimeSettings};
+use crate::team::Team;
 use crate::{place, short};
 
 const TIME_KEYS: [&str; 8] = ["start", "end", "step", "scheme", "control", "tolerance", "min_step", "max_step"];
@@ -22,6 +24,7 @@ pub(crate) struct Settings {
     pub newton: NewtonSettings,
     /// What takes the place of the built-in factorisation.
     pub linear: Option<SolverRecipe>,
+    pub planner: Planner,
     pub output: OutputSettings,
     pub checkpoint: Cadence,
 }
@@ -55,13 +58,14 @@ pub(crate) struct LineSettings {
 }
 
 impl Settings {
-    pub(super) fn read(root: &Table, maker: &mut Maker) -> Result<Self> {
+    pub(super) fn read(root: &Table, team: &Team, maker: &mut Maker) -> Result<Self> {
         let start = root.section("start")?.with_keys(&["from"])?;
         let linear = root.section("solver")?.get("linear");
         Ok(Self {
             start: root.get("start").map(|_| start.require("from")?.word("`start.from`")).transpose()?,
             newton: solver(root, maker.compiler)?,
             linear: linear.map(|node| maker.solver(&Request::new(node, "`solver.linear`")?)).transpose()?,
+            planner: planner(root, team, maker.compiler)?,
             time: root.get("time").map(|_| time(root, maker.compiler)).transpose()?,
             output: output(root, maker)?,
             checkpoint: checkpoint(root, maker.compiler)?,
@@ -130,7 +134,7 @@ fn time(root: &Table, compiler: &mut Compiler) -> Result<TimeSettings> {
 }
 
 fn solver(root: &Table, compiler: &mut Compiler) -> Result<NewtonSettings> {
-    let table = root.section("solver")?.with_keys(&["tolerance", "iterations", "linear", "continuation"])?;
+    let table = root.section("solver")?.with_keys(&["tolerance", "iterations", "method", "memory", "linear", "continuation"])?;
     let (tolerance, iterations) = if root.get("time").is_none() { (1e-10, 50) } else { (1e-7, 25) };
     Ok(NewtonSettings {
         tolerance: table
@@ -138,6 +142,19 @@ fn solver(root: &Table, compiler: &mut Compiler) -> Result<NewtonSettings> {
             .map_or(Ok(tolerance), |node| compiler.positive(node, Dimension::NONE, "solver.tolerance"))?,
         iterations: compiler.count(table.get("iterations"), iterations, 1..=1000, "solver.iterations")?,
     })
+}
+
+fn planner(root: &Table, team: &Team, compiler: &mut Compiler) -> Result<Planner> {
+    let table = root.section("solver")?;
+    let ways = [("auto", None), ("direct", Some(Way::Direct)), ("multigrid", Some(Way::Multigrid)), ("matrix_free", Some(Way::MatrixFree))];
+    let way = table.get("method").map_or(Ok(None), |node| node.choice("method", &ways))?;
+    let gigabytes = table.get("memory").map(|node| compiler.positive(node, Dimension::NONE, "solver.memory")).transpose()?;
+    if let Some(node) = table.get("linear").filter(|_| team.0.is_some() || way.is_some_and(|way| way != Way::Direct)) {
+        let error = Diagnostic::new("a solver plugin needs the whole matrix in one process").at(node.span());
+        return Err(error.help("remove it, or run without `mpirun` and without `solver.method`"));
+    }
+    let way = way.or(table.get("linear").map(|_| Way::Direct));
+    Ok(Planner { way, limit: gigabytes.map(|own| own * 1e9), is_steady: root.get("time").is_none(), team: team.clone() })
 }
 
 fn checkpoint(root: &Table, compiler: &mut Compiler) -> Result<Cadence> {

@@ -79,7 +79,7 @@ impl Statement {
         if let Some(node) = root.get("stop").filter(|_| history > 0) {
             maker.compiler.stop(&node.expression("`stop`")?)?;
         }
-        let (settings, paths) = (Settings::read(&root, maker)?, std::mem::take(&mut maker.paths));
+        let (settings, paths) = (Settings::read(&root, &case.team, maker)?, std::mem::take(&mut maker.paths));
         let (mut model, unused) = compiler.finish()?;
         model.is_graded = grid.grid.is_graded() || rules.is_some();
         if case.manufactured == Some(Sources::Derived) {

@@ -44,7 +44,7 @@ pub(crate) fn fixed_refinement(
             });
         }
         refinement = refinement.graded(grid, GRADING);
-        budget.check(root, &refinement)?;
+        budget.check(root, &refinement, &rules.span)?;
     }
     Ok(refinement)
 }

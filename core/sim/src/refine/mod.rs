@@ -7,7 +7,7 @@ mod rules;
 
 use std::sync::Arc;
 
-use cutform_form::{Region, Result};
+use cutform_form::{Region, Result, Span};
 use cutform_space::{Mesh, Refinement, Scheme, transfer};
 
 pub(crate) use self::fixed::fixed_refinement;
@@ -43,6 +43,7 @@ pub(crate) struct Refiner {
     marker: Marker,
     buffer: usize,
     budget: Budget,
+    span: Span,
     /// The most free unknowns that a step or solve has had.
     pub most_unknowns: usize,
 }
@@ -73,7 +74,7 @@ impl Refiner {
         let mut discretisation = discretisation.with_model(discretisation.model.clone());
         let marker = Marker::new(rules.moving, &mut discretisation)?;
         let (current, buffer) = (fixed.clone(), rules.buffer);
-        Ok(Self { root, fixed, current, next: None, discretisation, marker, buffer, budget, most_unknowns: 0 })
+        Ok(Self { root, fixed, current, next: None, discretisation, marker, buffer, budget, span: rules.span, most_unknowns: 0 })
     }
 
     /// Whether the grid follows the solution or the time.
@@ -102,7 +103,7 @@ impl Refiner {
     }
 
     pub fn regrid(&mut self, refinement: Refinement) -> Result<()> {
-        self.budget.check(&self.root, &refinement)?;
+        self.budget.check(&self.root, &refinement, &self.span)?;
         self.discretisation.move_to(self.root.refined(&refinement));
         self.current = refinement;
         self.marker.prepare(&mut self.discretisation)

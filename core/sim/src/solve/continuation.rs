@@ -123,7 +123,7 @@ impl Continuation {
                         (solved, share, stride * if 2 * spent <= ITERATIONS { 1.5 } else { 1.0 });
                     way.push(self.value(share, short));
                 }
-                Err(error) if stride < 2.0 * STRIDES[1] || tries >= MOST_TRIES || stop.load(Ordering::Relaxed) => {
+                Err(error) if stride < 2.0 * STRIDES[1] || tries >= MOST_TRIES || self.case.team.any(stop.load(Ordering::Relaxed)) => {
                     let [from, to] = [reached, share].map(|share| self.value(share, short));
                     let note = format!("continuation reached `{name}` = {from}, and failed at {to}");
                     return Err(

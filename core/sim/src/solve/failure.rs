@@ -69,6 +69,8 @@ impl Failure {
             }
             Cause::Linear(SolveError::Backend(cause)) => Diagnostic::new(format!("{when} failed: {cause}"))
                 .help("check its options, or remove `solver.linear` to use the built-in solver"),
+            Cause::Linear(error @ SolveError::NotConverged) => Diagnostic::new(format!("{when} failed: {error}"))
+                .help("if the machine has the memory, or on a coarser grid, set `solver.method` to `direct`"),
             Cause::Linear(error) => Diagnostic::new(format!("{when} failed: {error}")),
             Cause::NoDescent(None) => {
                 Diagnostic::new(format!("{when} failed: Newton's method is stuck in iteration {}", self.iterations))

@@ -1,13 +1,17 @@
 //! Solves a problem: `system` gives residuals and Jacobians with the strong conditions in them, `newton` finds their
-//! zero, and `simulation` steps through time as `control` directs.
+//! zero, and `simulation` steps through time as `control` directs. `linear` solves for each update; a large or
+//! distributed problem gives it the Jacobian in `bands`, and `partition` shares that among the ranks.
 
+mod bands;
 mod constraints;
 mod continuation;
 mod control;
 mod failure;
 mod history;
 mod levels;
+mod linear;
 mod newton;
+mod partition;
 mod projection;
 mod simulation;
 mod system;

@@ -7,10 +7,11 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use cutform_linear::{Experience, Method, SolveError, Solver};
+use cutform_linear::{Experience, Method, SolveError};
 
 use super::Moment;
 use super::failure::{Cause, Failure};
+use super::linear::Linear;
 use super::system::{Residual, System};
 use crate::checkpoint::{Factors, Linearisation};
 
@@ -48,7 +49,7 @@ pub(super) struct Newton {
     settings: NewtonSettings,
     /// Of the solve under way.
     shortest: f64,
-    pub solver: Solver,
+    pub solver: Linear,
     fields: Vec<Range<usize>>,
     /// All iterations so far, those of failed solves too.
     pub iterations: usize,
@@ -68,7 +69,7 @@ fn relative(sizes: &[f64], scales: &[f64]) -> f64 {
 }
 
 impl Newton {
-    pub fn new(settings: NewtonSettings, system: &System, solver: Solver) -> Self {
+    pub fn new(settings: NewtonSettings, system: &System, solver: Linear) -> Self {
         Self {
             settings,
             shortest: 0.0,
@@ -81,7 +82,7 @@ impl Newton {
     }
 
     /// Goes on with the equations of another grid.
-    pub fn move_to(&mut self, system: &System, mut solver: Solver) {
+    pub fn move_to(&mut self, system: &System, mut solver: Linear) {
         solver.succeed(&self.solver);
         (self.solver, self.factored_at) = (solver, None);
         self.fields = system.declared().map(|field| field.1).collect();
@@ -99,9 +100,10 @@ impl Newton {
         let Factors { point: Linearisation { times, rates, values: [x, a, b] }, method, probation, fresh_rate, waste } =
             factors;
         let cell_size = system.layout.mesh().grid().cell_size();
+        let Some(solver) = self.solver.direct() else { return };
         system.linearise(&Moment { times, rates, past: [&a, &b], cell_size, reductions: &[] }, &x);
         let experience = Experience { method: METHODS[method.min(2)], probation, fresh_rate, waste };
-        self.factored_at = self.solver.restore(system.matrix(), experience).ok().and(system.point.clone());
+        self.factored_at = solver.restore(system.matrix(), experience).ok().and(system.point.clone());
     }
 
     /// The largest entry of each field.
@@ -110,8 +112,8 @@ impl Newton {
     }
 
     /// How far each field may move through rounding alone, given an example of that rounding in the equations.
-    pub fn noise(&mut self, rounding: &[f64]) -> Vec<f64> {
-        let effect = self.solver.estimate(rounding);
+    pub fn noise(&mut self, system: &System, rounding: &[f64]) -> Vec<f64> {
+        let effect = self.solver.estimate(system, rounding);
         self.peaks(&effect).into_iter().map(|size| NOISE_MARGIN * size).collect()
     }
 
@@ -155,7 +157,7 @@ impl Newton {
         let mut forcing = if system.is_linear { LINEAR_TOLERANCE } else { FIRST_FORCING };
         let (mut keep_jacobian, mut previous) = (false, None::<Vec<f64>>);
         while log.iterations < self.settings.iterations {
-            if self.stop.load(Ordering::Relaxed) {
+            if system.team.any(self.stop.load(Ordering::Relaxed)) {
                 return Err(Cause::Stopped);
             } else if !residual.is_finite() {
                 return Err(Cause::Linear(SolveError::NotFinite));
@@ -163,12 +165,11 @@ impl Newton {
                 return Ok(());
             }
             (log.iterations, self.iterations) = (log.iterations + 1, self.iterations + 1);
-            if !keep_jacobian && system.linearise(moment, x) {
-                self.solver.matrix_changed();
+            if !keep_jacobian && self.solver.linearise(system, moment, x) {
                 system.restrict(&mut residual.values);
             }
-            let mut update = self.solver.solve(system.matrix(), &residual.values, forcing).map_err(Cause::Linear)?;
-            if self.solver.is_fresh() {
+            let mut update = self.solver.solve(system, &residual.values, forcing).map_err(Cause::Linear)?;
+            if self.solver.direct().is_some_and(|solver| solver.is_fresh()) {
                 self.factored_at.clone_from(&system.point);
             }
             system.restrict(&mut update);
@@ -189,7 +190,7 @@ impl Newton {
                 // Only a residual near rounding can excuse an update: a singular matrix makes any update look like noise.
                 let rounding = system.rounding(x, Some(residual));
                 if self.solver.scaled_norm(&residual.values) < NEAR_ROUNDING * self.solver.scaled_norm(&rounding) {
-                    scales.iter_mut().zip(self.noise(&rounding)).for_each(|(scale, noise)| *scale += noise / tolerance);
+                    scales.iter_mut().zip(self.noise(system, &rounding)).for_each(|(scale, noise)| *scale += noise / tolerance);
                 }
             }
             log.updates = sizes.iter().zip(&scales).map(|(&size, &scale)| relative(&[size], &[scale])).collect();
@@ -240,9 +241,9 @@ impl Newton {
             let is_nearer = after.is_finite()
                 && (is_tiny
                     || self.solver.scaled_norm(&after.values) <= (1.0 - 0.01 * fraction) * before
-                    || self.distance(&after, scales)
+                    || self.distance(system, &after, scales)
                         <= (1.0 - 0.25 * fraction)
-                            * *distance_before.get_or_insert_with(|| self.distance(residual, scales)));
+                            * *distance_before.get_or_insert_with(|| self.distance(system, residual, scales)));
             if is_nearer {
                 (*x, *residual) = (trial, after);
                 return Ok(fraction);
@@ -255,8 +256,8 @@ impl Newton {
     }
 
     /// The size of the update that the present factors would make of a residual.
-    fn distance(&mut self, residual: &Residual, scales: &[f64]) -> f64 {
-        let update = self.solver.estimate(&residual.values);
+    fn distance(&mut self, system: &System, residual: &Residual, scales: &[f64]) -> f64 {
+        let update = self.solver.estimate(system, &residual.values);
         let squares = self.fields.iter().zip(scales).filter(|(_, scale)| **scale > 0.0);
         squares
             .map(|(field, scale)| update[field.clone()].iter().map(|entry| (entry / scale).powi(2)).sum::<f64>())

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use cutform_assembly::{Assembler, Integral, Layout, Pattern};
 use cutform_form::{Diagnostic, Quantity, Result, Scalar};
-use cutform_linear::{Matrix, SolveError, Solver};
+use cutform_linear::{BandSolver, Functions, Matrix, Nesting, SolveError, Solver, multigrid};
 
 use super::constraints::Constraints;
 use super::system::unknowns_of;
@@ -20,8 +20,18 @@ pub(super) struct Projection {
     unknowns: Vec<usize>,
     pattern: Pattern,
     values: Vec<f64>,
-    solver: Solver,
+    solver: Inverse,
 }
+
+/// A mass matrix is nearly inverted by its incomplete factors, so a large one needs no more.
+#[derive(Debug)]
+enum Inverse {
+    Direct(Box<Solver>),
+    Iterative(Box<dyn BandSolver>),
+}
+
+/// The most unknowns that are factorised in three dimensions.
+const LARGEST: usize = 100_000;
 
 impl Projection {
     /// `unknowns` ascend. `idle` has the directions among them that the integrals say nothing about.
@@ -50,8 +60,15 @@ impl Projection {
         }
         let described = unknowns_of(layout);
         let matrix = Matrix { starts: &pattern.starts, columns: &pattern.columns, values: &values };
-        let solver = Solver::new(matrix, &unknowns.iter().map(|&unknown| described[unknown]).collect::<Vec<_>>())
-            .map_err(unsolved)?;
+        let described = Vec::from_iter(unknowns.iter().map(|&unknown| described[unknown]));
+        let solver = if layout.mesh().grid().dim() == 3 && tied.is_empty() && unknowns.len() > LARGEST {
+            let levels = vec![vec![Functions { places: described.iter().map(|own| own.place).collect(), shares: Vec::new() }]];
+            let mut solver = multigrid(&Nesting { spaces: vec![0], growth: vec![1.0], levels, fixed: Vec::new() }, false);
+            (0..solver.bands().len()).for_each(|band| solver.take(band, matrix));
+            Inverse::Iterative(solver)
+        } else {
+            Inverse::Direct(Solver::new(matrix, &described).map_err(unsolved)?.into())
+        };
         Ok(Self { layout: layout.clone(), assembler, unknowns, pattern, values, solver })
     }
 
@@ -61,7 +78,11 @@ impl Projection {
         moment.with(&zero, |state| self.assembler.residual(state, &mut residual));
         let right: Vec<_> = self.unknowns.iter().map(|&unknown| x[unknown] - residual[unknown][0]).collect();
         let matrix = Matrix { starts: &self.pattern.starts, columns: &self.pattern.columns, values: &self.values };
-        let solution = self.solver.solve(matrix, &right, 1e-14).map_err(|error| {
+        let solution = match &mut self.solver {
+            Inverse::Direct(solver) => solver.solve(matrix, &right, 1e-14),
+            Inverse::Iterative(solver) => solver.solve(&|x| matrix.times(x), &right, 1e-14),
+        };
+        let solution = solution.map_err(|error| {
             let fault = moment.with(&zero, |state| self.assembler.fault(state));
             let dim = self.layout.mesh().grid().dim();
             fault.map_or_else(|| unsolved(error), |fault| describe_fault(Diagnostic::new, "a given value", &fault, dim))

@@ -55,7 +55,7 @@ fn splines(old: &Side, new: &Side, pairs: &[[usize; 2]], given: &DMatrix<f64>) -
         });
     }
     let mut values = DMatrix::zeros(given.nrows(), new.space.count());
-    for (spline, function) in new.active() {
+    for (spline, function) in new.space.active() {
         values.set_column(function, &(sums.column(spline) / sizes[spline]));
     }
 
@@ -118,16 +118,6 @@ impl<'a> Side<'a> {
             [] => vec![cell],
             children => children.iter().flat_map(|&child| self.leaves(child as usize)).collect(),
         }
-    }
-
-    /// Each active spline, with its function. Both are numbered in one order, and no other has a function so new.
-    fn active(&self) -> impl Iterator<Item = (usize, usize)> {
-        let mut next = 0;
-        (0..self.space.spline_count()).filter_map(move |spline| {
-            let is_active = self.space.terms(spline).any(|term| term.0 == next);
-            next += usize::from(is_active);
-            is_active.then(|| (spline, next - 1))
-        })
     }
 
     /// From the coefficients of the functions to those of the splines.

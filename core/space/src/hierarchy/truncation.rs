@@ -19,7 +19,7 @@ pub struct Weights {
 }
 
 impl Weights {
-    fn new() -> Self {
+    pub(super) fn new() -> Self {
         Self { starts: vec![0], entries: Vec::new() }
     }
 
@@ -35,7 +35,7 @@ impl Weights {
     }
 
     /// Adds a row, in which a column may stand more than once.
-    fn push(&mut self, entries: &mut Vec<(u32, f64)>) {
+    pub(super) fn push(&mut self, entries: &mut Vec<(u32, f64)>) {
         entries.sort_by_key(|entry| entry.0);
         let runs = entries.chunk_by(|a, b| a.0 == b.0);
         self.entries.extend(runs.map(|run| (run[0].0, run.iter().map(|entry| entry.1).sum::<f64>())));
@@ -60,6 +60,16 @@ impl Weights {
 }
 
 impl Space {
+    /// Each active spline, with its function. Both are numbered in one order, and no other has a function so new.
+    pub(super) fn active(&self) -> impl Iterator<Item = (usize, usize)> {
+        let mut next = 0;
+        (0..self.spline_count()).filter_map(move |spline| {
+            let is_active = self.terms(spline).any(|term| term.0 == next);
+            next += usize::from(is_active);
+            is_active.then(|| (spline, next - 1))
+        })
+    }
+
     pub(crate) fn truncated(mesh: &Mesh, tree: &Tree, degree: usize, continuity: usize) -> Self {
         let bases = Vec::from_iter((0..=mesh.top_level()).map(|level| bases_of(mesh.grid(), level, degree, continuity)));
         let (cells, extents) = (&tree.lineage.cells, bases[0].each_ref().map(|basis| basis.local_count()));

@@ -18,7 +18,7 @@ pub(super) struct Hole {
 }
 
 impl Surface {
-    /// Vertices within `tolerance` of each other become one. Triangles that this flattens, and repeats, are dropped.
+    /// Vertices within `tolerance` of each other become one. Triangles that this flattens, and stray repeats, are dropped.
     pub fn welded(triangles: &[[Point; 3]], tolerance: f64) -> Self {
         let (mut vertices, mut bins) = (Vec::<Point>::new(), HashMap::<[i64; 3], Vec<usize>>::new());
         let mut number = |point: Point| {
@@ -38,8 +38,12 @@ impl Surface {
             own.rotate_left(least);
         }
         triangles.sort_unstable();
-        triangles.dedup();
-        Self { vertices, triangles }
+        let mut surface = Self { vertices, triangles };
+        // Two bodies that touch may each have the same triangle.
+        if !surface.is_oriented() {
+            surface.triangles.dedup();
+        }
+        surface
     }
 
     /// For each edge, how many more triangles run along it upwards than downwards.

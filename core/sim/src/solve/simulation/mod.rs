@@ -8,17 +8,17 @@ use std::sync::atomic::AtomicBool;
 
 use cutform_assembly::{Integral, Layout};
 use cutform_form::{Diagnostic, Field};
-use cutform_linear::{Solver, Statistics};
+use cutform_linear::Statistics;
 
 use super::control::Controller;
 use super::failure::Failure;
 use super::history::History;
+use super::linear::Linear;
 use super::newton::Newton;
 use super::projection::initial_values;
-use super::system::too_large;
 use super::{Continuation, Moment, StrongConditions, System};
 use crate::checkpoint::Snapshot;
-use crate::problem::SolverRecipe;
+use crate::problem::{Planner, SolverRecipe, Way};
 use crate::refine::Refiner;
 use crate::stopwatch::Stopwatch;
 use crate::{Error, Problem};
@@ -51,6 +51,7 @@ pub struct Simulation {
     history: History,
     controller: Option<Controller>,
     refiner: Option<Refiner>,
+    planner: Planner,
     linear: Option<SolverRecipe>,
     /// What a steady solve falls back on, and the way that this took.
     continuation: Option<Continuation>,
@@ -86,8 +87,8 @@ impl Simulation {
         let (layout, fields) = (discretisation.layout.clone(), discretisation.model.fields.clone());
         let (now, order) = time.as_ref().map_or((0.0, 0), |time| (time.start, time.order));
         let mut history = History::new(now, vec![0.0; layout.size()], order, discretisation.cell_size);
-        let linear = problem.settings.linear.take();
-        let prepare = || prepare(&layout, &fields, equations, linear.as_ref(), &history);
+        let (linear, planner) = (problem.settings.linear.take(), problem.settings.planner.clone());
+        let prepare = || prepare((&layout, &fields), equations, (&planner, linear.as_ref()), &history);
         let values = || match &snapshot {
             Some(_) => Ok(history.values().to_vec()),
             None => initial_values(discretisation, problem.start.as_ref(), now),
@@ -106,6 +107,7 @@ impl Simulation {
             history,
             controller: time.map(Controller::new),
             refiner,
+            planner,
             linear,
             continuation: problem.continuation.take(),
             detour: None,
@@ -197,8 +199,8 @@ impl Simulation {
     /// The residual of the next step at `x`; with `linearise`, [`System::matrix`] becomes its Jacobian there.
     pub fn residual_at(&mut self, x: &[f64], linearise: bool) -> Vec<f64> {
         let moment = upcoming(&self.history, self.controller.as_ref());
-        if linearise && self.system.linearise(&moment, x) {
-            self.newton.solver.matrix_changed();
+        if linearise {
+            self.newton.solver.linearise(&mut self.system, &moment, x);
         }
         self.system.residual(&moment, x).values
     }
@@ -270,7 +272,7 @@ impl Simulation {
 
     /// How far each field may move through rounding alone, once there has been a solve.
     pub(crate) fn noise(&mut self) -> Vec<f64> {
-        self.newton.noise(&self.system.rounding(self.history.values(), None))
+        self.newton.noise(&self.system, &self.system.rounding(self.history.values(), None))
     }
 
     /// How the steady solve went, if it needed continuation.
@@ -318,18 +320,14 @@ impl Simulation {
 }
 
 fn prepare(
-    layout: &Arc<Layout>,
-    fields: &[Field],
-    (integrals, strong): (Vec<Integral>, StrongConditions),
-    linear: Option<&SolverRecipe>,
+    (layout, fields): (&Arc<Layout>, &[Field]),
+    equations: (Vec<Integral>, StrongConditions),
+    (planner, plugin): (&Planner, Option<&SolverRecipe>),
     history: &History,
-) -> Result<(Solver, System), Diagnostic> {
-    let system = System::new(layout, fields, integrals, strong, &history.now())?;
-    let solver = match linear {
-        Some(recipe) => Solver::delegating(Box::new(recipe.make()?), &system.unknowns()),
-        None => Solver::new(system.matrix(), &system.unknowns()).map_err(too_large)?,
-    };
-    Ok((solver, system))
+) -> Result<(Linear, System), Diagnostic> {
+    let plan = planner.plan(layout);
+    let system = System::new(layout, fields, equations, (plan.way == Way::Direct, &planner.team), &history.now())?;
+    Ok((Linear::new(&system, plan, plugin)?, system))
 }
 
 /// The moment at the end of the next step, or of the steady solve.

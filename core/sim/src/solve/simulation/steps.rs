@@ -121,7 +121,7 @@ impl Simulation {
         };
         let Some(other) = other else { return (f64::INFINITY, 1) };
         let (errors, sizes) = (self.newton.peaks(&difference(values, &other)), self.newton.peaks(values));
-        let noise = self.newton.noise(&self.system.rounding(values, None));
+        let noise = self.newton.noise(&self.system, &self.system.rounding(values, None));
         let allowed =
             |field: usize| tolerance * sizes[field].max(SMALLEST_SHARE * self.records[field]) + 100.0 * noise[field];
         let ratios =

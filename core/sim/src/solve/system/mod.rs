@@ -1,5 +1,7 @@
 //! The discrete equations, with the strong conditions and gauges in them.
 
+mod banded;
+
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -7,11 +9,14 @@ use cutform_assembly::{Assembler, Fault, Integral, Layout};
 use cutform_form::{Diagnostic, Field, FieldKind, Result};
 use cutform_linear::{Buffer, Matrix, SolveError, Unknown};
 
+use super::bands::{Bands, on_patches};
 use super::constraints::{Constraints, StrongConditions};
 use super::projection::Projection;
-use super::{Moment, levels};
+use super::levels::Sensitivities;
+use super::{Moment, partition};
 use crate::checkpoint::Linearisation;
 use crate::stopwatch::Stopwatch;
+use crate::team::Team;
 
 /// Below this sensitivity a gauge takes over. It is generous, since quadrature need not be exact.
 const GAUGED_LEVEL: f64 = 1e-5;
@@ -39,8 +44,15 @@ pub struct System {
     pub(super) layout: Arc<Layout>,
     pub(super) fields: Vec<Field>,
     pub(super) is_linear: bool,
+    pub(super) team: Team,
+    /// In a distributed run, the rank of each unknown.
+    pub(super) owners: Vec<u32>,
+    /// On the cells of this rank.
     assembler: Assembler,
     values: Buffer<f64>,
+    /// What takes the place of `values` if the Jacobian is not held whole, and Σⱼ |aᵢⱼ xⱼ| where it was assembled.
+    bands: Option<Bands>,
+    sizes: Vec<f64>,
     /// Where `values` were assembled, once they have been.
     pub(super) point: Option<Arc<Linearisation>>,
     constraints: Constraints,
@@ -68,8 +80,8 @@ impl System {
     pub(super) fn new(
         layout: &Arc<Layout>,
         fields: &[Field],
-        integrals: Vec<Integral>,
-        strong: StrongConditions,
+        (integrals, strong): (Vec<Integral>, StrongConditions),
+        (is_whole, team): (bool, &Team),
         start: &Moment,
     ) -> Result<Self> {
         let StrongConditions { constraints, fields: mut tied, projection } = strong;
@@ -85,13 +97,26 @@ impl System {
                 .map(|field| field.components.clone()),
         );
         let is_linear = integrals.iter().all(|integral| integral.kernel.is_linear);
-        let assembler = Assembler::new(layout, integrals, &tied);
+        let (mut owners, mut own) = (Vec::new(), None);
+        if team.0.is_some() {
+            let cells = partition::of_cells(layout, &integrals, team.count());
+            owners = partition::of_unknowns(layout, &cells, team.count());
+            own = Some(on_patches(&integrals, |patch| cells[layout.mesh().owner(patch.cell as usize)] as usize == team.rank()));
+        }
+        let (assembler, bands) = match own.or_else(|| (!is_whole).then(|| integrals.clone())) {
+            Some(own) => (Assembler::matrix_free(layout, own), Some(Bands { integrals, tied, kept: Vec::new() })),
+            None => (Assembler::new(layout, integrals, &tied), None),
+        };
         Ok(Self {
             layout: layout.clone(),
             fields: fields.to_vec(),
             is_linear,
             values: Buffer::new(assembler.pattern().columns.len()).map_err(too_large)?,
+            team: team.clone(),
+            owners,
             assembler,
+            bands,
+            sizes: Vec::new(),
             point: None,
             constraints,
             prescribed,
@@ -106,7 +131,7 @@ impl System {
         (self.stopwatch, self.counts) = (std::mem::take(&mut earlier.stopwatch), earlier.counts);
     }
 
-    /// The Jacobian as last assembled.
+    /// The Jacobian as last assembled. It has no entries unless the solver is the direct one.
     pub fn matrix(&self) -> Matrix<'_> {
         let pattern = self.assembler.pattern();
         Matrix { starts: &pattern.starts, columns: &pattern.columns, values: &self.values }
@@ -147,6 +172,7 @@ impl System {
         self.counts[0] += 1;
         let mut entries = vec![[0.0; 2]; x.len()];
         self.stopwatch.time("assembly", || moment.with(x, |state| self.assembler.residual(state, &mut entries)));
+        self.team.sum(entries.as_flattened_mut());
         let (mut values, sizes): (Vec<_>, _) = entries.into_iter().map(<(f64, f64)>::from).unzip();
         self.restrict(&mut values);
         Residual { values, sizes }
@@ -160,49 +186,53 @@ impl System {
             return false;
         }
         let assemble = if has_same_step { Assembler::refresh_jacobian } else { Assembler::jacobian };
-        let values = [x, moment.past[0], moment.past[1]].map(<[f64]>::to_vec);
-        self.point = Some(Arc::new(Linearisation { times: moment.times, rates: moment.rates, values }));
-        self.counts[1] += 1;
+        self.note(moment, x);
         self.stopwatch.time("assembly", || {
             moment.with(x, |state| assemble(&self.assembler, state, &mut self.values));
             self.constraints.replace_rows(self.assembler.pattern(), &mut self.values);
         });
         if is_first {
             let start = std::time::Instant::now();
-            self.settle_levels();
+            let mut sensitivities = Sensitivities::new(&self.layout, &self.fields);
+            sensitivities.add(&self.layout, &self.fields, self.matrix(), None);
+            self.settle_levels(&sensitivities).replace_rows(self.assembler.pattern(), &mut self.values);
             self.stopwatch.add("setup", start.elapsed());
         }
         true
     }
 
-    /// Switches a gauge off wherever something else sets the level, and notes the fields that lack one.
-    fn settle_levels(&mut self) {
-        let sensitivities = levels::sensitivities(&self.layout, &self.fields, self.matrix());
+    fn note(&mut self, moment: &Moment, x: &[f64]) {
+        let values = [x, moment.past[0], moment.past[1]].map(<[f64]>::to_vec);
+        self.point = Some(Arc::new(Linearisation { times: moment.times, rates: moment.rates, values }));
+        self.counts[1] += 1;
+    }
+
+    /// Switches a gauge off wherever something else sets the level, and notes the fields that lack one. Gives the
+    /// constraints that this has added.
+    fn settle_levels(&mut self, sensitivities: &Sensitivities) -> Constraints {
         let mut idle = Constraints::default();
         for (index, field) in self.fields.iter().enumerate() {
             if let FieldKind::Gauge(gauged) = field.kind {
                 for (own, other) in field.components.clone().zip(self.fields[gauged].components.clone()) {
-                    for region in
-                        (0..sensitivities[other].len()).filter(|&region| sensitivities[other][region] > GAUGED_LEVEL)
-                    {
+                    for (region, _) in sensitivities.of(other).enumerate().filter(|own| own.1 > GAUGED_LEVEL) {
                         idle.pin(self.layout.start(own) + region);
                         self.constraints.pin(self.layout.start(own) + region);
                     }
                 }
             } else if self.fields.iter().all(|other| other.kind != FieldKind::Gauge(index))
-                && sensitivities[field.components.clone()].iter().flatten().any(|&sensitivity| sensitivity < FREE_LEVEL)
+                && field.components.clone().flat_map(|own| sensitivities.of(own)).any(|own| own < FREE_LEVEL)
             {
                 self.floating.push(index);
             }
         }
-        idle.replace_rows(self.assembler.pattern(), &mut self.values);
+        idle
     }
 
     /// A seeded example of the rounding in the residual near `x`.
     pub(super) fn rounding(&self, x: &[f64], residual: Option<&Residual>) -> Vec<f64> {
         let (mut signs, products) = (fastrand::Rng::with_seed(0), self.matrix().times_with_sizes(x));
-        let sizes =
-            products.iter().enumerate().map(|(i, [_, size])| size + residual.map_or(0.0, |residual| residual.sizes[i]));
+        let beside = |i: usize| self.sizes.get(i).unwrap_or(&0.0) + residual.map_or(0.0, |residual| residual.sizes[i]);
+        let sizes = products.iter().enumerate().map(|(i, [_, size])| size + beside(i));
         let mut rounding: Vec<_> =
             sizes.map(|size| size * if signs.bool() { f64::EPSILON } else { -f64::EPSILON }).collect();
         self.restrict(&mut rounding);
@@ -210,7 +240,8 @@ impl System {
     }
 
     pub(super) fn fault(&self, moment: &Moment, x: &[f64]) -> Option<Box<Fault>> {
-        moment.with(x, |state| self.assembler.fault(state)).map(Box::new)
+        let whole = self.bands.as_ref().map(|bands| Assembler::matrix_free(&self.layout, bands.integrals.clone()));
+        moment.with(x, |state| whole.as_ref().unwrap_or(&self.assembler).fault(state)).map(Box::new)
     }
 
     /// A warning for each field whose level nothing sets.

@@ -1,0 +1,102 @@
+//! The processes of a distributed run.
+//!
+//! All of them read the case, cut the shape and hold the vectors of unknowns, and so take the same decisions. Each
+//! assembles its own cells, and holds its own rows of the matrix.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use cutform_form::Diagnostic;
+use cutform_linear::{BandSolver, Unknown};
+
+/// What a library for message passing offers. All ranks make the same calls, in the same order.
+pub trait Ranks: Send + Sync + std::fmt::Debug {
+    /// This process, counted from 0.
+    fn rank(&self) -> usize;
+
+    /// The number of processes.
+    fn count(&self) -> usize;
+
+    /// The most of those on one machine.
+    fn crowd(&self) -> usize;
+
+    /// Replaces each value by its sum over the ranks.
+    fn sum(&self, values: &mut [f64]);
+
+    /// Replaces each value by its greatest over the ranks.
+    fn max(&self, values: &mut [f64]);
+
+    /// Gives all ranks the bytes of one.
+    fn broadcast(&self, from: usize, bytes: Vec<u8>) -> Vec<u8>;
+
+    /// Shows rank 0 the bytes of one rank after another.
+    fn collect(&self, bytes: &[u8], take: &mut dyn FnMut(&[u8]));
+
+    /// A solver whose bands are the rows of this rank.
+    fn solver(&self, system: &Distribution) -> Box<dyn BandSolver>;
+}
+
+/// A linear system, and who holds what of it.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Distribution {
+    /// What is known of each unknown.
+    pub unknowns: Vec<Unknown>,
+    /// The rank of each. Those without a place are the last rank's.
+    pub owners: Vec<u32>,
+    /// The name and the unknowns of each field.
+    pub fields: Vec<(String, Range<usize>)>,
+    /// Whether its factors are expected to fit.
+    pub is_direct: bool,
+}
+
+/// The ranks of a run; none if it is not distributed. Then the bytes of memory of the smallest of their machines.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Team(pub Option<Arc<dyn Ranks>>, pub Option<f64>);
+
+impl Team {
+    pub fn new(ranks: Option<Arc<dyn Ranks>>) -> Self {
+        let least = ranks.as_ref().map(|ranks| {
+            let mut negated = [-crate::problem::installed()];
+            ranks.max(&mut negated);
+            -negated[0]
+        });
+        Self(ranks, least)
+    }
+
+    pub fn rank(&self) -> usize {
+        self.0.as_ref().map_or(0, |ranks| ranks.rank())
+    }
+
+    pub fn count(&self) -> usize {
+        self.0.as_ref().map_or(1, |ranks| ranks.count())
+    }
+
+    pub fn sum(&self, values: &mut [f64]) {
+        self.0.iter().for_each(|ranks| ranks.sum(values));
+    }
+
+    pub fn max(&self, values: &mut [f64]) {
+        self.0.iter().for_each(|ranks| ranks.max(values));
+    }
+
+    /// Whether something holds on any rank.
+    pub fn any(&self, holds: bool) -> bool {
+        let mut flag = [f64::from(holds)];
+        self.max(&mut flag);
+        flag[0] > 0.0
+    }
+
+    /// An error on every rank if there is one on any. A rank that has none of its own gets the first one's cause.
+    pub fn agree<T>(&self, result: Result<T, Diagnostic>) -> Result<T, Diagnostic> {
+        let Some(ranks) = &self.0 else { return result };
+        let mut first = [if result.is_err() { -(ranks.rank() as f64) } else { f64::NEG_INFINITY }];
+        ranks.max(&mut first);
+        if first[0] == f64::NEG_INFINITY {
+            return result;
+        }
+        let (rank, own) = (-first[0] as usize, result.as_ref().err().map(|error| error.cause().into()));
+        let cause = String::from_utf8_lossy(&ranks.broadcast(rank, own.unwrap_or_default())).into_owned();
+        result.and(Err(Diagnostic::new(format!("on rank {rank}: {cause}")).help("check that every machine has the same files and plugins")))
+    }
+}

@@ -39,9 +39,9 @@ pub const SHIPPED: Catalogue = Catalogue {
     ),
     cases: embedded!("cases", "ron":
         "allen_cahn" "ball" "brinkman" "cavity" "channel" "convection" "couette" "couette_adaptive" "couette_fitted"
-        "cylinder" "cylinder_array" "disc" "drainage" "elasticity" "grains" "heat" "imbibition" "l_shape" "lattice"
-        "lattice_adaptive" "neo_hookean" "permeability" "plate" "poisson" "porous" "porous_adaptive" "rising_bubble"
-        "slit" "sphere_array" "spinodal" "transport"
+        "cylinder" "cylinder_array" "disc" "drainage" "drop" "elasticity" "grains" "heat" "imbibition" "l_shape"
+        "lattice" "lattice_adaptive" "neo_hookean" "permeability" "plate" "poisson" "porous" "porous_adaptive"
+        "rising_bubble" "slit" "sphere_array" "sphere_pack" "spinodal" "transport"
     ),
 };
 

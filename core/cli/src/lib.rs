@@ -1,6 +1,7 @@
 //! The `cutform` command.
 
 mod author;
+mod launch;
 mod plugins;
 mod scaffold;
 mod terminal;
@@ -8,15 +9,17 @@ mod terminal;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::thread;
 use std::time::Duration;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use cutform_form::Diagnostic;
-use cutform_sim::{Case, Catalogue, Error, InstructionSet, Job, Problem};
+use cutform_sim::{Case, Catalogue, Error, InstructionSet, Job, Problem, Ranks};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
+use self::launch::Launch;
 pub use self::plugins::load_plugin;
 pub use self::scaffold::Example;
 use self::terminal::{Terminal, complain, say};
@@ -58,12 +61,15 @@ enum Command {
         /// Where to write the results [default: out/CASE]
         #[arg(long, value_name = "DIR")]
         out: Option<PathBuf>,
-        /// How many threads to use [default: one for each core]
+        /// How many threads to use [default: one for each core, or one for each rank under mpirun]
         #[arg(long, value_name = "N")]
         threads: Option<NonZeroUsize>,
         /// Go on from the checkpoint in the output folder
         #[arg(long)]
         resume: bool,
+        /// Options for PETSc, which solves the linear systems of a distributed run
+        #[arg(long, value_name = "OPTIONS", allow_hyphen_values = true)]
+        petsc: Option<String>,
     },
     /// Check a form or a case without solving anything
     Check {
@@ -100,22 +106,34 @@ enum Command {
 
 /// Runs the command line of this process, with the given forms, cases and example plugins built in.
 pub fn main(catalogue: Catalogue, examples: &[Example]) -> ExitCode {
-    match execute(Arguments::parse(), catalogue, examples) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            complain(error.diagnostic());
-            ExitCode::from(match error {
-                Error::Input(_) => 2,
-                Error::Interrupted(_) => INTERRUPTED,
-                _ => 1,
-            })
+    let arguments = Arguments::parse();
+    let launch = match &arguments.command {
+        Command::Run { petsc, .. } => Launch::join(petsc.as_deref()),
+        _ => Ok(Launch::default()),
+    };
+    let ranks = launch.as_ref().ok().and_then(Launch::ranks);
+    let result = match &launch {
+        Ok(_) => execute(arguments, catalogue, examples, &ranks),
+        Err(error) => Err(error.clone().into()),
+    };
+    // All ranks have the same result, and the first speaks for them.
+    if ranks.is_none_or(|ranks| ranks.rank() == 0) {
+        match &result {
+            Ok(()) => launch.iter().filter_map(Launch::remark).for_each(|remark| complain(&remark)),
+            Err(error) => complain(error.diagnostic()),
         }
     }
+    ExitCode::from(match result {
+        Ok(()) => 0,
+        Err(Error::Input(_)) => 2,
+        Err(Error::Interrupted(_)) => INTERRUPTED,
+        Err(_) => 1,
+    })
 }
 
-fn execute(Arguments { command, plugin }: Arguments, catalogue: Catalogue, examples: &[Example]) -> Result<(), Error> {
+fn execute(Arguments { command, plugin }: Arguments, catalogue: Catalogue, examples: &[Example], ranks: &Option<Arc<dyn Ranks>>) -> Result<(), Error> {
     if !matches!(command, Command::List | Command::New(_) | Command::Completions { .. }) {
-        plugins::load_all(&plugin)?;
+        cutform_sim::agree(ranks.as_deref(), plugins::load_all(&plugin))?;
     }
     let threads = match &command {
         Command::Run { threads, .. } => *threads,
@@ -124,7 +142,7 @@ fn execute(Arguments { command, plugin }: Arguments, catalogue: Catalogue, examp
         | Command::Sweep(author::Sweep { common, .. }) => common.threads,
         _ => None,
     };
-    let threads = threads.map_or(0, NonZeroUsize::get);
+    let threads = threads.map_or(ranks.is_some().into(), NonZeroUsize::get);
     let refusal = |cause: &dyn std::fmt::Display| {
         Diagnostic::new(format!("cannot start the threads: {cause}")).help("lower `--threads`")
     };
@@ -138,7 +156,7 @@ fn execute(Arguments { command, plugin }: Arguments, catalogue: Catalogue, examp
         .map_err(|error| refusal(&error))?;
     // Working from within the pool spares each parallel section the waking of this thread.
     pool.install(|| match command {
-        Command::Run { case, set, out, resume, .. } => run(&load(&case, &set, catalogue)?, out, resume),
+        Command::Run { case, set, out, resume, .. } => run(&cutform_sim::agree(ranks.as_deref(), load(&case, &set, catalogue))?, out, resume, ranks.clone()),
         Command::Check { file, set } => check(&file, &set, catalogue),
         Command::Preview(common) => common.preview(catalogue),
         Command::Verify(verify) => verify.run(catalogue),
@@ -182,11 +200,14 @@ fn default_folder(case: &Case, suffix: &str) -> PathBuf {
     Path::new("out").join(format!("{}{suffix}", case.name().trim_start_matches('.')))
 }
 
-fn run(case: &Case, out: Option<PathBuf>, resume: bool) -> Result<(), Error> {
+fn run(case: &Case, out: Option<PathBuf>, resume: bool, ranks: Option<Arc<dyn Ranks>>) -> Result<(), Error> {
     let out = out.unwrap_or_else(|| default_folder(case, ""));
     let (mut job, mut terminal) = (Job::new(out), Terminal::default());
-    job.resume = resume;
+    (job.resume, job.ranks) = (resume, ranks);
     catch_signals(&job);
+    if job.ranks.as_ref().is_some_and(|ranks| ranks.rank() > 0) {
+        return cutform_sim::run(case, &job, &mut ()).map(drop);
+    }
     let outcome = cutform_sim::run(case, &job, &mut terminal)?;
     terminal.conclude(&outcome, &job.out);
     Ok(())

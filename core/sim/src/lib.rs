@@ -27,7 +27,7 @@ pub use problem::{Problem, check_form};
 pub use run::{Job, Observer, Outcome, run};
 pub use solve::{Progress, Simulation, System};
 pub use study::Study;
-pub use team::{Distribution, Ranks};
+pub use team::{Distribution, Ranks, agree};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 

@@ -14,7 +14,8 @@ use crate::checkpoint::{self, Checkpoint, Found, Input, Snapshot, Spaces};
 use crate::problem::{Cadence, ShownUnit};
 use crate::record::{CHECK_FOLDER, OutputFolder, Recorder};
 use crate::stopwatch::Stopwatch;
-use crate::{Case, Error, Problem, Progress, Simulation, VERSION, short};
+use crate::team::Team;
+use crate::{Case, Error, Problem, Progress, Ranks, Simulation, VERSION, short};
 
 /// Where and how to run a case.
 #[derive(Clone, Debug, Default)]
@@ -26,6 +27,8 @@ pub struct Job {
     pub resume: bool,
     /// Setting this, from any thread, makes the run write a checkpoint and end.
     pub stop: Arc<AtomicBool>,
+    /// The processes that share the work. All of them run the job, and the first writes the results.
+    pub ranks: Option<Arc<dyn Ranks>>,
 }
 
 impl Job {
@@ -71,22 +74,12 @@ pub struct Outcome {
 
 /// Solves a case and writes its results. Nothing in the folder is touched until the case has passed its checks.
 pub fn run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcome, Error> {
-    let started = Instant::now();
-    let locked = (job.resume && job.out.exists()).then(|| OutputFolder::open(&job.out)).transpose()?;
-    let Found { checkpoint, damaged } = if job.resume { checkpoint::find(&job.out)? } else { Found::default() };
-    let case = &checkpoint.as_ref().map_or_else(|| case.clone(), |own| case.in_dimension(own.spaces.grid.cells.len()));
-    let mut problem = Problem::without_start(case, InstructionSet::best())?;
-    match &checkpoint {
-        Some(checkpoint) => {
-            let kept = checkpoint.keeping_cut(case, &problem)?;
-            if let Some(case) = &kept {
-                problem = Problem::without_start(case, InstructionSet::best())?;
-            }
-            problem.warnings.extend(checkpoint.admit(kept.as_ref().unwrap_or(case), &problem, &job.out)?);
-            checkpoint.solve.hierarchy.iter().try_for_each(|hierarchy| problem.regrid(hierarchy.current()))?;
-        }
-        None => problem.load_start()?,
-    }
+    let (started, team, mut case) = (Instant::now(), Team::new(job.ranks.clone()), case.clone());
+    case.team = team.clone();
+    let open = |is_due: bool| team.agree((is_due && team.rank() == 0).then(|| OutputFolder::open(&job.out)).transpose());
+    let locked = open(job.resume && job.out.exists())?;
+    let (mut problem, Found { checkpoint, damaged }) = team.agree(prepare(&case, job))?;
+    team.compare(&[problem.unknowns() as f64, checkpoint.iter().flat_map(|own| &own.solve.counts).map(|count| count.1 as f64).sum()])?;
     let (warnings, unknowns) = (std::mem::take(&mut problem.warnings), problem.unknowns());
     warnings.iter().chain(damaged.iter().map(|damaged| &damaged.1)).for_each(|warning| observer.warn(warning));
     problem.notes.iter().for_each(|note| observer.note(note));
@@ -98,24 +91,26 @@ pub fn run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcom
     let (input, spaces, start) = (problem.input.clone(), problem.spaces.clone(), problem.start.take());
     let (cadence, is_steady) = (problem.settings.checkpoint, problem.settings.time.is_none());
     let units = problem.settings.output.units.clone();
-    let mut recorder = Recorder::new(problem, unknowns)?;
-    let folder = locked.map_or_else(|| OutputFolder::open(&job.out), Ok)?;
+    let mut recorder = team.agree(Recorder::new(problem, unknowns, &team))?;
+    let folder = open(locked.is_none())?.or(locked);
 
-    let saved = earlier.is_some().then(|| (simulation.steps(), simulation.time()));
-    if let Some((record, mut files)) = earlier {
+    let (saved, (record, files)) = (earlier.is_some().then(|| (simulation.steps(), simulation.time())), earlier.unzip());
+    team.agree(folder.iter().zip([files]).try_for_each(|(folder, files)| {
+        let Some(mut files) = files else { return make_way(job, &input, folder, observer) };
         damaged.iter().try_for_each(|damaged| folder.move_aside(damaged.0))?;
         files.extend(checkpoint::FILES.map(|name| (name.to_owned(), None)));
-        folder.roll_back(files)?;
+        folder.roll_back(files)
+    }))?;
+    if let Some(record) = record {
         recorder.restore(record, simulation.time());
         observer.note(&format!("resuming from the checkpoint {}", at_step(simulation.steps(), simulation.time())));
-    } else {
-        make_way(job, &input, &folder, observer)?;
     }
-    let (folder, clock) = (&folder, Instant::now());
+    let (folder, clock) = (folder.as_ref(), Instant::now());
     let mut run = Run {
         simulation,
         recorder,
         folder,
+        team,
         observer,
         input,
         spaces,
@@ -129,6 +124,25 @@ pub fn run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcom
     warnings.iter().for_each(|warning| run.keep(warning));
     let result = run.begin(start.map(|start| start.source), is_steady).and_then(|()| run.march(job));
     run.finish(result, job)
+}
+
+/// The problem, on the grid of the checkpoint if there is one to go on from.
+fn prepare(case: &Case, job: &Job) -> Result<(Problem, Found), Diagnostic> {
+    let found = if job.resume { checkpoint::find(&job.out)? } else { Found::default() };
+    let case = &found.checkpoint.as_ref().map_or_else(|| case.clone(), |own| case.in_dimension(own.spaces.grid.cells.len()));
+    let mut problem = Problem::without_start(case, InstructionSet::best())?;
+    match &found.checkpoint {
+        Some(checkpoint) => {
+            let kept = checkpoint.keeping_cut(case, &problem)?;
+            if let Some(case) = &kept {
+                problem = Problem::without_start(case, InstructionSet::best())?;
+            }
+            problem.warnings.extend(checkpoint.admit(kept.as_ref().unwrap_or(case), &problem, &job.out)?);
+            checkpoint.solve.hierarchy.iter().try_for_each(|hierarchy| problem.regrid(hierarchy.current()))?;
+        }
+        None => problem.load_start()?,
+    }
+    Ok((problem, found))
 }
 
 fn at_step(steps: usize, time: f64) -> String {
@@ -153,7 +167,9 @@ fn make_way(job: &Job, input: &Input, folder: &OutputFolder, observer: &mut dyn 
 struct Run<'a> {
     simulation: Simulation,
     recorder: Recorder,
-    folder: &'a OutputFolder,
+    /// Only the first rank has it.
+    folder: Option<&'a OutputFolder>,
+    team: Team,
     observer: &'a mut dyn Observer,
     input: Input,
     spaces: Spaces,
@@ -183,7 +199,8 @@ impl Run<'_> {
     /// Writes what is needed to run the case again, and the first row.
     fn begin(&mut self, start: Option<Checkpoint>, is_steady: bool) -> Result<(), Diagnostic> {
         let write = |name: &str, contents: &[u8]| {
-            self.folder.write(name, contents).map_err(|cause| Diagnostic::new(cause).help(CHECK_FOLDER))
+            let written = self.folder.map_or(Ok(()), |folder| folder.write(name, contents));
+            self.team.agree(written.map_err(|cause| Diagnostic::new(cause).help(CHECK_FOLDER)))
         };
         start.map_or(Ok(()), |start| write(START_FILE, &start.encode()))?;
         self.input.files.iter().try_for_each(|(name, text)| write(name, text.as_bytes()))?;
@@ -217,7 +234,7 @@ impl Run<'_> {
                 Ok(progress) => self.after(&progress)?,
                 Err(error) => result = Err(error),
             }
-            if job.stop.load(Ordering::Relaxed) && !self.is_finished() {
+            if self.team.any(job.stop.load(Ordering::Relaxed)) && !self.is_finished() {
                 result = Err(Error::Interrupted(Diagnostic::warning("the run was interrupted")));
             }
         }
@@ -238,7 +255,7 @@ impl Run<'_> {
         self.unsaved = Some(self.simulation.snapshot());
         let is_due = match self.cadence {
             Cadence::Steps(count) => progress.steps.is_multiple_of(count),
-            Cadence::Clock(interval) => self.clock.elapsed() >= interval,
+            Cadence::Clock(interval) => self.team.any(self.clock.elapsed() >= interval),
         };
         if is_due { self.checkpoint(true) } else { Ok(()) }
     }
@@ -247,15 +264,18 @@ impl Run<'_> {
     fn checkpoint(&mut self, flush: bool) -> Result<(), Diagnostic> {
         let Some(solve) = self.unsaved.take() else { return Ok(()) };
         let (start, seconds) = (Instant::now(), self.seconds());
-        let checkpoint = Checkpoint {
-            program: VERSION.into(),
-            input: self.input.clone(),
-            spaces: self.spaces.clone(),
-            solve,
-            record: self.recorder.save(seconds)?,
-            files: self.folder.files(flush)?,
+        let write = |folder: &OutputFolder| {
+            let checkpoint = Checkpoint {
+                program: VERSION.into(),
+                input: self.input.clone(),
+                spaces: self.spaces.clone(),
+                solve,
+                record: self.recorder.save(seconds)?,
+                files: folder.files(flush)?,
+            };
+            checkpoint::write(&checkpoint, folder).map_err(|error| error.help(CHECK_FOLDER))
         };
-        checkpoint::write(&checkpoint, self.folder).map_err(|error| error.help(CHECK_FOLDER))?;
+        self.team.agree(self.folder.map_or(Ok(()), write))?;
         (self.saved, self.clock) = (Some((self.simulation.steps(), self.simulation.time())), Instant::now());
         self.recorder.stopwatch().add("checkpoint", start.elapsed());
         Ok(())
@@ -277,7 +297,7 @@ impl Run<'_> {
             Err(error) => Status::Failed(error.diagnostic().cause()),
         };
         let finished = self.recorder.finish(&self.simulation, status, &seconds, self.folder).map_err(Error::Failure);
-        if let Some(aside) = self.folder.aside() {
+        if let Some(aside) = self.folder.and_then(OutputFolder::aside) {
             self.observer.note(&format!("the earlier results were moved to {}", aside.display()));
         }
         result.and(finished).map_err(|error| match self.saved {

@@ -87,16 +87,31 @@ impl Team {
         flag[0] > 0.0
     }
 
-    /// An error on every rank if there is one on any. A rank that has none of its own gets the first one's cause.
+    /// See [`agree`].
     pub fn agree<T>(&self, result: Result<T, Diagnostic>) -> Result<T, Diagnostic> {
-        let Some(ranks) = &self.0 else { return result };
-        let mut first = [if result.is_err() { -(ranks.rank() as f64) } else { f64::NEG_INFINITY }];
-        ranks.max(&mut first);
-        if first[0] == f64::NEG_INFINITY {
-            return result;
-        }
-        let (rank, own) = (-first[0] as usize, result.as_ref().err().map(|error| error.cause().into()));
-        let cause = String::from_utf8_lossy(&ranks.broadcast(rank, own.unwrap_or_default())).into_owned();
-        result.and(Err(Diagnostic::new(format!("on rank {rank}: {cause}")).help("check that every machine has the same files and plugins")))
+        agree(self.0.as_deref(), result)
     }
+
+    /// Refuses to go on unless all ranks have the same numbers.
+    pub fn compare(&self, numbers: &[f64]) -> Result<(), Diagnostic> {
+        let mut greatest = numbers.to_vec();
+        self.max(&mut greatest);
+        let error = || Diagnostic::new("the ranks do not have the same problem, or do not see the same checkpoint").help(SAME_FILES);
+        if self.any(greatest != numbers) { Err(error()) } else { Ok(()) }
+    }
+}
+
+const SAME_FILES: &str = "check that every machine has the same files and plugins";
+
+/// An error on every rank if there is one on any. A rank that has none of its own gets the first one's cause.
+pub fn agree<T>(ranks: Option<&dyn Ranks>, result: Result<T, Diagnostic>) -> Result<T, Diagnostic> {
+    let Some(ranks) = ranks else { return result };
+    let mut first = [if result.is_err() { -(ranks.rank() as f64) } else { f64::NEG_INFINITY }];
+    ranks.max(&mut first);
+    if first[0] == f64::NEG_INFINITY {
+        return result;
+    }
+    let (rank, own) = (-first[0] as usize, result.as_ref().err().map(|error| error.cause().into()));
+    let cause = String::from_utf8_lossy(&ranks.broadcast(rank, own.unwrap_or_default())).into_owned();
+    result.and(Err(Diagnostic::new(format!("on rank {rank}: {cause}")).help(SAME_FILES)))
 }

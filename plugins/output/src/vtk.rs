@@ -1,8 +1,10 @@
 //! `fields_NNNN.vtu` for each drawn state, and `fields.pvd`, which lists them with their times.
+//!
+//! In a distributed run each rank makes `fields_NNNN_RANK.vtu`, and `fields_NNNN.pvtu` joins those.
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use cutform_plugin::{Folder, Frame, Kind, Output, Plugin, Result, Run, Sampled, register};
+use cutform_plugin::{Folder, Frame, Kind, OptionKind, OptionSpec, Options, Output, Plugin, Result, Run, Sampled, register};
 
 use crate::pieces::Pieces;
 
@@ -10,8 +12,8 @@ register! {
     Plugin {
         name: "vtu",
         summary: "the fields as VTK files, with a time index for ParaView",
-        options: &[],
-        kind: Kind::Output(&|_| Ok(Box::<Vtk>::default())),
+        options: &[OptionSpec::new("piece", OptionKind::Numbers { unit: "1" }, "set by a distributed run: this rank, and the number of ranks").or("[0, 1]")],
+        kind: Kind::Output(&|options| Ok(Box::new(Vtk::new(options)?))),
     }
 }
 
@@ -24,9 +26,31 @@ struct Vtk {
     pieces: Pieces,
     /// A line of the index for each file so far.
     index: String,
+    rank: usize,
+    ranks: usize,
 }
 
 impl Vtk {
+    fn new(options: &Options) -> Result<Self> {
+        match *options.numbers("piece")? {
+            [rank, ranks] if (0.0..ranks).contains(&rank) && ranks <= 1e6 => Ok(Self { rank: rank as usize, ranks: ranks as usize, ..Self::default() }),
+            _ => Err("`piece` is not a rank and a number of ranks; leave it out".into()),
+        }
+    }
+
+    /// The file that joins the pieces of a frame.
+    fn joined(&self, frame: &Frame, stem: &str) -> String {
+        let array = |name: &str, components: usize| format!("<PDataArray type=\"Float64\" Name=\"{}\" NumberOfComponents=\"{components}\"/>\n", escaped(name));
+        let fields: String = frame.values.iter().map(|field| array(&field.column.name, padded(field).len())).collect();
+        let pieces: String = (0..self.ranks).map(|rank| format!("<Piece Source=\"{stem}_{rank}.vtu\"/>\n")).collect();
+        format!(
+            "{DECLARATION}\n<VTKFile type=\"PUnstructuredGrid\" version=\"1.0\" byte_order=\"LittleEndian\">\n\
+             <PUnstructuredGrid GhostLevel=\"0\">\n<PPoints>\n{}</PPoints>\n<PPointData>\n{fields}</PPointData>\n\
+             {pieces}</PUnstructuredGrid>\n</VTKFile>\n",
+            array("points", 3)
+        )
+    }
+
     fn write_index(&self, folder: &dyn Folder) -> Result<()> {
         let index = format!(
             "{DECLARATION}\n<VTKFile type=\"Collection\" version=\"1.0\">\n<Collection>\n{}</Collection>\n</VTKFile>\n",
@@ -70,7 +94,15 @@ impl Output for Vtk {
         }
         file += "</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n";
 
-        let name = format!("fields_{:04}.vtu", frame.number);
+        let stem = format!("fields_{:04}", frame.number);
+        let mut name = format!("{stem}.vtu");
+        if self.ranks > 1 {
+            folder.write(&format!("{stem}_{}.vtu", self.rank), file.as_bytes())?;
+            if self.rank > 0 {
+                return Ok(());
+            }
+            (name, file) = (format!("{stem}.pvtu"), self.joined(frame, &stem));
+        }
         folder.write(&name, file.as_bytes())?;
         self.index += &format!("<DataSet timestep=\"{:e}\" part=\"0\" file=\"{name}\"/>\n", frame.time);
         self.write_index(folder)

@@ -1,6 +1,6 @@
 //! A sparse matrix of small dense blocks, in single precision.
 //!
-//! Penalties on faces reach further than the cells' terms, but join each group only to itself. As blocks, those *far*
+//! The penalty on a multiplier reaches further than the cells' terms, and joins it only to itself. As blocks, those *far*
 //! entries would double the memory, so they are kept singly.
 
 use std::sync::{Mutex, PoisonError};
@@ -105,8 +105,8 @@ pub(super) fn owners<const N: usize>(lines: &[Line<N>]) -> Vec<u32> {
 #[derive(Clone, Copy)]
 pub(super) struct Entry<const N: usize> {
     pub node: u32,
-    /// How many terms that count have been added to it.
-    pub terms: u32,
+    /// Whether a whole block has been added to it.
+    pub is_near: bool,
     pub block: Block<N>,
 }
 
@@ -122,7 +122,7 @@ impl<const N: usize> Row<N> {
     pub fn at(&mut self, node: u32) -> &mut Entry<N> {
         if self.positions[node as usize] == NONE {
             self.positions[node as usize] = self.entries.len() as u32;
-            self.entries.push(Entry { node, terms: 0, block: [[0.0; N]; N] });
+            self.entries.push(Entry { node, is_near: false, block: [[0.0; N]; N] });
         }
         &mut self.entries[self.positions[node as usize] as usize]
     }

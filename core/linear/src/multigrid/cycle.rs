@@ -13,8 +13,6 @@ const LARGEST_LAST: usize = 250_000;
 const OPERATIONS: f64 = 3e6;
 const ENTRIES: usize = 300;
 
-pub(super) fn knob(name: &str, default: f64) -> f64 { std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default) }
-
 pub(super) type Vector<const N: usize> = Vec<[f32; N]>;
 
 #[derive(Debug)]
@@ -45,7 +43,7 @@ fn direct<const N: usize>(lines: &[Line<N>], nodes: &Nodes, bundles: &[Bundle], 
     }
     let matrix = Matrix { starts: &starts, columns: &columns, values: &values };
     let is_cheap = |solver: &Solver, size: usize| {
-        solver.statistics().operations <= knob("OPS", OPERATIONS) * size as f64 && solver.statistics().factor_entries <= knob("ENT", ENTRIES as f64) as usize * size
+        solver.statistics().operations <= OPERATIONS * size as f64 && solver.statistics().factor_entries <= ENTRIES * size
     };
     match (Solver::new(matrix, &nodes.unknowns(bundles, N)), size) {
         (Ok(mut solver), _) if size.is_none_or(|size| is_cheap(&solver, size)) => solver.factorise(matrix, Method::Single).map(|()| Some(solver)),
@@ -56,13 +54,12 @@ fn direct<const N: usize>(lines: &[Line<N>], nodes: &Nodes, bundles: &[Bundle], 
 
 impl<const N: usize> Levels<N> {
     /// `coarser` has the further levels that may be used. The first matrix is kept only if it `is_stored`.
-    pub fn new(mut lines: Vec<Line<N>>, coarser: &[(Nodes, Transfer)], (bundles, growth): (&[Bundle], &[[f32; N]]), is_stored: bool) -> Result<Self, SolveError> {
+    pub fn new(mut lines: Vec<Line<N>>, coarser: &[(Nodes, Transfer)], bundles: &[Bundle], is_stored: bool) -> Result<Self, SolveError> {
         let (size, mut matrices, mut last) = (N * lines.last().map_or(0, |line| line.nodes().end), Vec::new(), None);
         for (level, (nodes, transfer)) in coarser.iter().enumerate() {
-            let next = transfer.coarsen(&lines, nodes, growth);
+            let next = transfer.coarsen(&lines, nodes, bundles);
             matrices.push(std::mem::replace(&mut lines, next));
             last = direct(&lines, nodes, bundles, (level + 1 < coarser.len()).then_some(size))?;
-            if knob("V", 0.0) > 0.0 { eprintln!("level {} {} {:?}", level + 1, nodes.members.len() * N, last.as_ref().map(|l| l.statistics())); }
             if last.is_some() {
                 break;
             }
@@ -92,19 +89,14 @@ impl<const N: usize> Levels<N> {
             }
             x.as_flattened_mut().iter_mut().zip(solve(rest).as_flattened()).for_each(|(x, change)| *x += change);
         };
-        let omega = knob("OMEGA", 1.0) as f32;
         let smooth = |mut rest: Vector<N>| {
             smoother.solve(&mut rest);
-            rest.as_flattened_mut().iter_mut().for_each(|x| *x *= omega);
             rest
         };
-        let pre = knob("PRE", 1.0) as usize;
-        (0..pre).for_each(|i| improve(i == 0, &smooth));
+        improve(true, &smooth);
         if let Some((_, transfer)) = coarser.get(level) {
-            for i in 0..if level + 1 < self.smoothed.len() && level > 0 { knob("W", 1.0) as usize } else { 1 } {
-            improve(pre == 0 && i == 0, &|rest| transfer.prolong(&self.cycle(level + 1, coarser, transfer.restrict(&rest), product)));
-            }
-            (0..knob("POST", 1.0) as usize).for_each(|_| improve(false, &smooth));
+            improve(false, &|rest| transfer.prolong(&self.cycle(level + 1, coarser, transfer.restrict(&rest), product)));
+            improve(false, &smooth);
         }
         x
     }

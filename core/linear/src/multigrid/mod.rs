@@ -50,9 +50,8 @@ pub struct Functions {
 pub struct Nesting {
     /// The space of each group.
     pub spaces: Vec<usize>,
-    /// For each group, what its own block is multiplied by from one level to the next. A penalty on jumps would
-    /// otherwise keep the weight of the finest cells, and fade away.
-    pub growth: Vec<f64>,
+    /// The groups that enforce a constraint on the others, and are joined to themselves by penalties at most.
+    pub multipliers: Vec<usize>,
     /// The spaces on each level, the finest first.
     pub levels: Vec<Vec<Functions>>,
     /// The unknowns that are zero in every solution and every right side.
@@ -74,7 +73,6 @@ pub fn multigrid(nesting: &Nesting, is_stored: bool) -> Box<dyn BandSolver> {
 #[derive(Debug)]
 struct Multigrid<const N: usize> {
     bundles: Vec<Bundle>,
-    growth: Vec<[f32; N]>,
     nodes: Nodes,
     coarser: Vec<(Nodes, Transfer)>,
     /// The unknown in each lane of each node, and for each unknown that is not fixed its place among those.
@@ -94,11 +92,12 @@ struct Multigrid<const N: usize> {
 }
 
 impl<const N: usize> Multigrid<N> {
-    fn new(Nesting { spaces, growth, levels, fixed }: &Nesting, is_stored: bool) -> Self {
+    fn new(Nesting { spaces, multipliers, levels, fixed }: &Nesting, is_stored: bool) -> Self {
         let mut bundles = Vec::new();
         for space in 0..levels[0].len() {
             let groups = Vec::from_iter((0..spaces.len()).filter(|&group| spaces[group] == space));
-            bundles.extend(groups.chunks(N).map(|groups| Bundle { space, groups: groups.to_vec() }));
+            let multiplier = |groups: &[usize]| groups.iter().position(|group| multipliers.contains(group));
+            bundles.extend(groups.chunks(N).map(|groups| Bundle { space, groups: groups.to_vec(), multiplier: multiplier(groups) }));
         }
         let (nodes, mut coarser) = (Nodes::new(&bundles, &levels[0]), Vec::<(Nodes, Transfer)>::new());
         for spaces in &levels[1..] {
@@ -119,9 +118,8 @@ impl<const N: usize> Multigrid<N> {
         let count = (unknowns.len() / BAND).clamp(1, BANDS);
         let end = |band: usize| nodes.lines[..placed].partition_point(|line| line.start * count < band * unknowns.len());
         let bands = (0..count).map(|band| end(band)..end(band + 1)).chain(Some(placed..nodes.lines.len())).collect();
-        let growth = bundles.iter().map(|own| std::array::from_fn(|lane| own.groups.get(lane).map_or(1.0, |&group| growth[group].powf(cycle::knob("G", 1.0)) as f32))).collect();
         let (peaks, (lines, scales, levels, statistics)) = (Peaks::new(groups.clone()), Default::default());
-        Self { bundles, growth, nodes, coarser, unknowns, slots, groups, bands, is_stored, lines, unit: 1.0, peaks, scales, levels, statistics }
+        Self { bundles, nodes, coarser, unknowns, slots, groups, bands, is_stored, lines, unit: 1.0, peaks, scales, levels, statistics }
     }
 
     fn rows_of(&self, band: usize) -> Vec<u32> {
@@ -136,13 +134,14 @@ impl<const N: usize> Multigrid<N> {
             for (lane, unknown) in self.unknowns[node].into_iter().enumerate().filter(is_free) {
                 let entries = matrix.row(unknown as usize).map(|(column, value)| (self.slots[column], value));
                 for (slot, value) in entries.filter(|entry| entry.0 != NONE) {
-                    let entry = row.at(slot / N as u32);
-                    (entry.block[slot as usize % N][lane], entry.terms) = ((self.unit * value) as f32, entry.terms + 1);
+                    row.at(slot / N as u32).block[slot as usize % N][lane] = (self.unit * value) as f32;
                 }
             }
-            let (terms, bundle) = (row.at(node as u32).terms, self.nodes.members[node].0);
-            let is_diagonal = |entry: &Entry<N>| (0..N * N).all(|at| at / N == at % N || entry.block[at / N][at % N] == 0.0);
-            line.push(row, |entry| entry.terms < terms && self.nodes.members[entry.node as usize].0 == bundle && is_diagonal(entry));
+            let (bundle, _) = self.nodes.members[node];
+            let slot = self.bundles[bundle].multiplier.filter(|_| self.bundles[bundle].groups.len() > 1).map(|lane| lane * N + lane);
+            let is_penalty = |entry: &Entry<N>| entry.block.as_flattened().iter().enumerate().all(|(at, &value)| Some(at) == slot || value == 0.0);
+            row.at(node as u32);
+            line.push(row, |entry| entry.node as usize != node && self.nodes.members[entry.node as usize].0 == bundle && is_penalty(entry));
         }
         line.shrunk()
     }
@@ -169,7 +168,7 @@ impl<const N: usize> Multigrid<N> {
                 }
             }
         });
-        self.levels = Some(Levels::new(lines, &self.coarser, (&self.bundles, &self.growth), self.is_stored)?);
+        self.levels = Some(Levels::new(lines, &self.coarser, &self.bundles, self.is_stored)?);
         self.statistics.factorisations[0] += 1;
         self.statistics.factorising += start.elapsed();
         Ok(())
@@ -218,9 +217,8 @@ impl<const N: usize> Multigrid<N> {
             add_scaled(&mut x, 1.0, &cycle.correction);
             residual = self.scaled(right.iter().zip(product(&x)).map(|(right, image)| right - image));
             let before = std::mem::replace(&mut size, norm(&residual));
-            if cycle::knob("V", 0.0) > 0.0 { eprintln!("{iterations} {:e}", size / first); }
             match (size < 0.7 * before, size <= STALLED * first) {
-                (true, _) if iterations < cycle::knob("MAX", ITERATIONS[1] as f64) as usize => {}
+                (true, _) if iterations < ITERATIONS[1] => {}
                 (_, true) => break,
                 _ => return (Err(SolveError::NotConverged), iterations),
             }

@@ -15,6 +15,8 @@ pub(super) const NONE: u32 = u32::MAX;
 pub(super) struct Bundle {
     pub space: usize,
     pub groups: Vec<usize>,
+    /// The first of those that is a multiplier, as its lane.
+    pub multiplier: Option<usize>,
 }
 
 /// In the order of their places, with the first axis running fastest. Those without a place come last.

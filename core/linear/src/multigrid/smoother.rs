@@ -9,6 +9,11 @@ use rayon::prelude::*;
 use super::blocks::{Block, Line, Row, Rows, add_product, owners};
 use super::nodes::NONE;
 
+/// The diagonal grows by this share of itself, and by this of the far entries. The factors of cut cells are unstable
+/// without.
+const SHIFT: f32 = 0.1;
+const FAR: f32 = 0.5;
+
 /// L has a unit diagonal. The diagonal blocks of U are stored as their inverses.
 #[derive(Debug)]
 pub(super) struct Smoother<const N: usize> {
@@ -20,7 +25,7 @@ pub(super) struct Smoother<const N: usize> {
 }
 
 /// By Gauss and Jordan. A lane without an equation gets a zero.
-fn inverse<const N: usize>(block: &Block<N>) -> Block<N> {
+pub(super) fn inverse<const N: usize>(block: &Block<N>) -> Block<N> {
     let mut rows: [_; N] = std::array::from_fn(|i| {
         [std::array::from_fn::<_, N, _>(|j| f64::from(block[j][i])), std::array::from_fn(|j| f64::from(i == j))]
     });
@@ -53,7 +58,7 @@ fn waves<const N: usize>(lines: &[Line<N>], owners: &[u32], order: impl Iterator
 
 impl<const N: usize> Smoother<N> {
     /// Every node has a diagonal block.
-    pub fn new(mut lines: Vec<Line<N>>) -> Self {
+    pub fn new(lines: Vec<Line<N>>) -> Self {
         let owners = owners(&lines);
         let diagonal = |line: &Line<N>, node: usize| {
             (line.near(node).start + line.columns[line.near(node)].partition_point(|&own| (own as usize) < node)) as u32
@@ -70,18 +75,16 @@ impl<const N: usize> Smoother<N> {
     }
 
     fn factorise(&self, line: &mut Line<N>, owners: &[u32], Row { positions, entries }: &mut Row<N>) {
-        let [shift, far, aj, post] = [("SHIFT", 0.0), ("FAR", 1.0), ("AJ", 0.0), ("PIV", 0.0)].map(|k| super::cycle::knob(k.0, k.1) as f32);
         for node in line.nodes() {
             let (near, diagonal) = (line.near(node), self.diagonals[node] as usize);
             let mut own = line.blocks[near.clone()].to_vec();
             let pivot = &mut own[diagonal - near.start];
-            (0..N).for_each(|lane| pivot[lane][lane] *= 1.0 + shift);
-            let original = *pivot;
-            let mut dropped = [0.0f32; N];
+            (0..N).for_each(|lane| pivot[lane][lane] *= 1.0 + SHIFT);
             for &(column, value) in &line.far[line.far(node)] {
                 let entry = &mut pivot[column as usize % N][column as usize % N];
-                *entry += (far * value).copysign(*entry);
+                *entry += (FAR * value).copysign(*entry);
             }
+            let before = *pivot;
             line.columns[near.clone()].iter().zip(0..).for_each(|(&column, at)| positions[column as usize] = at);
             for (at, &earlier) in line.columns[near.start..diagonal].iter().enumerate() {
                 let earlier = earlier as usize;
@@ -93,13 +96,14 @@ impl<const N: usize> Smoother<N> {
                 for (&column, block) in other.columns[upper.clone()].iter().zip(&other.blocks[upper]) {
                     if let Some(target) = own.get_mut(positions[column as usize] as usize) {
                         target.iter_mut().zip(block).for_each(|(sum, column)| add_product(sum, -1.0, &lower, column));
-                    } else if aj > 0.0 {
-                        (0..N).for_each(|l| dropped[l] += (0..N).map(|k| lower[k][l] * block[l][k]).sum::<f32>().abs());
                     }
                 }
             }
-            for l in 0..N { let e = &mut own[diagonal - near.start][l][l]; *e += (aj * dropped[l]).copysign(original[l][l]); if *e / original[l][l] < post { if post > 0.0 { *e = post * original[l][l]; } else if super::cycle::knob("NEG", 0.0) > 0.0 { eprintln!("neg {node} {l}"); } } }
-            own[diagonal - near.start] = inverse(&own[diagonal - near.start]);
+            // Exact factors of a definite matrix would keep at least the shift.
+            let pivot = own[diagonal - near.start];
+            let has_broken = (0..N).any(|lane| before[lane][lane] != 0.0 && pivot[lane][lane] / before[lane][lane] < 0.5 * SHIFT);
+            let mend = |j: usize| std::array::from_fn(|i| if i == j && has_broken { before[j][j] + pivot[j][j].copysign(before[j][j]) } else { pivot[j][i] });
+            own[diagonal - near.start] = inverse(&std::array::from_fn(mend));
             line.columns[near.clone()].iter().for_each(|&column| positions[column as usize] = NONE);
             line.blocks[near].copy_from_slice(&own);
         }

@@ -1,9 +1,13 @@
-//! Between two levels: the prolongation P, its transpose, and the coarser matrix Pᵀ A P.
+//! Between two levels: the prolongation P, its transpose, and the coarser matrix.
+//!
+//! That is Pᵀ A P, and for a multiplier a term more. In narrow channels the coarser splines cannot answer to it as the
+//! finer ones do, so it gains their share of the Schur complement, with their diagonal in place of their matrix.
 
 use rayon::prelude::*;
 
 use super::Functions;
-use super::blocks::{Line, Row, Rows, owners};
+use super::blocks::{Entry, Line, Row, Rows, add_product, owners};
+use super::smoother::inverse;
 use super::nodes::{Bundle, Nodes};
 
 #[derive(Debug)]
@@ -40,9 +44,40 @@ impl Transfer {
         gathered(&self.children, fine)
     }
 
-    /// Pᵀ A P, with what joins a group to itself multiplied by its entry in `growth`, which goes by bundle.
-    pub fn coarsen<const N: usize>(&self, fine: &[Line<N>], coarse: &Nodes, growth: &[[f32; N]]) -> Vec<Line<N>> {
+    /// For each finer node, D⁻¹ A P in the columns of the multipliers, which are in `lanes`. D is its own block without those.
+    fn responses<const N: usize>(&self, fine: &[Line<N>], lanes: &[Option<usize>]) -> Vec<Vec<(u32, [f32; N])>> {
+        let rows = Rows::<N>::new(self.children.len());
+        let of_node = |line: &Line<N>, node: usize, row: &mut Row<N>| {
+            let mut own = [[0.0; N]; N];
+            for (&column, block) in line.columns[line.near(node)].iter().zip(&line.blocks[line.near(node)]) {
+                if column as usize == node {
+                    own = *block;
+                }
+                for (lane, &(parent, share)) in lanes[column as usize].into_iter().flat_map(|lane| self.parents[column as usize].iter().map(move |own| (lane, own))) {
+                    row.at(parent).block[0].iter_mut().zip(block[lane]).for_each(|(sum, entry)| *sum += share * entry);
+                }
+            }
+            if let Some(lane) = lanes[node] {
+                (0..N).for_each(|other| (own[lane][other], own[other][lane]) = (0.0, 0.0));
+            }
+            let inverse = inverse(&own);
+            let response = |entry: &Entry<N>| {
+                let mut sum = [0.0; N];
+                add_product(&mut sum, 1.0, &inverse, &entry.block[0]);
+                (entry.node, sum)
+            };
+            let responses = row.entries.iter().map(response).collect();
+            row.clear();
+            responses
+        };
+        fine.par_iter().flat_map_iter(|line| rows.with(|row| Vec::from_iter(line.nodes().map(|node| of_node(line, node, row))))).collect()
+    }
+
+    pub fn coarsen<const N: usize>(&self, fine: &[Line<N>], coarse: &Nodes, bundles: &[Bundle]) -> Vec<Line<N>> {
         let (owners, rows) = (owners(fine), [self.parents.len(), self.children.len()].map(Rows::new));
+        let lanes = Vec::from_iter(coarse.members.iter().map(|member| bundles[member.0].multiplier));
+        let fine_lanes = Vec::from_iter(self.parents.iter().map(|own| own.first().and_then(|own| lanes[own.0 as usize])));
+        let responses = self.responses(fine, &fine_lanes);
         let of_line = |nodes: &std::ops::Range<usize>, between: &mut Row<N>, row: &mut Row<N>| {
             let mut line = Line::new(nodes.start);
             for node in nodes.clone() {
@@ -51,7 +86,7 @@ impl Transfer {
                     for (&column, block) in own.columns[own.near(child)].iter().zip(&own.blocks[own.near(child)]) {
                         let entry = between.at(column);
                         entry.block = std::array::from_fn(|j| std::array::from_fn(|i| entry.block[j][i] + share * block[j][i]));
-                        entry.terms = 1;
+                        entry.is_near = true;
                     }
                     for &(column, value) in &own.far[own.far(child)] {
                         between.at(column / N as u32).block[column as usize % N][column as usize % N] += share * value;
@@ -61,16 +96,19 @@ impl Transfer {
                     for &(parent, share) in &self.parents[own.node as usize] {
                         let entry = row.at(parent);
                         entry.block = std::array::from_fn(|j| std::array::from_fn(|i| entry.block[j][i] + share * own.block[j][i]));
-                        entry.terms |= own.terms;
+                        entry.is_near |= own.is_near;
+                    }
+                }
+                row.at(node as u32).is_near = true;
+                for (lane, own) in lanes[node].into_iter().flat_map(|lane| between.entries.iter().map(move |own| (lane, own))) {
+                    for (column, response) in &responses[own.node as usize] {
+                        let (entry, other) = (row.at(*column), lanes[*column as usize].unwrap_or(lane));
+                        entry.block[other][lane] -= (0..N).map(|j| own.block[j][lane] * response[j]).sum::<f32>();
+                        entry.is_near |= other != lane || bundles[coarse.members[node].0].groups.len() == 1;
                     }
                 }
                 between.clear();
-                row.at(node as u32).terms = 1;
-                let bundle = coarse.members[node].0;
-                for entry in row.entries.iter_mut().filter(|entry| coarse.members[entry.node as usize].0 == bundle) {
-                    (0..N).for_each(|lane| entry.block[lane][lane] *= growth[bundle][lane]);
-                }
-                line.push(row, |entry| entry.terms == 0);
+                line.push(row, |entry| !entry.is_near);
             }
             line.shrunk()
         };

@@ -38,6 +38,8 @@ pub(crate) enum Cadence {
 
 pub(crate) struct OutputSettings {
     pub plugins: Vec<Made<dyn Output>>,
+    /// Those of them that every rank runs, on a piece of the domain.
+    pub partial: Vec<String>,
     /// The time between drawn states.
     pub every: Option<f64>,
     /// The fields that are not drawn.
@@ -67,7 +69,7 @@ impl Settings {
             linear: linear.map(|node| maker.solver(&Request::new(node, "`solver.linear`")?)).transpose()?,
             planner: planner(root, team, maker.compiler)?,
             time: root.get("time").map(|_| time(root, maker.compiler)).transpose()?,
-            output: output(root, maker)?,
+            output: output(root, team, maker)?,
             checkpoint: checkpoint(root, maker.compiler)?,
         })
     }
@@ -172,7 +174,7 @@ fn checkpoint(root: &Table, compiler: &mut Compiler) -> Result<Cadence> {
     }
 }
 
-fn output(root: &Table, maker: &mut Maker) -> Result<OutputSettings> {
+fn output(root: &Table, team: &Team, maker: &mut Maker) -> Result<OutputSettings> {
     let (dim, compiler) = (maker.bounds.dim, &mut *maker.compiler);
     let table = root.section("output")?.with_keys(&["every", "fields", "draw", "grid", "lines", "units", "plugins"])?;
     let mut hidden = Vec::new();
@@ -192,7 +194,8 @@ fn output(root: &Table, maker: &mut Maker) -> Result<OutputSettings> {
     let units = table.section("units")?.entries().map(|(report, unit)| shown_unit(report, unit, compiler));
     let units = units.collect::<Result<_>>()?;
     let shows_grid = table.get("grid").map_or(Ok(false), |node| node.choice("value", &[("true", true), ("false", false)]))?;
-    Ok(OutputSettings { plugins: outputs(&table, !lines.is_empty(), maker)?, every, hidden, shows_grid, lines, units })
+    let (plugins, partial) = outputs(&table, !lines.is_empty(), team, maker)?;
+    Ok(OutputSettings { plugins, partial, every, hidden, shows_grid, lines, units })
 }
 
 fn shown_unit(report: &Name, unit: &Node, compiler: &mut Compiler) -> Result<ShownUnit> {
@@ -205,11 +208,14 @@ fn shown_unit(report: &Name, unit: &Node, compiler: &mut Compiler) -> Result<Sho
     Ok((report.text.clone(), unit.text, size))
 }
 
-fn outputs(table: &Table, has_lines: bool, maker: &mut Maker) -> Result<Vec<Made<dyn Output>>> {
+/// The plugins, and the names of those that draw pieces.
+type Outputs = (Vec<Made<dyn Output>>, Vec<String>);
+
+fn outputs(table: &Table, has_lines: bool, team: &Team, maker: &mut Maker) -> Result<Outputs> {
     let default = |names: &str| Node::of_text(&Source::new("the default outputs", names).all());
     let chosen = table.get("plugins").cloned().unwrap_or_else(|| default("[vtu, png, html]"));
     let always = default(if has_lines { "[series, summary, lines]" } else { "[series, summary]" });
-    let mut plugins: Vec<Made<_>> = Vec::new();
+    let (mut plugins, mut partial): Outputs = Default::default();
     for (node, is_chosen) in chosen.items().iter().map(|node| (node, true)).chain([(&always, false)]) {
         let requests = match node.words("an output") {
             Ok(names) => names.into_iter().map(Request::named).collect(),
@@ -217,14 +223,16 @@ fn outputs(table: &Table, has_lines: bool, maker: &mut Maker) -> Result<Vec<Made
         };
         for request in requests {
             if plugins.iter().all(|known| known.name.text != request.name.text) {
-                plugins.push(maker.output(&request)?);
+                let (plugin, is_partial) = maker.output(&request, [team.rank(), team.count()])?;
+                partial.extend(is_partial.then(|| request.name.text.clone()));
+                plugins.push(plugin);
             } else if is_chosen {
                 let error = Diagnostic::new(format!("the output `{}` is listed twice", request.name.text));
                 return Err(error.at(&request.name.span).help("remove one of them"));
             }
         }
     }
-    Ok(plugins)
+    Ok((plugins, partial))
 }
 
 fn line(name: &Name, node: &Node, dim: usize, compiler: &mut Compiler) -> Result<LineSettings> {

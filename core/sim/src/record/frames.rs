@@ -21,6 +21,8 @@ pub(super) struct Subject {
     pub drawn: Vec<Quantity>,
     pub lines: Vec<LineSettings>,
     pub shows_grid: bool,
+    /// Which of how many equal parts of the cells.
+    pub piece: [usize; 2],
 }
 
 pub(super) struct Frames {
@@ -35,13 +37,14 @@ pub(super) struct Frames {
 }
 
 impl Frames {
-    pub fn new(discretisation: &mut Discretisation, Subject { drawn, lines, shows_grid }: Subject) -> Result<Self> {
+    pub fn new(discretisation: &mut Discretisation, Subject { drawn, lines, shows_grid, piece: [piece, pieces] }: Subject) -> Result<Self> {
         let layout = discretisation.layout.clone();
         let degree = layout.smoothness().iter().map(|space| space.degree).max().unwrap_or(1);
         let parts = (PIECES / layout.mesh().cell_count() as f64).powf(1.0 / discretisation.dim() as f64).round();
         // A refined mesh has few cells, and some of them are large.
         let least = if layout.mesh().top_level() > 0 && discretisation.dim() < 3 { degree } else { 1 };
-        let (cells, parts) = (0..layout.mesh().cell_count(), (parts as usize).clamp(least, 2 * degree));
+        let end = |piece: usize| layout.mesh().cell_count() * piece / pieces;
+        let (cells, parts) = (end(piece)..end(piece + 1), (parts as usize).clamp(least, 2 * degree));
         let (mut drawing, on_wall) = layout.mesh().drawing_of(cells, parts, shows_grid);
         let mut grid = if shows_grid { cells_of(layout.mesh(), &drawing) } else { Vec::new() };
         if discretisation.dim() == 3 && layout.mesh().has_wall() {

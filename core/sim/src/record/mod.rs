@@ -4,6 +4,7 @@ mod folder;
 mod frames;
 mod isolation;
 mod line;
+mod parcel;
 mod recorder;
 mod reports;
 mod warnings;

@@ -3,17 +3,19 @@
 use std::time::Instant;
 
 use cutform_form::{Diagnostic, Model, Name, Quantity, Result};
-use cutform_plugin::{Column, Output, Run, Status, Step, Summary};
+use cutform_plugin::{Column, Folder, Output, Run, Status, Step, Summary};
 use rayon::prelude::*;
 
 use super::folder::Lent;
 use super::frames::{Frames, Subject};
+use super::parcel::Parcel;
 use super::reports::column;
 use super::{CHECK_FOLDER, OutputFolder, Reports, is_stopped};
 use crate::checkpoint::Record;
 use crate::problem::{Discretisation, Made, OutputSettings, blame};
 use crate::solve::Moment;
 use crate::stopwatch::Stopwatch;
+use crate::team::Team;
 use crate::{Problem, Progress, Simulation, VERSION};
 
 /// Without `output.every`, a run is drawn at most so many times after its start.
@@ -22,9 +24,10 @@ const FRAMES: f64 = 20.0;
 pub(crate) struct Recorder {
     discretisation: Discretisation,
     pub reports: Reports,
-    /// What is drawn, and that made ready for the present grid.
-    subject: Option<Subject>,
-    frames: Option<Frames>,
+    /// What is drawn of the whole and of this rank's piece, each with that made ready for the present grid.
+    subjects: [Option<(Subject, Option<Frames>)>; 2],
+    /// Whether any rank draws anything.
+    is_drawn: bool,
     /// The time between frames, unless the problem is steady.
     interval: Option<f64>,
     /// The time of the last row.
@@ -38,6 +41,9 @@ pub(crate) struct Recorder {
 /// The output plugins, and what they are told at every call.
 struct Outputs {
     plugins: Vec<Made<dyn Output>>,
+    /// Those that are shown only this rank's piece. No rank but the first has others.
+    partial: Vec<String>,
+    team: Team,
     name: String,
     dim: usize,
     end: Option<f64>,
@@ -57,16 +63,24 @@ fn unwritten(name: &Name, cause: &str) -> Diagnostic {
 }
 
 impl Outputs {
-    /// Calls every plugin, side by side, and gives the first error.
-    fn each(&mut self, call: impl Fn(&mut dyn Output, &str, &Run) -> cutform_plugin::Result<()> + Sync) -> Result<()> {
-        let Self { plugins, name, dim, end, unknowns, reports, parameters, stopwatch } = self;
+    /// Calls every plugin, side by side, and gives the first error of any rank.
+    fn each(
+        &mut self,
+        folder: Option<&OutputFolder>,
+        call: impl Fn(&mut dyn Output, &str, &Run, &dyn Folder) -> cutform_plugin::Result<()> + Sync,
+    ) -> Result<()> {
+        let Self { plugins, team, name, dim, end, unknowns, reports, parameters, stopwatch, .. } = self;
         let run = Run { name, version: VERSION, dim: *dim, end: *end, unknowns: *unknowns, reports, parameters };
+        let (lent, parcel, nowhere) = (folder.map(Lent), Parcel::default(), Parcel::default());
+        let or = |other| lent.as_ref().map_or(other, |lent| lent as &(dyn Folder + Sync));
         let failure = |Made { plugin, name }: &mut Made<dyn Output>| {
-            call(&mut **plugin, &name.text, &run).err().map(|cause| unwritten(name, &cause))
+            call(&mut **plugin, &name.text, &run, or(&parcel)).err().map(|cause| unwritten(name, &cause))
         };
         let plugins = plugins.par_iter_mut().with_max_len(1);
         let failures: Vec<_> = stopwatch.time("output", || plugins.filter_map(failure).collect());
-        failures.into_iter().next().map_or(Ok(()), Err)
+        let delivered = stopwatch.time("output", || parcel.deliver(team, or(&nowhere)));
+        let delivered = delivered.map_err(|cause| Diagnostic::new(cause).help(CHECK_FOLDER));
+        team.agree(failures.into_iter().next().map_or(delivered, Err))
     }
 }
 
@@ -83,23 +97,32 @@ pub(crate) fn value_of(model: &Model, parameter: &Quantity) -> String {
 
 impl Recorder {
     /// `problem` has given its equations to a simulation, and had so many `unknowns`.
-    pub fn new(problem: Problem, unknowns: usize) -> Result<Self> {
+    pub fn new(problem: Problem, unknowns: usize, team: &Team) -> Result<Self> {
         let Problem { name, mut discretisation, reports, settings, mut stopwatch, .. } = problem;
-        let (OutputSettings { plugins, every, hidden, shows_grid, lines, .. }, model) = (settings.output, &discretisation.model);
+        let (OutputSettings { mut plugins, partial, every, hidden, shows_grid, lines, .. }, model) = (settings.output, &discretisation.model);
         let parameters =
             model.parameters.iter().map(|parameter| (column(parameter), value_of(model, parameter))).collect();
         let drawn: Vec<_> = model.drawn.iter().filter(|quantity| !hidden.contains(&quantity.name)).cloned().collect();
-        let is_wanted = plugins.iter().any(|made| made.plugin.wants_frames()) && !drawn.is_empty();
-        let subject = is_wanted.then_some(Subject { drawn, lines, shows_grid });
-        let frames = subject.clone().map(|subject| stopwatch.time("output", || Frames::new(&mut discretisation, subject)));
+        let is_drawn = plugins.iter().any(|made| made.plugin.wants_frames()) && !drawn.is_empty();
+        plugins.retain(|made| team.rank() == 0 || partial.contains(&made.name.text));
+        let mut subjects = [None, None];
+        for (is_partial, piece, lines) in [(false, [0, 1], lines), (true, [team.rank(), team.count()], Vec::new())] {
+            if is_drawn && plugins.iter().any(|made| made.plugin.wants_frames() && partial.contains(&made.name.text) == is_partial) {
+                let subject = Subject { drawn: drawn.clone(), lines, shows_grid, piece };
+                let frames = stopwatch.time("output", || Frames::new(&mut discretisation, subject.clone()))?;
+                subjects[usize::from(is_partial)] = Some((subject, Some(frames)));
+            }
+        }
         let (dim, end) = (discretisation.dim(), settings.time.as_ref().map(|time| time.end));
         Ok(Self {
-            subject,
-            frames: frames.transpose()?,
+            subjects,
+            is_drawn,
             interval: settings.time.map(|time| every.unwrap_or((time.end - time.start) / FRAMES)),
             time: None,
             outputs: Outputs {
                 plugins,
+                partial,
+                team: team.clone(),
                 name,
                 dim,
                 end,
@@ -126,11 +149,12 @@ impl Recorder {
     }
 
     /// Starts each plugin, or resumes it if the record holds what it saved.
-    pub fn start(&mut self, folder: &OutputFolder) -> Result<()> {
+    pub fn start(&mut self, folder: Option<&OutputFolder>) -> Result<()> {
         let saved = std::mem::take(&mut self.record.plugins);
-        self.outputs.each(|plugin, name, run| match saved.iter().find(|saved| saved.0 == name) {
-            Some((_, saved)) => plugin.resume(run, saved, &Lent(folder)),
-            None => plugin.start(run, &Lent(folder)),
+        let is_first = folder.is_some();
+        self.outputs.each(folder, |plugin, name, run, folder| match saved.iter().find(|saved| is_first && saved.0 == name) {
+            Some((_, saved)) => plugin.resume(run, saved, folder),
+            None => plugin.start(run, folder),
         })
     }
 
@@ -152,7 +176,7 @@ impl Recorder {
     fn follow(&mut self, simulation: &Simulation) -> Result<()> {
         let start = Instant::now();
         if self.reports.follow(&mut self.discretisation, simulation)? {
-            self.frames = None;
+            self.subjects.iter_mut().flatten().for_each(|subject| subject.1 = None);
             self.stopwatch().add("regrid", start.elapsed());
         }
         self.outputs.unknowns = simulation.most_unknowns().unwrap_or(self.outputs.unknowns);
@@ -173,11 +197,11 @@ impl Recorder {
     }
 
     /// Records the state just measured, and draws it if that is due.
-    pub fn step(&mut self, simulation: &Simulation, progress: &Progress, folder: &OutputFolder) -> Result<()> {
+    pub fn step(&mut self, simulation: &Simulation, progress: &Progress, folder: Option<&OutputFolder>) -> Result<()> {
         let (&Progress { steps: number, time, step: length, iterations, rejected }, record) = (progress, &self.record);
         let step =
             Step { number, time, length, iterations, rejected, reports: &record.reports, warnings: &record.warnings };
-        self.outputs.each(|plugin, _, run| plugin.step(run, &step, &Lent(folder)))?;
+        self.outputs.each(folder, |plugin, _, run, folder| plugin.step(run, &step, folder))?;
         let intervals = |time: f64| self.interval.map(|interval| (time / interval + 1e-6).floor());
         let is_due = self.time.is_none_or(|before| intervals(before) != intervals(time));
         self.time = Some(time);
@@ -185,21 +209,33 @@ impl Recorder {
     }
 
     /// Draws the last recorded state, unless that has been done.
-    pub fn draw(&mut self, simulation: &Simulation, folder: &OutputFolder) -> Result<()> {
+    pub fn draw(&mut self, simulation: &Simulation, folder: Option<&OutputFolder>) -> Result<()> {
         self.follow(simulation)?;
-        let Some(subject) = self.subject.as_ref().filter(|_| self.record.drawn_at != self.time) else { return Ok(()) };
-        let frames = match &mut self.frames {
-            Some(frames) => frames,
-            none => none.insert(self.outputs.stopwatch.time("output", || Frames::new(&mut self.discretisation, subject.clone()))?),
-        };
-        let samples = self.outputs.stopwatch.time("output", || {
-            let reductions = self.reports.reduce(&self.discretisation, &simulation.now(), simulation.values());
-            Moment { reductions: &reductions, ..simulation.now() }
-                .with(simulation.values(), |state| frames.sample(state))
-        })?;
-        let frame = frames.frame(self.record.frames, simulation.time(), &samples);
-        (self.record.frames, self.record.drawn_at) = (self.record.frames + 1, self.time);
-        self.outputs.each(|plugin, _, run| plugin.frame(run, &frame, &Lent(folder)))
+        if !self.is_drawn || self.record.drawn_at == self.time {
+            return Ok(());
+        }
+        let Self { subjects, discretisation, reports, outputs, record, .. } = self;
+        let mut samples = [None, None];
+        let sampled = outputs.stopwatch.time("output", || {
+            let reductions = reports.reduce(discretisation, &simulation.now(), simulation.values());
+            for ((subject, frames), samples) in subjects.iter_mut().zip(&mut samples).filter_map(|(own, samples)| Some((own.as_mut()?, samples))) {
+                let frames: &Frames = match frames {
+                    Some(frames) => frames,
+                    none => none.insert(Frames::new(discretisation, subject.clone())?),
+                };
+                let moment = Moment { reductions: &reductions, ..simulation.now() };
+                *samples = Some((frames, moment.with(simulation.values(), |state| frames.sample(state))?));
+            }
+            Ok(())
+        });
+        outputs.team.agree(sampled)?;
+        let frames = samples.each_ref().map(|own| own.as_ref().map(|(frames, samples)| frames.frame(record.frames, simulation.time(), samples)));
+        (record.frames, record.drawn_at) = (record.frames + 1, self.time);
+        let partial = outputs.partial.clone();
+        outputs.each(folder, |plugin, name, run, folder| {
+            let frame = &frames[usize::from(partial.iter().any(|own| own == name))];
+            frame.iter().try_for_each(|frame| plugin.frame(run, frame, folder))
+        })
     }
 
     pub fn finish(
@@ -207,7 +243,7 @@ impl Recorder {
         simulation: &Simulation,
         status: Status,
         seconds: &Stopwatch,
-        folder: &OutputFolder,
+        folder: Option<&OutputFolder>,
     ) -> Result<()> {
         let summary = Summary {
             status,
@@ -218,6 +254,6 @@ impl Recorder {
             seconds: &seconds.phases(),
             warnings: &self.record.warnings,
         };
-        self.outputs.each(|plugin, _, run| plugin.finish(run, &summary, &Lent(folder)))
+        self.outputs.each(folder, |plugin, _, run, folder| plugin.finish(run, &summary, folder))
     }
 }

@@ -50,12 +50,10 @@ impl Bands {
     pub fn nesting(&self, layout: &Layout) -> Nesting {
         let (sharing, mut spaces) = (layout.sharing(), vec![0; layout.component_count()]);
         sharing.iter().enumerate().for_each(|(space, own)| own.iter().for_each(|&component| spaces[component] = space));
-        let growth = |component: usize| {
+        let is_multiplier = |&component: &usize| {
             let is_own = |entry: &(cutform_form::Jet, cutform_form::Jet, _)| [entry.0, entry.1].iter().all(|jet| usize::from(jet.component) == component);
             let mut own = self.integrals.iter().filter(|integral| integral.kernel.entries.iter().any(is_own));
-            // Beside no other term, a jump of order j stands for a mass, and so has the weight h²ʲ⁺¹.
-            let order = layout.space(component).continuity() as i32 + 1;
-            if own.all(|integral| integral.measure.across.is_some()) { 2f64.powi(2 * order + 1) } else { 1.0 }
+            layout.space(component).is_local() && own.all(|integral| integral.measure.across.is_some())
         };
         let places = |space: &Space| (0..space.count()).map(|function| space.centre(function)).collect();
         let finest = Vec::from_iter(sharing.iter().map(|own| layout.space(own[0])));
@@ -80,6 +78,6 @@ impl Bands {
             levels.push(level);
             last = Some((coarser, spaces));
         }
-        Nesting { spaces, growth: (0..layout.component_count()).map(growth).collect(), levels, fixed: Vec::new() }
+        Nesting { spaces, multipliers: (0..layout.component_count()).filter(is_multiplier).collect(), levels, fixed: Vec::new() }
     }
 }

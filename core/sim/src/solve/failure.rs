@@ -67,6 +67,9 @@ impl Failure {
             Cause::Linear(error @ (SolveError::EmptyRow(unknown) | SolveError::EmptyColumn(unknown))) => {
                 Diagnostic::new(format!("{when} failed: {error}, in `{}`", field_of(*unknown)))
             }
+            Cause::Linear(SolveError::Backend(cause)) if cause.starts_with("PETSc") => {
+                Diagnostic::new(format!("{when} failed: {cause}")).help("check `--petsc` and PETSC_OPTIONS, or use more machines")
+            }
             Cause::Linear(SolveError::Backend(cause)) => Diagnostic::new(format!("{when} failed: {cause}"))
                 .help("check its options, or remove `solver.linear` to use the built-in solver"),
             Cause::Linear(error @ SolveError::NotConverged) => Diagnostic::new(format!("{when} failed: {error}"))

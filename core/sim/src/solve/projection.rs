@@ -63,7 +63,7 @@ impl Projection {
         let described = Vec::from_iter(unknowns.iter().map(|&unknown| described[unknown]));
         let solver = if layout.mesh().grid().dim() == 3 && tied.is_empty() && unknowns.len() > LARGEST {
             let levels = vec![vec![Functions { places: described.iter().map(|own| own.place).collect(), shares: Vec::new() }]];
-            let mut solver = multigrid(&Nesting { spaces: vec![0], growth: vec![1.0], levels, fixed: Vec::new() }, false);
+            let mut solver = multigrid(&Nesting { spaces: vec![0], levels, ..Nesting::default() }, false);
             (0..solver.bands().len()).for_each(|band| solver.take(band, matrix));
             Inverse::Iterative(solver)
         } else {

@@ -22,7 +22,7 @@ impl Surface {
     pub fn welded(triangles: &[[Point; 3]], tolerance: f64) -> Self {
         let (mut vertices, mut bins) = (Vec::<Point>::new(), HashMap::<[i64; 3], Vec<usize>>::new());
         let mut number = |point: Point| {
-            let bin = |shift: Point| plus(point, times(tolerance, shift)).map(|at| (at / (2.0 * tolerance)).floor() as i64);
+            let bin = |shift: Point| plus(point, times(tolerance, shift)).map(|at| (at / (4.0 * tolerance)).floor() as i64);
             let around = (0..8).map(|corner| bin([0, 1, 2].map(|axis| f64::from(corner >> axis & 1) * 2.0 - 1.0)));
             let mut near = around.filter_map(|bin| bins.get(&bin)).flatten().copied();
             near.find(|&other| norm(minus(vertices[other], point)) <= tolerance).unwrap_or_else(|| {

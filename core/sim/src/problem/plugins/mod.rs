@@ -6,7 +6,7 @@ mod shapes;
 mod solver;
 
 use cutform_form::{Compiler, Diagnostic, Expr, Name, Result, SUPPLY_PLUGIN, Source, Span};
-use cutform_plugin::{Bounds, Create, Kind, Options, Output, Plugin, registered};
+use cutform_plugin::{OptionValue, Bounds, Create, Kind, Options, Output, Plugin, registered};
 
 pub(super) use self::functions::declare_functions;
 pub(super) use self::shapes::Shapes;
@@ -95,18 +95,16 @@ impl<'a, 'b> Maker<'a, 'b> {
         Self { compiler, bounds, shapes: Shapes::default(), paths: Vec::new() }
     }
 
-    fn make<T: ?Sized>(
-        &mut self,
-        request: &Request,
-        what: &str,
-        select: fn(Kind) -> Option<Create<T>>,
-    ) -> Result<Made<T>> {
-        let (plugin, create) = request.find(what, &[], select)?;
-        request.create(create, &self.options(request, &plugin)?.options)
-    }
-
-    pub fn output(&mut self, request: &Request) -> Result<Made<dyn Output>> {
-        self.make(request, "output plugin", |kind| if let Kind::Output(create) = kind { Some(create) } else { None })
+    /// One with the option `piece` is told there which rank of how many it is on. Says whether it is one of several.
+    pub fn output(&mut self, request: &Request, piece: [usize; 2]) -> Result<(Made<dyn Output>, bool)> {
+        let select = |kind| if let Kind::Output(create) = kind { Some(create) } else { None };
+        let (plugin, create) = request.find("output plugin", &[], select)?;
+        let mut options = self.options(request, &plugin)?.options;
+        let is_partial = piece[1] > 1 && options.numbers("piece").is_ok();
+        if is_partial {
+            options.insert("piece", OptionValue::Numbers(piece.map(|own| own as f64).into()));
+        }
+        Ok((request.create(create, &options)?, is_partial))
     }
 
     /// Applies a `condition` of the forms, or else a boundary plugin.

@@ -29,6 +29,7 @@ ENVIRONMENT = TARGET / "bench-env"
 FIXED_STEPS = ["time.step=0.0625us", "time.control=fixed"]
 TENFOLD_H = "grid.h=0.0765um"
 COUETTE_REPORTS = ["centre_rotation", "contact_x", "plate_force"]
+POROUS_REPORTS = ["saturation", "inlet_pressure", "kinetic_energy", "mixture_energy"]
 LATTICE_REPORTS = ["momentum_x", "flow_x", "kinetic_energy", "mixture_energy"]
 
 
@@ -180,6 +181,23 @@ class Bench:
         self.ratio(f"{title}: growth of factorisation", large["factorisation"], factorisation, "at most 35")
         self.ratio(f"{title}: growth of memory", [large_step.peak_bytes], [first_step.peak_bytes], "at most 14")
 
+    def adaptivity(self):
+        thick, thin = (
+            self.run("couette_adaptive", [f"eps={0.78125 / 2**halvings}um", f"refine.levels={1 + halvings}"])
+            for halvings in range(2)
+        )
+        unknowns = [[run.summary["unknowns"]] for run in (thin, thick)]
+        self.ratio("halving eps and the finest h: growth of the unknowns", *unknowns, "under 2.5")
+        if not self.has_peers:
+            return
+        uniform, adaptive = (self.run(case, ["time.end=2us"]) for case in ("porous", "porous_adaptive"))
+        self.describe("porous to 2 us", [uniform])
+        self.describe("porous_adaptive to 2 us", [adaptive])
+        self.agree("the uniform grid", adaptive.summary["reports"], uniform.summary["reports"], POROUS_REPORTS, 1e-2)
+        self.ratio("porous: uniform / adaptive", [uniform.seconds], [adaptive.seconds], "3")
+        regridding = [adaptive.summary["seconds"]["regrid"]]
+        self.ratio("regridding, in % of porous_adaptive", regridding, [adaptive.seconds], "under 25", scale=100)
+
     def rates(self, phases, assembly, factorisation):
         first = phases[0]
         jacobian = median(assembly) - median(t for p in phases for t in p["residual"])
@@ -243,6 +261,7 @@ def main():
     bench = Bench(options)
     bench.couette()
     bench.lattice()
+    bench.adaptivity()
     bench.plugins()
 
     print(f"\n| figure, with {options.threads} threads | measured | target |\n|---|---|---|")

@@ -36,7 +36,9 @@ fn couette_meets_the_converged_values_with_few_unknowns() {
 
 #[test]
 fn the_lattice_follows_its_uniform_run_and_keeps_its_phase() {
-    let settings = [&SMALL[..], &["time.end=4us", "initial.phi=tanh((abs(x[0] - 17 [um]) - 8 [um]) / (sqrt(2) * eps))", QUIET]].concat();
+    let settings =
+        [&SMALL[..], &["time.end=4us", "initial.phi=tanh((abs(x[0] - 17 [um]) - 8 [um]) / (sqrt(2) * eps))", QUIET]]
+            .concat();
     let adaptive = shipped("lattice_adaptive", &settings);
     let uniform = shipped("lattice_adaptive", &[&settings[..], &["refine=None"]].concat());
     assert!(adaptive.count("regrids") > 4 && adaptive.count("unknowns") < uniform.count("unknowns"));
@@ -87,7 +89,8 @@ const FRONT: &str = "field c test w
 #[test]
 fn a_front_cannot_outrun_its_cells() {
     for (from, to) in [("[0]", "[1]"), ("[0, 0]", "[1, 0.125]"), ("[0, 0, 0]", "[1, 0.0625, 0.0625]")] {
-        for rule in ["where: \"abs(c) < 0.99\"", "tolerance: 1e-3"].into_iter().take(if to.len() > 12 { 1 } else { 2 }) {
+        for rule in ["where: \"abs(c) < 0.99\"", "tolerance: 1e-3"].into_iter().take(if to.len() > 12 { 1 } else { 2 })
+        {
             let sections = format!(
                 r#"grid: (from: {from}, to: {to}, h: 0.0625, degree: 2), refine: (levels: 3, {rule}),
                 initial: {{ "c": "front" }}, time: (end: 0.6, step: [0.01, 0.01, 0.2]), output: (plugins: []),

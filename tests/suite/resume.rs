@@ -230,15 +230,16 @@ fn a_checkpoint_that_cannot_be_written_leaves_the_last_one_whole() {
 fn a_checkpoint_of_each_format_version_goes_on() {
     let settings =
         ["grid.h=4um", "eps=3um", "time.step=0.1us", "time.scheme=bdf2", "time.end=0.6us", "output.every=1us"];
-    let whole = Folder::new(&[]).run("lattice", &settings);
+    let refined = with(&settings, &["refine=(levels: 1, buffer: 0, where: \"abs(phi) < 0.5\")"]);
     let samples = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/checkpoints");
     let samples = samples.read_dir().unwrap().map(|file| file.unwrap().path());
     let samples: Vec<_> = samples.filter(|path| path.extension().is_some_and(|ending| ending == "bin")).collect();
     assert!(!samples.is_empty());
     for sample in samples {
-        let folder = Folder::new(&[]);
+        let settings = if sample.ends_with("v1.bin") || sample.ends_with("v2.bin") { &settings[..] } else { &refined };
+        let (folder, whole) = (Folder::new(&[]), Folder::new(&[]).run("lattice", settings));
         folder.write("results/checkpoint.bin", std::fs::read(sample).unwrap());
-        let run = folder.run("lattice", &with(&settings, &["--resume"]));
+        let run = folder.run("lattice", &with(settings, &["--resume"]));
         assert_contains(&run.stdout, "after step 3");
         assert_eq!(run.series("t"), whole.series("t"));
         for name in ["momentum_x", "mixture_energy"] {

@@ -63,7 +63,9 @@ def lattice(page):
     page.bound("the drift of the phase", drift, 1e-9)
     counts = [uniform.summary["unknowns"], adaptive.summary["unknowns"], adaptive.summary["regrids"]]
     header = ["Unknowns, uniform", "Adaptive", "Regrids", "Momentum apart", "Change of ∫φ / area", "Change of area"]
-    page.table("lattice-adaptive", header, [[*(f"{n:,}" for n in counts), *(f"{n:.0e}" for n in (apart, drift, change))]])
+    page.table(
+        "lattice-adaptive", header, [[*(f"{n:,}" for n in counts), *(f"{n:.0e}" for n in (apart, drift, change))]]
+    )
 
 
 def validate(page):

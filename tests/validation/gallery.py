@@ -21,6 +21,7 @@ CASES = {
     "grains": ("u", "m/s"),
     "heat": ("T", "K"),
     "imbibition": ("phi", ""),
+    "l_shape": ("u", ""),
     "lattice": ("phi", "", "grid.h=0.5um", "time.step=0.125us", "time.end=3us"),
     "neo_hookean": ("volume_ratio", ""),
     "permeability": ("u", "m/s"),

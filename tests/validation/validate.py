@@ -17,7 +17,7 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent.parent
 TARGET = ROOT / os.environ.get("CARGO_TARGET_DIR", "target")
-PARTS = ["couette", "stabilisation", "lattice", "porous", "library", "gallery"]
+PARTS = ["couette", "stabilisation", "lattice", "porous", "library", "adaptive", "volumes", "gallery"]
 
 
 def main():

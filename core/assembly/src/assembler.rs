@@ -137,7 +137,9 @@ impl Assembler {
         entries.fill([0.0; 2]);
         for component in 0..layout.component_count() {
             let (space, own) = (layout.space(component), &mut entries[layout.start(component)..]);
-            for (spline, sums) in of_splines[layout.spline_starts[component]..][..space.spline_count()].iter().enumerate() {
+            for (spline, sums) in
+                of_splines[layout.spline_starts[component]..][..space.spline_count()].iter().enumerate()
+            {
                 for (function, share) in space.terms(spline) {
                     own[function] = [0, 1].map(|i| own[function][i] + share * sums[i]);
                 }
@@ -145,7 +147,12 @@ impl Assembler {
         }
     }
 
-    fn test_splines(&self, integrals: &[(Evaluator, Vec<Row>)], (state, direction): (&State, &[f64]), entries: &mut [[f64; 2]]) {
+    fn test_splines(
+        &self,
+        integrals: &[(Evaluator, Vec<Row>)],
+        (state, direction): (&State, &[f64]),
+        entries: &mut [[f64; 2]],
+    ) {
         let uniforms: Vec<_> =
             integrals.iter().map(|(evaluator, _)| evaluator.program.uniforms(state.uniform)).collect();
         entries.fill([0.0; 2]);
@@ -200,7 +207,9 @@ impl Assembler {
     fn assemble(&self, state: &State, values: &mut [f64], only_varying: bool) {
         let of_splines = |values: &mut [f64]| self.assemble_splines(state, values, only_varying);
         match &self.structure.condensation {
-            Some(own) => own.run((&self.layout, &self.structure), &self.trials[usize::from(only_varying)], values, of_splines),
+            Some(own) => {
+                own.run((&self.layout, &self.structure), &self.trials[usize::from(only_varying)], values, of_splines)
+            }
             None => of_splines(values),
         }
     }

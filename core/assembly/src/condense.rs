@@ -76,7 +76,10 @@ impl Product {
             }
             let row = &mut rows.columns[starts[0]..];
             if is_copy {
-                [gathers, between, spreads].into_iter().zip(&starts[1..]).for_each(|(own, &start)| own.columns.truncate(start));
+                [gathers, between, spreads]
+                    .into_iter()
+                    .zip(&starts[1..])
+                    .for_each(|(own, &start)| own.columns.truncate(start));
             } else {
                 row.sort_unstable();
                 row.iter().zip(0..).for_each(|(&trial, offset)| offsets[trial as usize] = offset);
@@ -175,9 +178,14 @@ struct Rows<'a> {
 
 impl Rows<'_> {
     /// Leaves the row of a function in the second buffer, or gives the entries of S that it is a copy of.
-    fn multiply(&self, function: usize, [between, sums]: &mut [Vec<[f64; WIDTH]>; 2]) -> Option<std::ops::Range<usize>> {
+    fn multiply(
+        &self,
+        function: usize,
+        [between, sums]: &mut [Vec<[f64; WIDTH]>; 2],
+    ) -> Option<std::ops::Range<usize>> {
         let Product { rows, gathers, between: columns, spreads } = self.product;
-        let [mut gathers, columns, mut spreads] = [gathers, columns, spreads].map(|own| &own.columns[own.row(function)]);
+        let [mut gathers, columns, mut spreads] =
+            [gathers, columns, spreads].map(|own| &own.columns[own.row(function)]);
         if columns.is_empty() {
             let mut entries = 0..0;
             row_of(self.tests, function as u32, |&(spline, _)| entries = self.stencil.row(spline as usize));
@@ -189,7 +197,8 @@ impl Rows<'_> {
         }
         row_of(self.tests, function as u32, |&(spline, share)| {
             let entries = self.stencil.row(spline as usize);
-            let (places, blocks) = (gathers.split_off(..entries.len()).unwrap_or_default(), self.blocks.map(|own| &own[entries.clone()]));
+            let (places, blocks) =
+                (gathers.split_off(..entries.len()).unwrap_or_default(), self.blocks.map(|own| &own[entries.clone()]));
             for (i, &place) in places.iter().enumerate() {
                 between[place as usize].iter_mut().zip(blocks).for_each(|(sum, block)| *sum += share * block[i]);
             }

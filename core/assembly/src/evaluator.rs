@@ -50,7 +50,11 @@ impl Patches {
                 let patches = measure.patches.iter().take_while(|_| !is_wide || measure.across.is_some());
                 let owner = |cell: u32| if space.is_local() { cell } else { layout.mesh().owner(cell as usize) as u32 };
                 for &Patch { cell, neighbour, rule } in patches {
-                    space.extend_with(&Patch { cell: owner(cell), neighbour: owner(neighbour), rule }, support, &mut functions);
+                    space.extend_with(
+                        &Patch { cell: owner(cell), neighbour: owner(neighbour), rule },
+                        support,
+                        &mut functions,
+                    );
                 }
                 (space.extents(support).iter().product(), functions)
             })
@@ -172,7 +176,12 @@ impl Evaluator {
     }
 
     /// Has so many sums for its outputs. A term is the number of its sum, a jet of a direction, and an output.
-    pub fn multiplying(mut self, count: usize, terms: impl Iterator<Item = (usize, Jet, usize)>, patches: &Patches) -> Self {
+    pub fn multiplying(
+        mut self,
+        count: usize,
+        terms: impl Iterator<Item = (usize, Jet, usize)>,
+        patches: &Patches,
+    ) -> Self {
         self.sums = vec![Vec::new(); count];
         for (sum, jet, output) in terms {
             let source = index_of(&mut self.sources, (DIRECTION, Functions::of(jet)));
@@ -196,7 +205,14 @@ impl Evaluator {
     }
 
     /// The same, with the direction that it [multiplies](Self::multiplying).
-    pub fn evaluate_along(&self, work: &mut Workspace, patches: &Patches, batch: &[u32], (state, direction): (&State, &[f64]), weighted: bool) {
+    pub fn evaluate_along(
+        &self,
+        work: &mut Workspace,
+        patches: &Patches,
+        batch: &[u32],
+        (state, direction): (&State, &[f64]),
+        weighted: bool,
+    ) {
         let vectors = [state.values[0], state.values[1], state.values[2], direction];
         let (layout, key) = (&*patches.layout, Some(patches.keys[batch[0] as usize]));
         if std::mem::replace(&mut work.key, key) != key {

@@ -57,7 +57,8 @@ impl Layout {
 
     /// The components that share a space, for each space.
     pub fn sharing(&self) -> Vec<Vec<usize>> {
-        let users = |space| (0..self.component_count()).filter(|&component| self.space_of[component] == space).collect();
+        let users =
+            |space| (0..self.component_count()).filter(|&component| self.space_of[component] == space).collect();
         (0..self.spaces.len()).map(users).collect()
     }
 

@@ -63,7 +63,8 @@ impl Schedule {
             for (patch, number) in patches.measure.patches.iter().zip(0..) {
                 let [i, j, k] = layout.mesh().index(patch.cell as usize).map(|i| i / size);
                 let empty = || Tile { lists: vec![Vec::new(); integrals.len()], firsts: Vec::new() };
-                tiles.entry([layout.mesh().level(patch.cell as usize), k, j, i]).or_insert_with(empty).lists[integral].push(number);
+                tiles.entry([layout.mesh().level(patch.cell as usize), k, j, i]).or_insert_with(empty).lists[integral]
+                    .push(number);
             }
         }
 

@@ -22,8 +22,12 @@ fn rank() -> Option<usize> {
 impl Launch {
     /// Joins the other ranks if a launcher has started this process, or if there are `petsc` options.
     pub fn join(petsc: Option<&str>) -> Result<Self, Diagnostic> {
-        let cluster = (rank().is_some() || petsc.is_some()).then(|| cutform_cluster::Cluster::join(petsc.unwrap_or_default()));
-        let refusal = |cause| Diagnostic::new(format!("cannot start the distributed run: {cause}")).help("check `--petsc` and PETSC_OPTIONS");
+        let cluster =
+            (rank().is_some() || petsc.is_some()).then(|| cutform_cluster::Cluster::join(petsc.unwrap_or_default()));
+        let refusal = |cause| {
+            Diagnostic::new(format!("cannot start the distributed run: {cause}"))
+                .help("check `--petsc` and PETSC_OPTIONS")
+        };
         Ok(Self { cluster: cluster.transpose().map_err(refusal)? })
     }
 
@@ -34,7 +38,10 @@ impl Launch {
     /// A warning about a run that has ended.
     pub fn remark(&self) -> Option<Diagnostic> {
         let unused = self.cluster.as_ref().map(|cluster| cluster.unused_options()).filter(|names| !names.is_empty())?;
-        Some(Diagnostic::warning(format!("PETSc did not use {}", unused.join(", "))).help("check the spelling; `--petsc -help` lists its options"))
+        Some(
+            Diagnostic::warning(format!("PETSc did not use {}", unused.join(", ")))
+                .help("check the spelling; `--petsc -help` lists its options"),
+        )
     }
 }
 
@@ -45,7 +52,9 @@ impl Launch {
         if petsc.is_some() {
             return Err(Diagnostic::new("this cutform was built without PETSc").help(remedy));
         } else if rank() == Some(1) {
-            crate::complain(&Diagnostic::warning("this cutform was built without MPI, so each process runs by itself").help(remedy));
+            crate::complain(
+                &Diagnostic::warning("this cutform was built without MPI, so each process runs by itself").help(remedy),
+            );
         }
         Ok(Self {})
     }

@@ -131,7 +131,12 @@ pub fn main(catalogue: Catalogue, examples: &[Example]) -> ExitCode {
     })
 }
 
-fn execute(Arguments { command, plugin }: Arguments, catalogue: Catalogue, examples: &[Example], ranks: &Option<Arc<dyn Ranks>>) -> Result<(), Error> {
+fn execute(
+    Arguments { command, plugin }: Arguments,
+    catalogue: Catalogue,
+    examples: &[Example],
+    ranks: &Option<Arc<dyn Ranks>>,
+) -> Result<(), Error> {
     if !matches!(command, Command::List | Command::New(_) | Command::Completions { .. }) {
         cutform_sim::agree(ranks.as_deref(), plugins::load_all(&plugin))?;
     }
@@ -156,7 +161,9 @@ fn execute(Arguments { command, plugin }: Arguments, catalogue: Catalogue, examp
         .map_err(|error| refusal(&error))?;
     // Working from within the pool spares each parallel section the waking of this thread.
     pool.install(|| match command {
-        Command::Run { case, set, out, resume, .. } => run(&cutform_sim::agree(ranks.as_deref(), load(&case, &set, catalogue))?, out, resume, ranks.clone()),
+        Command::Run { case, set, out, resume, .. } => {
+            run(&cutform_sim::agree(ranks.as_deref(), load(&case, &set, catalogue))?, out, resume, ranks.clone())
+        }
         Command::Check { file, set } => check(&file, &set, catalogue),
         Command::Preview(common) => common.preview(catalogue),
         Command::Verify(verify) => verify.run(catalogue),

@@ -41,8 +41,23 @@ unsafe extern "C" {
     fn MatCreate(communicator: MPI_Comm, matrix: *mut Handle) -> c_int;
     fn MatSetSizes(matrix: Handle, rows: c_int, columns: c_int, all_rows: c_int, all_columns: c_int) -> c_int;
     fn MatSetType(matrix: Handle, name: Text) -> c_int;
-    fn MatXAIJSetPreallocation(matrix: Handle, block: c_int, own: *const c_int, other: *const c_int, _: *const c_int, _: *const c_int) -> c_int;
-    fn MatSetValues(matrix: Handle, count: c_int, rows: *const c_int, length: c_int, columns: *const c_int, values: *const f64, mode: c_int) -> c_int;
+    fn MatXAIJSetPreallocation(
+        matrix: Handle,
+        block: c_int,
+        own: *const c_int,
+        other: *const c_int,
+        _: *const c_int,
+        _: *const c_int,
+    ) -> c_int;
+    fn MatSetValues(
+        matrix: Handle,
+        count: c_int,
+        rows: *const c_int,
+        length: c_int,
+        columns: *const c_int,
+        values: *const f64,
+        mode: c_int,
+    ) -> c_int;
     fn MatAssemblyBegin(matrix: Handle, kind: c_int) -> c_int;
     fn MatAssemblyEnd(matrix: Handle, kind: c_int) -> c_int;
     fn MatCreateVecs(matrix: Handle, right: *mut Handle, left: *mut Handle) -> c_int;
@@ -51,7 +66,13 @@ unsafe extern "C" {
     fn VecGetArray(vector: Handle, values: *mut *mut f64) -> c_int;
     fn VecRestoreArray(vector: Handle, values: *mut *mut f64) -> c_int;
     fn VecDestroy(vector: *mut Handle) -> c_int;
-    fn ISCreateGeneral(communicator: MPI_Comm, count: c_int, indices: *const c_int, mode: c_int, set: *mut Handle) -> c_int;
+    fn ISCreateGeneral(
+        communicator: MPI_Comm,
+        count: c_int,
+        indices: *const c_int,
+        mode: c_int,
+        set: *mut Handle,
+    ) -> c_int;
     fn ISDestroy(set: *mut Handle) -> c_int;
     fn KSPCreate(communicator: MPI_Comm, solver: *mut Handle) -> c_int;
     fn KSPSetType(solver: Handle, name: Text) -> c_int;
@@ -82,7 +103,16 @@ static APART: OnceLock<Apart> = OnceLock::new();
 static MESSAGE: Mutex<String> = Mutex::new(String::new());
 
 /// Keeps the first message of an error, in place of printing a trace on every rank.
-extern "C" fn remember(_: MPI_Comm, _: c_int, _: Text, _: Text, code: c_int, repeat: c_int, message: Text, _: Handle) -> c_int {
+extern "C" fn remember(
+    _: MPI_Comm,
+    _: c_int,
+    _: Text,
+    _: Text,
+    code: c_int,
+    repeat: c_int,
+    message: Text,
+    _: Handle,
+) -> c_int {
     if repeat == 0 && !message.is_null() {
         // SAFETY: PETSc passes a C string.
         let message = unsafe { CStr::from_ptr(message) }.to_string_lossy();
@@ -176,7 +206,8 @@ unsafe impl Send for Krylov {}
 impl Krylov {
     /// `counts` has the entries of each row in the columns of this rank, and in the others. `fields` name some rows.
     pub fn new([own, other]: [&[c_int]; 2], fields: &[(String, Vec<c_int>)], is_direct: bool) -> Result<Self, String> {
-        let (world, size, mut preconditioner) = (SimpleCommunicator::world().as_raw(), own.len().min(other.len()), null_mut());
+        let (world, size, mut preconditioner) =
+            (SimpleCommunicator::world().as_raw(), own.len().min(other.len()), null_mut());
         let is_bounded = option(c"-ksp_rtol")? || option(c"-ksp_max_it")?;
         let mut this = Self { size, matrix: null_mut(), solver: null_mut(), vectors: [null_mut(); 2], is_bounded };
         call! {

@@ -49,13 +49,18 @@ pub(crate) struct Solver {
 impl Solver {
     pub fn new(Distribution { unknowns: all, owners, fields, is_direct, .. }: &Distribution, rank: usize) -> Self {
         // Incomplete factors need the unknowns of one place together.
-        let place = |unknown: usize| all[unknown].place.map_or([i64::MAX; 3], |[x, y, z]| [z, y, x].map(|at| (at * 1e7).round() as i64));
+        let place = |unknown: usize| {
+            all[unknown].place.map_or([i64::MAX; 3], |[x, y, z]| [z, y, x].map(|at| (at * 1e7).round() as i64))
+        };
         let (mut order, mut numbers) = (Vec::from_iter(0..all.len()), vec![0; all.len()]);
         order.sort_by_cached_key(|&unknown| (owners[unknown], place(unknown)));
         order.iter().zip(0..).for_each(|(&unknown, number)| numbers[unknown] = number);
-        let [first, end] = [rank, rank + 1].map(|rank| order.partition_point(|&unknown| (owners[unknown] as usize) < rank));
+        let [first, end] =
+            [rank, rank + 1].map(|rank| order.partition_point(|&unknown| (owners[unknown] as usize) < rank));
         let (own, groups) = (&order[first..end], Vec::from_iter(all.iter().map(|unknown| unknown.group as u16)));
-        let of_field = |range: &Range<usize>| own.iter().filter(|unknown| range.contains(unknown)).map(|&unknown| numbers[unknown]).collect();
+        let of_field = |range: &Range<usize>| {
+            own.iter().filter(|unknown| range.contains(unknown)).map(|&unknown| numbers[unknown]).collect()
+        };
         Self {
             fields: fields.iter().map(|(name, range)| (name.clone(), of_field(range))).collect(),
             own: first as i32..end as i32,
@@ -88,12 +93,18 @@ impl Solver {
             self.scales = scales;
         }
         let is_own = |column: &&u32| self.own.contains(&self.numbers[**column as usize]);
-        let (own, other): (Vec<_>, Vec<_>) =
-            rows.iter().map(|row| row.0.iter().filter(is_own).count()).zip(&rows).map(|(own, row)| (own as i32, (row.0.len() - own) as i32)).unzip();
+        let (own, other): (Vec<_>, Vec<_>) = rows
+            .iter()
+            .map(|row| row.0.iter().filter(is_own).count())
+            .zip(&rows)
+            .map(|(own, row)| (own as i32, (row.0.len() - own) as i32))
+            .unzip();
         let fresh = || Krylov::new([&own, &other], &self.fields, self.is_direct);
         let mut krylov = self.krylov.take().map_or_else(fresh, Ok).map_err(SolveError::Backend)?;
         for ((columns, values), &row) in rows.into_iter().zip(&self.unknowns) {
-            let scaled = |(&column, value): (&u32, f64)| (self.numbers[column as usize], self.scales.rows[row as usize] * value * self.column_scale(column));
+            let scaled = |(&column, value): (&u32, f64)| {
+                (self.numbers[column as usize], self.scales.rows[row as usize] * value * self.column_scale(column))
+            };
             let mut entries = Vec::from_iter(columns.iter().zip(values).map(scaled));
             entries.sort_by_key(|entry| entry.0);
             let (columns, values): (Vec<_>, Vec<_>) = entries.into_iter().unzip();
@@ -113,15 +124,23 @@ impl Solver {
         let mut own = given.clone();
         let (ending, iterations) = krylov.solve(&mut own, tolerance, most).map_err(SolveError::Backend)?;
         let pairs = given.iter().zip(krylov.image().map_err(SolveError::Backend)?);
-        let mut squares = pairs.fold([0.0; 2], |[rest, all], (given, image)| [rest + (given - image).powi(2), all + given * given]);
+        let mut squares =
+            pairs.fold([0.0; 2], |[rest, all], (given, image)| [rest + (given - image).powi(2), all + given * given]);
         reduce(&mut squares, SystemOperation::sum());
         let ending = match ending {
             Ending::Unfactorised => ending,
-            _ if squares[0] <= (2.0 * tolerance).max(STALLED).powi(2) * squares[1] && (self.is_fresh || ending == Ending::Converged) => Ending::Converged,
+            _ if squares[0] <= (2.0 * tolerance).max(STALLED).powi(2) * squares[1]
+                && (self.is_fresh || ending == Ending::Converged) =>
+            {
+                Ending::Converged
+            }
             _ => Ending::Unfinished,
         };
         let mut x = vec![0.0; right.len()];
-        self.unknowns.iter().zip(own).for_each(|(&unknown, value)| x[unknown as usize] = unit * value * self.column_scale(unknown));
+        self.unknowns
+            .iter()
+            .zip(own)
+            .for_each(|(&unknown, value)| x[unknown as usize] = unit * value * self.column_scale(unknown));
         reduce(&mut x, SystemOperation::sum());
         self.statistics.iterations += iterations;
         self.statistics.iterating += start.elapsed();
@@ -147,7 +166,9 @@ impl BandSolver for Solver {
         let rows = &self.bands()[band];
         self.peaks.take(matrix, rows);
         self.rows.truncate(if band == 0 { 0 } else { self.placed });
-        self.rows.extend(rows.iter().map(|&row| matrix.row(row as usize).map(|(column, value)| (column as u32, value)).unzip()));
+        self.rows.extend(
+            rows.iter().map(|&row| matrix.row(row as usize).map(|(column, value)| (column as u32, value)).unzip()),
+        );
         self.is_waiting = true;
     }
 

@@ -29,7 +29,8 @@ pub struct Cluster {
 impl Cluster {
     /// Starts both. `options` are PETSc's, as on a command line.
     pub fn join(options: &str) -> Result<Self, String> {
-        let (universe, threading) = mpi::initialize_with_threading(Threading::Serialized).ok_or("MPI has been started before")?;
+        let (universe, threading) =
+            mpi::initialize_with_threading(Threading::Serialized).ok_or("MPI has been started before")?;
         if threading < Threading::Serialized {
             return Err("this MPI does not support threads".into());
         }
@@ -72,7 +73,10 @@ pub(crate) fn shared(error: String, apart: &SimpleCommunicator) -> String {
     while let Err(still) = waiting.test() {
         waiting = still;
         if start.elapsed() > patience {
-            eprintln!("error: on rank {}: {error}\n  = help: `--resume` goes on from the last checkpoint", apart.rank());
+            eprintln!(
+                "error: on rank {}: {error}\n  = help: `--resume` goes on from the last checkpoint",
+                apart.rank()
+            );
             SimpleCommunicator::world().abort(1);
         }
         std::thread::sleep(Duration::from_millis(1));

@@ -24,7 +24,8 @@ impl Model {
     pub fn on_doubled_cells(&mut self, value: Scalar) -> Scalar {
         let h = self.graph.symbol(Symbol::CellSize);
         let doubled = self.graph.scale(2.0, h);
-        self.graph.substitute(&[value], depends::SETTING, |_, symbol| (symbol == Symbol::CellSize).then_some(doubled))[0]
+        self.graph.substitute(&[value], depends::SETTING, |_, symbol| (symbol == Symbol::CellSize).then_some(doubled))
+            [0]
     }
 
     /// An estimate of how far a field of a degree k is from the function that it stands for, on a face.
@@ -32,8 +33,14 @@ impl Model {
     /// The jump of ∂ₙᵏu is about h ∂ₙᵏ⁺¹u, and the best spline misses by about 2 (h / 2π)ᵏ⁺¹ ∂ₙᵏ⁺¹u.
     pub fn kink(&mut self, field: usize, degree: usize) -> Criterion {
         let graph = &mut self.graph;
-        let jump = |component: usize| Jet { role: Role::State(0), component: component as u16, order: [0; 3], side: Side::Jump };
-        let jumps = Vec::from_iter(self.fields[field].components.clone().map(|own| graph.symbol(Symbol::Jet(jump(own)))));
+        let jump = |component: usize| Jet {
+            role: Role::State(0),
+            component: component as u16,
+            order: [0; 3],
+            side: Side::Jump,
+        };
+        let jumps =
+            Vec::from_iter(self.fields[field].components.clone().map(|own| graph.symbol(Symbol::Jet(jump(own)))));
         let jumps = (0..degree).fold(jumps, |jumps, _| graph.along_normal(&jumps, &self.axes));
         let square = graph.dot(jumps.iter().map(|&jump| (jump, jump)));
         let (size, h) = (graph.unary(crate::Unary::Sqrt, square), graph.symbol(Symbol::CellSize));

@@ -81,9 +81,13 @@ impl Peaks {
             blocks[usize::from(group)].iter_mut().zip(peaks).for_each(|(block, peak)| *block = peak.max(*block));
         }
         let columns = balance(&blocks);
-        let scale = |peaks: &[f64]| 1.0 / peaks.iter().zip(&columns).map(|(peak, scale)| peak * scale).fold(0.0, f64::max);
-        let of_group = |(peaks, &column): (&Vec<f64>, &f64)| [Some(scale(peaks)).filter(|own| own.is_finite()).unwrap_or(1.0), column];
-        let scales = Scales { groups: blocks.iter().zip(&columns).map(of_group).collect(), rows: rows.map(scale).collect() };
+        let scale =
+            |peaks: &[f64]| 1.0 / peaks.iter().zip(&columns).map(|(peak, scale)| peak * scale).fold(0.0, f64::max);
+        let of_group = |(peaks, &column): (&Vec<f64>, &f64)| {
+            [Some(scale(peaks)).filter(|own| own.is_finite()).unwrap_or(1.0), column]
+        };
+        let scales =
+            Scales { groups: blocks.iter().zip(&columns).map(of_group).collect(), rows: rows.map(scale).collect() };
         scales.rows.iter().position(|scale| !scale.is_finite()).map_or(Ok(scales), |row| Err(SolveError::EmptyRow(row)))
     }
 }

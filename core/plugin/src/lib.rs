@@ -40,7 +40,9 @@ pub use geometry::{Geometry, Shape, Survey};
 #[cfg(feature = "host")]
 pub use host::{Entry, HEADER, SOURCES, load, register, registered};
 pub use options::{OptionKind, OptionSpec, OptionValue, Options};
-pub use output::{Column, Folder, Frame, GRID_CELL, GRID_LEVEL, Line, ON_WALL, Output, Run, Sampled, Status, Step, Summary};
+pub use output::{
+    Column, Folder, Frame, GRID_CELL, GRID_LEVEL, Line, ON_WALL, Output, Run, Sampled, Status, Step, Summary,
+};
 pub use solver::{Matrix, Solver};
 
 /// An error is a message for the user. The host adds the plugin's name and the place in the case.

@@ -76,10 +76,14 @@ pub struct Outcome {
 pub fn run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcome, Error> {
     let (started, team, mut case) = (Instant::now(), Team::new(job.ranks.clone()), case.clone());
     case.team = team.clone();
-    let open = |is_due: bool| team.agree((is_due && team.rank() == 0).then(|| OutputFolder::open(&job.out)).transpose());
+    let open =
+        |is_due: bool| team.agree((is_due && team.rank() == 0).then(|| OutputFolder::open(&job.out)).transpose());
     let locked = open(job.resume && job.out.exists())?;
     let (mut problem, Found { checkpoint, damaged }) = team.agree(prepare(&case, job))?;
-    team.compare(&[problem.unknowns() as f64, checkpoint.iter().flat_map(|own| &own.solve.counts).map(|count| count.1 as f64).sum()])?;
+    team.compare(&[
+        problem.unknowns() as f64,
+        checkpoint.iter().flat_map(|own| &own.solve.counts).map(|count| count.1 as f64).sum(),
+    ])?;
     let (warnings, unknowns) = (std::mem::take(&mut problem.warnings), problem.unknowns());
     warnings.iter().chain(damaged.iter().map(|damaged| &damaged.1)).for_each(|warning| observer.warn(warning));
     problem.notes.iter().for_each(|note| observer.note(note));
@@ -94,7 +98,8 @@ pub fn run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcom
     let mut recorder = team.agree(Recorder::new(problem, unknowns, &team))?;
     let folder = open(locked.is_none())?.or(locked);
 
-    let (saved, (record, files)) = (earlier.is_some().then(|| (simulation.steps(), simulation.time())), earlier.unzip());
+    let (saved, (record, files)) =
+        (earlier.is_some().then(|| (simulation.steps(), simulation.time())), earlier.unzip());
     team.agree(folder.iter().zip([files]).try_for_each(|(folder, files)| {
         let Some(mut files) = files else { return make_way(job, &input, folder, observer) };
         damaged.iter().try_for_each(|damaged| folder.move_aside(damaged.0))?;
@@ -129,7 +134,8 @@ pub fn run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcom
 /// The problem, on the grid of the checkpoint if there is one to go on from.
 fn prepare(case: &Case, job: &Job) -> Result<(Problem, Found), Diagnostic> {
     let found = if job.resume { checkpoint::find(&job.out)? } else { Found::default() };
-    let case = &found.checkpoint.as_ref().map_or_else(|| case.clone(), |own| case.in_dimension(own.spaces.grid.cells.len()));
+    let case =
+        &found.checkpoint.as_ref().map_or_else(|| case.clone(), |own| case.in_dimension(own.spaces.grid.cells.len()));
     let mut problem = Problem::without_start(case, InstructionSet::best())?;
     match &found.checkpoint {
         Some(checkpoint) => {

@@ -96,7 +96,10 @@ impl Team {
     pub fn compare(&self, numbers: &[f64]) -> Result<(), Diagnostic> {
         let mut greatest = numbers.to_vec();
         self.max(&mut greatest);
-        let error = || Diagnostic::new("the ranks do not have the same problem, or do not see the same checkpoint").help(SAME_FILES);
+        let error = || {
+            Diagnostic::new("the ranks do not have the same problem, or do not see the same checkpoint")
+                .help(SAME_FILES)
+        };
         if self.any(greatest != numbers) { Err(error()) } else { Ok(()) }
     }
 }

@@ -105,11 +105,17 @@ impl Mesh {
         let (lumps, links): (Vec<_>, Vec<_>) = if self.grid().dim() == 3 {
             let lump = |cell: usize| {
                 let solid = self.solid(cell);
-                let touches = |side| solid.is_none_or(|solid| solid.on(side).any(|(_, own)| own.faces(side).next().is_some()));
-                let centre = solid.map_or([0.5; 3], |solid| solid.place(&solid.pieces[solid.pieces.len() / 2], [0.5; 3].into()).into());
+                let touches =
+                    |side| solid.is_none_or(|solid| solid.on(side).any(|(_, own)| own.faces(side).next().is_some()));
+                let centre = solid.map_or([0.5; 3], |solid| {
+                    solid.place(&solid.pieces[solid.pieces.len() / 2], [0.5; 3].into()).into()
+                });
                 Lump { cell, centre, fill: self.fill(cell), sides: on_box(cell, &touches) }
             };
-            ((0..self.cell_count()).map(lump).collect(), self.joined().iter().map(|link| [link[0] as usize, link[1] as usize]).collect())
+            (
+                (0..self.cell_count()).map(lump).collect(),
+                self.joined().iter().map(|link| [link[0] as usize, link[1] as usize]).collect(),
+            )
         } else {
             let Pieces { pieces, links, .. } = self.pieces();
             let lump = |(cell, own): (usize, &Trapezoid)| Lump {
@@ -149,7 +155,10 @@ impl Mesh {
             };
             let area: f64 = part.iter().map(weighed).map(|own| own.1).sum();
             let middle = part.iter().map(weighed).map(|(point, size)| point * size).sum::<Vector3<f64>>() / area;
-            let place = part.iter().map(|own| weighed(own).0).min_by(|a, b| (a - middle).norm().total_cmp(&(b - middle).norm()));
+            let place = part
+                .iter()
+                .map(|own| weighed(own).0)
+                .min_by(|a, b| (a - middle).norm().total_cmp(&(b - middle).norm()));
             let sides = Side::all(3).filter(|side| part.iter().any(|lump| lump.1.sides.contains(side))).collect();
             Component { place: place.unwrap_or_default().into(), area, sides }
         };

@@ -54,15 +54,20 @@ impl Mesh {
     ///
     /// Also gives the vertices on a three-dimensional wall, some of them more than once.
     pub fn drawing_of(&self, cells: Range<usize>, parts: usize, is_apart: bool) -> (Drawing, Vec<u32>) {
-        let (mut measure, (drawing, known, rule, on_wall)) = (Builder::new(self, Scheme::Uniform(parts), None), Default::default());
+        let (mut measure, (drawing, known, rule, on_wall)) =
+            (Builder::new(self, Scheme::Uniform(parts), None), Default::default());
         let mut sketch = Sketch { mesh: self, drawing, known, is_apart, cell: 0, rule, sampled: 0, on_wall };
         let whole = measure.whole_rule([1.0; 3]).points;
         for cell in cells {
             sketch.cell = cell;
             match self.solid(cell) {
                 Some(solid) => solid.pieces.iter().for_each(|piece| sketch.add_piece(solid, piece)),
-                None if self.is_cut(cell) => self.trapezoids(cell).iter().for_each(|own| sketch.add_trapezoid(own, parts)),
-                None => sketch.add_block([0, 1, 2].map(|axis| if axis < self.grid().dim() { parts } else { 0 }), &whole),
+                None if self.is_cut(cell) => {
+                    self.trapezoids(cell).iter().for_each(|own| sketch.add_trapezoid(own, parts))
+                }
+                None => {
+                    sketch.add_block([0, 1, 2].map(|axis| if axis < self.grid().dim() { parts } else { 0 }), &whole)
+                }
             }
             let rule = std::mem::take(&mut sketch.rule);
             sketch.sampled += rule.points.len();
@@ -75,7 +80,10 @@ impl Mesh {
 impl Sketch<'_> {
     /// The vertex at a point of the cell. Whole cells sample all of theirs, so that they can share one rule.
     fn vertex(&mut self, local: [f64; 3], is_always_sampled: bool) -> u32 {
-        let key = (self.mesh.coordinates(self.cell, local).map(|at| (at * 1e11).round() as i64), self.is_apart.then_some(self.cell));
+        let key = (
+            self.mesh.coordinates(self.cell, local).map(|at| (at * 1e11).round() as i64),
+            self.is_apart.then_some(self.cell),
+        );
         let next = self.drawing.points.len() as u32;
         let vertex = *self.known.entry(key).or_insert(next);
         if vertex == next {
@@ -115,7 +123,8 @@ impl Sketch<'_> {
 
     fn add_trapezoid(&mut self, trapezoid: &Trapezoid, parts: usize) {
         let width = (trapezoid.right[0] - trapezoid.left[0]).max(trapezoid.right[1] - trapezoid.left[1]);
-        let [across, up] = [width, trapezoid.height()].map(|size| ((size * parts as f64).ceil() as usize).clamp(1, parts));
+        let [across, up] =
+            [width, trapezoid.height()].map(|size| ((size * parts as f64).ceil() as usize).clamp(1, parts));
         let corner = |[i, j, _]: [usize; 3]| {
             let (y, [left, right]) = trapezoid.row(j as f64 / up as f64);
             [left + i as f64 / across as f64 * (right - left), y, 0.0]
@@ -140,7 +149,8 @@ impl Sketch<'_> {
         let hidden = |tip: &Vector| hull.iter().map(|own| (-volume(*tip, own) - FLAT).max(0.0)).sum::<f64>();
         let vertices = hull.as_flattened();
         let own = corners.into_iter().filter(|corner| vertices.contains(corner));
-        let tips = own.chain([vertices.iter().sum::<Vector>() / vertices.len() as f64]).chain(hull.iter().map(|own| own[0]));
+        let tips =
+            own.chain([vertices.iter().sum::<Vector>() / vertices.len() as f64]).chain(hull.iter().map(|own| own[0]));
         let Some((_, tip)) = tips.map(|tip| (hidden(&tip), tip)).min_by(|a, b| a.0.total_cmp(&b.0)) else { return };
         for &[a, b, c] in hull.iter().filter(|own| volume(tip, own) > FLAT) {
             let vertices = [a, c, b, tip].map(|point| vertex(self, point));

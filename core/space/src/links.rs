@@ -63,7 +63,9 @@ impl Mesh {
     pub fn outlines(&self) -> Vec<(u32, Outline)> {
         let place = |cell: usize| (self.level(cell), self.index(cell));
         let is_shared = |&cell: &usize| {
-            [cell.wrapping_sub(1), cell + 1].iter().any(|&other| other < self.cells.len() && place(other) == place(cell))
+            [cell.wrapping_sub(1), cell + 1]
+                .iter()
+                .any(|&other| other < self.cells.len() && place(other) == place(cell))
                 && self.grid().dim() == 2
         };
         let shared = (0..self.cells.len()).filter(is_shared);

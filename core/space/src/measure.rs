@@ -59,7 +59,8 @@ impl Measure {
 
     /// The patches that are wanted.
     pub fn only(&self, is_wanted: impl Fn(&Patch) -> bool) -> Self {
-        let (mut part, mut numbers) = (Self { across: self.across, normal: self.normal, ..Self::default() }, FxHashMap::default());
+        let (mut part, mut numbers) =
+            (Self { across: self.across, normal: self.normal, ..Self::default() }, FxHashMap::default());
         for patch in self.patches.iter().filter(|patch| is_wanted(patch)) {
             let rule = *numbers.entry(patch.rule).or_insert_with(|| {
                 part.rules.push(self.rules[patch.rule as usize].clone());
@@ -160,7 +161,9 @@ impl Mesh {
                 }
             }
             for band in &cut.bands {
-                for &(up, weight) in if band.is_curved() { &curved[..] } else { lines.along(band.extent(), self.scale(cell), false) } {
+                for &(up, weight) in
+                    if band.is_curved() { &curved[..] } else { lines.along(band.extent(), self.scale(cell), false) }
+                {
                     let (y, rise, extent) = band.row(up);
                     add_row(y, weight * rise, extent);
                 }
@@ -172,7 +175,8 @@ impl Mesh {
             Some(solid) => fitter.rule(solid, self.sizes(cell).iter().product()),
             None => cut_rule(cell, self.shape(cell)),
         };
-        let rules: Vec<_> = (0..self.cell_count()).into_par_iter().map(|cell| self.is_cut(cell).then(|| own_rule(cell))).collect();
+        let rules: Vec<_> =
+            (0..self.cell_count()).into_par_iter().map(|cell| self.is_cut(cell).then(|| own_rule(cell))).collect();
         rules.into_iter().enumerate().for_each(|(cell, rule)| builder.push(cell, rule));
         builder.measure
     }

@@ -23,7 +23,8 @@ impl Mesh {
         }
         for cell in 0..self.cell_count() {
             let labels = self.solid_labels(cell, labeller)?;
-            let pieces = self.cells[cell].1.iter_mut().flat_map(|cut| &mut cut.solid).flat_map(|solid| &mut solid.pieces);
+            let pieces =
+                self.cells[cell].1.iter_mut().flat_map(|cut| &mut cut.solid).flat_map(|solid| &mut solid.pieces);
             pieces.zip(labels).for_each(|(piece, labels)| piece.labels = labels);
         }
         Ok(())

@@ -70,7 +70,8 @@ impl Space {
             (firsts[slot.0]..).find(|&number| distinct[number as usize] == slot).unwrap_or_default()
         };
         let functions = in_box.into_iter().zip(parts).map(number).collect();
-        let tensor_indices = distinct.iter().map(|&(spline, _)| (0, unflatten(spline, counts).map(|i| i as u32))).collect();
+        let tensor_indices =
+            distinct.iter().map(|&(spline, _)| (0, unflatten(spline, counts).map(|i| i as u32))).collect();
         let (cells, count) = (mesh.cell_count(), distinct.len());
         Self { bases: vec![bases], functions, cells, count, tensor_indices, truncation: None }
     }
@@ -101,7 +102,9 @@ impl Space {
     /// The functions in which a spline has a share, with that share.
     pub fn terms(&self, spline: usize) -> impl Iterator<Item = (usize, f64)> {
         let terms = self.truncation.iter().flat_map(move |weights| weights.row(spline));
-        terms.map(|&(function, weight)| (function as usize, weight)).chain(self.truncation.is_none().then_some((spline, 1.0)))
+        terms
+            .map(|&(function, weight)| (function as usize, weight))
+            .chain(self.truncation.is_none().then_some((spline, 1.0)))
     }
 
     /// The polynomial degree along each axis.
@@ -155,7 +158,8 @@ impl Space {
     pub fn values(&self, mesh: &Mesh, cell: usize, local: [f64; 3]) -> impl Iterator<Item = (usize, f64)> {
         let mut values = Vec::new();
         self.spline_values(mesh, cell, local, &mut values);
-        let terms = |(&spline, value): (&u32, f64)| self.terms(spline as usize).map(move |term| (term.0, term.1 * value));
+        let terms =
+            |(&spline, value): (&u32, f64)| self.terms(spline as usize).map(move |term| (term.0, term.1 * value));
         self.of_cell(cell).iter().zip(values).flat_map(terms)
     }
 

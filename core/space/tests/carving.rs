@@ -31,7 +31,9 @@ fn integral(mesh: &Mesh, measure: &Measure, f: impl Fn(Vector, Vector) -> f64) -
     let of_patch = |patch: &cutform_space::Patch| {
         let rule = &measure.rules[patch.rule as usize];
         let normal = |i: usize| rule.normals.get(i).copied().or(measure.normal).unwrap_or_default().into();
-        (0..rule.points.len()).map(|i| rule.weights[i] * f(mesh.point(patch.cell as usize, rule.points[i]).into(), normal(i))).sum::<f64>()
+        (0..rule.points.len())
+            .map(|i| rule.weights[i] * f(mesh.point(patch.cell as usize, rule.points[i]).into(), normal(i)))
+            .sum::<f64>()
     };
     measure.patches.iter().map(of_patch).sum()
 }
@@ -52,8 +54,10 @@ fn assert_near(found: f64, expected: f64, tolerance: f64) {
 /// ∮ n = 0, ∮ x · n = 3 V, and the divergence theorem for a cubic.
 #[track_caller]
 fn assert_watertight(mesh: &Mesh) {
-    let boundary = Vec::from_iter(Side::all(3).map(|side| mesh.side(side, Scheme::Gauss(4))).chain([mesh.wall(Scheme::Gauss(4))]));
-    let around = |f: &dyn Fn(Vector, Vector) -> f64| boundary.iter().map(|measure| integral(mesh, measure, f)).sum::<f64>();
+    let boundary =
+        Vec::from_iter(Side::all(3).map(|side| mesh.side(side, Scheme::Gauss(4))).chain([mesh.wall(Scheme::Gauss(4))]));
+    let around =
+        |f: &dyn Fn(Vector, Vector) -> f64| boundary.iter().map(|measure| integral(mesh, measure, f)).sum::<f64>();
     let inside = mesh.volume(GAUSS);
     (0..3).for_each(|axis| assert_near(around(&|_, n| n[axis]), 0.0, 1e-12));
     assert_near(around(&|x, n| x.dot(&n)), 3.0 * integral(mesh, &inside, |_, _| 1.0), 1e-12);
@@ -67,7 +71,11 @@ fn a_surface_near_a_vertex_is_watertight() {
             // The vertex (0.75, 0.75, 0.625) lies 0.375 from the centre.
             let mesh = trim(cube(8), 2, is_curved, ball([0.5; 3], 0.375 + gap / 8.0)).mesh;
             assert_watertight(&mesh);
-            assert_near(volume(&mesh) / (4.0 / 3.0 * PI * (0.375 + gap / 8.0).powi(3)), 1.0, if is_curved { 6e-4 } else { 5e-3 });
+            assert_near(
+                volume(&mesh) / (4.0 / 3.0 * PI * (0.375 + gap / 8.0).powi(3)),
+                1.0,
+                if is_curved { 6e-4 } else { 5e-3 },
+            );
         }
     }
 }
@@ -79,22 +87,34 @@ fn random_shapes_are_watertight_and_keep_their_volume_when_refined_or_drawn() {
         let waves = [0; 4].map(|_| (Vector::from_fn(|_, _| 24.0 * rng.f64() - 12.0), 6.0 * rng.f64()));
         let level = |x: Vector| waves.iter().map(|(wave, phase)| (wave.dot(&x) + phase).sin()).sum::<f64>();
         // Every third has no level set to speak of, only a sign.
-        let mesh = Arc::new(trim(cube(4), 2, seed % 2 == 0, |x| if seed % 3 == 0 { level(x).signum() } else { level(x) }).mesh);
+        let mesh = Arc::new(
+            trim(cube(4), 2, seed % 2 == 0, |x| if seed % 3 == 0 { level(x).signum() } else { level(x) }).mesh,
+        );
         assert_watertight(&mesh);
         let inside = mesh.volume(GAUSS);
-        assert!(inside.rules.iter().all(|rule| rule.weights.iter().map(|w| w.abs()).sum::<f64>() <= 2.01 * rule.weights.iter().sum::<f64>()));
+        assert!(
+            inside.rules.iter().all(
+                |rule| rule.weights.iter().map(|w| w.abs()).sum::<f64>() <= 2.01 * rule.weights.iter().sum::<f64>()
+            )
+        );
 
         let marks = Refinement::from_iter((0..3).map(|_| (1, [0; 3].map(|_| rng.usize(..8)))));
         let refined = mesh.refined(&marks);
         assert_watertight(&refined);
         assert_near(volume(&refined), volume(&mesh), 1e-13);
-        assert_eq!(Space::splines(&refined, 2, 1).regions().into_iter().max(), Some(mesh.components().len() as u32 - 1));
+        assert_eq!(
+            Space::splines(&refined, 2, 1).regions().into_iter().max(),
+            Some(mesh.components().len() as u32 - 1)
+        );
 
         let (drawing, mut start, mut drawn) = (mesh.drawing(1), 0, 0.0);
         for &end in &drawing.ends {
-            let corners = Vec::from_iter(drawing.connectivity[start..end as usize].iter().map(|&own| Vector::from(drawing.points[own as usize])));
+            let corners = Vec::from_iter(
+                drawing.connectivity[start..end as usize].iter().map(|&own| Vector::from(drawing.points[own as usize])),
+            );
             let ([a, b, c], share) = if corners.len() == 4 { ([1, 2, 3], 1.0 / 6.0) } else { ([1, 3, 4], 1.0) };
-            let own = share * (corners[a] - corners[0]).cross(&(corners[b] - corners[0])).dot(&(corners[c] - corners[0]));
+            let own =
+                share * (corners[a] - corners[0]).cross(&(corners[b] - corners[0])).dot(&(corners[c] - corners[0]));
             assert!(own > 0.0);
             (start, drawn) = (end as usize, drawn + own);
         }
@@ -121,7 +141,11 @@ fn a_block_on_grid_planes_is_exact_however_it_is_rounded() {
 fn polynomials_are_exact_under_a_plane() {
     let mesh = trim(cube(3), 1, true, |x| 0.9 - x.sum()).mesh;
     // Over a simplex of edge s, ∫ xᵃ yᵇ zᶜ = a! b! c! s^(a + b + c + 3) / (a + b + c + 3)!.
-    assert_near(integral(&mesh, &mesh.volume(GAUSS), |x, _| x.x.powi(3) * (x.y * x.z).powi(2)), 24.0 * 0.9f64.powi(10) / 3_628_800.0, 1e-16);
+    assert_near(
+        integral(&mesh, &mesh.volume(GAUSS), |x, _| x.x.powi(3) * (x.y * x.z).powi(2)),
+        24.0 * 0.9f64.powi(10) / 3_628_800.0,
+        1e-16,
+    );
     assert_near(wall_area(&mesh), 0.81 * 3f64.sqrt() / 2.0, 1e-13);
 }
 

@@ -50,7 +50,10 @@ impl Sample {
         let (grid, levels) = (self.root.grid().clone(), [5, 3, 2][self.root.grid().dim() - 1]);
         let mark = |_| {
             let level = self.rng.usize(..levels);
-            (level, [0, 1, 2].map(|axis| if axis < grid.dim() { self.rng.usize(..grid.cells()[axis] << level) } else { 0 }))
+            (
+                level,
+                [0, 1, 2].map(|axis| if axis < grid.dim() { self.rng.usize(..grid.cells()[axis] << level) } else { 0 }),
+            )
         };
         let marks = Refinement::from_iter((0..2).map(mark));
         marks.widened(&grid, |level| usize::from(level % 2 == 0 && grid.dim() < 3)).graded(&grid, 1)
@@ -98,7 +101,9 @@ impl Host {
     /// The functions at enough points of each whole cell to tell polynomials apart, and those points.
     fn collocation(&self) -> (DMatrix<f64>, Vec<Point>) {
         let (count, dim) = (self.space.degree() + 1, self.mesh.grid().dim());
-        let node = |at: usize, axis: usize| if axis < dim { (at / count.pow(axis as u32) % count) as f64 / (count - 1) as f64 } else { 0.0 };
+        let node = |at: usize, axis: usize| {
+            if axis < dim { (at / count.pow(axis as u32) % count) as f64 / (count - 1) as f64 } else { 0.0 }
+        };
         let places = (0..self.mesh.cell_count()).flat_map(|cell| (0..count.pow(dim as u32)).map(move |at| (cell, at)));
         let places = Vec::from_iter(places.map(|(cell, at)| (cell, [0, 1, 2].map(|axis| node(at, axis)))));
         let mut matrix = DMatrix::zeros(places.len(), self.space.count());
@@ -147,7 +152,9 @@ fn functions_are_independent_and_reproduce_polynomials() {
         let pivots = factors.l().diagonal().zip_map(&gram.diagonal(), |pivot, entry| pivot * pivot / entry);
         assert!(pivots.min() > 1e-7, "seed {seed}");
 
-        let factor = |x: f64, axis: usize| if grid.is_periodic(axis) { 1.0 } else { (x - 0.3).powi(sample.degree as i32) + x + 1.0 };
+        let factor = |x: f64, axis: usize| {
+            if grid.is_periodic(axis) { 1.0 } else { (x - 0.3).powi(sample.degree as i32) + x + 1.0 }
+        };
         let polynomial = |at: &Point| (0..grid.dim()).map(|axis| factor(at[axis], axis)).product::<f64>();
         let values = DVector::from_iterator(places.len(), places.iter().map(polynomial));
         assert!((&matrix * factors.solve(&matrix.tr_mul(&values)) - values).amax() < 1e-8, "seed {seed}");
@@ -192,7 +199,12 @@ fn moments(mesh: &Mesh) -> [f64; 4] {
     let (gauss, outward) = (Scheme::Gauss(5), |x: Point, n: [f64; 3]| x[0] * n[0] + x[1] * n[1]);
     let (volume, wall) = (mesh.volume(gauss), mesh.wall(gauss));
     let sides: f64 = Side::all(2).map(|side| sum(&mesh.side(side, gauss), &outward)).sum();
-    [sum(&volume, &|_, _| 1.0), sum(&volume, &|x, _| x[0] * x[1]), sum(&wall, &|_, _| 1.0), sum(&wall, &outward) + sides]
+    [
+        sum(&volume, &|_, _| 1.0),
+        sum(&volume, &|x, _| x[0] * x[1]),
+        sum(&wall, &|_, _| 1.0),
+        sum(&wall, &outward) + sides,
+    ]
 }
 
 #[test]
@@ -212,7 +224,10 @@ fn the_domain_does_not_change_with_the_grid() {
             for depth in 0..7 {
                 let mesh = root.refined(&refinement);
                 let (found, expected) = (moments(&mesh), moments(&root));
-                assert!(found.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-9), "{shape}: {found:?} {expected:?}");
+                assert!(
+                    found.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-9),
+                    "{shape}: {found:?} {expected:?}"
+                );
                 let regions = |mesh: &Mesh| Space::splines(mesh, 2, 1).regions().into_iter().max();
                 assert_eq!(regions(&mesh), regions(&root), "shape {shape} on level {depth}");
                 let wall = mesh.wall(Scheme::Gauss(1));

@@ -78,11 +78,16 @@ impl Geometry for Deep {
 
 fn create(options: &Options) -> Result<Box<dyn Geometry>> {
     let (mut survey, file, bounds) = (Survey::default(), options.text("file")?, options.bounds());
-    let unread = |cause| format!("cannot read `{}`: {cause}", Path::new(file).file_name().unwrap_or_default().to_string_lossy());
-    let is_slice = !options.numbers("slice")?.is_empty() || options.text("axis")? != "z" || options.numbers("crop")?.len() == 4;
+    let unread =
+        |cause| format!("cannot read `{}`: {cause}", Path::new(file).file_name().unwrap_or_default().to_string_lossy());
+    let is_slice =
+        !options.numbers("slice")?.is_empty() || options.text("axis")? != "z" || options.numbers("crop")?.len() == 4;
     if bounds.dim == 3 {
         if file.is_empty() || is_slice {
-            return Err("a three-dimensional grid needs a whole volume: give `file`, no `slice`, and six numbers in `crop`".into());
+            return Err(
+                "a three-dimensional grid needs a whole volume: give `file`, no `slice`, and six numbers in `crop`"
+                    .into(),
+            );
         }
         let (corner, grey) = read::volume(Path::new(file), options).map_err(unread)?;
         let (pores, rule) = segment::pores(&grey, options)?;
@@ -90,7 +95,9 @@ fn create(options: &Options) -> Result<Box<dyn Geometry>> {
         return Ok(Box::new(Image::new((corner, pores), &rule, options, survey)?));
     }
     let grey = if file.is_empty() {
-        survey.notes.push("no image is given, so a small generated one is used; name yours with `geometry.file`".into());
+        survey
+            .notes
+            .push("no image is given, so a small generated one is used; name yours with `geometry.file`".into());
         sample::grains()
     } else if bounds.is_depth_open() && !is_slice && read::is_volume(Path::new(file), options).map_err(unread)? {
         return Ok(Box::new(Deep));
@@ -137,7 +144,12 @@ impl<const D: usize> Places<D> {
 
 impl<const D: usize> Image<D> {
     /// `corner` is where `pores` begin in the file, and `rule` says how they were told from the solid.
-    fn new((corner, mut pores): ([usize; D], Raster<bool, D>), rule: &str, options: &Options, mut survey: Survey) -> Result<Self> {
+    fn new(
+        (corner, mut pores): ([usize; D], Raster<bool, D>),
+        rule: &str,
+        options: &Options,
+        mut survey: Survey,
+    ) -> Result<Self> {
         let pixel = if options.number("pixel")? == 0.0 { DEFAULT_PIXEL } else { options.positive("pixel")? };
         if options.number("pixel")? == 0.0 && !options.text("file")?.is_empty() {
             survey.warnings.push("no `pixel` is given, so a pixel is taken to be 1 um".into());
@@ -150,7 +162,11 @@ impl<const D: usize> Image<D> {
         if porosity == 0.0 {
             return Err(format!("the image is all solid, where {rule}; check `pore`, `threshold` and `crop`"));
         }
-        survey.notes.push(format!("image of {} pixels of {} m: {rule}; porosity {porosity:.4}", extent(size), short(pixel)));
+        survey.notes.push(format!(
+            "image of {} pixels of {} m: {rule}; porosity {porosity:.4}",
+            extent(size),
+            short(pixel)
+        ));
 
         let places = Places { corner, height: size[1], pixel };
         if options.text("sealed")? == "drop" {
@@ -160,7 +176,8 @@ impl<const D: usize> Image<D> {
         let (throat, least) = (pores::throat(&pores), size.into_iter().min().unwrap_or(1) as f64);
         let spacing = (throat / CELLS[0]).max(FINEST[D - 2]).min(least / CELLS[1]).max(FINEST[D - 2] / 2.0);
         let resolution = if spline.has_thin { 0.5 * (D - 1) as f64 } else { 1.5 };
-        survey.corners = Some([[0.0; 3], [0, 1, 2].map(|axis| size.get(axis).map_or(0.0, |&count| count as f64 * pixel))]);
+        survey.corners =
+            Some([[0.0; 3], [0, 1, 2].map(|axis| size.get(axis).map_or(0.0, |&count| count as f64 * pixel))]);
         (survey.spacing, survey.resolution) = (Some(spacing * pixel), Some(resolution * pixel));
         survey.parameters.push(("image_porosity".into(), format!("{porosity} [1]")));
         survey.parameters.push(("image_throat".into(), format!("{:e} [m]", throat * pixel)));
@@ -199,7 +216,12 @@ fn drop_sealed<const D: usize>(pores: &mut Raster<bool, D>, places: &Places<D>) 
     }))
 }
 
-fn smoothed<const D: usize>(pores: &Raster<bool, D>, options: &Options, places: &Places<D>, survey: &mut Survey) -> Result<Spline<D>> {
+fn smoothed<const D: usize>(
+    pores: &Raster<bool, D>,
+    options: &Options,
+    places: &Places<D>,
+    survey: &mut Survey,
+) -> Result<Spline<D>> {
     let (deviation, keeps_thin) = (options.number("smoothing")?, options.text("thin")? == "keep");
     if !(0.0..=50.0).contains(&deviation) {
         return Err("`smoothing` must be from 0 to 50 pixels".into());

@@ -31,7 +31,8 @@ pub(crate) fn specks<const D: usize>(pores: &Raster<bool, D>) -> Vec<[usize; D]>
 }
 
 fn middle<const D: usize>(region: &[[usize; D]]) -> [usize; D] {
-    let mean: [usize; D] = std::array::from_fn(|axis| region.iter().map(|pixel| pixel[axis]).sum::<usize>() / region.len());
+    let mean: [usize; D] =
+        std::array::from_fn(|axis| region.iter().map(|pixel| pixel[axis]).sum::<usize>() / region.len());
     region.iter().copied().min_by_key(|pixel| (0..D).map(|a| pixel[a].abs_diff(mean[a])).sum::<usize>()).unwrap_or(mean)
 }
 

@@ -51,7 +51,9 @@ fn coefficients<const D: usize>(pores: &Raster<bool, D>, deviation: f64, keeps_t
     let cores = [-1.0, 1.0].map(|sign| widened(&soft.map(|value| sign * value > CORE), reach));
     let mut is_thin = Raster::new(pores.size, |at| !cores[usize::from(pores[at])][at]);
     let planes = (1..D).flat_map(|v| (0..v).map(move |u| [u, v]));
-    for (at, [u, v]) in planes.flat_map(|[u, v]| pores.pixels().filter(move |at| at[u] > 0 && at[v] > 0).map(move |at| (at, [u, v]))) {
+    for (at, [u, v]) in
+        planes.flat_map(|[u, v]| pores.pixels().filter(move |at| at[u] > 0 && at[v] > 0).map(move |at| (at, [u, v])))
+    {
         let block = [moved(moved(at, u, -1), v, -1), at, moved(at, u, -1), moved(at, v, -1)];
         if let [a, b, c, d] = block.map(|at| pores[at])
             && (a, c) == (b, d)
@@ -89,7 +91,8 @@ impl<const D: usize> Spline<D> {
         let lines: [_; D] = std::array::from_fn(|axis| {
             let (pixel, s) = (place[axis].floor(), place[axis] - place[axis].floor());
             let weights = [(1.0 - s) * (1.0 - s) / 2.0, 0.5 + s * (1.0 - s), s * s / 2.0];
-            let line = [0, 1, 2].map(|i| (stride * mirrored(pixel as isize + i as isize - 1, self.size()[axis]), weights[i]));
+            let line =
+                [0, 1, 2].map(|i| (stride * mirrored(pixel as isize + i as isize - 1, self.size()[axis]), weights[i]));
             stride *= self.size()[axis];
             line
         });
@@ -114,16 +117,20 @@ impl<const D: usize> Spline<D> {
         let (step, in_pixel) = (1.0 / each_way as f64, each_way.pow(D as u32));
         // The value at each sample, and by how much it changes across the sample.
         let sample = |pixel: [usize; D], at: usize| {
-            let place: [f64; D] = std::array::from_fn(|a| pixel[a] as f64 + (unflatten(at, [each_way; D])[a] as f64 + 0.5) * step);
-            let beside = |axis: usize, by: f64| self.at(std::array::from_fn(|a| place[a] + if a == axis { by } else { 0.0 }));
+            let place: [f64; D] =
+                std::array::from_fn(|a| pixel[a] as f64 + (unflatten(at, [each_way; D])[a] as f64 + 0.5) * step);
+            let beside =
+                |axis: usize, by: f64| self.at(std::array::from_fn(|a| place[a] + if a == axis { by } else { 0.0 }));
             let across = (0..D).map(|axis| beside(axis, step / 2.0) - beside(axis, -step / 2.0));
             [self.at(place), across.fold(0.0, f64::hypot).max(1e-9)].map(|own| own as f32)
         };
-        let samples: Vec<_> = open.par_iter().flat_map_iter(|&pixel| (0..in_pixel).map(move |at| sample(pixel, at))).collect();
+        let samples: Vec<_> =
+            open.par_iter().flat_map_iter(|&pixel| (0..in_pixel).map(move |at| sample(pixel, at))).collect();
         let excess = |shift: f64| {
             let inside =
                 |&[value, change]: &[f32; 2]| (0.5 + (f64::from(value) + shift) / f64::from(change)).clamp(0.0, 1.0);
-            sure[1].share() + samples.iter().map(inside).sum::<f64>() * step * step * step.powi(D as i32 - 2) / count - porosity
+            sure[1].share() + samples.iter().map(inside).sum::<f64>() * step * step * step.powi(D as i32 - 2) / count
+                - porosity
         };
         if excess(0.0).abs() < 1e-7 * porosity {
             return 0.0;

@@ -4,7 +4,9 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use cutform_plugin::{Folder, Frame, Kind, OptionKind, OptionSpec, Options, Output, Plugin, Result, Run, Sampled, register};
+use cutform_plugin::{
+    Folder, Frame, Kind, OptionKind, OptionSpec, Options, Output, Plugin, Result, Run, Sampled, register,
+};
 
 use crate::pieces::Pieces;
 
@@ -33,14 +35,18 @@ struct Vtk {
 impl Vtk {
     fn new(options: &Options) -> Result<Self> {
         match *options.numbers("piece")? {
-            [rank, ranks] if (0.0..ranks).contains(&rank) && ranks <= 1e6 => Ok(Self { rank: rank as usize, ranks: ranks as usize, ..Self::default() }),
+            [rank, ranks] if (0.0..ranks).contains(&rank) && ranks <= 1e6 => {
+                Ok(Self { rank: rank as usize, ranks: ranks as usize, ..Self::default() })
+            }
             _ => Err("`piece` is not a rank and a number of ranks; leave it out".into()),
         }
     }
 
     /// The file that joins the pieces of a frame.
     fn joined(&self, frame: &Frame, stem: &str) -> String {
-        let array = |name: &str, components: usize| format!("<PDataArray type=\"Float64\" Name=\"{}\" NumberOfComponents=\"{components}\"/>\n", escaped(name));
+        let array = |name: &str, components: usize| {
+            format!("<PDataArray type=\"Float64\" Name=\"{}\" NumberOfComponents=\"{components}\"/>\n", escaped(name))
+        };
         let fields: String = frame.values.iter().map(|field| array(&field.column.name, padded(field).len())).collect();
         let pieces: String = (0..self.ranks).map(|rank| format!("<Piece Source=\"{stem}_{rank}.vtu\"/>\n")).collect();
         format!(

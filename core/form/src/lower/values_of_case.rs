@@ -114,7 +114,10 @@ impl Compiler<'_> {
     pub fn condition_for_cells(&mut self, expr: &Expr, user: &str) -> Result<Criterion> {
         let (value, criterion) = self.criterion(expr, &[], user)?;
         let condition = value.require_truth(user)?;
-        Ok(Criterion { value: if !criterion.has_fields { self.graph.margin(condition) } else { condition }, ..criterion })
+        Ok(Criterion {
+            value: if !criterion.has_fields { self.graph.margin(condition) } else { condition },
+            ..criterion
+        })
     }
 
     /// Lowers a number on the points of cells, or of faces.
@@ -126,11 +129,23 @@ impl Compiler<'_> {
 
     fn criterion(&mut self, expr: &Expr, further: &[Use], user: &str) -> Result<(Value, Criterion)> {
         let (value, uses) = self.tracking(|this| this.lower(expr, &Home::Case.scope()))?;
-        uses.allow(&[&[Use::Field, Use::Position, Use::Time, Use::Reduction], further].concat(), &format!("in {user}"))?;
+        uses.allow(
+            &[&[Use::Field, Use::Position, Use::Time, Use::Reduction], further].concat(),
+            &format!("in {user}"),
+        )?;
         value.require_no_test(user)?;
         let is_fixed = ![Use::Field, Use::Time, Use::Reduction, Use::Shape].into_iter().any(|used| uses.has(used));
         let is_on_faces = uses.has(Use::Normal) || uses.has(Use::Face);
-        Ok((value, Criterion { value: Scalar::ZERO, is_on_faces, is_fixed, has_fields: uses.has(Use::Field), span: expr.span.clone() }))
+        Ok((
+            value,
+            Criterion {
+                value: Scalar::ZERO,
+                is_on_faces,
+                is_fixed,
+                has_fields: uses.has(Use::Field),
+                span: expr.span.clone(),
+            },
+        ))
     }
 
     /// Adds a pointwise expression to those written out, after the fields.

@@ -24,12 +24,19 @@ pub(super) struct Levels<const N: usize> {
 }
 
 /// The solver of a level, if that is cheap enough beside a first level of `size` unknowns, or if it must be.
-fn direct<const N: usize>(lines: &[Line<N>], nodes: &Nodes, bundles: &[Bundle], size: Option<usize>) -> Result<Option<Solver>, SolveError> {
+fn direct<const N: usize>(
+    lines: &[Line<N>],
+    nodes: &Nodes,
+    bundles: &[Bundle],
+    size: Option<usize>,
+) -> Result<Option<Solver>, SolveError> {
     if size.is_some() && N * nodes.members.len() > LARGEST_LAST {
         return Ok(None);
     }
     let (mut starts, mut columns, mut values, mut row) = (vec![0], Vec::new(), Vec::new(), Vec::new());
-    for (line, node, lane) in lines.iter().flat_map(|line| line.nodes().flat_map(move |node| (0..N).map(move |lane| (line, node, lane)))) {
+    for (line, node, lane) in
+        lines.iter().flat_map(|line| line.nodes().flat_map(move |node| (0..N).map(move |lane| (line, node, lane))))
+    {
         for (&column, block) in line.columns[line.near(node)].iter().zip(&line.blocks[line.near(node)]) {
             row.extend((0..N).map(|j| (column * N as u32 + j as u32, block[j][lane])));
         }
@@ -43,10 +50,13 @@ fn direct<const N: usize>(lines: &[Line<N>], nodes: &Nodes, bundles: &[Bundle], 
     }
     let matrix = Matrix { starts: &starts, columns: &columns, values: &values };
     let is_cheap = |solver: &Solver, size: usize| {
-        solver.statistics().operations <= OPERATIONS * size as f64 && solver.statistics().factor_entries <= ENTRIES * size
+        solver.statistics().operations <= OPERATIONS * size as f64
+            && solver.statistics().factor_entries <= ENTRIES * size
     };
     match (Solver::new(matrix, &nodes.unknowns(bundles, N)), size) {
-        (Ok(mut solver), _) if size.is_none_or(|size| is_cheap(&solver, size)) => solver.factorise(matrix, Method::Single).map(|()| Some(solver)),
+        (Ok(mut solver), _) if size.is_none_or(|size| is_cheap(&solver, size)) => {
+            solver.factorise(matrix, Method::Single).map(|()| Some(solver))
+        }
         (Err(error), None) => Err(error),
         _ => Ok(None),
     }
@@ -54,7 +64,12 @@ fn direct<const N: usize>(lines: &[Line<N>], nodes: &Nodes, bundles: &[Bundle], 
 
 impl<const N: usize> Levels<N> {
     /// `coarser` has the further levels that may be used. The first matrix is kept only if it `is_stored`.
-    pub fn new(mut lines: Vec<Line<N>>, coarser: &[(Nodes, Transfer)], bundles: &[Bundle], is_stored: bool) -> Result<Self, SolveError> {
+    pub fn new(
+        mut lines: Vec<Line<N>>,
+        coarser: &[(Nodes, Transfer)],
+        bundles: &[Bundle],
+        is_stored: bool,
+    ) -> Result<Self, SolveError> {
         let (size, mut matrices, mut last) = (N * lines.last().map_or(0, |line| line.nodes().end), Vec::new(), None);
         for (level, (nodes, transfer)) in coarser.iter().enumerate() {
             let next = transfer.coarsen(&lines, nodes, bundles);
@@ -65,7 +80,9 @@ impl<const N: usize> Levels<N> {
             }
         }
         matrices.extend(last.is_none().then_some(lines));
-        let smoothed = |(level, lines): (usize, Vec<Line<N>>)| (if level > 0 || is_stored { lines.clone() } else { Vec::new() }, Smoother::new(lines));
+        let smoothed = |(level, lines): (usize, Vec<Line<N>>)| {
+            (if level > 0 || is_stored { lines.clone() } else { Vec::new() }, Smoother::new(lines))
+        };
         Ok(Self { smoothed: matrices.into_iter().enumerate().map(smoothed).collect(), last })
     }
 
@@ -75,9 +92,16 @@ impl<const N: usize> Levels<N> {
     }
 
     /// An approximate solution on a level. `product` stands in for a matrix that is not stored.
-    pub fn cycle(&self, level: usize, coarser: &[(Nodes, Transfer)], right: Vector<N>, product: &dyn Fn(&[[f32; N]]) -> Vector<N>) -> Vector<N> {
+    pub fn cycle(
+        &self,
+        level: usize,
+        coarser: &[(Nodes, Transfer)],
+        right: Vector<N>,
+        product: &dyn Fn(&[[f32; N]]) -> Vector<N>,
+    ) -> Vector<N> {
         let Some((lines, smoother)) = self.smoothed.get(level) else {
-            let x = self.last.iter().flat_map(|last| last.approximate(right.as_flattened().iter().map(|&own| own.into())));
+            let x =
+                self.last.iter().flat_map(|last| last.approximate(right.as_flattened().iter().map(|&own| own.into())));
             return Vec::from_iter(x.map(|own| own as f32)).as_chunks().0.to_vec();
         };
         let mut x = vec![[0.0; N]; right.len()];
@@ -95,7 +119,9 @@ impl<const N: usize> Levels<N> {
         };
         improve(true, &smooth);
         if let Some((_, transfer)) = coarser.get(level) {
-            improve(false, &|rest| transfer.prolong(&self.cycle(level + 1, coarser, transfer.restrict(&rest), product)));
+            improve(false, &|rest| {
+                transfer.prolong(&self.cycle(level + 1, coarser, transfer.restrict(&rest), product))
+            });
             improve(false, &smooth);
         }
         x

@@ -97,7 +97,11 @@ impl<const N: usize> Multigrid<N> {
         for space in 0..levels[0].len() {
             let groups = Vec::from_iter((0..spaces.len()).filter(|&group| spaces[group] == space));
             let multiplier = |groups: &[usize]| groups.iter().position(|group| multipliers.contains(group));
-            bundles.extend(groups.chunks(N).map(|groups| Bundle { space, groups: groups.to_vec(), multiplier: multiplier(groups) }));
+            bundles.extend(groups.chunks(N).map(|groups| Bundle {
+                space,
+                groups: groups.to_vec(),
+                multiplier: multiplier(groups),
+            }));
         }
         let (nodes, mut coarser) = (Nodes::new(&bundles, &levels[0]), Vec::<(Nodes, Transfer)>::new());
         for spaces in &levels[1..] {
@@ -105,21 +109,48 @@ impl<const N: usize> Multigrid<N> {
             let transfer = Transfer::new(&bundles, [coarser.last().map_or(&nodes, |last| &last.0), &own], spaces);
             coarser.push((own, transfer));
         }
-        let groups = Vec::from_iter(spaces.iter().zip(0..).flat_map(|(&space, group)| vec![group; levels[0][space].places.len()]));
-        let firsts = Vec::from_iter((0..spaces.len()).map(|group| groups.partition_point(|&own| usize::from(own) < group)));
+        let groups = Vec::from_iter(
+            spaces.iter().zip(0..).flat_map(|(&space, group)| vec![group; levels[0][space].places.len()]),
+        );
+        let firsts =
+            Vec::from_iter((0..spaces.len()).map(|group| groups.partition_point(|&own| usize::from(own) < group)));
         let of_node = |&(bundle, function): &(usize, usize)| {
-            std::array::from_fn(|lane| bundles[bundle].groups.get(lane).map_or(NONE, |&group| (firsts[group] + function) as u32))
+            std::array::from_fn(|lane| {
+                bundles[bundle].groups.get(lane).map_or(NONE, |&group| (firsts[group] + function) as u32)
+            })
         };
-        let (unknowns, mut slots): (Vec<[u32; N]>, _) = (nodes.members.iter().map(of_node).collect(), vec![NONE; groups.len()]);
-        unknowns.as_flattened().iter().zip(0..).filter(|own| *own.0 != NONE).for_each(|(&own, slot)| slots[own as usize] = slot);
+        let (unknowns, mut slots): (Vec<[u32; N]>, _) =
+            (nodes.members.iter().map(of_node).collect(), vec![NONE; groups.len()]);
+        unknowns
+            .as_flattened()
+            .iter()
+            .zip(0..)
+            .filter(|own| *own.0 != NONE)
+            .for_each(|(&own, slot)| slots[own as usize] = slot);
         fixed.iter().for_each(|&unknown| slots[unknown] = NONE);
 
         let placed = nodes.lines.partition_point(|line| nodes.places[line.start].is_some());
         let count = (unknowns.len() / BAND).clamp(1, BANDS);
-        let end = |band: usize| nodes.lines[..placed].partition_point(|line| line.start * count < band * unknowns.len());
+        let end =
+            |band: usize| nodes.lines[..placed].partition_point(|line| line.start * count < band * unknowns.len());
         let bands = (0..count).map(|band| end(band)..end(band + 1)).chain(Some(placed..nodes.lines.len())).collect();
         let (peaks, (lines, scales, levels, statistics)) = (Peaks::new(groups.clone()), Default::default());
-        Self { bundles, nodes, coarser, unknowns, slots, groups, bands, is_stored, lines, unit: 1.0, peaks, scales, levels, statistics }
+        Self {
+            bundles,
+            nodes,
+            coarser,
+            unknowns,
+            slots,
+            groups,
+            bands,
+            is_stored,
+            lines,
+            unit: 1.0,
+            peaks,
+            scales,
+            levels,
+            statistics,
+        }
     }
 
     fn rows_of(&self, band: usize) -> Vec<u32> {
@@ -138,10 +169,17 @@ impl<const N: usize> Multigrid<N> {
                 }
             }
             let (bundle, _) = self.nodes.members[node];
-            let slot = self.bundles[bundle].multiplier.filter(|_| self.bundles[bundle].groups.len() > 1).map(|lane| lane * N + lane);
-            let is_penalty = |entry: &Entry<N>| entry.block.as_flattened().iter().enumerate().all(|(at, &value)| Some(at) == slot || value == 0.0);
+            let slot = self.bundles[bundle]
+                .multiplier
+                .filter(|_| self.bundles[bundle].groups.len() > 1)
+                .map(|lane| lane * N + lane);
+            let is_penalty = |entry: &Entry<N>| {
+                entry.block.as_flattened().iter().enumerate().all(|(at, &value)| Some(at) == slot || value == 0.0)
+            };
             row.at(node as u32);
-            line.push(row, |entry| entry.node as usize != node && self.nodes.members[entry.node as usize].0 == bundle && is_penalty(entry));
+            line.push(row, |entry| {
+                entry.node as usize != node && self.nodes.members[entry.node as usize].0 == bundle && is_penalty(entry)
+            });
         }
         line.shrunk()
     }
@@ -150,7 +188,9 @@ impl<const N: usize> Multigrid<N> {
     fn prepare(&mut self) -> Result<(), SolveError> {
         let (start, mut lines) = (Instant::now(), std::mem::take(&mut self.lines));
         self.scales = self.peaks.scales()?;
-        let of_lanes = |own: &Bundle| std::array::from_fn(|lane| own.groups.get(lane).map_or([0.0; 2], |&group| self.scales.groups[group]));
+        let of_lanes = |own: &Bundle| {
+            std::array::from_fn(|lane| own.groups.get(lane).map_or([0.0; 2], |&group| self.scales.groups[group]))
+        };
         let scales: Vec<[[f64; 2]; N]> = self.bundles.iter().map(of_lanes).collect();
         let factor = |row: usize, column: usize| {
             let [rows, columns] = [row, column].map(|slot| scales[self.nodes.members[slot / N].0][slot % N]);
@@ -158,7 +198,8 @@ impl<const N: usize> Multigrid<N> {
         };
         lines.par_iter_mut().for_each(|line| {
             for node in line.nodes() {
-                for (at, j, i) in line.near(node).flat_map(|at| (0..N * N).map(move |entry| (at, entry / N, entry % N))) {
+                for (at, j, i) in line.near(node).flat_map(|at| (0..N * N).map(move |entry| (at, entry / N, entry % N)))
+                {
                     let value = &mut line.blocks[at][j][i];
                     *value = (f64::from(*value) * factor(node * N + i, line.columns[at] as usize * N + j)) as f32;
                 }
@@ -176,7 +217,8 @@ impl<const N: usize> Multigrid<N> {
 
     /// Puts unknowns in their nodes, each times the `factor` of its group's scales.
     fn gather(&self, values: &[f64], factor: impl Fn([f64; 2]) -> f64) -> Vector<N> {
-        let (mut vector, factors) = (vec![[0.0; N]; self.unknowns.len()], Vec::from_iter(self.scales.groups.iter().map(|&own| factor(own))));
+        let (mut vector, factors) =
+            (vec![[0.0; N]; self.unknowns.len()], Vec::from_iter(self.scales.groups.iter().map(|&own| factor(own))));
         for ((&slot, value), &group) in self.slots.iter().zip(values).zip(&self.groups).filter(|own| *own.0.0 != NONE) {
             vector.as_flattened_mut()[slot as usize] = (value * factors[usize::from(group)]) as f32;
         }
@@ -185,7 +227,10 @@ impl<const N: usize> Multigrid<N> {
 
     fn scatter(&self, vector: &[[f32; N]], factor: impl Fn([f64; 2]) -> f64) -> Vec<f64> {
         let value = |(&slot, &group): (&u32, &u16)| {
-            vector.as_flattened().get(slot as usize).map_or(0.0, |&own| f64::from(own) * factor(self.scales.groups[usize::from(group)]))
+            vector
+                .as_flattened()
+                .get(slot as usize)
+                .map_or(0.0, |&own| f64::from(own) * factor(self.scales.groups[usize::from(group)]))
         };
         self.slots.iter().zip(&self.groups).map(value).collect()
     }
@@ -201,11 +246,23 @@ impl<const N: usize> Multigrid<N> {
     }
 
     /// Runs GMRES, and restarts it from the true residual. Also gives the iterations.
-    fn iterate(&self, levels: &Levels<N>, product: Product, right: &[f64], tolerance: f64) -> (Result<Vec<f64>, SolveError>, usize) {
+    fn iterate(
+        &self,
+        levels: &Levels<N>,
+        product: Product,
+        right: &[f64],
+        tolerance: f64,
+    ) -> (Result<Vec<f64>, SolveError>, usize) {
         let step = |vector: &[f64]| {
-            let own = self.cycle(levels, product, &Vec::from_iter(vector.iter().zip(&self.scales.rows).map(|(own, scale)| own / scale)));
+            let own = self.cycle(
+                levels,
+                product,
+                &Vec::from_iter(vector.iter().zip(&self.scales.rows).map(|(own, scale)| own / scale)),
+            );
             let direction = self.scatter(&own, |[_, column]| column);
-            let image = levels.times(&own).map_or_else(|| product(&direction), |image| self.scatter(&image, |[row, _]| 1.0 / row));
+            let image = levels
+                .times(&own)
+                .map_or_else(|| product(&direction), |image| self.scatter(&image, |[row, _]| 1.0 / row));
             (direction, self.scaled(image.into_iter()))
         };
         let (mut x, mut residual, mut iterations) = (vec![0.0; right.len()], self.scaled(right.iter().copied()), 0);
@@ -236,7 +293,8 @@ impl<const N: usize> BandSolver for Multigrid<N> {
         let (start, rows) = (Instant::now(), Rows::new(self.unknowns.len()));
         self.peaks.take(matrix, &self.rows_of(band));
         if band == 0 {
-            let peaks = Vec::from_iter(self.peaks.values.iter().filter(|peak| peak.is_normal() && **peak != 1.0).step_by(7));
+            let peaks =
+                Vec::from_iter(self.peaks.values.iter().filter(|peak| peak.is_normal() && **peak != 1.0).step_by(7));
             self.unit = (-peaks.iter().map(|peak| peak.log2()).sum::<f64>() / peaks.len().max(1) as f64).round().exp2();
             (self.levels, self.lines) = Default::default();
         }
@@ -253,7 +311,8 @@ impl<const N: usize> BandSolver for Multigrid<N> {
         let (start, levels) = (Instant::now(), self.levels.as_ref().ok_or(SolveError::Singular)?);
         // The right side is brought to a size of one, where its squares neither overflow nor vanish.
         let unit = self.scaled(right.iter().copied()).iter().fold(f64::MIN_POSITIVE, |peak, own| own.abs().max(peak));
-        let (x, iterations) = self.iterate(levels, product, &Vec::from_iter(right.iter().map(|own| own / unit)), tolerance.max(TIGHTEST));
+        let (x, iterations) =
+            self.iterate(levels, product, &Vec::from_iter(right.iter().map(|own| own / unit)), tolerance.max(TIGHTEST));
         self.statistics.iterations += iterations;
         self.statistics.iterating += start.elapsed();
         Ok(x?.into_iter().map(|own| own * unit).collect())

@@ -34,9 +34,13 @@ pub(super) struct Nodes {
 impl Nodes {
     pub fn new(bundles: &[Bundle], spaces: &[Functions]) -> Self {
         let place = |&(bundle, function): &(usize, usize)| spaces[bundles[bundle].space].places[function];
-        let key = |member: &(usize, usize)| place(member).map_or([i64::MAX; 3], |[x, y, z]| [z, y, x].map(|at| (at * 1e7).round() as i64));
+        let key = |member: &(usize, usize)| {
+            place(member).map_or([i64::MAX; 3], |[x, y, z]| [z, y, x].map(|at| (at * 1e7).round() as i64))
+        };
         let mut numbers = Vec::from_iter(bundles.iter().map(|bundle| vec![0; spaces[bundle.space].places.len()]));
-        let mut members = Vec::from_iter(numbers.iter().enumerate().flat_map(|(bundle, own)| (0..own.len()).map(move |at| (bundle, at))));
+        let mut members = Vec::from_iter(
+            numbers.iter().enumerate().flat_map(|(bundle, own)| (0..own.len()).map(move |at| (bundle, at))),
+        );
         members.sort_by_cached_key(key);
         members.iter().zip(0..).for_each(|(&(bundle, function), node)| numbers[bundle][function] = node);
         let mut lines: Vec<Range<usize>> = Vec::new();

@@ -63,8 +63,10 @@ impl<const N: usize> Smoother<N> {
         let diagonal = |line: &Line<N>, node: usize| {
             (line.near(node).start + line.columns[line.near(node)].partition_point(|&own| (own as usize) < node)) as u32
         };
-        let diagonals = Vec::from_iter(lines.iter().flat_map(|line| line.nodes().map(move |node| diagonal(line, node))));
-        let waves = rayon::join(|| waves(&lines, &owners, 0..lines.len()), || waves(&lines, &owners, (0..lines.len()).rev()));
+        let diagonals =
+            Vec::from_iter(lines.iter().flat_map(|line| line.nodes().map(move |node| diagonal(line, node))));
+        let waves =
+            rayon::join(|| waves(&lines, &owners, 0..lines.len()), || waves(&lines, &owners, (0..lines.len()).rev()));
         let (mut smoother, rows) = (Self { lines, diagonals, waves: waves.into() }, Rows::new(owners.len()));
         for wave in smoother.waves[0].clone() {
             let mut own = Vec::from_iter(wave.iter().map(|&line| std::mem::take(&mut smoother.lines[line])));
@@ -90,7 +92,10 @@ impl<const N: usize> Smoother<N> {
                 let earlier = earlier as usize;
                 let other = if earlier >= line.first { &*line } else { &self.lines[owners[earlier] as usize] };
                 let (pivot, mut lower) = (self.diagonals[earlier] as usize, [[0.0; N]; N]);
-                lower.iter_mut().zip(&other.blocks[pivot]).for_each(|(sum, column)| add_product(sum, 1.0, &own[at], column));
+                lower
+                    .iter_mut()
+                    .zip(&other.blocks[pivot])
+                    .for_each(|(sum, column)| add_product(sum, 1.0, &own[at], column));
                 own[at] = lower;
                 let upper = pivot + 1..other.near(earlier).end;
                 for (&column, block) in other.columns[upper.clone()].iter().zip(&other.blocks[upper]) {
@@ -101,8 +106,13 @@ impl<const N: usize> Smoother<N> {
             }
             // Exact factors of a definite matrix would keep at least the shift.
             let pivot = own[diagonal - near.start];
-            let has_broken = (0..N).any(|lane| before[lane][lane] != 0.0 && pivot[lane][lane] / before[lane][lane] < 0.5 * SHIFT);
-            let mend = |j: usize| std::array::from_fn(|i| if i == j && has_broken { before[j][j] + pivot[j][j].copysign(before[j][j]) } else { pivot[j][i] });
+            let has_broken =
+                (0..N).any(|lane| before[lane][lane] != 0.0 && pivot[lane][lane] / before[lane][lane] < 0.5 * SHIFT);
+            let mend = |j: usize| {
+                std::array::from_fn(|i| {
+                    if i == j && has_broken { before[j][j] + pivot[j][j].copysign(before[j][j]) } else { pivot[j][i] }
+                })
+            };
             own[diagonal - near.start] = inverse(&std::array::from_fn(mend));
             line.columns[near.clone()].iter().for_each(|&column| positions[column as usize] = NONE);
             line.blocks[near].copy_from_slice(&own);
@@ -115,7 +125,8 @@ impl<const N: usize> Smoother<N> {
     pub fn solve(&self, x: &mut [[f32; N]]) {
         for (waves, is_forward) in self.waves.iter().zip([true, false]) {
             for wave in waves {
-                let solved: Vec<_> = wave.par_iter().map(|&line| self.sweep(&self.lines[line], x, is_forward)).collect();
+                let solved: Vec<_> =
+                    wave.par_iter().map(|&line| self.sweep(&self.lines[line], x, is_forward)).collect();
                 wave.iter().zip(solved).for_each(|(&line, own)| x[self.lines[line].nodes()].copy_from_slice(&own));
             }
         }
@@ -124,10 +135,16 @@ impl<const N: usize> Smoother<N> {
     fn sweep(&self, line: &Line<N>, x: &[[f32; N]], is_forward: bool) -> Vec<[f32; N]> {
         let mut own = x[line.nodes()].to_vec();
         for at in (0..own.len()).map(|at| if is_forward { at } else { line.nodes().len() - 1 - at }) {
-            let (near, diagonal, mut sum) = (line.near(line.first + at), self.diagonals[line.first + at] as usize, own[at]);
+            let (near, diagonal, mut sum) =
+                (line.near(line.first + at), self.diagonals[line.first + at] as usize, own[at]);
             let known = if is_forward { near.start..diagonal } else { diagonal + 1..near.end };
             for (&column, block) in line.columns[known.clone()].iter().zip(&line.blocks[known]) {
-                add_product(&mut sum, -1.0, block, own.get((column as usize).wrapping_sub(line.first)).unwrap_or(&x[column as usize]));
+                add_product(
+                    &mut sum,
+                    -1.0,
+                    block,
+                    own.get((column as usize).wrapping_sub(line.first)).unwrap_or(&x[column as usize]),
+                );
             }
             own[at] = if is_forward { sum } else { [0.0; N] };
             if !is_forward {

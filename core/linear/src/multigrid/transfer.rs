@@ -7,8 +7,8 @@ use rayon::prelude::*;
 
 use super::Functions;
 use super::blocks::{Entry, Line, Row, Rows, add_product, owners};
-use super::smoother::inverse;
 use super::nodes::{Bundle, Nodes};
+use super::smoother::inverse;
 
 #[derive(Debug)]
 pub(super) struct Transfer {
@@ -18,7 +18,8 @@ pub(super) struct Transfer {
 }
 
 fn gathered<const N: usize>(shares: &[Vec<(u32, f32)>], x: &[[f32; N]]) -> Vec<[f32; N]> {
-    let add = |sum: [f32; N], &(node, share): &(u32, f32)| std::array::from_fn(|i| sum[i] + share * x[node as usize][i]);
+    let add =
+        |sum: [f32; N], &(node, share): &(u32, f32)| std::array::from_fn(|i| sum[i] + share * x[node as usize][i]);
     shares.par_iter().with_min_len(1024).map(|own| own.iter().fold([0.0; N], add)).collect()
 }
 
@@ -29,7 +30,8 @@ impl Transfer {
             let shares = spaces[bundles[bundle].space].shares[function].iter();
             Vec::from_iter(shares.map(|&(parent, share)| (coarse.numbers[bundle][parent as usize], share)))
         };
-        let (parents, mut children) = (Vec::from_iter(fine.members.iter().map(parents)), vec![Vec::new(); coarse.members.len()]);
+        let (parents, mut children) =
+            (Vec::from_iter(fine.members.iter().map(parents)), vec![Vec::new(); coarse.members.len()]);
         for (own, node) in parents.iter().zip(0..) {
             own.iter().for_each(|&(parent, share)| children[parent as usize].push((node, share)));
         }
@@ -53,7 +55,10 @@ impl Transfer {
                 if column as usize == node {
                     own = *block;
                 }
-                for (lane, &(parent, share)) in lanes[column as usize].into_iter().flat_map(|lane| self.parents[column as usize].iter().map(move |own| (lane, own))) {
+                for (lane, &(parent, share)) in lanes[column as usize]
+                    .into_iter()
+                    .flat_map(|lane| self.parents[column as usize].iter().map(move |own| (lane, own)))
+                {
                     row.at(parent).block[0].iter_mut().zip(block[lane]).for_each(|(sum, entry)| *sum += share * entry);
                 }
             }
@@ -70,13 +75,16 @@ impl Transfer {
             row.clear();
             responses
         };
-        fine.par_iter().flat_map_iter(|line| rows.with(|row| Vec::from_iter(line.nodes().map(|node| of_node(line, node, row))))).collect()
+        fine.par_iter()
+            .flat_map_iter(|line| rows.with(|row| Vec::from_iter(line.nodes().map(|node| of_node(line, node, row)))))
+            .collect()
     }
 
     pub fn coarsen<const N: usize>(&self, fine: &[Line<N>], coarse: &Nodes, bundles: &[Bundle]) -> Vec<Line<N>> {
         let (owners, rows) = (owners(fine), [self.parents.len(), self.children.len()].map(Rows::new));
         let lanes = Vec::from_iter(coarse.members.iter().map(|member| bundles[member.0].multiplier));
-        let fine_lanes = Vec::from_iter(self.parents.iter().map(|own| own.first().and_then(|own| lanes[own.0 as usize])));
+        let fine_lanes =
+            Vec::from_iter(self.parents.iter().map(|own| own.first().and_then(|own| lanes[own.0 as usize])));
         let responses = self.responses(fine, &fine_lanes);
         let of_line = |nodes: &std::ops::Range<usize>, between: &mut Row<N>, row: &mut Row<N>| {
             let mut line = Line::new(nodes.start);
@@ -85,7 +93,8 @@ impl Transfer {
                     let (own, child) = (&fine[owners[child as usize] as usize], child as usize);
                     for (&column, block) in own.columns[own.near(child)].iter().zip(&own.blocks[own.near(child)]) {
                         let entry = between.at(column);
-                        entry.block = std::array::from_fn(|j| std::array::from_fn(|i| entry.block[j][i] + share * block[j][i]));
+                        entry.block =
+                            std::array::from_fn(|j| std::array::from_fn(|i| entry.block[j][i] + share * block[j][i]));
                         entry.is_near = true;
                     }
                     for &(column, value) in &own.far[own.far(child)] {
@@ -95,12 +104,16 @@ impl Transfer {
                 for own in &between.entries {
                     for &(parent, share) in &self.parents[own.node as usize] {
                         let entry = row.at(parent);
-                        entry.block = std::array::from_fn(|j| std::array::from_fn(|i| entry.block[j][i] + share * own.block[j][i]));
+                        entry.block = std::array::from_fn(|j| {
+                            std::array::from_fn(|i| entry.block[j][i] + share * own.block[j][i])
+                        });
                         entry.is_near |= own.is_near;
                     }
                 }
                 row.at(node as u32).is_near = true;
-                for (lane, own) in lanes[node].into_iter().flat_map(|lane| between.entries.iter().map(move |own| (lane, own))) {
+                for (lane, own) in
+                    lanes[node].into_iter().flat_map(|lane| between.entries.iter().map(move |own| (lane, own)))
+                {
                     for (column, response) in &responses[own.node as usize] {
                         let (entry, other) = (row.at(*column), lanes[*column as usize].unwrap_or(lane));
                         entry.block[other][lane] -= (0..N).map(|j| own.block[j][lane] * response[j]).sum::<f32>();
@@ -112,6 +125,10 @@ impl Transfer {
             }
             line.shrunk()
         };
-        coarse.lines.par_iter().map(|nodes| rows[0].with(|between| rows[1].with(|row| of_line(nodes, between, row)))).collect()
+        coarse
+            .lines
+            .par_iter()
+            .map(|nodes| rows[0].with(|between| rows[1].with(|row| of_line(nodes, between, row))))
+            .collect()
     }
 }

@@ -104,8 +104,8 @@ fn draw(mesh: &Mesh, boundaries: &[Boundary]) -> Result<Vec<u8>, Error> {
         };
         let found = mesh.locate(point(0.5, 0.5));
         let zoom = f64::from(1 << found.map_or(0, |found| mesh.level(found.0)));
-        let [cell, beside, below] =
-            [point(0.5, 0.5), point(1.5, 0.5), point(0.5, 1.5)].map(|own| grid.coordinates(own).map(|at| (at * zoom).floor()));
+        let [cell, beside, below] = [point(0.5, 0.5), point(1.5, 0.5), point(0.5, 1.5)]
+            .map(|own| grid.coordinates(own).map(|at| (at * zoom).floor()));
         let is_line = has_lines && (cell != beside || cell != below);
         match found {
             _ if (0..2).any(|axis| !(0.0..counts[axis] * zoom).contains(&cell[axis])) => WHITE,

@@ -131,7 +131,9 @@ fn collect_leaves(node: &Node, path: &str, leaves: &mut BTreeMap<String, (String
 impl Change {
     /// Whether a run may go on after it: it changes how the equations are solved, and not what they are.
     pub fn is_harmless(&self) -> bool {
-        ["time", "solver", "refine"].contains(&section_of(&self.key)) && self.key != "time.scheme" && self.key != "time.start"
+        ["time", "solver", "refine"].contains(&section_of(&self.key))
+            && self.key != "time.scheme"
+            && self.key != "time.start"
     }
 }
 

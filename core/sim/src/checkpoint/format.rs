@@ -185,7 +185,8 @@ impl Checkpoint {
         let head = [&MAGIC[..], &VERSION.to_le_bytes()].concat();
         let Spaces { grid, is_curved, split, .. } = &self.spaces;
         let appendix = Appendix { grading: grid.grading.clone(), is_curved: *is_curved, split: split.clone() };
-        let mut bytes = postcard::to_extend(&(self, appendix, &self.solve.hierarchy), head).expect("every sequence has a known length");
+        let mut bytes = postcard::to_extend(&(self, appendix, &self.solve.hierarchy), head)
+            .expect("every sequence has a known length");
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
         bytes
     }

@@ -50,7 +50,8 @@ impl Hierarchy {
 
     /// The refined mesh, with whole cells.
     pub fn mesh(&self, root: Mesh) -> Mesh {
-        let cells = self.cells.iter().map(|&(role, level, index, parent)| (ROLES[usize::from(role)], level, index, parent));
+        let cells =
+            self.cells.iter().map(|&(role, level, index, parent)| (ROLES[usize::from(role)], level, index, parent));
         Arc::new(root).of_lineage(Lineage { cells: cells.collect(), links: self.links.clone() }, &self.outlines)
     }
 
@@ -59,9 +60,12 @@ impl Hierarchy {
         let is_in_box = |level: usize, index: [usize; 3]| {
             level <= 20 && (0..3).all(|axis| index[axis] < grid.cells.get(axis).map_or(1, |count| count << level))
         };
-        let has_parent = |&(role, level, index, parent): &(u8, u8, [u32; 3], u32)| match self.cells.get(parent as usize) {
+        let has_parent = |&(role, level, index, parent): &(u8, u8, [u32; 3], u32)| match self.cells.get(parent as usize)
+        {
             _ if level == 0 => (parent as usize) < roots.len() && role != 1,
-            above => above.is_some_and(|above| (above.0, above.1, above.2) == (2 * u8::from(role != 1), level - 1, index.map(|i| i / 2))),
+            above => above.is_some_and(|above| {
+                (above.0, above.1, above.2) == (2 * u8::from(role != 1), level - 1, index.map(|i| i / 2))
+            }),
         };
         let level = |cell: u32| self.cells.get(cell as usize).map(|cell| cell.1);
         let top = self.cells.iter().filter(|cell| cell.0 == 0).map(|cell| cell.1).max();
@@ -70,7 +74,10 @@ impl Hierarchy {
             && self.cells.iter().all(|cell| cell.0 < 3 && Some(cell.1) <= top && has_parent(cell))
             && self.cells.iter().all(|cell| is_in_box(cell.1.into(), cell.2.map(|i| i as usize)))
             && self.cells.iter().filter(|cell| cell.1 == 0).count() == roots.len()
-            && self.links.iter().all(|&[a, b, axis]| level(a).is_some() && level(a) == level(b) && (axis as usize) < grid.cells.len())
+            && self
+                .links
+                .iter()
+                .all(|&[a, b, axis]| level(a).is_some() && level(a) == level(b) && (axis as usize) < grid.cells.len())
             && self.outlines.iter().all(|outline| level(outline.0).is_some())
     }
 }

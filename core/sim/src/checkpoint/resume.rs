@@ -29,7 +29,8 @@ impl Checkpoint {
 
     /// Refuses a problem that is not the one recorded. Gives a warning for each change of the steps or the solver.
     pub fn admit(&self, case: &Case, problem: &Problem, out: &Path) -> Result<Vec<Diagnostic>> {
-        let (recorded, time) = (case.recorded(&self.input)?.in_dimension(self.spaces.grid.cells.len()), self.solve.states[0].time);
+        let (recorded, time) =
+            (case.recorded(&self.input)?.in_dimension(self.spaces.grid.cells.len()), self.solve.states[0].time);
         // The files that its geometry read may have moved. The cells then tell whether the shape is the same.
         let (old, settings) = (recorded.equations()?, &problem.settings);
         let Statement { model, shape, .. } =

@@ -86,7 +86,8 @@ impl Discretisation {
     /// The same for another model with the same fields.
     pub fn with_model(&self, model: Model) -> Self {
         let (layout, wall_labels, measures) = (self.layout.clone(), self.wall_labels.clone(), self.measures.clone());
-        let (of_field, smoothness, (kernels, programs)) = (self.of_field.clone(), layout.smoothness(), Default::default());
+        let (of_field, smoothness, (kernels, programs)) =
+            (self.of_field.clone(), layout.smoothness(), Default::default());
         Self { model, smoothness, layout, wall_labels, of_field, measures, kernels, programs, ..*self }
     }
 
@@ -154,7 +155,9 @@ impl Discretisation {
             for measure in measures(self, &region) {
                 let kernel = match self.kernels.entry(key(here.iter().map(|term| term.integrand).collect(), &measure)) {
                     Entry::Occupied(known) => known.get().clone(),
-                    Entry::Vacant(new) => new.insert(self.model.kernel(&here, place(&self.smoothness, &measure))?).clone(),
+                    Entry::Vacant(new) => {
+                        new.insert(self.model.kernel(&here, place(&self.smoothness, &measure))?).clone()
+                    }
                 };
                 integrals.extend((!kernel.rows.is_empty()).then_some(Integral { kernel, measure }));
             }
@@ -170,7 +173,9 @@ impl Discretisation {
     fn program_on(&mut self, values: &[Scalar], span: &Span, measure: &Measure) -> Result<Arc<Program>> {
         Ok(match self.programs.entry(key(values.to_vec(), measure)) {
             Entry::Occupied(known) => known.get().clone(),
-            Entry::Vacant(new) => new.insert(self.model.program(values, span, place(&self.smoothness, measure))?.into()).clone(),
+            Entry::Vacant(new) => {
+                new.insert(self.model.program(values, span, place(&self.smoothness, measure))?.into()).clone()
+            }
         })
     }
 

@@ -73,7 +73,11 @@ pub(super) fn cut(
     let (Trimming { mut mesh, unresolved, mismatched }, [closed, joined]) = trimmed.map_err(|error| {
         let (cause, remedy) = match &error {
             TrimError::NotANumber(point) => (
-                format!("{error} at {}: {}", place(*point, grid.dim()), shapes.culprit(geometry, *point).unwrap_or_default()),
+                format!(
+                    "{error} at {}: {}",
+                    place(*point, grid.dim()),
+                    shapes.culprit(geometry, *point).unwrap_or_default()
+                ),
                 "it must be defined in the whole box: guard roots and logarithms with `if`",
             ),
             TrimError::Empty(Some(point)) => (
@@ -127,7 +131,9 @@ fn places(points: &[Point], mesh: &Mesh) -> String {
     let mut apart: Vec<Point> = Vec::new();
     for &[x, y, z] in points {
         if apart.len() < 5
-            && apart.iter().all(|other| (other[0] - x).hypot(other[1] - y).hypot(other[2] - z) > 8.0 * mesh.grid().cell_size())
+            && apart
+                .iter()
+                .all(|other| (other[0] - x).hypot(other[1] - y).hypot(other[2] - z) > 8.0 * mesh.grid().cell_size())
         {
             apart.push([x, y, z]);
         }

@@ -50,7 +50,8 @@ impl GridSettings {
     pub fn cutting(&self, resolution: Option<f64>) -> Cutting {
         let needed = resolution.map_or(0.0, |size| (self.grid.cell_size() / size).log2().ceil());
         let (levels, dim) = (self.levels.count() as u32, self.grid.dim());
-        let usual = if dim < 3 { 3 + levels.min(3) } else { levels + 1 + u32::from(resolution.is_none() && levels == 0) };
+        let usual =
+            if dim < 3 { 3 + levels.min(3) } else { levels + 1 + u32::from(resolution.is_none() && levels == 0) };
         let depth = self.depth.map_or(usual.max(needed as u32), |depth| depth + self.levels.coarser as u32);
         // In three dimensions the cells of a refined grid are made of whole leaves.
         let depth = depth.max(if dim < 3 { 0 } else { levels }).min(deepest(dim) as u32);

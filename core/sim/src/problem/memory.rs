@@ -108,10 +108,22 @@ impl Budget {
         let cells = in_box * geometry.map_or(1.0, |shape| share_inside(grid, shape));
         let Plan { unknowns, bytes, .. } = self.planner.plan_for(grid, cells, &self.components);
         let bytes = bytes + 8.0 * in_box;
-        let too_many = || format!("the box has more than the limit of {} cells, and needs about {} of memory", short(BOX_CELLS), size(bytes));
-        let Some(cause) = self.planner.excess("this grid", bytes).or_else(|| (in_box > BOX_CELLS).then(too_many)) else { return Ok(()) };
+        let too_many = || {
+            format!(
+                "the box has more than the limit of {} cells, and needs about {} of memory",
+                short(BOX_CELLS),
+                size(bytes)
+            )
+        };
+        let Some(cause) = self.planner.excess("this grid", bytes).or_else(|| (in_box > BOX_CELLS).then(too_many))
+        else {
+            return Ok(());
+        };
         Err(Diagnostic::new(cause)
-            .label(&settings.h, format!("this gives {} cells and about {} unknowns", short(in_box), short(unknowns.round())))
+            .label(
+                &settings.h,
+                format!("this gives {} cells and about {} unknowns", short(in_box), short(unknowns.round())),
+            )
             .help("check the unit of `grid.h`, then raise it, lower `grid.degree`, or fit the box to the shape"))
     }
 
@@ -119,11 +131,17 @@ impl Budget {
     pub fn check(&self, root: &Mesh, refinement: &Refinement, span: &Span) -> Result<()> {
         let cells = (root.cell_count() + refinement.count() * ((1 << root.grid().dim()) - 1)) as f64;
         // Below three dimensions, a refinement that outgrows the direct solver has run away.
-        let planner = Planner { way: self.planner.way.or((root.grid().dim() < 3).then_some(Way::Direct)), ..self.planner.clone() };
+        let planner = Planner {
+            way: self.planner.way.or((root.grid().dim() < 3).then_some(Way::Direct)),
+            ..self.planner.clone()
+        };
         let Plan { unknowns, bytes, .. } = planner.plan_for(root.grid(), cells, &self.components);
         let Some(cause) = planner.excess("the refined grid", bytes) else { return Ok(()) };
         Err(Diagnostic::new(cause)
-            .label(span, format!("this gives about {} unknowns on level {}", short(unknowns.round()), refinement.depth()))
+            .label(
+                span,
+                format!("this gives about {} unknowns on level {}", short(unknowns.round()), refinement.depth()),
+            )
             .help("lower `refine.levels`, raise `refine.tolerance`, or refine a smaller region"))
     }
 }

@@ -28,10 +28,10 @@ pub(crate) use self::discretisation::{Discretisation, WallLabels, measures_on};
 use self::domain::WALL;
 pub(crate) use self::domain::{boundary_names, side_name, side_named};
 pub(crate) use self::grid::{GridSettings, deepest};
-pub(crate) use self::reader::Reader;
 pub(crate) use self::memory::{Budget, Plan, Planner, Way, installed, size};
 pub(crate) use self::passage::Passage;
 pub(crate) use self::plugins::{Made, SolverRecipe, blame};
+pub(crate) use self::reader::Reader;
 pub(crate) use self::settings::{Cadence, LineSettings, OutputSettings, Settings, ShownUnit};
 pub(crate) use self::shape::Shape;
 pub(crate) use self::start::Start;
@@ -78,7 +78,9 @@ impl Problem {
         }
         let time = self.settings.time.as_ref().map(|time| time.start);
         let has_state = time.is_some() || self.start.is_some() || !self.discretisation.model.initial.is_empty();
-        let Some(refiner) = self.refiner.as_mut().filter(|refiner| has_state && refiner.is_adaptive()) else { return Ok(()) };
+        let Some(refiner) = self.refiner.as_mut().filter(|refiner| has_state && refiner.is_adaptive()) else {
+            return Ok(());
+        };
         for pass in 0.. {
             let (own, now) = (&mut refiner.discretisation, time.unwrap_or(0.0));
             let (x, cell_size) = (initial_values(own, self.start.as_ref(), now)?, own.cell_size);
@@ -127,7 +129,8 @@ impl Problem {
 
         let (mut discretisation, refined) = stopwatch.time("grid", || {
             let spaces = model.fields.iter().zip(&grid.spaces);
-            let components = Vec::from_iter(spaces.flat_map(|(field, space)| field.components.clone().filter_map(|_| *space)));
+            let components =
+                Vec::from_iter(spaces.flat_map(|(field, space)| field.components.clone().filter_map(|_| *space)));
             let budget = Budget { planner: settings.planner.clone(), components };
             budget.check_grid(&grid, shape.as_ref().map(|shape| &*shape.geometry))?;
             let claimed = (boundaries.conditioned.iter())
@@ -156,7 +159,8 @@ impl Problem {
             let (mesh, refined) = match rules {
                 Some(rules) => {
                     let root = Arc::new(mesh);
-                    let fixed = fixed_refinement(&root, &rules, (shape.as_ref(), &boundaries.labels), &mut model, &budget)?;
+                    let fixed =
+                        fixed_refinement(&root, &rules, (shape.as_ref(), &boundaries.labels), &mut model, &budget)?;
                     (root.refined(&fixed), Some(((root, fixed), rules, budget)))
                 }
                 None => (mesh, None),
@@ -182,10 +186,12 @@ impl Problem {
         let reports = stopwatch.time("reports", || Reports::new(&mut discretisation))?;
         reports.measure_shape(&mut discretisation);
         let (integrals, strong) = stopwatch.time("compile", || discretisation.equations())?;
-        let refiner = refined.map(|(grid, rules, budget)| Refiner::new(grid, rules, &discretisation, budget)).transpose()?;
+        let refiner =
+            refined.map(|(grid, rules, budget)| Refiner::new(grid, rules, &discretisation, budget)).transpose()?;
         settings.output.lines.iter().try_for_each(|line| line.check(discretisation.layout.mesh()))?;
 
-        let (mesh, fields) = (discretisation.layout.mesh().root(), discretisation.model.fields.iter().zip(&grid.spaces));
+        let (mesh, fields) =
+            (discretisation.layout.mesh().root(), discretisation.model.fields.iter().zip(&grid.spaces));
         let fields = fields.map(|(field, space)| FieldSpace {
             name: field.name.clone(),
             components: field.components.len(),
@@ -203,7 +209,9 @@ impl Problem {
         notes.extend(match (settings.planner.plan(&discretisation.layout).way, &case.team.0) {
             (Way::Direct, None) => None,
             (Way::Multigrid, None) => Some("the linear systems are solved by multigrid".to_owned()),
-            (Way::MatrixFree, None) => Some("the linear systems are solved by multigrid, without storing the matrix".into()),
+            (Way::MatrixFree, None) => {
+                Some("the linear systems are solved by multigrid, without storing the matrix".into())
+            }
             (_, Some(ranks)) => Some(format!("the linear systems are solved by PETSc; ranks: {}", ranks.count())),
         });
         let (name, start) = (case.name().to_owned(), None);
@@ -244,7 +252,11 @@ impl Problem {
             Some(_) => format!(" to {finest}"),
             None => String::new(),
         };
-        format!("{}: {} unknowns on {cells} cells ({cut} cut) with h = {h}{refined}{graded}", self.name, self.unknowns())
+        format!(
+            "{}: {} unknowns on {cells} cells ({cut} cut) with h = {h}{refined}{graded}",
+            self.name,
+            self.unknowns()
+        )
     }
 
     /// What has been done that the user should know of.

@@ -136,7 +136,14 @@ fn time(root: &Table, compiler: &mut Compiler) -> Result<TimeSettings> {
 }
 
 fn solver(root: &Table, compiler: &mut Compiler) -> Result<NewtonSettings> {
-    let table = root.section("solver")?.with_keys(&["tolerance", "iterations", "method", "memory", "linear", "continuation"])?;
+    let table = root.section("solver")?.with_keys(&[
+        "tolerance",
+        "iterations",
+        "method",
+        "memory",
+        "linear",
+        "continuation",
+    ])?;
     let (tolerance, iterations) = if root.get("time").is_none() { (1e-10, 50) } else { (1e-7, 25) };
     Ok(NewtonSettings {
         tolerance: table
@@ -148,15 +155,26 @@ fn solver(root: &Table, compiler: &mut Compiler) -> Result<NewtonSettings> {
 
 fn planner(root: &Table, team: &Team, compiler: &mut Compiler) -> Result<Planner> {
     let table = root.section("solver")?;
-    let ways = [("auto", None), ("direct", Some(Way::Direct)), ("multigrid", Some(Way::Multigrid)), ("matrix_free", Some(Way::MatrixFree))];
+    let ways = [
+        ("auto", None),
+        ("direct", Some(Way::Direct)),
+        ("multigrid", Some(Way::Multigrid)),
+        ("matrix_free", Some(Way::MatrixFree)),
+    ];
     let way = table.get("method").map_or(Ok(None), |node| node.choice("method", &ways))?;
-    let gigabytes = table.get("memory").map(|node| compiler.positive(node, Dimension::NONE, "solver.memory")).transpose()?;
+    let gigabytes =
+        table.get("memory").map(|node| compiler.positive(node, Dimension::NONE, "solver.memory")).transpose()?;
     if let Some(node) = table.get("linear").filter(|_| team.0.is_some() || way.is_some_and(|way| way != Way::Direct)) {
         let error = Diagnostic::new("a solver plugin needs the whole matrix in one process").at(node.span());
         return Err(error.help("remove it, or run without `mpirun` and without `solver.method`"));
     }
     let way = way.or(table.get("linear").map(|_| Way::Direct));
-    Ok(Planner { way, limit: gigabytes.map(|own| own * 1e9), is_steady: root.get("time").is_none(), team: team.clone() })
+    Ok(Planner {
+        way,
+        limit: gigabytes.map(|own| own * 1e9),
+        is_steady: root.get("time").is_none(),
+        team: team.clone(),
+    })
 }
 
 fn checkpoint(root: &Table, compiler: &mut Compiler) -> Result<Cadence> {
@@ -193,7 +211,8 @@ fn output(root: &Table, team: &Team, maker: &mut Maker) -> Result<OutputSettings
     let every = table.get("every").map(|node| compiler.positive(node, Dimension::TIME, "output.every")).transpose()?;
     let units = table.section("units")?.entries().map(|(report, unit)| shown_unit(report, unit, compiler));
     let units = units.collect::<Result<_>>()?;
-    let shows_grid = table.get("grid").map_or(Ok(false), |node| node.choice("value", &[("true", true), ("false", false)]))?;
+    let shows_grid =
+        table.get("grid").map_or(Ok(false), |node| node.choice("value", &[("true", true), ("false", false)]))?;
     let (plugins, partial) = outputs(&table, !lines.is_empty(), team, maker)?;
     Ok(OutputSettings { plugins, partial, every, hidden, shows_grid, lines, units })
 }

@@ -37,7 +37,10 @@ pub(super) struct Frames {
 }
 
 impl Frames {
-    pub fn new(discretisation: &mut Discretisation, Subject { drawn, lines, shows_grid, piece: [piece, pieces] }: Subject) -> Result<Self> {
+    pub fn new(
+        discretisation: &mut Discretisation,
+        Subject { drawn, lines, shows_grid, piece: [piece, pieces] }: Subject,
+    ) -> Result<Self> {
         let layout = discretisation.layout.clone();
         let degree = layout.smoothness().iter().map(|space| space.degree).max().unwrap_or(1);
         let parts = (PIECES / layout.mesh().cell_count() as f64).powf(1.0 / discretisation.dim() as f64).round();

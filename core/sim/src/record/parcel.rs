@@ -23,7 +23,9 @@ impl Parcel {
         let (files, mut result) = (self.0.lock().unwrap_or_else(PoisonError::into_inner), Ok(()));
         let unpack = |bytes: &[u8]| {
             let files: Vec<(&str, &[u8], bool)> = postcard::from_bytes(bytes).map_err(|error| error.to_string())?;
-            let write = |(name, contents, is_appended)| if is_appended { folder.append(name, contents) } else { folder.write(name, contents) };
+            let write = |(name, contents, is_appended)| {
+                if is_appended { folder.append(name, contents) } else { folder.write(name, contents) }
+            };
             files.into_iter().try_for_each(write)
         };
         if let Some(ranks) = &team.0 {

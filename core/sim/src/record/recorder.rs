@@ -99,7 +99,8 @@ impl Recorder {
     /// `problem` has given its equations to a simulation, and had so many `unknowns`.
     pub fn new(problem: Problem, unknowns: usize, team: &Team) -> Result<Self> {
         let Problem { name, mut discretisation, reports, settings, mut stopwatch, .. } = problem;
-        let (OutputSettings { mut plugins, partial, every, hidden, shows_grid, lines, .. }, model) = (settings.output, &discretisation.model);
+        let (OutputSettings { mut plugins, partial, every, hidden, shows_grid, lines, .. }, model) =
+            (settings.output, &discretisation.model);
         let parameters =
             model.parameters.iter().map(|parameter| (column(parameter), value_of(model, parameter))).collect();
         let drawn: Vec<_> = model.drawn.iter().filter(|quantity| !hidden.contains(&quantity.name)).cloned().collect();
@@ -107,7 +108,11 @@ impl Recorder {
         plugins.retain(|made| team.rank() == 0 || partial.contains(&made.name.text));
         let mut subjects = [None, None];
         for (is_partial, piece, lines) in [(false, [0, 1], lines), (true, [team.rank(), team.count()], Vec::new())] {
-            if is_drawn && plugins.iter().any(|made| made.plugin.wants_frames() && partial.contains(&made.name.text) == is_partial) {
+            if is_drawn
+                && plugins
+                    .iter()
+                    .any(|made| made.plugin.wants_frames() && partial.contains(&made.name.text) == is_partial)
+            {
                 let subject = Subject { drawn: drawn.clone(), lines, shows_grid, piece };
                 let frames = stopwatch.time("output", || Frames::new(&mut discretisation, subject.clone()))?;
                 subjects[usize::from(is_partial)] = Some((subject, Some(frames)));
@@ -152,9 +157,11 @@ impl Recorder {
     pub fn start(&mut self, folder: Option<&OutputFolder>) -> Result<()> {
         let saved = std::mem::take(&mut self.record.plugins);
         let is_first = folder.is_some();
-        self.outputs.each(folder, |plugin, name, run, folder| match saved.iter().find(|saved| is_first && saved.0 == name) {
-            Some((_, saved)) => plugin.resume(run, saved, folder),
-            None => plugin.start(run, folder),
+        self.outputs.each(folder, |plugin, name, run, folder| {
+            match saved.iter().find(|saved| is_first && saved.0 == name) {
+                Some((_, saved)) => plugin.resume(run, saved, folder),
+                None => plugin.start(run, folder),
+            }
         })
     }
 
@@ -218,7 +225,9 @@ impl Recorder {
         let mut samples = [None, None];
         let sampled = outputs.stopwatch.time("output", || {
             let reductions = reports.reduce(discretisation, &simulation.now(), simulation.values());
-            for ((subject, frames), samples) in subjects.iter_mut().zip(&mut samples).filter_map(|(own, samples)| Some((own.as_mut()?, samples))) {
+            for ((subject, frames), samples) in
+                subjects.iter_mut().zip(&mut samples).filter_map(|(own, samples)| Some((own.as_mut()?, samples)))
+            {
                 let frames: &Frames = match frames {
                     Some(frames) => frames,
                     none => none.insert(Frames::new(discretisation, subject.clone())?),
@@ -229,7 +238,9 @@ impl Recorder {
             Ok(())
         });
         outputs.team.agree(sampled)?;
-        let frames = samples.each_ref().map(|own| own.as_ref().map(|(frames, samples)| frames.frame(record.frames, simulation.time(), samples)));
+        let frames = samples
+            .each_ref()
+            .map(|own| own.as_ref().map(|(frames, samples)| frames.frame(record.frames, simulation.time(), samples)));
         (record.frames, record.drawn_at) = (record.frames + 1, self.time);
         let partial = outputs.partial.clone();
         outputs.each(folder, |plugin, name, run, folder| {

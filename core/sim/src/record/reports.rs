@@ -154,8 +154,7 @@ impl Reports {
     /// Gives the equations the reductions that they use, which the shape alone decides.
     pub fn measure_shape(&self, discretisation: &mut Discretisation) {
         if !discretisation.model.measures_needed().is_empty() {
-            let (zero, cell_size) =
-                (vec![0.0; discretisation.layout.size()], discretisation.cell_size);
+            let (zero, cell_size) = (vec![0.0; discretisation.layout.size()], discretisation.cell_size);
             let moment = Moment { times: [0.0; 3], rates: [0.0; 2], past: [&zero; 2], cell_size, reductions: &[] };
             let values = self.reduce(discretisation, &moment, &zero);
             discretisation.model.set_measures(values);

@@ -56,14 +56,17 @@ pub(super) fn may_hold([low, high]: [f64; 2]) -> bool {
 
 /// The cells of a level in which a condition may hold.
 fn holding(mesh: &Mesh, level: usize, criterion: &Criterion, model: &mut Model) -> Result<Vec<usize>> {
-    let program = model.program(&[criterion.value], &criterion.span, Place { spaces: &[], normal: None, across: None })?;
+    let program =
+        model.program(&[criterion.value], &criterion.span, Place { spaces: &[], normal: None, across: None })?;
     let dim = mesh.grid().dim();
-    let sample = |at: usize| [0, 1, 2].map(|axis| (at / (INTERVALS + 1).pow(axis) % (INTERVALS + 1)) as f64 / INTERVALS as f64);
+    let sample =
+        |at: usize| [0, 1, 2].map(|axis| (at / (INTERVALS + 1).pow(axis) % (INTERVALS + 1)) as f64 / INTERVALS as f64);
     let samples = Vec::from_iter((0..(INTERVALS + 1).pow(dim as u32)).map(sample));
     let judge = |cell: usize| {
         let (size, mut range) = (mesh.sizes(cell).into_iter().take(dim).fold(0.0, f64::max), [f64::MAX, f64::MIN]);
         for point in samples.iter().map(|&local| mesh.point(cell, local)) {
-            let margin = program.evaluate(|own| if let Symbol::Coordinate(axis) = own { point[usize::from(axis)] } else { size })[0];
+            let margin = program
+                .evaluate(|own| if let Symbol::Coordinate(axis) = own { point[usize::from(axis)] } else { size })[0];
             if margin.is_nan() {
                 let error = Diagnostic::new(format!("`refine.where` has no value at {}", place(point, dim)));
                 return Err(error.at(&criterion.span).help("guard roots and logarithms with `if`"));
@@ -88,7 +91,8 @@ fn in_throats(mesh: &Mesh, level: usize, cells: f64, shape: &Shape) -> Result<Re
         let (cell, rule) = (patch.cell as usize, &wall.rules[patch.rule as usize]);
         let stride = STRIDE * mesh.sizes(cell).into_iter().take(grid.dim()).fold(0.0, f64::max);
         for (&local, normal) in rule.points.iter().zip(&rule.normals) {
-            let (start, outward) = (mesh.point(cell, local), |i: usize| (0..3).map(|a| grid.axes()[a][i] * normal[a]).sum::<f64>());
+            let (start, outward) =
+                (mesh.point(cell, local), |i: usize| (0..3).map(|a| grid.axes()[a][i] * normal[a]).sum::<f64>());
             let step = |step: usize| in_box([0, 1, 2].map(|i| start[i] - step as f64 * stride * outward(i)));
             let ray = Vec::from_iter((1..(cells / STRIDE) as usize).map_while(step));
             let mut levels = vec![0.0; ray.len()];

@@ -49,7 +49,9 @@ impl Marker {
         let probe = |rule: Rule<Moving>| {
             let criterion = match &rule.reason {
                 Moving::Where(criterion) | Moving::Indicator(criterion, _) => criterion.clone(),
-                &Moving::Kinks(field, _) => own.model.kink(field, own.layout.space(own.model.fields[field].components.start).degree()),
+                &Moving::Kinks(field, _) => {
+                    own.model.kink(field, own.layout.space(own.model.fields[field].components.start).degree())
+                }
             };
             Probe { rule, doubled: own.model.on_doubled_cells(criterion.value), criterion, samplers: Vec::new() }
         };
@@ -90,7 +92,9 @@ impl Marker {
         for Probe { criterion, doubled, samplers, .. } in &mut self.probes {
             let region = if criterion.is_on_faces { Region::Skeleton } else { Region::Domain };
             let measures = own.measures(&region, Scheme::Gauss(own.points)).into_iter();
-            let sampler = |measure| own.sampler(&[criterion.value, *doubled], &criterion.span, &measure).map(|own| (measure, own));
+            let sampler = |measure| {
+                own.sampler(&[criterion.value, *doubled], &criterion.span, &measure).map(|own| (measure, own))
+            };
             *samplers = measures.map(sampler).collect::<Result<_>>()?;
         }
         Ok(())
@@ -105,7 +109,8 @@ impl Marker {
                 Moving::Indicator(_, tolerance) => Some(tolerance),
                 Moving::Kinks(field, tolerance) => {
                     let components = own.model.fields[field].components.clone();
-                    let spread = components.map(|own_| spread(&x[own.layout.unknowns(&(own_..own_ + 1))])).fold(0.0, f64::max);
+                    let spread =
+                        components.map(|own_| spread(&x[own.layout.unknowns(&(own_..own_ + 1))])).fold(0.0, f64::max);
                     Some((tolerance * spread).max(noise.get(field).copied().unwrap_or(0.0)).max(f64::MIN_POSITIVE))
                 }
             };
@@ -140,12 +145,14 @@ impl Reading {
                 let values = [0, 1].map(|output| &values[output][first..][..rule.points.len()]);
                 first += rule.points.len();
                 let mean = |values: &[f64]| {
-                    let squares: f64 = values.iter().zip(&rule.weights).map(|(value, weight)| weight * value * value).sum();
+                    let squares: f64 =
+                        values.iter().zip(&rule.weights).map(|(value, weight)| weight * value * value).sum();
                     (squares / rule.weights.iter().sum::<f64>()).sqrt()
                 };
                 // A condition on the fields is 0 or 1, and no thinner than the splines can show.
                 let holds = |values: &[f64]| if may_hold(range(values)) { f64::INFINITY } else { 0.0 };
-                let [own, mut doubled] = values.map(|values| allowed.map_or_else(|| holds(values), |allowed| mean(values) / allowed));
+                let [own, mut doubled] =
+                    values.map(|values| allowed.map_or_else(|| holds(values), |allowed| mean(values) / allowed));
                 // A jump of the highest derivative is itself in proportion to h.
                 doubled *= if measure.across.is_some() { 2.0 } else { 1.0 };
                 for owner in [cell, patch.neighbour as usize].map(|cell| mesh.owner(cell)) {
@@ -155,7 +162,12 @@ impl Reading {
                 }
                 let down = level.saturating_sub(mesh.level(cell) + 1).min(LEAP);
                 if allowed.is_none() && down > 0 && probe.doubled == probe.criterion.value {
-                    let inside = |local: &[f64; 3]| [0, 1, 2].map(|a| (mesh.index(cell)[a] << down) + ((local[a] * (1 << down) as f64) as usize).min((1 << down) - 1));
+                    let inside = |local: &[f64; 3]| {
+                        [0, 1, 2].map(|a| {
+                            (mesh.index(cell)[a] << down)
+                                + ((local[a] * (1 << down) as f64) as usize).min((1 << down) - 1)
+                        })
+                    };
                     let holding = rule.points.iter().zip(values[0]).filter(|point| *point.1 > 0.0);
                     self.leaps.extend(holding.map(|point| (mesh.level(cell) + down, inside(point.0))));
                 }

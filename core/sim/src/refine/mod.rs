@@ -74,7 +74,18 @@ impl Refiner {
         let mut discretisation = discretisation.with_model(discretisation.model.clone());
         let marker = Marker::new(rules.moving, &mut discretisation)?;
         let (current, buffer) = (fixed.clone(), rules.buffer);
-        Ok(Self { root, fixed, current, next: None, discretisation, marker, buffer, budget, span: rules.span, most_unknowns: 0 })
+        Ok(Self {
+            root,
+            fixed,
+            current,
+            next: None,
+            discretisation,
+            marker,
+            buffer,
+            budget,
+            span: rules.span,
+            most_unknowns: 0,
+        })
     }
 
     /// Whether the grid follows the solution or the time.
@@ -111,17 +122,21 @@ impl Refiner {
 
     /// Changes the grid, and carries vectors of unknowns along.
     pub fn regrid_with(&mut self, refinement: Refinement, vectors: &mut [&mut Vec<f64>]) -> Result<()> {
-        let state = |own: &mut Discretisation| (own.layout.clone(), own.measures(&Region::Domain, Scheme::Gauss(own.points)));
+        let state =
+            |own: &mut Discretisation| (own.layout.clone(), own.measures(&Region::Domain, Scheme::Gauss(own.points)));
         let (old, old_volume) = state(&mut self.discretisation);
         self.regrid(refinement)?;
         let (new, new_volume) = state(&mut self.discretisation);
         let mut carried = vec![vec![0.0; new.size()]; vectors.len()];
         for components in new.sharing() {
-            let all = || (0..vectors.len()).flat_map(|vector| components.iter().map(move |&own| (vector, own..own + 1)));
+            let all =
+                || (0..vectors.len()).flat_map(|vector| components.iter().map(move |&own| (vector, own..own + 1)));
             let fields = Vec::from_iter(all().map(|(vector, own)| &vectors[vector][old.unknowns(&own)]));
             let (from, to) = (old.space(components[0]), new.space(components[0]));
             let fields = transfer((old.mesh(), from, &old_volume[0]), (new.mesh(), to, &new_volume[0]), &fields);
-            all().zip(fields).for_each(|((vector, own), field)| carried[vector][new.unknowns(&own)].copy_from_slice(&field));
+            all()
+                .zip(fields)
+                .for_each(|((vector, own), field)| carried[vector][new.unknowns(&own)].copy_from_slice(&field));
         }
         vectors.iter_mut().zip(carried).for_each(|(vector, carried)| **vector = carried);
         Ok(())
@@ -136,7 +151,13 @@ impl Refiner {
     /// The grid for a state that stands alone, unless the present one will do. `pass` counts the tries from 0.
     ///
     /// `noise` is how far rounding may have moved each field.
-    pub fn fit(&self, state: (&Moment, &[f64]), noise: &[f64], is_steady: bool, pass: usize) -> Result<Option<Refinement>> {
+    pub fn fit(
+        &self,
+        state: (&Moment, &[f64]),
+        noise: &[f64],
+        is_steady: bool,
+        pass: usize,
+    ) -> Result<Option<Refinement>> {
         let marks = self.marker.read(&self.discretisation, state, noise)?.marks(1.0);
         let wanted = self.around(&marks, if is_steady { 1 } else { 1 + self.buffer.div_ceil(2) });
         // The first tries may undo what a coarser one has asked for. Later ones only add, and so come to an end.

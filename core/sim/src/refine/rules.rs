@@ -56,7 +56,10 @@ impl Levels {
         let table = root.section("refine")?.with_keys(&KEYS)?;
         let coarser = compiler.count(table.get("coarser"), 0, 0..=8, "refine.coarser")?;
         let default = if root.get("refine").is_some() && table.get("coarser").is_none() { 3 } else { 0 };
-        Ok(Self { coarser, finer: compiler.count(table.get("levels"), default, 0..=MOST_LEVELS - coarser, "refine.levels")? })
+        Ok(Self {
+            coarser,
+            finer: compiler.count(table.get("levels"), default, 0..=MOST_LEVELS - coarser, "refine.levels")?,
+        })
     }
 
     pub fn count(self) -> usize {
@@ -65,7 +68,8 @@ impl Levels {
 
     /// Gives the compiler the parameter `finest_h`.
     pub fn offer(size: f64, compiler: &mut Compiler) -> Result<()> {
-        let [name, value] = ["finest_h", &format!("{size:e} [m]")].map(|text| Source::new("the section `refine`", text).all());
+        let [name, value] =
+            ["finest_h", &format!("{size:e} [m]")].map(|text| Source::new("the section `refine`", text).all());
         compiler.offer(&name, Expr::parse(&value)?)
     }
 }
@@ -81,11 +85,13 @@ impl Rules {
         let (table, levels, span) = (root.section("refine")?, grid.levels, node.span().clone());
         let most = MOST_CELLS[usize::from(grid.grid.is_graded())];
         if grid.grid.cells().iter().any(|&cells| cells > most >> levels.count()) {
-            let error = Diagnostic::new(format!("the finest level has more than the limit of {most} cells along an axis"));
+            let error =
+                Diagnostic::new(format!("the finest level has more than the limit of {most} cells along an axis"));
             return Err(error.at(&span).help("lower `refine.levels`"));
         }
         if grid.grid.dim() == 3 && shape.is_some() && levels.count() > deepest(3) {
-            let error = Diagnostic::new(format!("a three-dimensional shape can be refined by at most {} levels", deepest(3)));
+            let error =
+                Diagnostic::new(format!("a three-dimensional shape can be refined by at most {} levels", deepest(3)));
             return Err(error.at(&span).help("lower `refine.levels` or `refine.coarser`, and `grid.h` in its place"));
         }
         let buffer = compiler.count(table.get("buffer"), 4, 0..=100, "refine.buffer")?;
@@ -100,8 +106,10 @@ impl Rules {
             }
         }
         for item in items("near") {
-            let (names, table, level) = unpack(item, "`refine.near`", &["boundary", "distance", "level"], levels, compiler)?;
-            let distance = table.get("distance").map(|node| compiler.positive(node, Dimension::LENGTH, "refine.near.distance"));
+            let (names, table, level) =
+                unpack(item, "`refine.near`", &["boundary", "distance", "level"], levels, compiler)?;
+            let distance =
+                table.get("distance").map(|node| compiler.positive(node, Dimension::LENGTH, "refine.near.distance"));
             let distance = distance.transpose()?.unwrap_or(0.0);
             for name in names.words("a boundary")? {
                 let names = boundaries_named(&name, grid.grid.dim(), shape, passage)?;
@@ -173,7 +181,9 @@ fn indicators(table: &Table, compiler: &mut Compiler) -> Result<Vec<Moving>> {
     let is_spline = |&field: &usize| compiler.fields()[field].kind == FieldKind::Spline;
     let named = |name: &Name| match compiler.field(name)? {
         field if is_spline(&field) => Ok(field),
-        _ => Err(Diagnostic::new(format!("`{}` is one number, and has no jumps", name.text)).at(&name.span).help("remove it")),
+        _ => Err(Diagnostic::new(format!("`{}` is one number, and has no jumps", name.text))
+            .at(&name.span)
+            .help("remove it")),
     };
     let fields = match table.get("fields") {
         Some(node) => node.words("`refine.fields`")?.iter().map(named).collect::<Result<_>>()?,

@@ -151,12 +151,22 @@ impl Constraints {
     /// Those on some rows.
     pub fn among(&self, rows: &[u32]) -> Self {
         let rows = rustc_hash::FxHashSet::from_iter(rows.iter().map(|&row| row as usize));
-        Self { nodes: self.nodes.iter().filter(|node| node.unknowns.iter().any(|own| rows.contains(own))).cloned().collect() }
+        Self {
+            nodes: self
+                .nodes
+                .iter()
+                .filter(|node| node.unknowns.iter().any(|own| rows.contains(own)))
+                .cloned()
+                .collect(),
+        }
     }
 
     /// The unknowns that are prescribed by themselves.
     pub fn fixed(&self) -> Vec<usize> {
-        let all = self.nodes.iter().flat_map(|node| (0..node.unknowns.len()).map(move |i| (node.unknowns[i], node.fixed[(i, i)])));
+        let all = self
+            .nodes
+            .iter()
+            .flat_map(|node| (0..node.unknowns.len()).map(move |i| (node.unknowns[i], node.fixed[(i, i)])));
         all.filter(|own| own.1 == 1.0).map(|own| own.0).collect()
     }
 

@@ -87,9 +87,16 @@ impl Continuation {
     }
 
     /// Solves at a share of the way, from `start` or else from the initial fields.
-    fn stage(&self, share: f64, start: Option<&[f64]>, (size, refinement): Grid, stop: &Arc<AtomicBool>) -> Result<Stage, Error> {
+    fn stage(
+        &self,
+        share: f64,
+        start: Option<&[f64]>,
+        (size, refinement): Grid,
+        stop: &Arc<AtomicBool>,
+    ) -> Result<Stage, Error> {
         let value = Node::of_text(&Source::new("the continuation", &self.value(share, |x| format!("{x:e}"))).all());
-        let mut problem = Problem::new(&self.case.with_parameter(&self.parameter, value)?, InstructionSet::best())?.frozen();
+        let mut problem =
+            Problem::new(&self.case.with_parameter(&self.parameter, value)?, InstructionSet::best())?.frozen();
         refinement.map_or(Ok(()), |refinement| problem.regrid(refinement.clone()))?;
         if problem.discretisation.layout.size() != size {
             let error = Diagnostic::new(format!("`{}` changes the grid or the shape", self.parameter.text));
@@ -123,7 +130,11 @@ impl Continuation {
                         (solved, share, stride * if 2 * spent <= ITERATIONS { 1.5 } else { 1.0 });
                     way.push(self.value(share, short));
                 }
-                Err(error) if stride < 2.0 * STRIDES[1] || tries >= MOST_TRIES || self.case.team.any(stop.load(Ordering::Relaxed)) => {
+                Err(error)
+                    if stride < 2.0 * STRIDES[1]
+                        || tries >= MOST_TRIES
+                        || self.case.team.any(stop.load(Ordering::Relaxed)) =>
+                {
                     let [from, to] = [reached, share].map(|share| self.value(share, short));
                     let note = format!("continuation reached `{name}` = {from}, and failed at {to}");
                     return Err(

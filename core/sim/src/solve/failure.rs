@@ -68,7 +68,8 @@ impl Failure {
                 Diagnostic::new(format!("{when} failed: {error}, in `{}`", field_of(*unknown)))
             }
             Cause::Linear(SolveError::Backend(cause)) if cause.starts_with("PETSc") => {
-                Diagnostic::new(format!("{when} failed: {cause}")).help("check `--petsc` and PETSC_OPTIONS, or use more machines")
+                Diagnostic::new(format!("{when} failed: {cause}"))
+                    .help("check `--petsc` and PETSC_OPTIONS, or use more machines")
             }
             Cause::Linear(SolveError::Backend(cause)) => Diagnostic::new(format!("{when} failed: {cause}"))
                 .help("check its options, or remove `solver.linear` to use the built-in solver"),

@@ -38,13 +38,15 @@ impl Sensitivities {
     pub fn add(&mut self, layout: &Layout, fields: &[Field], matrix: Matrix, rows: Option<&[u32]>) {
         let (slots, slot_of) = (self.slots(), &self.slot_of);
         let of_field = |(field, peaks): (&Field, &mut [[f64; 2]])| {
-            let (mut sums, mut touched, own) = (vec![[0.0f64; 2]; slots], Vec::new(), layout.unknowns(&field.components));
+            let (mut sums, mut touched, own) =
+                (vec![[0.0f64; 2]; slots], Vec::new(), layout.unknowns(&field.components));
             let listed = rows.into_iter().flatten().map(|&row| row as usize).filter(|row| own.contains(row));
             for row in listed.chain(own.clone().filter(|_| rows.is_none())) {
                 let range = matrix.starts[row]..matrix.starts[row + 1];
                 let mut values = &matrix.values[range.clone()];
                 for run in matrix.columns[range].chunk_by(|&a, &b| slot_of[a as usize] == slot_of[b as usize]) {
-                    let (slot, own) = (slot_of[run[0] as usize] as usize, values.split_off(..run.len()).unwrap_or_default());
+                    let (slot, own) =
+                        (slot_of[run[0] as usize] as usize, values.split_off(..run.len()).unwrap_or_default());
                     sums[slot] = own.iter().fold(sums[slot], |[sum, size], value| [sum + value, size + value.abs()]);
                     touched.push(slot);
                 }
@@ -60,7 +62,8 @@ impl Sensitivities {
 
     /// For each region of a component: the first of the peaks over the second, for the field where that is greatest.
     pub fn of(&self, component: usize) -> impl Iterator<Item = f64> {
-        let ratios = |slot: u32| self.peaks.iter().skip(slot as usize).step_by(self.slots()).map(|[sum, size]| sum / size);
+        let ratios =
+            |slot: u32| self.peaks.iter().skip(slot as usize).step_by(self.slots()).map(|[sum, size]| sum / size);
         (self.firsts[component]..self.firsts[component + 1]).map(move |slot| ratios(slot).fold(0.0, f64::max))
     }
 }

@@ -27,7 +27,8 @@ impl Linear {
     pub fn new(system: &System, plan: Plan, plugin: Option<&SolverRecipe>) -> Result<Self, Diagnostic> {
         let kind = match (&system.team.0, system.nesting(), plugin) {
             (Some(ranks), ..) => {
-                let fields = system.fields.iter().map(|own| (own.name.clone(), system.layout.unknowns(&own.components)));
+                let fields =
+                    system.fields.iter().map(|own| (own.name.clone(), system.layout.unknowns(&own.components)));
                 let (unknowns, owners, is_direct) = (system.unknowns(), system.owners.clone(), plan.way == Way::Direct);
                 Kind::Banded(ranks.solver(&Distribution { unknowns, owners, fields: fields.collect(), is_direct }))
             }
@@ -87,7 +88,9 @@ impl Linear {
     pub fn scaled_norm(&self, residual: &[f64]) -> f64 {
         match &self.kind {
             Kind::Whole(solver) => solver.scaled_norm(residual),
-            Kind::Banded(solver) => residual.iter().zip(solver.row_scales()).map(|(own, scale)| (own * scale).powi(2)).sum::<f64>().sqrt(),
+            Kind::Banded(solver) => {
+                residual.iter().zip(solver.row_scales()).map(|(own, scale)| (own * scale).powi(2)).sum::<f64>().sqrt()
+            }
         }
     }
 

@@ -190,7 +190,10 @@ impl Newton {
                 // Only a residual near rounding can excuse an update: a singular matrix makes any update look like noise.
                 let rounding = system.rounding(x, Some(residual));
                 if self.solver.scaled_norm(&residual.values) < NEAR_ROUNDING * self.solver.scaled_norm(&rounding) {
-                    scales.iter_mut().zip(self.noise(system, &rounding)).for_each(|(scale, noise)| *scale += noise / tolerance);
+                    scales
+                        .iter_mut()
+                        .zip(self.noise(system, &rounding))
+                        .for_each(|(scale, noise)| *scale += noise / tolerance);
                 }
             }
             log.updates = sizes.iter().zip(&scales).map(|(&size, &scale)| relative(&[size], &[scale])).collect();

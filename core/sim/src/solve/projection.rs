@@ -62,7 +62,8 @@ impl Projection {
         let matrix = Matrix { starts: &pattern.starts, columns: &pattern.columns, values: &values };
         let described = Vec::from_iter(unknowns.iter().map(|&unknown| described[unknown]));
         let solver = if layout.mesh().grid().dim() == 3 && tied.is_empty() && unknowns.len() > LARGEST {
-            let levels = vec![vec![Functions { places: described.iter().map(|own| own.place).collect(), shares: Vec::new() }]];
+            let levels =
+                vec![vec![Functions { places: described.iter().map(|own| own.place).collect(), shares: Vec::new() }]];
             let mut solver = multigrid(&Nesting { spaces: vec![0], levels, ..Nesting::default() }, false);
             (0..solver.bands().len()).for_each(|band| solver.take(band, matrix));
             Inverse::Iterative(solver)

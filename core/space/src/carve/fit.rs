@@ -43,7 +43,8 @@ fn legendre(at: f64) -> [f64; 2 * HIGHEST + 1] {
 impl Fitter {
     pub fn new(scheme: Scheme) -> Self {
         let Scheme::Gauss(count) = scheme else {
-            let line = Vec::from_iter(scheme.line().into_iter().map(|(at, weight)| (at.clamp(1e-7, 1.0 - 1e-7), weight)));
+            let line =
+                Vec::from_iter(scheme.line().into_iter().map(|(at, weight)| (at.clamp(1e-7, 1.0 - 1e-7), weight)));
             return Self { lines: [line.clone(), line.clone(), line], degrees: Vec::new(), triangle: Vec::new() };
         };
         let k = (count - 1).clamp(1, HIGHEST);
@@ -56,8 +57,10 @@ impl Fitter {
 
     /// The rule for a solid in a cell of some volume.
     pub fn rule(&self, solid: &Solid, volume: f64) -> Rule {
-        let hull = Vec::from_iter(solid.wall().map(|own| own.1).chain(Side::all(3).flat_map(|side| solid.opening(side))));
-        let (low, high) = (hull.as_flattened().iter()).fold((Vector::repeat(1.0), Vector::zeros()), |(low, high), own| (low.inf(own), high.sup(own)));
+        let hull =
+            Vec::from_iter(solid.wall().map(|own| own.1).chain(Side::all(3).flat_map(|side| solid.opening(side))));
+        let (low, high) = (hull.as_flattened().iter())
+            .fold((Vector::repeat(1.0), Vector::zeros()), |(low, high), own| (low.inf(own), high.sup(own)));
         let extent = (high - low).sup(&Vector::repeat(1e-30));
         // In the box around the solid, a sliver is as well conditioned as a cell.
         let hull = Vec::from_iter(hull.into_iter().map(|own| own.map(|point| (point - low).component_div(&extent))));
@@ -77,7 +80,8 @@ impl Fitter {
         // Planes and rows are kept off the leaves' own, where a row could pass between two triangles.
         const ASIDE: f64 = 1.234_567e-9;
         let crossing = |from: Vector, to: Vector, axis: usize, at: f64| {
-            ((from[axis] <= at) != (to[axis] <= at)).then(|| from + (at - from[axis]) / (to[axis] - from[axis]) * (to - from))
+            ((from[axis] <= at) != (to[axis] <= at))
+                .then(|| from + (at - from[axis]) / (to[axis] - from[axis]) * (to - from))
         };
         let mut rule = Rule::default();
         for (z, depth) in self.lines[2].iter().map(|&(z, weight)| (z + ASIDE, weight)) {
@@ -86,8 +90,12 @@ impl Fitter {
                 Some(([ends.next()?, ends.next()?], if area(own).x < 0.0 { 1 } else { -1 }))
             };
             let segments = Vec::from_iter(hull.iter().filter_map(slice));
-            let (bottom, top) = segments.iter().flat_map(|own| own.0).fold((1.0, 0.0), |(a, b), own| (own.y.min(a), own.y.max(b)));
-            for (y, height) in self.lines[1].iter().map(|&(up, weight)| (bottom + (up + ASIDE) * (top - bottom), weight * (top - bottom))) {
+            let (bottom, top) =
+                segments.iter().flat_map(|own| own.0).fold((1.0, 0.0), |(a, b), own| (own.y.min(a), own.y.max(b)));
+            for (y, height) in self.lines[1]
+                .iter()
+                .map(|&(up, weight)| (bottom + (up + ASIDE) * (top - bottom), weight * (top - bottom)))
+            {
                 let meets = |&([from, to], sense): &([Vector; 2], i32)| Some((crossing(from, to, 1, y)?.x, sense));
                 let (mut met, mut winding, mut start) = (Vec::from_iter(segments.iter().filter_map(meets)), 0, 0.0);
                 met.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -116,7 +124,10 @@ impl Fitter {
                 let integrals: [f64; 2 * HIGHEST] = std::array::from_fn(|i| {
                     weight * shadow * if i == 0 { point.x } else { (x[i + 1] - x[i - 1]) * (0.5 / (2 * i + 1) as f64) }
                 });
-                moments.iter_mut().zip(&self.degrees).for_each(|(moment, &[i, j, k])| *moment += integrals[i] * y[j] * z[k]);
+                moments
+                    .iter_mut()
+                    .zip(&self.degrees)
+                    .for_each(|(moment, &[i, j, k])| *moment += integrals[i] * y[j] * z[k]);
             }
         }
         moments
@@ -128,7 +139,9 @@ impl Fitter {
         let values = Vec::from_iter(rule.points.iter().map(|point| point.map(legendre)));
         let (mut fitted, mut basis) = (roots.clone(), Vec::<(DVector<f64>, f64)>::new());
         for (&[i, j, k], &moment) in self.degrees.iter().zip(moments) {
-            let mut column = DVector::from_fn(roots.len(), |at, _| roots[at] * values[at][0][i] * values[at][1][j] * values[at][2][k]);
+            let mut column = DVector::from_fn(roots.len(), |at, _| {
+                roots[at] * values[at][0][i] * values[at][1][j] * values[at][2][k]
+            });
             let (size, mut moment) = (column.norm(), moment);
             for (other, own) in &basis {
                 let share = column.dot(other);

@@ -12,10 +12,10 @@ mod solid;
 
 use rayon::prelude::*;
 
-pub(crate) use self::piece::{Piece, Triangle, Vector};
 pub(crate) use self::fit::Fitter;
-pub(crate) use self::rules::Surface;
+pub(crate) use self::piece::{Piece, Triangle, Vector};
 use self::piece::{area, mean, wall_bit};
+pub(crate) use self::rules::Surface;
 use self::sample::{Sampled, Sampler};
 pub(crate) use self::solid::{Solid, cone};
 use crate::grid::{flatten, unflatten};
@@ -26,7 +26,12 @@ use crate::{Cutting, Grid, Labeller, LevelSet, Mesh, Point, Side, TrimError, Tri
 const SURVEY: usize = 2;
 
 impl Mesh {
-    pub(crate) fn carve(grid: Grid, level_set: LevelSet, cutting: Cutting, claimed: &[Side]) -> Result<Trimming, TrimError> {
+    pub(crate) fn carve(
+        grid: Grid,
+        level_set: LevelSet,
+        cutting: Cutting,
+        claimed: &[Side],
+    ) -> Result<Trimming, TrimError> {
         let (sampler, size, extents) = (Sampler { grid: &grid, level_set }, 1 << cutting.depth, grid.cells());
         let surveyed = (0..grid.cell_count()).into_par_iter().map(|at| sampler.survey(unflatten(at, extents), SURVEY));
         let mut insides = first_error(surveyed.collect())?;
@@ -50,7 +55,9 @@ impl Mesh {
             }
         }
         let parts = solids.into_par_iter().flat_map_iter(|(at, solid)| {
-            if cutting.splits { solid.parts() } else { vec![solid] }.into_iter().map(move |part| (at, Cut::of_solid(part)))
+            if cutting.splits { solid.parts() } else { vec![solid] }
+                .into_iter()
+                .map(move |part| (at, Cut::of_solid(part)))
         });
         let mut cells: Vec<_> = parts.collect();
         cells.extend((0..insides.len()).filter(|&at| insides[at] == Some(true)).map(|at| (at, None)));
@@ -62,7 +69,9 @@ impl Mesh {
         }
         let close = |cell| mesh.closed(cell, (sampler, size), claimed);
         let mut mismatched = Vec::new();
-        for (cell, (solid, seams)) in first_error((0..mesh.cell_count()).into_par_iter().map(close).collect())?.into_iter().enumerate() {
+        for (cell, (solid, seams)) in
+            first_error((0..mesh.cell_count()).into_par_iter().map(close).collect())?.into_iter().enumerate()
+        {
             mismatched.extend(seams);
             solid.into_iter().for_each(|solid| mesh.cut_mut(cell).solid = Some(solid));
         }
@@ -73,7 +82,12 @@ impl Mesh {
     }
 
     /// A cell with the wall that lies on its sides, if any does; and the places where that is on a periodic seam.
-    fn closed(&self, cell: usize, (sampler, size): (Sampler, usize), claimed: &[Side]) -> Result<(Option<Box<Solid>>, Vec<Point>), TrimError> {
+    fn closed(
+        &self,
+        cell: usize,
+        (sampler, size): (Sampler, usize),
+        claimed: &[Side],
+    ) -> Result<(Option<Box<Solid>>, Vec<Point>), TrimError> {
         let is_settled = |&side: &Side| match self.is_on(cell, side) && !self.grid().is_periodic(side.axis) {
             true => claimed.contains(&side),
             false => self.beyond(cell, side).any(|other| self.solid(other).is_none()),
@@ -85,14 +99,21 @@ impl Mesh {
         let (mut solid, mut is_changed) = (self.solid(cell).cloned().unwrap_or_else(|| Solid::whole(size)), false);
         for side in sides {
             let has_partner = |piece: &Piece, corner| {
-                self.beyond(cell, side).filter_map(|other| self.solid(other)).any(|other| other.partner(piece, side, corner).is_some())
+                self.beyond(cell, side)
+                    .filter_map(|other| self.solid(other))
+                    .any(|other| other.partner(piece, side, corner).is_some())
             };
             let faces = solid.on(side).flat_map(|(at, piece)| piece.faces(side).map(move |face| (at, piece, face)));
             let lone = faces.filter(|(_, piece, face)| !has_partner(piece, face.corner));
-            let lone = Vec::from_iter(lone.map(|(at, piece, face)| (at, face.corner, solid.place(piece, mean(&face.vertices)))));
-            let beyond = |own: &(_, _, Vector)| Vector::from(self.coordinates(cell, own.2.into())) + SNAP * Vector::from(side.normal());
+            let lone = Vec::from_iter(
+                lone.map(|(at, piece, face)| (at, face.corner, solid.place(piece, mean(&face.vertices)))),
+            );
+            let beyond = |own: &(_, _, Vector)| {
+                Vector::from(self.coordinates(cell, own.2.into())) + SNAP * Vector::from(side.normal())
+            };
             for (&(at, corner, centre), level) in lone.iter().zip(sampler.probe(lone.iter().map(beyond))?) {
-                let (goes_on, is_periodic) = (self.is_on(cell, side) && (level > 0.0 || level.is_nan()), self.grid().is_periodic(side.axis));
+                let (goes_on, is_periodic) =
+                    (self.is_on(cell, side) && (level > 0.0 || level.is_nan()), self.grid().is_periodic(side.axis));
                 mismatched.extend((goes_on && is_periodic).then(|| self.point(cell, centre.into())));
                 if is_periodic || !goes_on {
                     (solid.pieces[at].walled, is_changed) = (solid.pieces[at].walled | wall_bit(side, corner), true);
@@ -113,7 +134,8 @@ impl Mesh {
             let mut labels = [0; 10];
             for (slot, triangles) in piece.wall() {
                 let sizes = Vector::from(self.sizes(cell));
-                let normal: Vector = triangles.iter().map(|own| area(&own.map(|point| point.component_mul(&sizes)))).sum();
+                let normal: Vector =
+                    triangles.iter().map(|own| area(&own.map(|point| point.component_mul(&sizes)))).sum();
                 let (centre, mut label) = (solid.place(piece, mean(triangles.as_flattened())), [0]);
                 labeller(&[self.point(cell, centre.into())], normal.normalize().into(), &mut label)?;
                 labels[slot] = label[0] as u16;

@@ -179,7 +179,8 @@ impl Piece {
 
     /// Roughly how far a point lies from it.
     pub fn distance(&self, point: Vector) -> f64 {
-        let beyond = |own: Vec<Vector>| area(&own).try_normalize(FLAT).map_or(0.0, |normal| normal.dot(&(point - mean(&own))));
+        let beyond =
+            |own: Vec<Vector>| area(&own).try_normalize(FLAT).map_or(0.0, |normal| normal.dot(&(point - mean(&own))));
         let outside = (point.add_scalar(-0.5).amax() - 0.5).max(0.0);
         if outside > 1.0 { outside } else { self.loops().into_iter().map(beyond).fold(outside, f64::max) }
     }

@@ -14,11 +14,17 @@ pub(super) fn on_triangle(scheme: Scheme) -> Vec<(f64, f64, f64)> {
         Scheme::Uniform(_) => turned((0.0, 1.0 / 3.0)).into(),
         // Strang and Fix's rules, exact to the degrees 2 and 4.
         Scheme::Gauss(..=2) => turned((1.0 / 6.0, 1.0 / 3.0)).into(),
-        Scheme::Gauss(3) => [(0.445_948_490_915_965, 0.223_381_589_678_011_5), (0.091_576_213_509_770_74, 0.109_951_743_655_321_87)].map(turned).concat(),
+        Scheme::Gauss(3) => {
+            [(0.445_948_490_915_965, 0.223_381_589_678_011_5), (0.091_576_213_509_770_74, 0.109_951_743_655_321_87)]
+                .map(turned)
+                .concat()
+        }
         // A square with one side drawn together: n points each way are exact to the degree 2n − 2.
         _ => {
             let line = scheme.line();
-            line.iter().flat_map(|&(a, u)| line.iter().map(move |&(b, v)| (a, (1.0 - a) * b, 2.0 * (1.0 - a) * u * v))).collect()
+            line.iter()
+                .flat_map(|&(a, u)| line.iter().map(move |&(b, v)| (a, (1.0 - a) * b, 2.0 * (1.0 - a) * u * v)))
+                .collect()
         }
     }
 }
@@ -39,8 +45,10 @@ impl Surface {
         let mut rule = Rule::default();
         for triangle @ [a, b, c] in triangles {
             let normal = area(&triangle.map(|point| point.component_mul(&Vector::from(sizes))));
-            let (size, longest) = (normal.norm(), [b - a, c - b, a - c].map(|edge| edge.amax()).into_iter().fold(0.0, f64::max));
-            for &(u, v, weight) in self.0[SIZES.partition_point(|&limit| limit < longest)].iter().filter(|_| size > 0.0) {
+            let (size, longest) =
+                (normal.norm(), [b - a, c - b, a - c].map(|edge| edge.amax()).into_iter().fold(0.0, f64::max));
+            for &(u, v, weight) in self.0[SIZES.partition_point(|&limit| limit < longest)].iter().filter(|_| size > 0.0)
+            {
                 rule.push((a + u * (b - a) + v * (c - a)).into(), weight * size);
                 rule.normals.push((normal / size).into());
             }

@@ -17,7 +17,9 @@ const OVERSHOOT: f64 = 2.0;
 
 pub(super) enum Sampled {
     /// All samples have one sign.
-    Even { is_inside: bool },
+    Even {
+        is_inside: bool,
+    },
     Mixed(Solid),
 }
 
@@ -75,7 +77,8 @@ impl Sampler<'_> {
                 }
             }
         }
-        let share = |i: usize| Some(at_start[i] / (at_start[i] - at_end[i])).filter(|own| own.is_finite()).unwrap_or(0.5);
+        let share =
+            |i: usize| Some(at_start[i] / (at_start[i] - at_end[i])).filter(|own| own.is_finite()).unwrap_or(0.5);
         Ok((0..segments.len()).map(|i| starts[i] + width * share(i)).collect())
     }
 
@@ -93,21 +96,36 @@ impl Sampler<'_> {
     }
 
     /// Samples a cell with `size` leaves along each edge.
-    pub fn sample(&self, index: [usize; 3], size: usize, is_curved: bool, unresolved: &mut Vec<Point>) -> Result<Sampled, TrimError> {
+    pub fn sample(
+        &self,
+        index: [usize; 3],
+        size: usize,
+        is_curved: bool,
+        unresolved: &mut Vec<Point>,
+    ) -> Result<Sampled, TrimError> {
         let (places, values) = self.lattice(index, size)?;
         if values.iter().all(|&value| value > 0.0) || values.iter().all(|&value| value < 0.0) {
             let nearest = (0..values.len()).min_by(|&a, &b| values[a].abs().total_cmp(&values[b].abs())).unwrap_or(0);
             unresolved.extend(self.hidden_feature(places[nearest], values[nearest], 1.0 / size as f64)?);
             return Ok(Sampled::Even { is_inside: values[0] > 0.0 });
         }
-        let vertex = |leaf: [usize; 3], corner: u8| flatten([0, 1, 2].map(|a| leaf[a] + usize::from(corner >> a & 1)), [size + 1; 3]);
-        let signs = self.snapped(&places, &values, indices([size; 3]).map(|leaf| std::array::from_fn(|c| vertex(leaf, c as u8))))?;
+        let vertex = |leaf: [usize; 3], corner: u8| {
+            flatten([0, 1, 2].map(|a| leaf[a] + usize::from(corner >> a & 1)), [size + 1; 3])
+        };
+        let signs = self.snapped(
+            &places,
+            &values,
+            indices([size; 3]).map(|leaf| std::array::from_fn(|c| vertex(leaf, c as u8))),
+        )?;
 
         let (mut pieces, mut edges) = (Vec::new(), FxHashMap::default());
         for leaf in indices([size; 3]) {
-            let those = |least: i8| (0..8).filter(|&c| signs[vertex(leaf, c)] >= least).fold(0u8, |set, c| set | 1 << c);
+            let those =
+                |least: i8| (0..8).filter(|&c| signs[vertex(leaf, c)] >= least).fold(0u8, |set, c| set | 1 << c);
             let is_inside = |corners: u8| match (corners, those(1)) {
-                (u8::MAX, 0) => Ok(self.values([places[vertex(leaf, 0)].add_scalar(0.5 / size as f64)].into_iter())?[0] > 0.0),
+                (u8::MAX, 0) => {
+                    Ok(self.values([places[vertex(leaf, 0)].add_scalar(0.5 / size as f64)].into_iter())?[0] > 0.0)
+                }
                 (_, inside) => Ok::<_, TrimError>(corners & inside != 0),
             };
             for corners in components(those(0)) {
@@ -135,13 +153,21 @@ impl Sampler<'_> {
     }
 
     /// The sign at each vertex; 0 if it is of a leaf with both signs, and within [`SNAP`] of the wall.
-    fn snapped(&self, places: &[Vector], values: &[f64], leaves: impl Iterator<Item = [usize; 8]>) -> Result<Vec<i8>, TrimError> {
+    fn snapped(
+        &self,
+        places: &[Vector],
+        values: &[f64],
+        leaves: impl Iterator<Item = [usize; 8]>,
+    ) -> Result<Vec<i8>, TrimError> {
         let sign = |value: f64| i8::from(value > 0.0) - i8::from(value < 0.0);
         let mut signs = Vec::from_iter(values.iter().map(|&value| sign(value)));
-        let mut near = Vec::from_iter(leaves.filter(|leaf| leaf.iter().any(|&own| signs[own] != signs[leaf[0]])).flatten());
+        let mut near =
+            Vec::from_iter(leaves.filter(|leaf| leaf.iter().any(|&own| signs[own] != signs[leaf[0]])).flatten());
         near.sort_unstable();
         near.dedup();
-        let around = |&vertex: &usize| (0..8).map(move |corner| self.wrapped(places[vertex] + SNAP * (2.0 * place(corner)).add_scalar(-1.0)));
+        let around = |&vertex: &usize| {
+            (0..8).map(move |corner| self.wrapped(places[vertex] + SNAP * (2.0 * place(corner)).add_scalar(-1.0)))
+        };
         for (&vertex, ring) in near.iter().zip(self.probe(near.iter().flat_map(around))?.chunks(8)) {
             if ring.iter().any(|&value| sign(value) * signs[vertex] < 0) {
                 signs[vertex] = 0;
@@ -151,7 +177,12 @@ impl Sampler<'_> {
     }
 
     /// Gives an apex to each loop that is not flat, or under which the wall is not.
-    fn raise_apexes(&self, pieces: &mut [Piece], (origin, size): (Vector, usize), is_curved: bool) -> Result<(), TrimError> {
+    fn raise_apexes(
+        &self,
+        pieces: &mut [Piece],
+        (origin, size): (Vector, usize),
+        is_curved: bool,
+    ) -> Result<(), TrimError> {
         let (mut loops, mut segments) = (Vec::new(), Vec::new());
         for (at, piece) in pieces.iter().enumerate() {
             for own in piece.loops() {
@@ -177,7 +208,9 @@ impl Sampler<'_> {
 
     /// Looks for the other sign around a sample, if the samples dip towards zero there without reaching it.
     fn hidden_feature(&self, mut best: Vector, value: f64, leaf: f64) -> Result<Option<Point>, TrimError> {
-        let around = |centre: Vector, step: f64| (0..27).map(move |at| centre + step * Vector::from(unflatten(at, [3; 3]).map(|i| i as f64 - 1.0)));
+        let around = |centre: Vector, step: f64| {
+            (0..27).map(move |at| centre + step * Vector::from(unflatten(at, [3; 3]).map(|i| i as f64 - 1.0)))
+        };
         let (side, mut lowest, ring) = (value.signum(), value.abs(), self.values(around(best, leaf))?);
         let rise = ring.iter().map(|other| side * other - lowest).fold(0.0, f64::max);
         if ring.iter().any(|other| side * other < lowest) || lowest > 1.5 * rise {

@@ -25,7 +25,12 @@ impl Solid {
     pub fn new(size: usize, pieces: Vec<Piece>) -> Self {
         let volume = |piece: &Piece| if piece.bends.is_some() { piece.hull().into_iter().map(cone).sum() } else { 1.0 };
         let fill = pieces.iter().map(volume).sum::<f64>() / size.pow(3) as f64;
-        Self { size, fill, is_whole: pieces.len() == size.pow(3) && pieces.iter().all(|own| own.bends.is_none()), pieces }
+        Self {
+            size,
+            fill,
+            is_whole: pieces.len() == size.pow(3) && pieces.iter().all(|own| own.bends.is_none()),
+            pieces,
+        }
     }
 
     pub fn whole(size: usize) -> Self {
@@ -65,7 +70,8 @@ impl Solid {
         for (at, side) in (0..self.pieces.len()).flat_map(|at| Side::all(3).map(move |side| (at, side))) {
             let piece = &self.pieces[at];
             let corners = (0..8).filter(|&corner| piece.has(corner) && (corner >> side.axis & 1 == 1) == side.is_upper);
-            let open = corners.filter(|&corner| !self.is_on(piece, side) && self.partner(piece, side, corner).is_none());
+            let open =
+                corners.filter(|&corner| !self.is_on(piece, side) && self.partner(piece, side, corner).is_none());
             self.pieces[at].walled |= open.fold(0, |bits, corner| bits | wall_bit(side, corner));
         }
     }
@@ -75,12 +81,16 @@ impl Solid {
         let mut partition = Partition::new(self.pieces.len());
         for (at, piece) in self.pieces.iter().enumerate() {
             for side in Side::all(3).filter(|&side| side.is_upper && !self.is_on(piece, side)) {
-                piece.faces(side).filter_map(|face| self.partner(piece, side, face.corner)).for_each(|other| partition.join(at, other));
+                piece
+                    .faces(side)
+                    .filter_map(|face| self.partner(piece, side, face.corner))
+                    .for_each(|other| partition.join(at, other));
             }
         }
         let labels = partition.labels();
         let Some(&last) = labels.iter().max().filter(|&&last| last > 0) else { return vec![self] };
-        let members = |label| self.pieces.iter().zip(&labels).filter(|own| *own.1 == label).map(|own| own.0.clone()).collect();
+        let members =
+            |label| self.pieces.iter().zip(&labels).filter(|own| *own.1 == label).map(|own| own.0.clone()).collect();
         (0..=last).map(|label| Self::new(self.size, members(label))).collect()
     }
 
@@ -89,7 +99,10 @@ impl Solid {
         let size = self.size / 2;
         let in_half = |half: [usize; 3]| {
             let pieces = self.pieces.iter().filter(|piece| piece.leaf.map(|i| usize::from(i) / size) == half);
-            let child = Self::new(size, pieces.map(|own| Piece { leaf: own.leaf.map(|i| i % size as u16), ..own.clone() }).collect());
+            let child = Self::new(
+                size,
+                pieces.map(|own| Piece { leaf: own.leaf.map(|i| i % size as u16), ..own.clone() }).collect(),
+            );
             let parts = if splits { child.parts() } else { vec![child] };
             parts.into_iter().filter(|part| !part.pieces.is_empty()).map(move |part| (half, part))
         };
@@ -106,7 +119,9 @@ impl Solid {
 
     /// Roughly how far a point lies from it, in cells.
     pub fn distance(&self, point: [f64; 3]) -> f64 {
-        let to = |piece: &Piece| piece.distance(Vector::from(point) * self.size as f64 - Vector::from(piece.leaf.map(f64::from)));
+        let to = |piece: &Piece| {
+            piece.distance(Vector::from(point) * self.size as f64 - Vector::from(piece.leaf.map(f64::from)))
+        };
         self.pieces.iter().map(to).fold(f64::INFINITY, f64::min) / self.size as f64
     }
 
@@ -114,13 +129,17 @@ impl Solid {
     pub fn wall(&self) -> impl Iterator<Item = (u32, Triangle)> {
         self.pieces.iter().flat_map(move |piece| {
             piece.wall().into_iter().flat_map(move |(slot, triangles)| {
-                triangles.into_iter().map(move |own| (piece.labels[slot].into(), own.map(|point| self.place(piece, point))))
+                triangles
+                    .into_iter()
+                    .map(move |own| (piece.labels[slot].into(), own.map(|point| self.place(piece, point))))
             })
         })
     }
 
     /// Its triangles on a side of the cell that are not wall.
     pub fn opening(&self, side: Side) -> impl Iterator<Item = Triangle> {
-        self.on(side).flat_map(move |(_, piece)| piece.opening(side).into_iter().map(|own| own.map(|point| self.place(piece, point))))
+        self.on(side).flat_map(move |(_, piece)| {
+            piece.opening(side).into_iter().map(|own| own.map(|point| self.place(piece, point)))
+        })
     }
 }

@@ -27,12 +27,15 @@ impl Mesh {
 
     fn without_last_level(&self, tree: &Tree) -> Coarsening {
         let (top, Lineage { cells, links }) = (self.top_level() as u8, &tree.lineage);
-        let role = |at: usize| if cells[at].0 == Role::Split && cells[at].1 + 1 == top { Role::Leaf } else { cells[at].0 };
+        let role =
+            |at: usize| if cells[at].0 == Role::Split && cells[at].1 + 1 == top { Role::Leaf } else { cells[at].0 };
         let mut order = Vec::from_iter((0..cells.len()).filter(|&at| cells[at].1 < top));
         order.sort_by_key(|&at| (role(at), cells[at].1));
         let mut numbers = vec![0; cells.len()];
         order.iter().zip(0..).for_each(|(&at, number)| numbers[at] = number);
-        let cell = |&at: &usize| (role(at), cells[at].1, cells[at].2, if cells[at].1 == 0 { cells[at].3 } else { numbers[tree.parent(at)] });
+        let cell = |&at: &usize| {
+            (role(at), cells[at].1, cells[at].2, if cells[at].1 == 0 { cells[at].3 } else { numbers[tree.parent(at)] })
+        };
         let links = links.iter().filter(|link| cells[link[0] as usize].1 < top);
         let links = links.map(|&[a, b, axis]| [numbers[a as usize], numbers[b as usize], axis]).collect();
         let parent = |leaf: usize| numbers[if cells[leaf].1 == top { tree.parent(leaf) } else { leaf }] as usize;
@@ -53,16 +56,27 @@ impl Mesh {
         let mut cells = Vec::from_iter((0..self.cell_count()).map(key));
         cells.sort_unstable();
         cells.dedup();
-        let parents = Vec::from_iter((0..self.cell_count()).map(|cell| cells.partition_point(|other| *other < key(cell))));
-        let mut links = Vec::from_iter(between.into_iter().map(|[a, b, axis]| [parents[a as usize] as u32, parents[b as usize] as u32, axis]));
+        let parents =
+            Vec::from_iter((0..self.cell_count()).map(|cell| cells.partition_point(|other| *other < key(cell))));
+        let mut links = Vec::from_iter(
+            between.into_iter().map(|[a, b, axis]| [parents[a as usize] as u32, parents[b as usize] as u32, axis]),
+        );
         links.sort_unstable();
         links.dedup();
 
-        let (counts, lengths) = (fine.cells().map(|count| count.div_ceil(2)), [0, 1, 2].map(|a| fine.spacing()[a] * fine.cells()[a] as f64));
-        let mut grid = Grid::new(&[0.0; 3], &lengths, &counts[..dim]).with_periodic([0, 1, 2].map(|axis| fine.is_periodic(axis)));
+        let (counts, lengths) = (
+            fine.cells().map(|count| count.div_ceil(2)),
+            [0, 1, 2].map(|a| fine.spacing()[a] * fine.cells()[a] as f64),
+        );
+        let mut grid =
+            Grid::new(&[0.0; 3], &lengths, &counts[..dim]).with_periodic([0, 1, 2].map(|axis| fine.is_periodic(axis)));
         for axis in (0..dim).filter(|&axis| fine.is_graded() || fine.cells()[axis] % 2 == 1) {
             let widths = Vec::from_iter((0..fine.cells()[axis]).map(|at| fine.sizes([at; 3])[axis]));
-            grid = grid.graded(axis, &Vec::from_iter(widths.chunks(2).map(|pair| pair.iter().sum())), 2.0 * fine.cell_size());
+            grid = grid.graded(
+                axis,
+                &Vec::from_iter(widths.chunks(2).map(|pair| pair.iter().sum())),
+                2.0 * fine.cell_size(),
+            );
         }
         let positions = cells.into_iter().map(|([k, j, i], _)| [i, j, k]);
         Coarsening { mesh: Self::of_cells(grid, positions).split_as(links, &[]), parents }
@@ -87,10 +101,15 @@ impl Coarsening {
                 let start = (index[axis] % 2) as f64 * (1.0 - share);
                 coarse.basis_on(levels[1], axis).insertion(space.basis_on(levels[0], axis), index[axis], [start, share])
             };
-            (0..3).filter(|_| !is_same).for_each(|axis| _ = known.entry((axis, index[axis])).or_insert_with(|| insertion(axis)));
-            let factors = (!is_same).then(|| [0, 1, 2].map(|axis| known[&(axis, index[axis])].row(locals[local][axis])));
+            (0..3)
+                .filter(|_| !is_same)
+                .for_each(|axis| _ = known.entry((axis, index[axis])).or_insert_with(|| insertion(axis)));
+            let factors =
+                (!is_same).then(|| [0, 1, 2].map(|axis| known[&(axis, index[axis])].row(locals[local][axis])));
             for (other, &spline) in locals.iter().zip(coarse.of_cell(parent)) {
-                let share = factors.as_ref().map_or(f64::from(*other == locals[local]), |own| (0..3).map(|a| own[a][other[a]]).product());
+                let share = factors
+                    .as_ref()
+                    .map_or(f64::from(*other == locals[local]), |own| (0..3).map(|a| own[a][other[a]]).product());
                 let terms = coarse.terms(spline as usize).filter(|_| share > 0.0);
                 row.extend(terms.map(|(function, weight)| (function as u32, share * weight)));
             }

@@ -30,7 +30,8 @@ pub fn transfer(old: Host, new: Host, fields: &[&[f64]]) -> Vec<Vec<f64>> {
         }
     }
     let given = DMatrix::from_fn(fields.len(), old.space.count(), |field, function| fields[field][function]);
-    let values = if new.space.is_local() { splines(&old, &new, &pairs, &given) } else { constants(&old, &new, &pairs, &given) };
+    let values =
+        if new.space.is_local() { splines(&old, &new, &pairs, &given) } else { constants(&old, &new, &pairs, &given) };
     values.row_iter().map(|row| row.iter().copied().collect()).collect()
 }
 
@@ -71,7 +72,10 @@ fn splines(old: &Side, new: &Side, pairs: &[[usize; 2]], given: &DMatrix<f64>) -
         moments().for_each(|(spline, moment)| missing.column_mut(spline).axpy(moment / size, &gap, 1.0));
     }
     let (missing, sizes) = (new.restrict(&missing), new.restrict(&sizes));
-    values.column_iter_mut().enumerate().for_each(|(i, mut column)| column.axpy(1.0 / sizes[i], &missing.column(i), 1.0));
+    values
+        .column_iter_mut()
+        .enumerate()
+        .for_each(|(i, mut column)| column.axpy(1.0 / sizes[i], &missing.column(i), 1.0));
     values
 }
 
@@ -133,7 +137,9 @@ impl<'a> Side<'a> {
     fn restrict(&self, integrals: &DMatrix<f64>) -> DMatrix<f64> {
         let mut sums = DMatrix::zeros(integrals.nrows(), self.space.count());
         for (spline, column) in integrals.column_iter().enumerate() {
-            self.space.terms(spline).for_each(|(function, weight)| sums.column_mut(function).axpy(weight, &column, 1.0));
+            self.space
+                .terms(spline)
+                .for_each(|(function, weight)| sums.column_mut(function).axpy(weight, &column, 1.0));
         }
         sums
     }
@@ -146,7 +152,8 @@ impl<'a> Side<'a> {
 
     fn along(&self, axis: usize, matrix: &DMatrix<f64>, local: &Local) -> Local {
         let extents = self.space.extents(crate::Support::Cell);
-        let (mut result, stride) = (Local::zeros(local.nrows(), local.ncols()), extents[..axis].iter().product::<usize>());
+        let (mut result, stride) =
+            (Local::zeros(local.nrows(), local.ncols()), extents[..axis].iter().product::<usize>());
         for (at, index) in indices(extents).enumerate() {
             for other in 0..extents[axis] {
                 let source = local.column(at - index[axis] * stride + other * stride);
@@ -176,9 +183,13 @@ impl<'a> Side<'a> {
 
     /// Undoes the subdivision along an axis by least squares, given one or both halves.
     fn join(&self, cell: usize, axis: usize, pair: &[Option<Local>]) -> Option<Local> {
-        let halves = Vec::from_iter((0..2).filter_map(|half| Some((self.subdivision(cell, axis, half), pair[half].as_ref()?))));
+        let halves =
+            Vec::from_iter((0..2).filter_map(|half| Some((self.subdivision(cell, axis, half), pair[half].as_ref()?))));
         let inverse = halves.iter().map(|(matrix, _)| matrix.tr_mul(matrix)).reduce(|a, b| a + b)?.try_inverse()?;
-        halves.iter().map(|(matrix, local)| self.along(axis, &(&inverse * matrix.transpose()), local)).reduce(|a, b| a + b)
+        halves
+            .iter()
+            .map(|(matrix, local)| self.along(axis, &(&inverse * matrix.transpose()), local))
+            .reduce(|a, b| a + b)
     }
 
     /// Visits each leaf under a cell, with the coefficients there of a polynomial on that cell.
@@ -187,7 +198,9 @@ impl<'a> Side<'a> {
             visit(cell, &local);
         }
         for child in self.tree.children(cell).iter().map(|&child| child as usize) {
-            let halve = |local: Local, axis| self.along(axis, &self.subdivision(cell, axis, self.mesh.index(child)[axis] % 2), &local);
+            let halve = |local: Local, axis| {
+                self.along(axis, &self.subdivision(cell, axis, self.mesh.index(child)[axis] % 2), &local)
+            };
             self.spread(child, (0..self.mesh.grid().dim()).fold(local.clone(), halve), visit);
         }
     }

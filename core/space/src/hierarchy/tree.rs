@@ -72,7 +72,9 @@ impl Node {
     /// Whether its upper side along an axis borders on `other`, given that their parents are one or are linked so.
     fn faces(&self, other: &Self, axis: usize, are_siblings: bool) -> bool {
         let halves = if are_siblings { [0, 1] } else { [1, 0] };
-        (0..3).all(|a| if a == axis { [self.index[a] % 2, other.index[a] % 2] == halves } else { self.index[a] == other.index[a] })
+        (0..3).all(|a| {
+            if a == axis { [self.index[a] % 2, other.index[a] % 2] == halves } else { self.index[a] == other.index[a] }
+        })
     }
 }
 
@@ -102,7 +104,9 @@ impl Mesh {
         while first < nodes.len() {
             // The cells of this level that are split, or that border on one that is.
             let is_split = |cell: u32| nodes[cell as usize].role == Role::Split;
-            let bordering = Vec::from_iter(links[first_link..].iter().copied().filter(|link| is_split(link[0]) || is_split(link[1])));
+            let bordering = Vec::from_iter(
+                links[first_link..].iter().copied().filter(|link| is_split(link[0]) || is_split(link[1])),
+            );
             let mut is_parent = Vec::from_iter((first..nodes.len()).map(|cell| is_split(cell as u32)));
             bordering.iter().flat_map(|link| &link[..2]).for_each(|&cell| is_parent[cell as usize - first] = true);
 
@@ -117,7 +121,8 @@ impl Mesh {
             };
             let families: Vec<_> = nodes[first..].par_iter().enumerate().map(children_of).collect();
             let own = (first as u32..nodes.len() as u32).filter(|&cell| is_split(cell));
-            let within = Vec::from_iter(own.flat_map(|cell| (0..dim as u32).map(move |axis| ([cell, cell, axis], true))));
+            let within =
+                Vec::from_iter(own.flat_map(|cell| (0..dim as u32).map(move |axis| ([cell, cell, axis], true))));
 
             let (next, mut starts) = (nodes.len(), vec![nodes.len()]);
             for family in families {
@@ -125,7 +130,9 @@ impl Mesh {
                 starts.push(nodes.len());
             }
             first_link = links.len();
-            for ([lower, upper, axis], are_siblings) in within.into_iter().chain(bordering.into_iter().map(|link| (link, false))) {
+            for ([lower, upper, axis], are_siblings) in
+                within.into_iter().chain(bordering.into_iter().map(|link| (link, false)))
+            {
                 let family = |parent: u32| starts[parent as usize - first]..starts[parent as usize - first + 1];
                 for (a, b) in family(lower).flat_map(|a| family(upper).map(move |b| (a, b))) {
                     if nodes[a].faces(&nodes[b], axis as usize, are_siblings)
@@ -153,7 +160,8 @@ impl Mesh {
             Node { role, level: 0, index, parent, .. } => (role, 0, index, parent),
             Node { role, level, index, parent, .. } => (role, level, index, numbers[parent as usize]),
         };
-        let mut links = Vec::from_iter(links.into_iter().map(|[a, b, axis]| [numbers[a as usize], numbers[b as usize], axis]));
+        let mut links =
+            Vec::from_iter(links.into_iter().map(|[a, b, axis]| [numbers[a as usize], numbers[b as usize], axis]));
         links.sort_unstable();
         let mut mesh = self.of_lineage(Lineage { cells: order.iter().map(cell).collect(), links }, &[]);
         mesh.cells.iter_mut().zip(order).for_each(|(cell, at)| cell.1 = nodes[at].cut.take());

@@ -71,7 +71,8 @@ impl Space {
     }
 
     pub(crate) fn truncated(mesh: &Mesh, tree: &Tree, degree: usize, continuity: usize) -> Self {
-        let bases = Vec::from_iter((0..=mesh.top_level()).map(|level| bases_of(mesh.grid(), level, degree, continuity)));
+        let bases =
+            Vec::from_iter((0..=mesh.top_level()).map(|level| bases_of(mesh.grid(), level, degree, continuity)));
         let (cells, extents) = (&tree.lineage.cells, bases[0].each_ref().map(|basis| basis.local_count()));
         let locals = Vec::from_iter(indices(extents));
         let mut partition = Partition::new(cells.len() * locals.len());
@@ -111,6 +112,13 @@ impl Space {
             }
             weights.push(&mut row);
         }
-        Self { bases, functions, count: tensor_indices.len(), tensor_indices, cells: tree.leaves, truncation: Some(weights) }
+        Self {
+            bases,
+            functions,
+            count: tensor_indices.len(),
+            tensor_indices,
+            cells: tree.leaves,
+            truncation: Some(weights),
+        }
     }
 }

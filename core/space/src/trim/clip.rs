@@ -44,7 +44,9 @@ impl Cut {
         for (arc, label) in self.pieces() {
             let mut ends = [vec![0.0, 1.0], arc.crossings(0, 0.5), arc.crossings(1, 0.5)].concat();
             ends.sort_by(f64::total_cmp);
-            for piece in ends.windows(2).filter(|pair| pair[1] - pair[0] > THIN).map(|pair| arc.part([pair[0], pair[1]])) {
+            for piece in
+                ends.windows(2).filter(|pair| pair[1] - pair[0] > THIN).map(|pair| arc.part([pair[0], pair[1]]))
+            {
                 let distance = |(half, cut): &([usize; 3], Cut)| {
                     let piece = piece.in_child([half[0], half[1]]);
                     [0.25, 0.5, 0.75].map(|at| cut.distance(piece.just_inside(at))).iter().sum::<f64>()
@@ -85,7 +87,10 @@ fn clip(edges: [Arc; 2]) -> Vec<Strip> {
             places[1]
         });
         let upright = |x: f64| Arc::from(heights.map(|y| [x, y]));
-        let own = [if left < THIN { upright(0.0) } else { edges[0] }, if right > 1.0 - THIN { upright(1.0) } else { edges[1] }];
+        let own = [
+            if left < THIN { upright(0.0) } else { edges[0] },
+            if right > 1.0 - THIN { upright(1.0) } else { edges[1] },
+        ];
         (right > THIN && left < 1.0 - THIN).then(|| {
             let band = Band::new([&own[0], &own[1]], heights);
             let [left, right] = band.edges().map(|edge| edge.ends.map(|end| snapped(end[0])));
@@ -127,7 +132,8 @@ fn parts(strips: Vec<Strip>, splits: bool) -> Vec<Vec<Strip>> {
         let touch = (below.heights[1] - above.heights[0]).abs() < GAP
             && strips::overlap([below.left[1], below.right[1]], [above.left[0] - GAP, above.right[0] + GAP]);
         // What is no thicker than the gap cannot be told to touch, and joins whatever lies at its height.
-        let is_flat = below.height() < GAP && (above.heights[0] - GAP..above.heights[1] + GAP).contains(&below.heights[0]);
+        let is_flat =
+            below.height() < GAP && (above.heights[0] - GAP..above.heights[1] + GAP).contains(&below.heights[0]);
         if touch || is_flat || !splits {
             partition.join(a, b);
         }

@@ -81,7 +81,11 @@ impl Cut {
     /// Each child that holds something: its half along each axis, and its cut. With `splits`, each part by itself.
     pub fn children(&self, dim: usize, splits: bool) -> Vec<([usize; 3], Option<Box<Self>>)> {
         if let Some(solid) = &self.solid {
-            return solid.children(splits).into_iter().map(|(half, own)| (half, Self::of_solid(own).map(Box::new))).collect();
+            return solid
+                .children(splits)
+                .into_iter()
+                .map(|(half, own)| (half, Self::of_solid(own).map(Box::new)))
+                .collect();
         } else if self.is_plain() {
             return indices([0, 1, 2].map(|axis| 1 + usize::from(axis < dim))).map(|half| (half, None)).collect();
         }
@@ -94,5 +98,11 @@ impl Cut {
 }
 
 /// That of a cell which the wall does not touch.
-pub(crate) static UNCUT: Cut =
-    Cut { trapezoids: Vec::new(), bands: Vec::new(), wall: Vec::new(), labels: Vec::new(), walled: Vec::new(), solid: None };
+pub(crate) static UNCUT: Cut = Cut {
+    trapezoids: Vec::new(),
+    bands: Vec::new(),
+    wall: Vec::new(),
+    labels: Vec::new(),
+    walled: Vec::new(),
+    solid: None,
+};

@@ -12,7 +12,9 @@ pub(super) fn triangles(bytes: &[u8]) -> Result<Vec<[Point; 3]>> {
     let is_wide_text = bytes.starts_with(&[0xff, 0xfe]) || bytes.starts_with(&[0xfe, 0xff]);
     let triangles = match (claimed, expected) {
         (_, Some(length)) if length == bytes.len() => binary(&bytes[HEADER..]),
-        _ if is_wide_text => text(&bytes[2..].iter().filter(|&&byte| byte != 0).map(|&byte| char::from(byte)).collect::<String>())?,
+        _ if is_wide_text => {
+            text(&bytes[2..].iter().filter(|&&byte| byte != 0).map(|&byte| char::from(byte)).collect::<String>())?
+        }
         _ if !bytes.contains(&0) => text(&String::from_utf8_lossy(bytes))?,
         (Some(1..), Some(length)) if (length..length + RECORD).contains(&bytes.len()) => binary(&bytes[HEADER..length]),
         (Some(count), Some(length)) => {
@@ -39,9 +41,16 @@ fn binary(records: &[u8]) -> Vec<[Point; 3]> {
 }
 
 fn text(text: &str) -> Result<Vec<[Point; 3]>> {
-    let lines = text.trim_start_matches('\u{feff}').split('\n').zip(1..).flat_map(|(line, number)| line.split('\r').map(move |line| (line, number)));
-    let is_name = |line: &str| line.split_whitespace().next().is_some_and(|word| word.to_lowercase().ends_with("solid"));
-    let mut words = lines.filter(|line| !is_name(line.0)).flat_map(|(line, number)| line.split_whitespace().map(move |word| (word, number)));
+    let lines = text
+        .trim_start_matches('\u{feff}')
+        .split('\n')
+        .zip(1..)
+        .flat_map(|(line, number)| line.split('\r').map(move |line| (line, number)));
+    let is_name =
+        |line: &str| line.split_whitespace().next().is_some_and(|word| word.to_lowercase().ends_with("solid"));
+    let mut words = lines
+        .filter(|line| !is_name(line.0))
+        .flat_map(|(line, number)| line.split_whitespace().map(move |word| (word, number)));
     let (mut triangles, mut vertices) = (Vec::new(), Vec::new());
     while let Some((word, line)) = words.next() {
         if word.eq_ignore_ascii_case("vertex") {
@@ -53,8 +62,14 @@ fn text(text: &str) -> Result<Vec<[Point; 3]>> {
         } else if word.eq_ignore_ascii_case("endloop") {
             let count = vertices.len();
             let triangle = std::mem::take(&mut vertices).try_into();
-            triangles.push(triangle.map_err(|_| format!("the facet that ends in line {line} has {count} vertices, and needs 3"))?);
+            triangles.push(
+                triangle
+                    .map_err(|_| format!("the facet that ends in line {line} has {count} vertices, and needs 3"))?,
+            );
         }
     }
-    vertices.is_empty().then_some(triangles).ok_or_else(|| "it ends within a facet; it may be cut short, so export it again".into())
+    vertices
+        .is_empty()
+        .then_some(triangles)
+        .ok_or_else(|| "it ends within a facet; it may be cut short, so export it again".into())
 }

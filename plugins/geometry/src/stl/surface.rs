@@ -22,7 +22,8 @@ impl Surface {
     pub fn welded(triangles: &[[Point; 3]], tolerance: f64) -> Self {
         let (mut vertices, mut bins) = (Vec::<Point>::new(), HashMap::<[i64; 3], Vec<usize>>::new());
         let mut number = |point: Point| {
-            let bin = |shift: Point| plus(point, times(tolerance, shift)).map(|at| (at / (4.0 * tolerance)).floor() as i64);
+            let bin =
+                |shift: Point| plus(point, times(tolerance, shift)).map(|at| (at / (4.0 * tolerance)).floor() as i64);
             let around = (0..8).map(|corner| bin([0, 1, 2].map(|axis| f64::from(corner >> axis & 1) * 2.0 - 1.0)));
             let mut near = around.filter_map(|bin| bins.get(&bin)).flatten().copied();
             near.find(|&other| norm(minus(vertices[other], point)) <= tolerance).unwrap_or_else(|| {
@@ -85,5 +86,20 @@ impl Surface {
     pub fn fill(&mut self, hole: &Hole) {
         self.triangles.extend(hole.edges.iter().map(|&[from, to]| [to, from, self.vertices.len()]));
         self.vertices.push(hole.centre);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn equal_vertices_are_one_wherever_they_lie_among_the_bins() {
+        for step in 0..2000 {
+            let [a, b, c, d] =
+                [[0.093 + f64::from(step) * 1e-6, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
+            let surface = Surface::welded(&[[a, c, b], [a, b, d], [b, c, d], [c, a, d]], 3e-6);
+            assert!(surface.vertices.len() == 4 && surface.is_oriented());
+        }
     }
 }

@@ -22,7 +22,8 @@ pub(super) fn cross(a: Point, b: Point) -> Point {
 }
 
 pub(super) fn bounds(points: &[Point]) -> [Point; 2] {
-    let extreme = |of: fn(f64, f64) -> f64| points.iter().fold(points[0], |a, b| [0, 1, 2].map(|axis| of(a[axis], b[axis])));
+    let extreme =
+        |of: fn(f64, f64) -> f64| points.iter().fold(points[0], |a, b| [0, 1, 2].map(|axis| of(a[axis], b[axis])));
     [extreme(f64::min), extreme(f64::max)]
 }
 
@@ -34,7 +35,8 @@ impl Tree {
             return Self { bounds, contents: Contents::Triangles(triangles.to_vec()) };
         }
         let axis = (0..3).max_by(|&a, &b| (high[a] - low[a]).total_cmp(&(high[b] - low[b]))).unwrap_or(0);
-        let (middle, place) = (triangles.len() / 2, |own: &[Point; 3]| own.iter().map(|vertex| vertex[axis]).sum::<f64>());
+        let (middle, place) =
+            (triangles.len() / 2, |own: &[Point; 3]| own.iter().map(|vertex| vertex[axis]).sum::<f64>());
         triangles.select_nth_unstable_by(middle, |a, b| place(a).total_cmp(&place(b)));
         let (first, second) = triangles.split_at_mut(middle);
         Self { bounds, contents: Contents::Halves(Box::new([Self::new(first), Self::new(second)])) }
@@ -47,11 +49,14 @@ impl Tree {
     /// The square of the distance to the nearest triangle, if that is below `best`.
     pub fn squared_distance(&self, point: Point, best: f64) -> f64 {
         match &self.contents {
-            Contents::Triangles(triangles) => triangles.iter().map(|own| squared_distance(own, point)).fold(best, f64::min),
+            Contents::Triangles(triangles) => {
+                triangles.iter().map(|own| squared_distance(own, point)).fold(best, f64::min)
+            }
             Contents::Halves(halves) => {
                 let mut gaps = halves.each_ref().map(|half| (half.squared_gap(point), half));
                 gaps.sort_by(|a, b| a.0.total_cmp(&b.0));
-                gaps.into_iter().fold(best, |best, (gap, half)| if gap < best { half.squared_distance(point, best) } else { best })
+                gaps.into_iter()
+                    .fold(best, |best, (gap, half)| if gap < best { half.squared_distance(point, best) } else { best })
             }
         }
     }
@@ -73,7 +78,8 @@ fn squared_distance(triangle: &[Point; 3], point: Point) -> f64 {
     if edges.iter().all(|&(edge, offset)| dot(cross(edge, offset), normal) > 0.0) {
         return dot(edges[0].1, normal).powi(2) / dot(normal, normal);
     }
-    let gaps = edges.map(|(edge, offset)| minus(offset, times((dot(offset, edge) / dot(edge, edge)).clamp(0.0, 1.0), edge)));
+    let gaps =
+        edges.map(|(edge, offset)| minus(offset, times((dot(offset, edge) / dot(edge, edge)).clamp(0.0, 1.0), edge)));
     gaps.map(|gap| dot(gap, gap)).into_iter().fold(f64::INFINITY, f64::min)
 }
 
@@ -88,7 +94,8 @@ fn passage(triangle: &[Point; 3], point: Point) -> i32 {
             && point[1] < low[1] + (point[2] - low[2]) / (high[2] - low[2]) * (high[1] - low[1]);
         if is_beside { sense } else { 0 }
     };
-    let (sense, normal) = ((0..3).map(turn).sum(), cross(minus(triangle[1], triangle[0]), minus(triangle[2], triangle[0])));
+    let (sense, normal) =
+        ((0..3).map(turn).sum(), cross(minus(triangle[1], triangle[0]), minus(triangle[2], triangle[0])));
     let ends = triangle.map(|vertex| vertex[0]);
     let meeting = point[0] + dot(normal, minus(triangle[0], point)) / normal[0];
     let meeting = meeting.max(ends.into_iter().fold(f64::MAX, f64::min)).min(ends.into_iter().fold(f64::MIN, f64::max));

@@ -52,7 +52,9 @@ impl Pictures {
         if self.pieces.take(frame) {
             self.sheet = None;
         }
-        let sheet = self.sheet.get_or_insert_with(|| if run.dim == 2 { Sheet::flat(frame, self.size) } else { Sheet::solid(frame, self.size) });
+        let sheet = self.sheet.get_or_insert_with(|| {
+            if run.dim == 2 { Sheet::flat(frame, self.size) } else { Sheet::solid(frame, self.size) }
+        });
         let time = run.end.map_or(String::new(), |_| format!("t = {}", with_prefix(frame.time, "s")));
         let fields = frame.values.iter().filter(|field| ![GRID_CELL, ON_WALL].contains(&field.column.name.as_str()));
         fields.map(|field| Ok((field.column.name.as_str(), sheet.draw(field, &time)?))).collect()

@@ -52,8 +52,10 @@ impl Panel {
         caption: &dyn Fn(f64, &str) -> String,
     ) -> impl Fn(f64, f64) -> [f64; 2] + use<> {
         let ([width, height], Self { bounds, zoom }) = (self.size(), self);
-        let (left, top) = (corner[0] + room[0].saturating_sub(width) / 2, corner[1] + room[1].saturating_sub(height) / 2);
-        let to_pixel = move |x: f64, y: f64| [left as f64 + (x - bounds[0][0]) * zoom, top as f64 + (bounds[1][1] - y) * zoom];
+        let (left, top) =
+            (corner[0] + room[0].saturating_sub(width) / 2, corner[1] + room[1].saturating_sub(height) / 2);
+        let to_pixel =
+            move |x: f64, y: f64| [left as f64 + (x - bounds[0][0]) * zoom, top as f64 + (bounds[1][1] - y) * zoom];
         canvas.fill([left - 1, top - 1], [width + 2, height + 2], INK);
         canvas.fill([left, top], [width, height], SOLID);
         let (unit, prefix) = prefix(bounds.as_flattened().iter().fold(0.0, |reach, bound| bound.abs().max(reach)));
@@ -76,12 +78,16 @@ impl Panel {
 fn lines(pixels: &[Dot], cells: &[f64], width: usize) -> Vec<u32> {
     const LEAST_PIXELS: usize = 12;
     let mut owners = vec![None; pixels.iter().map(|pixel| pixel.pixel as usize + width + 1).max().unwrap_or(0)];
-    pixels.iter().for_each(|&Dot { pixel, vertices: [vertex, ..], .. }| owners[pixel as usize] = Some(cells[vertex as usize] as usize));
+    pixels.iter().for_each(|&Dot { pixel, vertices: [vertex, ..], .. }| {
+        owners[pixel as usize] = Some(cells[vertex as usize] as usize)
+    });
     let mut sizes = std::collections::HashMap::new();
     owners.iter().flatten().for_each(|&cell| *sizes.entry(cell).or_insert(0) += 1);
     let is_line = |&pixel: &u32| {
         let [own, right, below] = [0, 1, width].map(|step| owners[pixel as usize + step]);
-        [right, below].iter().any(|other| other.is_some() && *other != own && [own, *other].iter().flatten().any(|cell| sizes[cell] >= LEAST_PIXELS))
+        [right, below].iter().any(|other| {
+            other.is_some() && *other != own && [own, *other].iter().flatten().any(|cell| sizes[cell] >= LEAST_PIXELS)
+        })
     };
     pixels.iter().map(|pixel| pixel.pixel).filter(is_line).collect()
 }
@@ -103,7 +109,9 @@ impl Sheet {
         for cell in frame.cells() {
             for [a, b, c] in cell[1..].windows(2).map(|edge| [cell[0], edge[0], edge[1]]) {
                 let corners = [a, b, c].map(|vertex| frame.points[vertex as usize]).map(|[x, y, _]| to_pixel(x, y));
-                canvas.cover(corners, |pixel, [p, q, r]| pixels.push(Dot { pixel, vertices: [a, b, c, a], weights: [p, q, r, 0.0] }));
+                canvas.cover(corners, |pixel, [p, q, r]| {
+                    pixels.push(Dot { pixel, vertices: [a, b, c, a], weights: [p, q, r, 0.0] })
+                });
             }
         }
         Self::new(frame, canvas, room[1], pixels)

@@ -7,7 +7,8 @@ use super::range;
 use super::sheet::{BOTTOM, Dot, LEFT, Panel, RIGHT, Sheet, TOP};
 
 /// The six tetrahedra around a diagonal of a hexahedron.
-const TETRAHEDRA: [[usize; 4]; 6] = [[0, 1, 2, 6], [0, 2, 3, 6], [0, 3, 7, 6], [0, 7, 4, 6], [0, 4, 5, 6], [0, 5, 1, 6]];
+const TETRAHEDRA: [[usize; 4]; 6] =
+    [[0, 1, 2, 6], [0, 2, 3, 6], [0, 3, 7, 6], [0, 7, 4, 6], [0, 4, 5, 6], [0, 5, 1, 6]];
 
 /// The directions to the right, upwards and to the eye. The light comes from the eye's upper left.
 const VIEW: [Point; 3] = [[0.819, 0.574, 0.0], [-0.242, 0.346, 0.906], [0.520, -0.742, 0.423]];
@@ -24,8 +25,10 @@ fn tetrahedra(cell: &[u32]) -> impl Iterator<Item = [u32; 4]> {
 impl Sheet {
     pub fn solid(frame: &Frame, size: f64) -> Self {
         let bounds = [0, 1, 2].map(|axis| range(frame.points.iter().map(|point| point[axis])));
-        let (room, longest) = ((size / 2.0).max(160.0) as usize, bounds.iter().map(|[low, high]| high - low).fold(0.0, f64::max));
-        let (mut canvas, mut pixels) = (Canvas::new(2 * (LEFT + room) + RIGHT, TOP + 2 * (room + BOTTOM) + 10), Vec::new());
+        let (room, longest) =
+            ((size / 2.0).max(160.0) as usize, bounds.iter().map(|[low, high]| high - low).fold(0.0, f64::max));
+        let (mut canvas, mut pixels) =
+            (Canvas::new(2 * (LEFT + room) + RIGHT, TOP + 2 * (room + BOTTOM) + 10), Vec::new());
         let corner = |panel: usize| [LEFT + panel % 2 * (LEFT + room), TOP + panel / 2 * (room + BOTTOM + 10)];
         for (panel, [u, v, across]) in [[0, 1, 2], [0, 2, 1], [1, 2, 0]].into_iter().enumerate() {
             let ([low, high], names) = (bounds[across], ["x", "y", "z"]);
@@ -45,12 +48,19 @@ impl Sheet {
 }
 
 /// Adds the pixels of the plane on which `height` is zero.
-fn slice(frame: &Frame, height: impl Fn(Point) -> f64, to_pixel: impl Fn(Point) -> [f64; 2], canvas: &Canvas, pixels: &mut Vec<Dot>) {
+fn slice(
+    frame: &Frame,
+    height: impl Fn(Point) -> f64,
+    to_pixel: impl Fn(Point) -> [f64; 2],
+    canvas: &Canvas,
+    pixels: &mut Vec<Dot>,
+) {
     let is_above = |vertex: &u32| height(frame.points[*vertex as usize]) > 0.0;
     let crossed = frame.cells().filter(|cell| cell.iter().any(is_above) && !cell.iter().all(is_above));
     for vertices in crossed.flat_map(tetrahedra) {
         let points = vertices.map(|vertex| frame.points[vertex as usize]);
-        let edges = (0..16).map(|at| (at / 4, at % 4)).filter(|&(a, b)| is_above(&vertices[a]) && !is_above(&vertices[b]));
+        let edges =
+            (0..16).map(|at| (at / 4, at % 4)).filter(|&(a, b)| is_above(&vertices[a]) && !is_above(&vertices[b]));
         let crossing = |(a, b): (usize, usize)| {
             let (share, mut weights) = (height(points[a]) / (height(points[a]) - height(points[b])), [0.0; 4]);
             (weights[a], weights[b]) = (1.0 - share as f32, share as f32);
@@ -67,16 +77,27 @@ fn slice(frame: &Frame, height: impl Fn(Point) -> f64, to_pixel: impl Fn(Point) 
 }
 
 /// Adds the pixels of the wall, or without one those of the box, as seen from afar.
-fn view(frame: &Frame, bounds: [[f64; 2]; 3], (corner, room): ([usize; 2], usize), canvas: &mut Canvas, pixels: &mut Vec<Dot>) {
+fn view(
+    frame: &Frame,
+    bounds: [[f64; 2]; 3],
+    (corner, room): ([usize; 2], usize),
+    canvas: &mut Canvas,
+    pixels: &mut Vec<Dot>,
+) {
     let wall = frame.values.iter().find(|field| field.column.name == ON_WALL).map(|field| &field.entries[0]);
-    let (middle, radius) = (bounds.map(|[low, high]| (low + high) / 2.0), bounds.iter().fold(0.0, |sum, [low, high]| (high - low).hypot(sum)) / 2.0);
+    let (middle, radius) = (
+        bounds.map(|[low, high]| (low + high) / 2.0),
+        bounds.iter().fold(0.0, |sum, [low, high]| (high - low).hypot(sum)) / 2.0,
+    );
     let seen = |point: Point| {
         let [x, y, depth] = VIEW.map(|axis| dot(axis, [0, 1, 2].map(|a| point[a] - middle[a])) / radius);
         ([(0, x), (1, -y)].map(|(axis, at)| corner[axis] as f64 + (1.0 + at) * room as f64 / 2.0), depth)
     };
     let mut nearest = std::collections::BTreeMap::<u32, (f64, Dot, f64)>::new();
-    let faces = frame.cells().flat_map(tetrahedra).flat_map(|[a, b, c, d]| [[a, b, c], [a, b, d], [a, c, d], [b, c, d]]);
-    for [a, b, c] in faces.filter(|face| wall.is_none_or(|wall| face.iter().all(|&vertex| wall[vertex as usize] > 0.0))) {
+    let faces =
+        frame.cells().flat_map(tetrahedra).flat_map(|[a, b, c, d]| [[a, b, c], [a, b, d], [a, c, d], [b, c, d]]);
+    for [a, b, c] in faces.filter(|face| wall.is_none_or(|wall| face.iter().all(|&vertex| wall[vertex as usize] > 0.0)))
+    {
         let points = [a, b, c].map(|vertex| frame.points[vertex as usize]);
         let [u, v] = [1, 2].map(|i| [0, 1, 2].map(|axis| points[i][axis] - points[0][axis]));
         let normal = [0, 1, 2].map(|i| u[(i + 1) % 3] * v[(i + 2) % 3] - u[(i + 2) % 3] * v[(i + 1) % 3]);

@@ -6,7 +6,7 @@ mod shapes;
 mod solver;
 
 use cutform_form::{Compiler, Diagnostic, Expr, Name, Result, SUPPLY_PLUGIN, Source, Span};
-use cutform_plugin::{OptionValue, Bounds, Create, Kind, Options, Output, Plugin, registered};
+use cutform_plugin::{Bounds, Create, Kind, OptionValue, Options, Output, Plugin, registered};
 
 pub(super) use self::functions::declare_functions;
 pub(super) use self::shapes::Shapes;

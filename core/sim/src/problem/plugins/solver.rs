@@ -29,7 +29,8 @@ impl Maker<'_, '_> {
     pub fn solver(&mut self, request: &Request) -> Result<SolverRecipe> {
         let select = |kind| if let Kind::Solver(create) = kind { Some(create) } else { None };
         let (plugin, create) = request.find("solver plugin", &[], select)?;
-        let recipe = SolverRecipe { name: request.name.clone(), create, options: self.options(request, &plugin)?.options };
+        let recipe =
+            SolverRecipe { name: request.name.clone(), create, options: self.options(request, &plugin)?.options };
         recipe.make().map(|_| recipe)
     }
 }

@@ -247,7 +247,8 @@ impl Simulation {
         let values = match (solved, &self.continuation) {
             (Ok(values), _) => values,
             (Err(failure), Some(continuation)) if !failure.is_immediate() => {
-                let walk = continuation.walk((self.values().len(), self.refiner.as_ref().map(|own| &own.current)), &self.newton.stop)?;
+                let walk = continuation
+                    .walk((self.values().len(), self.refiner.as_ref().map(|own| &own.current)), &self.newton.stop)?;
                 (self.newton.iterations, self.detour) = (self.newton.iterations + walk.iterations, Some(walk.note));
                 walk.values
             }

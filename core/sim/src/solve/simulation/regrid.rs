@@ -29,7 +29,12 @@ impl Simulation {
         let own = &mut refiner.discretisation;
         let (integrals, strong) = own.equations()?;
         refiner.most_unknowns = refiner.most_unknowns.max(own.unknowns(&strong));
-        let prepared = prepare((&own.layout, &own.model.fields), (integrals, strong), (&self.planner, self.linear.as_ref()), &self.history);
+        let prepared = prepare(
+            (&own.layout, &own.model.fields),
+            (integrals, strong),
+            (&self.planner, self.linear.as_ref()),
+            &self.history,
+        );
         let (solver, mut system) = prepared.map_err(Error::Failure)?;
         system.succeed(&mut self.system);
         self.newton.move_to(&system, solver);
@@ -46,7 +51,8 @@ impl Simulation {
     ) -> Result<Option<T>, Error> {
         let start = Instant::now();
         let is_needed = self.refiner.as_ref().is_some_and(Refiner::needs_noise);
-        let noise = if is_needed { self.newton.noise(&self.system, &self.system.rounding(values, None)) } else { Vec::new() };
+        let noise =
+            if is_needed { self.newton.noise(&self.system, &self.system.rounding(values, None)) } else { Vec::new() };
         let Some(refiner) = self.refiner.as_ref().filter(|refiner| refiner.is_adaptive()) else { return Ok(None) };
         let answer = ask(refiner, self, &noise).map_err(Error::Failure)?;
         self.system.stopwatch.add("regrid", start.elapsed());

@@ -80,7 +80,13 @@ impl Simulation {
     /// Solves for the end of a step. A prediction from which a whole update fails is dropped for the last state.
     ///
     /// `guess` is a solution from another grid.
-    fn try_step(&mut self, time: f64, step: f64, control: Control, guess: Option<Vec<f64>>) -> Result<Result<Vec<f64>, Failure>, Diagnostic> {
+    fn try_step(
+        &mut self,
+        time: f64,
+        step: f64,
+        control: Control,
+        guess: Option<Vec<f64>>,
+    ) -> Result<Result<Vec<f64>, Failure>, Diagnostic> {
         let degree = if self.system.is_linear { 0 } else { self.predictor.min(self.history.trusted_degree(step)) };
         let (moment, system, newton) = (self.history.next(time, step), &mut self.system, &mut self.newton);
         if let Some(start) = guess.or_else(|| (degree > 0).then(|| self.history.extrapolate(step, degree)))

@@ -17,9 +17,15 @@ impl System {
     }
 
     /// Hands the Jacobian to a solver, unless it cannot have changed, and says whether it did.
-    pub(in crate::solve) fn linearise_in_bands(&mut self, moment: &Moment, x: &[f64], solver: &mut dyn BandSolver) -> bool {
+    pub(in crate::solve) fn linearise_in_bands(
+        &mut self,
+        moment: &Moment,
+        x: &[f64],
+        solver: &mut dyn BandSolver,
+    ) -> bool {
         let has_same_step = self.point.as_ref().is_some_and(|point| point.rates == moment.rates);
-        let is_constant = |bands: &mut super::Bands| bands.integrals.iter().all(|own| !own.kernel.varies.contains(&true));
+        let is_constant =
+            |bands: &mut super::Bands| bands.integrals.iter().all(|own| !own.kernel.varies.contains(&true));
         let Some(mut bands) = self.bands.take_if(|bands| !has_same_step || !is_constant(bands)) else { return false };
         let mut sensitivities = self.point.is_none().then(|| Sensitivities::new(&self.layout, &self.fields));
         self.note(moment, x);
@@ -29,7 +35,8 @@ impl System {
             let (start, is_last) = (Instant::now(), band + 1 == all.len());
             let assembler = kept.next().unwrap_or_else(|| bands.assembler(&self.layout, rows, !is_last));
             let pattern = assembler.pattern();
-            let (starts, columns, mut values) = (&pattern.starts[..], &pattern.columns[..], vec![0.0; pattern.columns.len()]);
+            let (starts, columns, mut values) =
+                (&pattern.starts[..], &pattern.columns[..], vec![0.0; pattern.columns.len()]);
             moment.with(x, |state| assembler.jacobian(state, &mut values));
             self.constraints.among(rows).replace_rows(pattern, &mut values);
             if let Some(own) = &mut sensitivities {

@@ -11,8 +11,8 @@ use cutform_linear::{Buffer, Matrix, SolveError, Unknown};
 
 use super::bands::{Bands, on_patches};
 use super::constraints::{Constraints, StrongConditions};
-use super::projection::Projection;
 use super::levels::Sensitivities;
+use super::projection::Projection;
 use super::{Moment, partition};
 use crate::checkpoint::Linearisation;
 use crate::stopwatch::Stopwatch;
@@ -101,7 +101,9 @@ impl System {
         if team.0.is_some() {
             let cells = partition::of_cells(layout, &integrals, team.count());
             owners = partition::of_unknowns(layout, &cells, team.count());
-            own = Some(on_patches(&integrals, |patch| cells[layout.mesh().owner(patch.cell as usize)] as usize == team.rank()));
+            own = Some(on_patches(&integrals, |patch| {
+                cells[layout.mesh().owner(patch.cell as usize)] as usize == team.rank()
+            }));
         }
         let (assembler, bands) = match own.or_else(|| (!is_whole).then(|| integrals.clone())) {
             Some(own) => (Assembler::matrix_free(layout, own), Some(Bands { integrals, tied, kept: Vec::new() })),

@@ -1,0 +1,156 @@
+//! Three dimensions: rates, published drag, scans, STL files and two-phase flow.
+
+use crate::harness::*;
+
+const QUIET: &str = "output.plugins=[]";
+
+const POISSON: &str = r#"(
+    form: "poisson",
+    params: { "exact": "sin(2 * x[0]) * cos(x[1]) * exp(x[2])", "source": "-div(grad(exact))" },
+    grid: (from: [-1.13, -1.07, -1.1], to: [1.07, 1.13, 1.1], h: 0.275, degree: 2),
+    geometry: (plugin: "sphere", radius: 1),
+    boundaries: { "wall": (plugin: "prescribed", value: "exact") },
+    reports: { "error": "sqrt(integral((u - exact)^2))", "gradient_error": "sqrt(integral(norm(grad(u - exact))^2))" },
+)"#;
+
+/// That each report falls at least at its rate when h is halved.
+#[track_caller]
+fn assert_rates(folder: &Folder, case: &str, degree: &str, rates: &[(&str, f64)]) {
+    let [coarse, fine] = ["grid.h=0.275", "grid.h=0.1375"].map(|h| folder.run(case, &[h, degree, QUIET]));
+    for &(name, rate) in rates {
+        let found = (coarse.report(name) / fine.report(name)).log2();
+        assert!(found > rate - 0.2, "`{name}` falls at the rate {found}, with {degree}");
+    }
+}
+
+#[test]
+fn poisson_and_stokes_converge_at_the_optimal_rate_in_a_ball() {
+    let folder = Folder::new(&[("a.ron", POISSON)]);
+    assert_rates(&folder, "a.ron", "grid.degree=1", &[("error", 2.0), ("gradient_error", 1.0)]);
+    assert_rates(&folder, "a.ron", "grid.degree=2", &[("error", 3.0), ("gradient_error", 2.0)]);
+    assert_rates(
+        &folder,
+        "ball",
+        "grid.degree=2",
+        &[("velocity_error", 3.0), ("gradient_error", 2.0), ("pressure_error", 2.0)],
+    );
+}
+
+#[test]
+fn the_sphere_array_has_the_drag_of_zick_and_homsy() {
+    for (fraction, drag) in [(0.027, 2.008), (0.45, 28.1)] {
+        let run = shipped("sphere_array", &[&format!("solid_fraction={fraction}"), QUIET]);
+        assert_relative(run.report("drag_factor"), drag, 0.01);
+    }
+}
+
+/// A pipe of radius 8 along x, in 12 × 24 × 24 voxels.
+fn pipe() -> (Folder, [&'static str; 3]) {
+    let is_pore = |at: usize| ((at / 12 % 24) as f64 - 11.5).hypot((at / 288) as f64 - 11.5) < 8.0;
+    let folder = Folder::new(&[]);
+    folder.write("pipe.raw", Vec::from_iter((0..12 * 24 * 24).map(|at| u8::from(is_pore(at)))));
+    (folder, ["geometry.file=pipe.raw", "geometry.size=[12, 24, 24]", "geometry.pixel=1um"])
+}
+
+#[test]
+fn a_scan_of_a_pipe_has_the_permeability_of_poiseuille() {
+    let (folder, scan) = pipe();
+    let run = folder.run("permeability", &[&scan[..], &["grid.h=2um"]].concat());
+    let area = run.report("connected_porosity") * 24e-6 * 24e-6;
+    assert_relative(run.report("connected_porosity"), run.report("porosity"), 0.01);
+    assert_relative(
+        run.report("permeability"),
+        run.report("connected_porosity") * area / (8.0 * std::f64::consts::PI),
+        0.02,
+    );
+    assert!(folder.list("results").contains(&"u_0000.png".into()));
+    assert_eq!(folder.try_run("permeability", &[&scan[..], &["direction=z"]].concat()).status, Some(2));
+}
+
+#[test]
+fn water_soaks_into_a_scan() {
+    let (folder, scan) = pipe();
+    let run = folder.run("imbibition", &[&scan[..], &["grid.h=2um", "stop=t > 2 * eps / speed", QUIET]].concat());
+    let saturation = run.series("saturation");
+    assert!(saturation.is_sorted() && saturation[saturation.len() - 1] > saturation[0] + 0.1, "{saturation:?}");
+}
+
+#[test]
+fn the_phase_is_balanced_as_water_enters_a_pack_of_spheres() {
+    let run = shipped("sphere_pack", &["eps=1.4um", "time.end=6us", "solver.tolerance=1e-8", QUIET]);
+    let (phase, inflow, times) = (run.series("phase"), run.series("phase_inflow"), run.series("t"));
+    for step in 1..times.len() {
+        assert_relative((phase[step] - phase[step - 1]) / (times[step] - times[step - 1]), inflow[step], 1e-5);
+    }
+    assert_relative(inflow[inflow.len() - 1], 2.0 * 0.2 * 49e-12, 0.05);
+}
+
+/// With its vertices on the axes, at 1, 2 and 3 times `size`. Its volume is 8 `size`³.
+fn octahedron(size: f32) -> Vec<[[f32; 3]; 3]> {
+    let facet = |octant: u32| {
+        let [x, y, z] =
+            [0, 1, 2].map(|axis| size * (axis + 1) as f32 * if octant >> axis & 1 == 0 { 1.0 } else { -1.0 });
+        let [a, b, c] = [[x, 0.0, 0.0], [0.0, y, 0.0], [0.0, 0.0, z]];
+        if octant.count_ones().is_multiple_of(2) { [a, b, c] } else { [a, c, b] }
+    };
+    (0..8).map(facet).collect()
+}
+
+fn ascii(facets: &[[[f32; 3]; 3]]) -> Vec<u8> {
+    let vertices = |facet: &[[f32; 3]; 3]| facet.map(|[x, y, z]| format!("  vertex {x:e} {y} {z}\r\n")).concat();
+    let facets = facets
+        .iter()
+        .map(|own| format!("facet normal 0 0 0\r\n outer loop\r\n{} endloop\r\nendfacet\r\n", vertices(own)));
+    format!("solid a vertex\r\n{}endsolid\r\n", facets.collect::<Vec<_>>().concat()).into()
+}
+
+/// Its header begins as that of a text file does.
+fn binary(facets: &[[[f32; 3]; 3]]) -> Vec<u8> {
+    let record = |own: &[[f32; 3]; 3]| {
+        [vec![0; 12], own.as_flattened().iter().flat_map(|x| x.to_le_bytes()).collect(), vec![0; 2]].concat()
+    };
+    [
+        format!("{:80}", "solid").into(),
+        (facets.len() as u32).to_le_bytes().into(),
+        facets.iter().flat_map(record).collect::<Vec<_>>(),
+    ]
+    .concat()
+}
+
+fn body(file: &[u8], settings: &[&str]) -> Run {
+    let case = r#"(form: "poisson", geometry: (plugin: "stl", file: "a.stl", unit: "mm"), grid: (degree: 1),
+        boundaries: { "wall": "prescribed" }, reports: { "volume": "integral(1) * 1e9" }, output: (plugins: []))"#;
+    let folder = Folder::new(&[("a.ron", case)]);
+    folder.write("a.stl", file);
+    folder.try_run("a.ron", settings)
+}
+
+#[test]
+fn an_stl_file_gives_its_volume_in_either_encoding_and_orientation() {
+    let (facets, mut flipped) = (octahedron(1.0), octahedron(1.0));
+    flipped[3].reverse();
+    for file in [ascii(&facets), binary(&facets), ascii(&flipped)] {
+        assert_relative(body(&file, &[]).report("volume"), 8.0, 1e-3);
+    }
+}
+
+#[test]
+fn a_hole_in_a_surface_is_placed_or_filled() {
+    let open = binary(&octahedron(3.0)[1..]);
+    let refused = body(&open, &[]);
+    assert_eq!(refused.status, Some(2));
+    assert_contains(&refused.stderr, "3 edges around (1, 2, 3)");
+    assert_relative(body(&open, &["geometry.holes=fill"]).report("volume"), 216.0, 1e-3);
+    assert_contains(&body(&open[..300], &[]).stderr, "cut short");
+}
+
+#[test]
+fn damage_to_an_stl_file_is_never_a_panic() {
+    let mut random = fastrand::Rng::with_seed(9);
+    for mut file in [ascii(&octahedron(1.0)), binary(&octahedron(1.0))].into_iter().cycle().take(30) {
+        let at = random.usize(..file.len());
+        file[at] = random.u8(..);
+        let run = body(&file, &["grid.depth=0", "grid.h=1mm"]);
+        assert!(matches!(run.status, Some(0..=2)), "{}", run.stderr);
+    }
+}

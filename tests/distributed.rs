@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use harness::*;
 
-const LATTICE: [&str; 4] = ["grid.h=2um", "eps=2um", "time.step=0.125us", "time.scheme=bdf2"];
+const LATTICE: [&str; 4] = ["grid.h=2um", "eps=2um", "time.step=0.0625us", "time.scheme=bdf2"];
 
 fn mpirun(folder: &Folder) -> Command {
     let mut command = Command::new("timeout");
@@ -120,7 +120,7 @@ fn an_error_on_one_rank_ends_all_with_one_message() {
 
 #[test]
 fn a_killed_rank_loses_only_the_last_steps_and_the_run_resumes_on_other_ranks() {
-    let (folder, settings) = (Folder::new(&[]), [&LATTICE[..], &["time.end=5us", "checkpoint.every=2"]].concat());
+    let (folder, settings) = (Folder::new(&[]), [&LATTICE[..], &["time.end=2us", "checkpoint.every=2"]].concat());
     // The last rank writes down its process, and then becomes the command.
     let mut victim = program("1", "lattice", &settings);
     victim.splice(2..2, ["sh", "-c", "echo $$ > victim; exec \"$0\" \"$@\""].map(String::from));
@@ -139,6 +139,6 @@ fn a_killed_rank_loses_only_the_last_steps_and_the_run_resumes_on_other_ranks() 
     assert_contains(&resumed.stdout, "resuming from the checkpoint after step");
     assert_eq!(resumed.series("t"), unbroken.series("t"));
     assert_relative(resumed.report("momentum_x"), unbroken.report("momentum_x"), 1e-5);
-    let further = folder.run("lattice", &[&settings[..], &["time.end=5.25us", "--resume"]].concat());
-    assert_contains(&further.stdout, "at t = 5e-6 s");
+    let further = folder.run("lattice", &[&settings[..], &["time.end=2.25us", "--resume"]].concat());
+    assert_contains(&further.stdout, "at t = 2e-6 s");
 }

@@ -42,10 +42,10 @@ fn iterations_hardly_grow_with_the_unknowns_also_on_slivers() {
 fn the_memory_chooses_the_method() {
     let folder = Folder::new(&[]);
     let check = |memory: &str| {
-        folder.command(&["check", "ball", "--set", "grid.h=0.2", "--set", &format!("solver.memory={memory}")])
+        folder.command(&["check", "ball", "--set", "grid.h=0.15", "--set", &format!("solver.memory={memory}")])
     };
     assert!(!check("16").stdout.contains("multigrid"));
-    assert_contains(&check("0.1").stdout, "multigrid");
+    assert_contains(&check("0.2").stdout, "multigrid");
     assert_eq!(check("0.001").status, Some(2));
     assert_contains(&check("0.001").stderr, "`solver.memory` allows");
 }

@@ -1,4 +1,4 @@
-"""One picture of each shipped case, for docs/gallery.md."""
+"""One picture of each two-dimensional case, for docs/gallery.md."""
 
 import numpy as np
 from page import colour_bar, draw, panels

@@ -31,10 +31,13 @@ class Page:
         return value
 
     def picture(self, name, figure):
-        """With few colours, which keeps the file small."""
         file = io.BytesIO()
         figure.savefig(file, dpi=90)
         plt.close(figure)
+        self.image(name, file)
+
+    def image(self, name, file):
+        """With few colours, which keeps the file small."""
         image = Image.open(file).convert("RGB").quantize(96, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
         image.save(ROOT / "docs/pictures" / f"{name}.png", optimize=True)
 

@@ -21,7 +21,9 @@ def validate(page):
     laplace = Run("drop", "drop").reports["laplace"]
     page.bound("the drop against Laplace's law", laplace - 1, 0.03)
     rows.append(["`drop`", "The jump in pressure over 2σ/r", f"{laplace:.4f}", 1])
-    pack = Run("sphere_pack", "sphere_pack").series
+    run = Run("sphere_pack", "sphere_pack")
+    page.image("sphere_pack", run.folder / "phi_0012.png")
+    pack = run.series
     gained, entered = np.diff(pack["phase"]), pack["phase_inflow"][1:] * np.diff(pack["t"])
     balance = page.bound("the balance of the pack", np.abs(np.cumsum(gained - entered)).max() / entered.sum(), 1e-4)
     rows.append(["`sphere_pack`", "The change of ∫φ less its inflow, over all inflow", f"{balance:.0e}", 0])

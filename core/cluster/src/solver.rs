@@ -58,11 +58,11 @@ impl Solver {
         let [first, end] =
             [rank, rank + 1].map(|rank| order.partition_point(|&unknown| (owners[unknown] as usize) < rank));
         let (own, groups) = (&order[first..end], Vec::from_iter(all.iter().map(|unknown| unknown.group as u16)));
-        let of_field = |range: &Range<usize>| {
-            own.iter().filter(|unknown| range.contains(unknown)).map(|&unknown| numbers[unknown]).collect()
+        let of_field = |ranges: &[Range<usize>]| {
+            own.iter().filter(|unknown| ranges.iter().any(|range| range.contains(unknown))).map(|&unknown| numbers[unknown]).collect()
         };
         Self {
-            fields: fields.iter().map(|(name, range)| (name.clone(), of_field(range))).collect(),
+            fields: fields.iter().map(|(name, ranges)| (name.clone(), of_field(ranges))).collect(),
             own: first as i32..end as i32,
             unknowns: own.iter().map(|&unknown| unknown as u32).collect(),
             placed: own.partition_point(|&unknown| all[unknown].place.is_some()),

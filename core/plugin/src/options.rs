@@ -89,6 +89,7 @@ impl Options {
 
     /// Gives an option its value.
     pub fn insert(&mut self, name: &'static str, value: OptionValue) {
+        self.values.retain(|option| option.0 != name);
         self.values.push((name, value));
     }
 

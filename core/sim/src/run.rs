@@ -166,7 +166,7 @@ fn make_way(job: &Job, input: &Input, folder: &OutputFolder, observer: &mut dyn 
     let is_repeat = job.resume
         && checkpoint::FILES.iter().all(|name| !folder.path().join(name).exists())
         && files.all(|(name, text)| std::fs::read(folder.path().join(name)).is_ok_and(|old| old == text.as_bytes()))
-        && !folder.had(checkpoint::FILES[0]);
+        && (!folder.had(checkpoint::FILES[0]) || folder.draft(checkpoint::FILES[0]).exists());
     if is_repeat { folder.roll_back(Vec::new()) } else { folder.clear(&checkpoint::FILES) }
 }
 

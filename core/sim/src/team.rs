@@ -44,8 +44,8 @@ pub struct Distribution {
     pub unknowns: Vec<Unknown>,
     /// The rank of each. Those without a place are the last rank's.
     pub owners: Vec<u32>,
-    /// The name and the unknowns of each field.
-    pub fields: Vec<(String, Range<usize>)>,
+    /// The name and the unknowns of each field, with those of its gauge.
+    pub fields: Vec<(String, Vec<Range<usize>>)>,
     /// Whether its factors are expected to fit.
     pub is_direct: bool,
 }

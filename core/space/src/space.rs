@@ -167,9 +167,9 @@ impl Space {
     pub fn spline_values(&self, mesh: &Mesh, cell: usize, local: [f64; 3], values: &mut Vec<f64>) {
         values.clear();
         values.push(1.0);
-        for axis in 0..mesh.grid().dim() {
+        for (axis, &at) in local[..mesh.grid().dim()].iter().enumerate() {
             let count = values.len();
-            for factor in self.basis_on(mesh.level(cell), axis).values(mesh.index(cell)[axis], local[axis]) {
+            for factor in self.basis_on(mesh.level(cell), axis).values(mesh.index(cell)[axis], at) {
                 (0..count).for_each(|i| values.push(values[i] * factor));
             }
             values.drain(..count);

@@ -30,7 +30,8 @@ register! {
             OptionSpec::new("pore", OptionKind::Text, "`bright`, `dark`, or the one grey value that is pore").or("bright"),
             OptionSpec::new("threshold", OptionKind::Text, "`otsu`, or the least grey value that is bright").or("otsu"),
             OptionSpec::new("crop", PIXELS, "left, top, right and bottom, in pixels from the top left; in 3D, left, top, first slice, right, bottom and end").or("[]"),
-            OptionSpec::new("slice", PIXELS, "of a volume, from 0; none for all of it, or on a 2D grid the middle one").or("[]"),
+            OptionSpec::new("volume", OptionKind::Choice { among: "slice, whole" }, "what is taken of one, if nothing else says").or("slice"),
+            OptionSpec::new("slice", PIXELS, "of a volume, from 0; none for the middle one").or("[]"),
             OptionSpec::new("axis", OptionKind::Choice { among: "x, y, z" }, "that crosses the slice").or("z"),
             OptionSpec::new("smoothing", WHOLE, "the standard deviation of the blur, in pixels").or("1.5"),
             OptionSpec::new("thin", OptionKind::Choice { among: "keep, blur" }, "what becomes of details thinner than the blur").or("keep"),
@@ -82,6 +83,7 @@ fn create(options: &Options) -> Result<Box<dyn Geometry>> {
         |cause| format!("cannot read `{}`: {cause}", Path::new(file).file_name().unwrap_or_default().to_string_lossy());
     let is_slice =
         !options.numbers("slice")?.is_empty() || options.text("axis")? != "z" || options.numbers("crop")?.len() == 4;
+    let is_whole = options.text("volume")? == "whole" || options.numbers("crop")?.len() == 6;
     if bounds.dim == 3 {
         if file.is_empty() || is_slice {
             return Err(
@@ -99,7 +101,7 @@ fn create(options: &Options) -> Result<Box<dyn Geometry>> {
             .notes
             .push("no image is given, so a small generated one is used; name yours with `geometry.file`".into());
         sample::grains()
-    } else if bounds.is_depth_open() && !is_slice && read::is_volume(Path::new(file), options).map_err(unread)? {
+    } else if bounds.is_depth_open() && is_whole && !is_slice && read::is_volume(Path::new(file), options).map_err(unread)? {
         return Ok(Box::new(Deep));
     } else {
         read::slice(Path::new(file), options, &mut survey).map_err(unread)?

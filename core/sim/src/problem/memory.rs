@@ -60,7 +60,10 @@ impl Planner {
     /// For the cells as they are.
     pub fn plan(&self, layout: &Layout) -> Plan {
         let splines = Vec::from_iter(layout.smoothness().into_iter().filter(|space| space.degree > 0));
-        self.plan_for(layout.mesh().grid(), layout.mesh().cell_count() as f64, &splines)
+        let (grid, cells) = (layout.mesh().grid(), layout.mesh().cell_count() as f64);
+        // Along the walls of a porous volume there are many more splines than cells.
+        let surplus = if grid.dim() == 3 { layout.size() as f64 / estimate(grid, cells, &splines).0.max(1.0) } else { 1.0 };
+        self.plan_for(grid, cells * surplus.max(1.0), &splines)
     }
 
     /// For so many active cells. `components` has the space of each scalar component that is a spline.

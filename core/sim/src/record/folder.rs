@@ -86,7 +86,8 @@ impl OutputFolder {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn draft(&self, name: &str) -> PathBuf {
+    /// Where a file is written before it takes its name.
+    pub fn draft(&self, name: &str) -> PathBuf {
         self.path.join(format!(".{name}.part"))
     }
 

@@ -1,6 +1,6 @@
 //! The solver of Newton's linear systems: one that is given the whole matrix, or one that takes it in bands.
 
-use cutform_form::Diagnostic;
+use cutform_form::{Diagnostic, FieldKind};
 use cutform_linear::{BandSolver, SolveError, Solver, Statistics, multigrid};
 
 use super::system::too_large;
@@ -27,10 +27,17 @@ impl Linear {
     pub fn new(system: &System, plan: Plan, plugin: Option<&SolverRecipe>) -> Result<Self, Diagnostic> {
         let kind = match (&system.team.0, system.nesting(), plugin) {
             (Some(ranks), ..) => {
-                let fields =
-                    system.fields.iter().map(|own| (own.name.clone(), system.layout.unknowns(&own.components)));
+                let mut fields = Vec::<(String, Vec<_>)>::new();
+                for field in &system.fields {
+                    let own = system.layout.unknowns(&field.components);
+                    let gauged = if let FieldKind::Gauge(of) = field.kind { Some(&system.fields[of].name) } else { None };
+                    match fields.iter_mut().find(|earlier| Some(&earlier.0) == gauged) {
+                        Some(earlier) => earlier.1.push(own),
+                        None => fields.push((field.name.clone(), vec![own])),
+                    }
+                }
                 let (unknowns, owners, is_direct) = (system.unknowns(), system.owners.clone(), plan.way == Way::Direct);
-                Kind::Banded(ranks.solver(&Distribution { unknowns, owners, fields: fields.collect(), is_direct }))
+                Kind::Banded(ranks.solver(&Distribution { unknowns, owners, fields, is_direct }))
             }
             (_, Some(nesting), _) => Kind::Banded(multigrid(&nesting, plan.way == Way::Multigrid)),
             (.., Some(recipe)) => Kind::Whole(Solver::delegating(Box::new(recipe.make()?), &system.unknowns()).into()),

@@ -30,7 +30,7 @@ def measure(title, case, *settings, ranks=None):
 
 
 def growth():
-    for h in [0.05, 0.0214]:
+    for h in [0.05, 0.0213]:
         measure(f"ball, h = {h}", "ball", f"grid.h={h}", "solver.memory=16")
     for cells in [20, 46]:
         # The outer cells keep a ten-thousandth of their width.
@@ -51,7 +51,7 @@ def ranks():
 def scans(folder):
     fibres = ["file=100_fiberform.tif", "pixel=1.3um", "pore=dark", "threshold=90"]
     berea = ["file=berea_100_to_300.npz", "pixel=5.345um", "crop=[0, 0, 0, 100, 100, 100]"]
-    for name, options, other in [("FiberForm", fibres, "grid.h=2.7um"), ("Berea", berea, "grid.h=10.69um")]:
+    for name, options, other in [("FiberForm", fibres, "grid.h=2.7um"), ("Berea", berea, "grid.h=6.4um")]:
         settings = [f"geometry.{option.replace('file=', f'file={folder}/')}" for option in options]
         measure(name, "permeability", *settings, "solver.memory=16")
         measure(f"{name}, {other}", "permeability", *settings, "solver.memory=16", other)

@@ -49,3 +49,10 @@ fn the_memory_chooses_the_method() {
     assert_eq!(check("0.001").status, Some(2));
     assert_contains(&check("0.001").stderr, "`solver.memory` allows");
 }
+
+#[test]
+fn a_system_without_a_solution_is_tried_with_more_care_and_then_refused() {
+    let run = Folder::new(&[]).try_run("poisson", &["boundaries=None", "solver.method=multigrid"]);
+    assert_eq!((run.status, run.count("factorisations")), (Some(1), 3), "{}", run.stderr);
+    assert_contains(&run.stderr, "does not converge");
+}

@@ -59,7 +59,10 @@ impl Solver {
             [rank, rank + 1].map(|rank| order.partition_point(|&unknown| (owners[unknown] as usize) < rank));
         let (own, groups) = (&order[first..end], Vec::from_iter(all.iter().map(|unknown| unknown.group as u16)));
         let of_field = |ranges: &[Range<usize>]| {
-            own.iter().filter(|unknown| ranges.iter().any(|range| range.contains(unknown))).map(|&unknown| numbers[unknown]).collect()
+            own.iter()
+                .filter(|unknown| ranges.iter().any(|range| range.contains(unknown)))
+                .map(|&unknown| numbers[unknown])
+                .collect()
         };
         Self {
             fields: fields.iter().map(|(name, ranges)| (name.clone(), of_field(ranges))).collect(),

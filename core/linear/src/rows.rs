@@ -22,6 +22,11 @@ pub trait BandSolver: Send + std::fmt::Debug {
     /// As [`Solver::estimate`](crate::Solver::estimate).
     fn estimate(&mut self, product: Product, right: &[f64]) -> Vec<f64>;
 
+    /// Asks for a slower and safer method, after a failure. Says whether there is one, which needs the matrix again.
+    fn take_more_care(&mut self) -> bool {
+        false
+    }
+
     /// What each equation is multiplied by in a norm; empty before the first solve.
     fn row_scales(&self) -> &[f64];
 

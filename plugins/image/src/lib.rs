@@ -101,7 +101,11 @@ fn create(options: &Options) -> Result<Box<dyn Geometry>> {
             .notes
             .push("no image is given, so a small generated one is used; name yours with `geometry.file`".into());
         sample::grains()
-    } else if bounds.is_depth_open() && is_whole && !is_slice && read::is_volume(Path::new(file), options).map_err(unread)? {
+    } else if bounds.is_depth_open()
+        && is_whole
+        && !is_slice
+        && read::is_volume(Path::new(file), options).map_err(unread)?
+    {
         return Ok(Box::new(Deep));
     } else {
         read::slice(Path::new(file), options, &mut survey).map_err(unread)?

@@ -68,7 +68,7 @@ impl<const N: usize> Levels<N> {
         mut lines: Vec<Line<N>>,
         coarser: &[(Nodes, Transfer)],
         bundles: &[Bundle],
-        is_stored: bool,
+        (is_stored, shift): (bool, f32),
     ) -> Result<Self, SolveError> {
         let (size, mut matrices, mut last) = (N * lines.last().map_or(0, |line| line.nodes().end), Vec::new(), None);
         for (level, (nodes, transfer)) in coarser.iter().enumerate() {
@@ -81,7 +81,7 @@ impl<const N: usize> Levels<N> {
         }
         matrices.extend(last.is_none().then_some(lines));
         let smoothed = |(level, lines): (usize, Vec<Line<N>>)| {
-            (if level > 0 || is_stored { lines.clone() } else { Vec::new() }, Smoother::new(lines))
+            (if level > 0 || is_stored { lines.clone() } else { Vec::new() }, Smoother::new(lines, shift))
         };
         Ok(Self { smoothed: matrices.into_iter().enumerate().map(smoothed).collect(), last })
     }

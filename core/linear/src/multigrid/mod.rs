@@ -22,14 +22,21 @@ use self::transfer::Transfer;
 use crate::gmres::{self, add_scaled, norm};
 use crate::{BandSolver, Matrix, Peaks, Product, Scales, SolveError, Statistics};
 
-/// No solve is taken further than this, or for more iterations. GMRES restarts after the first of those numbers.
+/// No solve is taken further than this, or for more iterations.
 const TIGHTEST: f64 = 1e-10;
-const ITERATIONS: [usize; 2] = [50, 1000];
+const ITERATIONS: usize = 1000;
+
+/// GMRES restarts when its basis has this many numbers, but within these iterations.
+const BASIS: usize = 100_000_000;
+const RESTART: [usize; 2] = [50, 150];
+
+/// The smoother's factors are unstable on cut cells, unless their diagonal grows. Each failure takes the next share.
+const SHIFTS: [f32; 3] = [0.1, 0.3, 1.0];
 
 /// What a matrix in single precision can gain before the true residual is needed.
 const SINGLE: f64 = 1e-4;
 
-/// If rounding stops the iteration below this share of the right side, it has done what can be done.
+/// Below this share of the right side, a cycle that gains less than two digits is the last.
 const STALLED: f64 = 1e-7;
 
 /// The least nodes in a band; and the most bands, since each has its margin assembled twice.
@@ -82,6 +89,7 @@ struct Multigrid<const N: usize> {
     /// The lines of each band.
     bands: Vec<Range<usize>>,
     is_stored: bool,
+    failures: usize,
     /// The matrix as it comes in, times `unit`, which keeps it within the range of single precision.
     lines: Vec<Line<N>>,
     unit: f64,
@@ -144,6 +152,7 @@ impl<const N: usize> Multigrid<N> {
             groups,
             bands,
             is_stored,
+            failures: 0,
             lines,
             unit: 1.0,
             peaks,
@@ -209,7 +218,7 @@ impl<const N: usize> Multigrid<N> {
                 }
             }
         });
-        self.levels = Some(Levels::new(lines, &self.coarser, &self.bundles, self.is_stored)?);
+        self.levels = Some(Levels::new(lines, &self.coarser, &self.bundles, (self.is_stored, SHIFTS[self.failures]))?);
         self.statistics.factorisations[0] += 1;
         self.statistics.factorising += start.elapsed();
         Ok(())
@@ -269,15 +278,15 @@ impl<const N: usize> Multigrid<N> {
         let (first, mut size) = (norm(&residual), norm(&residual));
         while size > tolerance * first {
             let target = (0.9 * tolerance * first).max(if self.is_stored { SINGLE * size } else { 0.0 });
-            let cycle = gmres::cycle(&residual, target, [ITERATIONS[0]; 2], step);
+            let cycle = gmres::cycle(&residual, target, [(BASIS / right.len()).clamp(RESTART[0], RESTART[1]); 2], step);
             iterations += cycle.iterations;
             add_scaled(&mut x, 1.0, &cycle.correction);
             residual = self.scaled(right.iter().zip(product(&x)).map(|(right, image)| right - image));
             let before = std::mem::replace(&mut size, norm(&residual));
-            match (size < 0.7 * before, size <= STALLED * first) {
-                (true, _) if iterations < ITERATIONS[1] => {}
-                (_, true) => break,
-                _ => return (Err(SolveError::NotConverged), iterations),
+            if size <= (STALLED * first).max(tolerance * first) && size > 0.01 * before {
+                break;
+            } else if size.is_nan() || size > 0.7 * before || iterations >= ITERATIONS {
+                return (Err(SolveError::NotConverged), iterations);
             }
         }
         (Ok(x), iterations)
@@ -323,6 +332,12 @@ impl<const N: usize> BandSolver for Multigrid<N> {
         let unit = norm(&self.scaled(right.iter().copied())).max(f64::MIN_POSITIVE);
         let x = self.cycle(levels, product, &Vec::from_iter(right.iter().map(|own| own / unit)));
         self.scatter(&x, |[_, column]| unit * column)
+    }
+
+    fn take_more_care(&mut self) -> bool {
+        let has_more = self.failures + 1 < SHIFTS.len();
+        self.failures += usize::from(has_more);
+        has_more
     }
 
     fn row_scales(&self) -> &[f64] {

@@ -9,9 +9,7 @@ use rayon::prelude::*;
 use super::blocks::{Block, Line, Row, Rows, add_product, owners};
 use super::nodes::NONE;
 
-/// The diagonal grows by this share of itself, and by this of the far entries. The factors of cut cells are unstable
-/// without.
-const SHIFT: f32 = 0.1;
+/// The diagonal grows by this share of the far entries.
 const FAR: f32 = 0.5;
 
 /// L has a unit diagonal. The diagonal blocks of U are stored as their inverses.
@@ -57,8 +55,8 @@ fn waves<const N: usize>(lines: &[Line<N>], owners: &[u32], order: impl Iterator
 }
 
 impl<const N: usize> Smoother<N> {
-    /// Every node has a diagonal block.
-    pub fn new(lines: Vec<Line<N>>) -> Self {
+    /// Every node has a diagonal block, whose diagonal grows by the share `shift`.
+    pub fn new(lines: Vec<Line<N>>, shift: f32) -> Self {
         let owners = owners(&lines);
         let diagonal = |line: &Line<N>, node: usize| {
             (line.near(node).start + line.columns[line.near(node)].partition_point(|&own| (own as usize) < node)) as u32
@@ -70,18 +68,18 @@ impl<const N: usize> Smoother<N> {
         let (mut smoother, rows) = (Self { lines, diagonals, waves: waves.into() }, Rows::new(owners.len()));
         for wave in smoother.waves[0].clone() {
             let mut own = Vec::from_iter(wave.iter().map(|&line| std::mem::take(&mut smoother.lines[line])));
-            own.par_iter_mut().for_each(|line| rows.with(|row| smoother.factorise(line, &owners, row)));
+            own.par_iter_mut().for_each(|line| rows.with(|row| smoother.factorise(line, &owners, shift, row)));
             wave.into_iter().zip(own).for_each(|(line, own)| smoother.lines[line] = own);
         }
         smoother
     }
 
-    fn factorise(&self, line: &mut Line<N>, owners: &[u32], Row { positions, entries }: &mut Row<N>) {
+    fn factorise(&self, line: &mut Line<N>, owners: &[u32], shift: f32, Row { positions, entries }: &mut Row<N>) {
         for node in line.nodes() {
             let (near, diagonal) = (line.near(node), self.diagonals[node] as usize);
             let mut own = line.blocks[near.clone()].to_vec();
             let pivot = &mut own[diagonal - near.start];
-            (0..N).for_each(|lane| pivot[lane][lane] *= 1.0 + SHIFT);
+            (0..N).for_each(|lane| pivot[lane][lane] *= 1.0 + shift);
             for &(column, value) in &line.far[line.far(node)] {
                 let entry = &mut pivot[column as usize % N][column as usize % N];
                 *entry += (FAR * value).copysign(*entry);
@@ -107,7 +105,7 @@ impl<const N: usize> Smoother<N> {
             // Exact factors of a definite matrix would keep at least the shift.
             let pivot = own[diagonal - near.start];
             let has_broken =
-                (0..N).any(|lane| before[lane][lane] != 0.0 && pivot[lane][lane] / before[lane][lane] < 0.5 * SHIFT);
+                (0..N).any(|lane| before[lane][lane] != 0.0 && pivot[lane][lane] / before[lane][lane] < 0.5 * shift);
             let mend = |j: usize| {
                 std::array::from_fn(|i| {
                     if i == j && has_broken { before[j][j] + pivot[j][j].copysign(before[j][j]) } else { pivot[j][i] }

@@ -47,9 +47,18 @@ impl Transfer {
     }
 
     /// For each finer node, D⁻¹ A P in the columns of the multipliers, which are in `lanes`. D is its own block without those.
-    fn responses<const N: usize>(&self, fine: &[Line<N>], lanes: &[Option<usize>]) -> Vec<Vec<(u32, [f32; N])>> {
+    fn responses<const N: usize>(
+        &self,
+        fine: &[Line<N>],
+        coarse: &Nodes,
+        lanes: &[Option<usize>],
+    ) -> Vec<Vec<(u32, [f32; N])>> {
         let rows = Rows::<N>::new(self.children.len());
         let of_node = |line: &Line<N>, node: usize, row: &mut Row<N>| {
+            // A number that belongs to a whole region would join every multiplier to every other.
+            if self.parents[node].iter().any(|own| coarse.places[own.0 as usize].is_none()) {
+                return Vec::new();
+            }
             let mut own = [[0.0; N]; N];
             for (&column, block) in line.columns[line.near(node)].iter().zip(&line.blocks[line.near(node)]) {
                 if column as usize == node {
@@ -85,7 +94,7 @@ impl Transfer {
         let lanes = Vec::from_iter(coarse.members.iter().map(|member| bundles[member.0].multiplier));
         let fine_lanes =
             Vec::from_iter(self.parents.iter().map(|own| own.first().and_then(|own| lanes[own.0 as usize])));
-        let responses = self.responses(fine, &fine_lanes);
+        let responses = self.responses(fine, coarse, &fine_lanes);
         let of_line = |nodes: &std::ops::Range<usize>, between: &mut Row<N>, row: &mut Row<N>| {
             let mut line = Line::new(nodes.start);
             for node in nodes.clone() {

@@ -22,7 +22,7 @@ const STEADY: f64 = 1.5e9;
 const TRANSIENT: f64 = 0.5;
 
 /// The share of the memory up to which multigrid stores its matrix.
-const STORED: f64 = 0.6;
+const STORED: f64 = 0.75;
 
 /// A way to solve the linear systems, from the one that needs the most memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,7 +62,8 @@ impl Planner {
         let splines = Vec::from_iter(layout.smoothness().into_iter().filter(|space| space.degree > 0));
         let (grid, cells) = (layout.mesh().grid(), layout.mesh().cell_count() as f64);
         // Along the walls of a porous volume there are many more splines than cells.
-        let surplus = if grid.dim() == 3 { layout.size() as f64 / estimate(grid, cells, &splines).0.max(1.0) } else { 1.0 };
+        let surplus =
+            if grid.dim() == 3 { layout.size() as f64 / estimate(grid, cells, &splines).0.max(1.0) } else { 1.0 };
         self.plan_for(grid, cells * surplus.max(1.0), &splines)
     }
 
@@ -168,7 +169,7 @@ fn estimate(grid: &Grid, cells: f64, components: &[Smoothness]) -> (f64, [f64; 3
     // An entry of the matrix has a value, a column and a place in a front; one of the factors, half again in updates.
     let direct = 20.0 * in_matrix + 6.0 * in_factors + 800.0 * unknowns;
     // Multigrid has one or two copies in single precision, the coarser levels, a band, and the vectors of GMRES.
-    let [stored, free] = [13.0, 9.0].map(|entry| entry * in_matrix + 1500.0 * unknowns);
+    let [stored, free] = [17.0, 11.0].map(|entry| entry * in_matrix + 1500.0 * unknowns);
     (unknowns, [direct, stored, free])
 }
 

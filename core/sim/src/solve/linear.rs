@@ -30,7 +30,8 @@ impl Linear {
                 let mut fields = Vec::<(String, Vec<_>)>::new();
                 for field in &system.fields {
                     let own = system.layout.unknowns(&field.components);
-                    let gauged = if let FieldKind::Gauge(of) = field.kind { Some(&system.fields[of].name) } else { None };
+                    let gauged =
+                        if let FieldKind::Gauge(of) = field.kind { Some(&system.fields[of].name) } else { None };
                     match fields.iter_mut().find(|earlier| Some(&earlier.0) == gauged) {
                         Some(earlier) => earlier.1.push(own),
                         None => fields.push((field.name.clone(), vec![own])),
@@ -71,7 +72,14 @@ impl Linear {
     pub fn solve(&mut self, system: &mut System, right: &[f64], tolerance: f64) -> Result<Vec<f64>, SolveError> {
         let solved = match &mut self.kind {
             Kind::Whole(solver) => return solver.solve(system.matrix(), right, tolerance),
-            Kind::Banded(solver) => solver.solve(&|x| system.times(x), right, tolerance),
+            Kind::Banded(solver) => loop {
+                match solver.solve(&|x| system.times(x), right, tolerance) {
+                    Err(SolveError::NotConverged) if !self.may_factorise && solver.take_more_care() => {
+                        system.hand_over(&mut **solver)
+                    }
+                    solved => break solved,
+                }
+            },
         };
         if solved != Err(SolveError::NotConverged) || !self.may_factorise {
             return solved;

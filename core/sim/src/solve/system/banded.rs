@@ -24,11 +24,32 @@ impl System {
         solver: &mut dyn BandSolver,
     ) -> bool {
         let has_same_step = self.point.as_ref().is_some_and(|point| point.rates == moment.rates);
-        let is_constant =
-            |bands: &mut super::Bands| bands.integrals.iter().all(|own| !own.kernel.varies.contains(&true));
-        let Some(mut bands) = self.bands.take_if(|bands| !has_same_step || !is_constant(bands)) else { return false };
-        let mut sensitivities = self.point.is_none().then(|| Sensitivities::new(&self.layout, &self.fields));
+        let is_constant = |bands: &super::Bands| bands.integrals.iter().all(|own| !own.kernel.varies.contains(&true));
+        if self.bands.as_ref().is_none_or(|bands| has_same_step && is_constant(bands)) {
+            return false;
+        }
+        let sensitivities = self.point.is_none().then(|| Sensitivities::new(&self.layout, &self.fields));
         self.note(moment, x);
+        self.assemble_bands(moment, x, solver, sensitivities);
+        true
+    }
+
+    /// Hands the last Jacobian to a solver again.
+    pub(in crate::solve) fn hand_over(&mut self, solver: &mut dyn BandSolver) {
+        let Some(point) = self.point.clone() else { return };
+        let ([x, a, b], cell_size) = (&point.values, self.layout.mesh().grid().cell_size());
+        let moment = Moment { times: point.times, rates: point.rates, past: [a, b], cell_size, reductions: &[] };
+        self.assemble_bands(&moment, x, solver, None);
+    }
+
+    fn assemble_bands(
+        &mut self,
+        moment: &Moment,
+        x: &[f64],
+        solver: &mut dyn BandSolver,
+        mut sensitivities: Option<Sensitivities>,
+    ) {
+        let Some(mut bands) = self.bands.take() else { return };
         self.sizes = vec![0.0; x.len()];
         let (all, mut kept) = (solver.bands(), std::mem::take(&mut bands.kept).into_iter());
         for (band, rows) in all.iter().enumerate() {
@@ -56,7 +77,6 @@ impl System {
         }
         self.team.sum(&mut self.sizes);
         self.bands = Some(bands);
-        true
     }
 
     /// Works with the moment and the unknowns at which the Jacobian was last assembled.

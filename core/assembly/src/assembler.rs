@@ -295,7 +295,12 @@ impl Assembler {
     pub fn fault(&self, state: &State) -> Option<Fault> {
         let residuals = self.residuals.iter().map(|residual| &residual.0).zip(&self.patches);
         let jacobians = self.jacobians.iter().map(|jacobian| &jacobian.0).zip(&self.patches);
-        residuals.chain(jacobians).find_map(|(evaluator, patches)| evaluator.fault(patches, state))
+        residuals.chain(jacobians).find_map(|(evaluator, patches)| evaluator.fault(patches, state)).or_else(|| {
+            // A product has only sums for outputs, so its coefficients are evaluated apart.
+            self.products.iter().zip(&self.patches).find_map(|((product, _), patches)| {
+                Evaluator::new(product.program.clone(), Needs::default(), patches).fault(patches, state)
+            })
+        })
     }
 }
 

@@ -9,6 +9,7 @@
 //! For a form's author, `manufacture` derives the sources of an exact solution, and `typeset` writes LaTeX.
 
 mod criterion;
+mod data;
 mod diagnostic;
 mod digest;
 mod graph;
@@ -18,19 +19,24 @@ mod lower;
 mod manufacture;
 mod model;
 mod program;
+mod signals;
 mod source;
 mod syntax;
 mod typeset;
 mod unit;
 
 pub use criterion::Criterion;
+pub use data::Datum;
 pub use diagnostic::{Diagnostic, Result, nearest, quoted};
 pub use graph::{Binary, Evaluate, External, Jet, Role, Scalar, Side, Symbol, Unary};
 pub use kernel::{Kernel, Place, Smoothness};
 pub use library::{Library, Resolver};
 pub use lower::{Compiler, Settings};
-pub use model::{Field, FieldKind, Fix, Model, Quantity, Reduction, ReductionKind, Region, Term, Warning};
+pub use model::{
+    Field, FieldKind, Fix, Model, Quantity, Reduction, ReductionKind, Region, Term, Warning, rotation_planes,
+};
 pub use program::{Culprit, Instruction, Program};
+pub use signals::{Reading, Signals, Switch};
 pub use source::{Source, Span};
 pub use syntax::{Expr, Name};
 pub use unit::Dimension;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::graph::{Graph, Jet, Role, Scalar, Side, Symbol, depends};
 use crate::typeset::Script;
-use crate::{Culprit, Dimension, Span};
+use crate::{Culprit, Diagnostic, Dimension, Span};
 
 /// What a [`Compiler`](crate::Compiler) produces.
 #[derive(Clone, Debug)]
@@ -39,6 +39,10 @@ pub struct Model {
     pub drawn: Vec<Quantity>,
     /// A condition on the reports that ends the run.
     pub stop: Option<Quantity>,
+    /// What the compiler has done that the user should know of.
+    pub notes: Vec<String>,
+    /// The compiler's warnings.
+    pub doubts: Vec<Diagnostic>,
 }
 
 /// An unknown function.
@@ -69,8 +73,18 @@ pub enum FieldKind {
     Spline,
     /// One number for the whole domain.
     Global,
-    /// One number for each connected region: the multiplier that gives the field with this index a zero mean.
+    /// For each connected region, the multipliers that give the field with this index a zero mean: one for each of its
+    /// components and, if it is a vector, one for each component of its curl.
     Gauge(usize),
+}
+
+/// The planes in which a vector of so many components can rotate, each as its two axes.
+pub fn rotation_planes(dim: usize) -> &'static [[usize; 2]] {
+    match dim {
+        2 => &[[0, 1]],
+        3 => &[[1, 2], [2, 0], [0, 1]],
+        _ => &[],
+    }
 }
 
 /// What an integral runs over.
@@ -171,8 +185,11 @@ pub enum ReductionKind {
     Peak(Vec<Scalar>, Vec<Scalar>),
 }
 
-/// The weight γ of the ghost penalty in projections, as in the paper.
-const PROJECTION_PENALTY: f64 = 0.01;
+/// The weight γ of the ghost penalty in projections: the paper's up to its cubic splines, and a tenth for each order
+/// beyond, since the jumps of higher derivatives are so much larger.
+fn projection_penalty(order: usize) -> f64 {
+    0.01 / 10f64.powi(order.saturating_sub(3) as i32)
+}
 
 impl Model {
     /// The value of `a`, if it is a plain number.
@@ -192,13 +209,23 @@ impl Model {
 
     /// The reductions that the equations use. They depend on the shape only.
     pub fn measures_needed(&self) -> Vec<usize> {
+        self.reductions_in(&self.integrands())
+    }
+
+    /// Those of the terms and of the strong conditions.
+    pub(crate) fn integrands(&self) -> Vec<Scalar> {
         let terms = self.terms.iter().chain(self.fixes.iter().map(|fix| &fix.projection));
-        self.reductions_in(&Vec::from_iter(terms.map(|term| term.integrand)))
+        terms.map(|term| term.integrand).collect()
     }
 
     /// Gives kernels the values of those, among the values of all reductions.
     pub fn set_measures(&mut self, reductions: Vec<f64>) {
         self.measured = reductions;
+    }
+
+    /// Those values.
+    pub fn measures(&self) -> &[f64] {
+        &self.measured
     }
 
     /// The reductions that `values` use directly.
@@ -228,7 +255,7 @@ impl Model {
                 if orders.contains(&order) {
                     let (h, exponent) = (graph.symbol(Symbol::CellSize), graph.constant(2.0 * order as f64 + 1.0));
                     let power = graph.power(h, exponent);
-                    ghost.push((graph.scale(PROJECTION_PENALTY, power), graph.multiply(jumps[0], jumps[1])));
+                    ghost.push((graph.scale(projection_penalty(order), power), graph.multiply(jumps[0], jumps[1])));
                 }
                 jumps = graph.along_normal(&jumps, &self.axes);
             }

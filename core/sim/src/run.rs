@@ -255,7 +255,8 @@ impl Run<'_> {
     }
 
     fn after(&mut self, progress: &Progress) -> Result<(), Diagnostic> {
-        self.record(progress, if progress.steps <= 1 { self.simulation.warnings() } else { Vec::new() })?;
+        let warnings = self.simulation.take_warnings();
+        self.record(progress, warnings)?;
         self.simulation.detour().into_iter().for_each(|note| self.observer.note(note));
         self.observer.progress(progress);
         self.unsaved = Some(self.simulation.snapshot());

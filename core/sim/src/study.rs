@@ -40,6 +40,7 @@ impl Study {
             is_stopped(&self.discretisation.model, &Moment { reductions, ..self.simulation.now() })
         };
         let progress = (!self.simulation.is_finished() && !is_stopped).then(|| self.simulation.advance()).transpose();
+        self.warnings.extend(self.simulation.take_warnings());
         self.reports.follow(&mut self.discretisation, &self.simulation)?;
         progress
     }
@@ -55,7 +56,7 @@ impl Study {
         self.simulation.time()
     }
 
-    /// What was found doubtful in the case before solving, as by `cutform check`.
+    /// What was found doubtful in the case, as by `cutform check`, and by the solver since.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
     }

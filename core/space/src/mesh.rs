@@ -120,6 +120,11 @@ impl Mesh {
         self.root().clearance(point) <= self.leaf() / 4.0
     }
 
+    /// The size of the pieces by which the wall is found.
+    pub fn leaf_size(&self) -> f64 {
+        self.root().leaf() * self.root().grid().cell_size()
+    }
+
     /// Roughly how far a point lies from the inside, in cells.
     fn clearance(&self, point: Point) -> f64 {
         self.locate(point).map_or(f64::INFINITY, |(cell, local)| self.shape(cell).distance(local))

@@ -203,6 +203,17 @@ impl Space {
         Some([0, 1, 2].map(|a| self.basis_on(level.into(), a).centre(index[a] as usize) / (1u64 << level) as f64))
     }
 
+    /// The Greville point of a local function: with these as coefficients, the functions add up to `x`.
+    pub fn greville_point(&self, grid: &Grid, function: usize) -> Option<[f64; 3]> {
+        let &(level, index) = self.tensor_indices.get(function)?;
+        let knot = |j: usize| {
+            let along = |axis: usize| self.basis_on(level.into(), axis).knot(index[axis] as usize + j);
+            grid.point([0, 1, 2].map(|axis| if axis < grid.dim() { along(axis) / (1u64 << level) as f64 } else { 0.0 }))
+        };
+        let sum = (1..=self.degree()).map(knot).fold([0.0; 3], |sum, knot| [0, 1, 2].map(|i| sum[i] + knot[i]));
+        Some(sum.map(|sum| sum / self.degree() as f64))
+    }
+
     /// The functions that do not vanish on a side of the box that is not periodic.
     pub fn on_side(&self, side: Side) -> impl Iterator<Item = usize> {
         (0..self.tensor_indices.len()).filter(move |&function| {

@@ -98,7 +98,7 @@ impl Basis {
         (1..=self.degree).map(|j| self.knot(function + j)).sum::<f64>() / self.degree.max(1) as f64
     }
 
-    fn knot(&self, j: usize) -> f64 {
+    pub(crate) fn knot(&self, j: usize) -> f64 {
         let knot = (j as isize - self.degree as isize - 1).div_euclid(self.shift as isize) + 1;
         (if self.is_periodic { knot } else { knot.clamp(0, self.cells as isize) }) as f64
     }

@@ -51,10 +51,27 @@ impl Graph {
         &mut self,
         roots: &[Scalar],
         mask: Mask,
+        seed: impl FnMut(&mut Self, Symbol) -> Scalar,
+    ) -> Vec<Scalar> {
+        self.derive_from(roots, mask, None, seed)
+    }
+
+    /// The derivative of `roots` by one of the nodes under them.
+    pub(super) fn partial_by_node(&mut self, roots: &[Scalar], by: Scalar) -> Vec<Scalar> {
+        self.derive_from(roots, self.entries[by.index()].depends & depends::SYMBOL, Some(by), |_, _| Scalar::ZERO)
+    }
+
+    /// The chain rule, from the symbols and from a node that has the derivative 1.
+    fn derive_from(
+        &mut self,
+        roots: &[Scalar],
+        mask: Mask,
+        variable: Option<Scalar>,
         mut seed: impl FnMut(&mut Self, Symbol) -> Scalar,
     ) -> Vec<Scalar> {
         let slope = |images: &Images, a| images.get(&a).copied().unwrap_or(Scalar::ZERO);
         let images = self.transform(roots, mask, |graph, f, images| match graph.node(f) {
+            _ if Some(f) == variable => Scalar::ONE,
             Node::Symbol(symbol) => seed(graph, symbol),
             Node::Constant(_) => Scalar::ZERO,
             node if node.operands().all(|a| slope(images, a) == Scalar::ZERO) => Scalar::ZERO,
@@ -147,6 +164,16 @@ impl Graph {
         self.binary(if has_pole { Binary::Chain } else { Binary::Multiply }, a, b)
     }
 
+    /// The slope of a root of `base`, or 0 where a clamp holds that at zero: `max(u, 0)^0.7` is flat on one side of
+    /// u = 0, and Newton's method can start from that slope, but not from the infinite one on the other.
+    fn flat_at_clamp(&mut self, base: Scalar, slope: Scalar) -> Scalar {
+        if !self.depends(base, depends::CLAMP) {
+            return slope;
+        }
+        let is_zero = self.binary(Binary::Equal, base, Scalar::ZERO);
+        self.select(is_zero, Scalar::ZERO, slope)
+    }
+
     /// df/da for f = `op`(a).
     fn unary_slope(&mut self, op: Unary, a: Scalar, f: Scalar) -> Scalar {
         // p + q a²
@@ -178,7 +205,8 @@ impl Graph {
             Unary::Acosh => (1.0, self.unary(Unary::Sinh, f)),
         };
         let factor = self.constant(factor);
-        self.divide(factor, below)
+        let slope = self.divide(factor, below);
+        if op == Unary::Sqrt { self.flat_at_clamp(a, slope) } else { slope }
     }
 
     /// The derivative of f = `op`(a, b), given those of a and b.
@@ -200,6 +228,8 @@ impl Graph {
             Binary::Power => {
                 let lowered = self.subtract(b, Scalar::ONE);
                 let (power, logarithm) = (self.power(a, lowered), self.unary(Unary::Ln, a));
+                let is_root = self.as_constant(b).is_none_or(|exponent| exponent < 1.0);
+                let power = if is_root { self.flat_at_clamp(a, power) } else { power };
                 (self.chain(b, power), self.binary(Binary::Chain, f, logarithm))
             }
             Binary::Atan2 => {

@@ -6,6 +6,7 @@
 mod calculus;
 mod external;
 mod op;
+mod roots;
 mod tape;
 
 use std::sync::Arc;
@@ -88,6 +89,8 @@ pub(crate) mod depends {
     pub const OWN_SIDE: Mask = 1 << 9;
     /// A quotient, power or call, which can be infinite where its operands are finite.
     pub const POLE: Mask = 1 << 10;
+    /// A `min`, `max` or `if`, which can hold a value at exactly zero.
+    pub const CLAMP: Mask = 1 << 11;
     pub const JET: Mask = TEST | UNKNOWN | PAST;
     pub const POINT: Mask = JET | COORDINATE | NORMAL;
     pub const SYMBOL: Mask = POINT | TIME | VARIATION | RATE | SETTING;
@@ -132,6 +135,8 @@ pub(crate) struct Graph {
     /// Nodes made and visited. Past the limit every operation gives 0 at once, and [`Self::check`] fails.
     work: usize,
     pub externals: Vec<Arc<External>>,
+    /// For each external function that is a table, the arguments of its rows.
+    pub table_rows: FxHashMap<u16, Arc<[f64]>>,
     /// The first derivative that was asked of an external function that lacks it.
     lacking: Option<Diagnostic>,
 }
@@ -144,6 +149,7 @@ impl Graph {
             origin: None,
             work: 0,
             externals: Vec::new(),
+            table_rows: FxHashMap::default(),
             lacking: None,
         };
         graph.constant(0.0);
@@ -166,6 +172,10 @@ impl Graph {
 
     pub fn node(&self, a: Scalar) -> Node {
         self.entries[a.index()].node
+    }
+
+    pub fn origin_of(&self, a: Scalar) -> Option<&Span> {
+        self.entries[a.index()].origin.as_ref()
     }
 
     pub fn depends(&self, a: Scalar, mask: Mask) -> bool {
@@ -195,6 +205,7 @@ impl Graph {
                 depends::POLE
             }
             Node::Call(_) => depends::POLE,
+            Node::Binary(Binary::Min | Binary::Max, ..) | Node::Select(..) => depends::CLAMP,
             _ => 0,
         };
         let depends = node.operands().fold(own, |mask, a| mask | self.entries[a.index()].depends);
@@ -269,7 +280,16 @@ impl Graph {
             ((p, Scalar::ONE), _) => self.scale(p, b),
             (_, (q, Scalar::ONE)) => self.scale(q, a),
             ((p, a), (q, b)) => {
-                let product = self.intern(Node::Binary(op, a.min(b), a.max(b)));
+                let product = match [self.node(a), self.node(b)] {
+                    // The product rule would give this no slope at zero.
+                    [Node::Unary(Unary::Sign, c), Node::Unary(Unary::Abs, d)]
+                    | [Node::Unary(Unary::Abs, c), Node::Unary(Unary::Sign, d)]
+                        if c == d =>
+                    {
+                        c
+                    }
+                    _ => self.intern(Node::Binary(op, a.min(b), a.max(b))),
+                };
                 self.scale(p * q, product)
             }
         }
@@ -287,6 +307,12 @@ impl Graph {
     }
 
     pub fn power(&mut self, base: Scalar, exponent: Scalar) -> Scalar {
+        if let Some(even) = self.as_constant(exponent).filter(|n| n % 2.0 == 0.0)
+            && let Some(square) = self.square_of_norm(base)
+        {
+            let half = self.constant(even / 2.0);
+            return self.power(square, half);
+        }
         match (self.as_constant(base), self.as_constant(exponent)) {
             (Some(a), Some(b)) => self.constant(a.powf(b)),
             (Some(a), None) if a > 0.0 => {
@@ -346,7 +372,7 @@ impl Graph {
     }
 
     /// The nodes under `roots` that pass `keep`, each after its operands.
-    fn walk(&self, roots: &[Scalar], keep: impl Fn(Scalar) -> bool) -> Vec<Scalar> {
+    pub fn walk(&self, roots: &[Scalar], keep: impl Fn(Scalar) -> bool) -> Vec<Scalar> {
         let (mut order, mut seen) = (Vec::new(), FxHashSet::default());
         let mut stack: Vec<_> = roots.iter().rev().map(|&root| (root, false)).collect();
         while let Some((a, is_expanded)) = stack.pop() {
@@ -358,6 +384,16 @@ impl Graph {
             }
         }
         order
+    }
+
+    /// The largest expressions under `roots` that depend on `wanted`, but not on `unwanted`.
+    pub fn largest_parts(&self, roots: &[Scalar], wanted: Mask, unwanted: Mask) -> Vec<Scalar> {
+        let mixed = self.walk(roots, |a| self.depends(a, wanted) && self.depends(a, unwanted));
+        let all = mixed.into_iter().flat_map(|a| self.node(a).operands()).chain(roots.iter().copied());
+        let mut parts = Vec::from_iter(all.filter(|&a| self.depends(a, wanted) && !self.depends(a, unwanted)));
+        parts.sort_unstable();
+        parts.dedup();
+        parts
     }
 
     /// The symbols of the kinds in `mask` that `roots` depend on, sorted.

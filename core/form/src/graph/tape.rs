@@ -14,7 +14,7 @@ pub(crate) struct Tape {
     /// Whether each node differs from point to point.
     pub varies: Vec<bool>,
     pub roots: Vec<Scalar>,
-    origins: Vec<Option<Span>>,
+    pub origins: Vec<Option<Span>>,
     externals: Vec<Arc<External>>,
 }
 

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::reductions::REGIONS;
+use super::replacements::Replacement;
 use super::scope::{Declared, Home, Meaning, check_distinct};
 use super::value::Units;
 use super::{Compiler, builtins};
@@ -50,6 +51,13 @@ impl<'a> Compiler<'a> {
                 .help(format!("give it from 1 to {}", limits::ARGUMENTS))),
         });
         self.externals.insert(name.to_owned(), function);
+    }
+
+    /// Says that a function which has been added is a table with rows at these rising arguments.
+    pub fn set_table_rows(&mut self, name: &str, arguments: &[f64]) {
+        if let Some(&Ok(function)) = self.externals.get(name) {
+            self.graph.table_rows.insert(function as u16, arguments.into());
+        }
     }
 
     /// Whether a call of `name` already has a meaning, other than that of a plugin.
@@ -101,7 +109,10 @@ impl<'a> Compiler<'a> {
                 let unit = field.unit.map(|unit| unit.dimension).or(self.is_strict(home).then_some(Dimension::NONE));
                 let kind = if field.is_global { FieldKind::Global } else { FieldKind::Spline };
                 let units = unit.map_or(Units::ANY, Units::stated);
-                let index = self.add_field(&field.name, &field.test.text, field.rank, kind, units)?;
+                let count = self.settings.dim.pow(field.rank as u32);
+                let index = self.add_field(&field.name, count, kind)?;
+                self.field_types.push((field.rank, units));
+                self.test_names.push(field.test.text.clone());
                 self.declare(&field.name, Meaning::Field(index), home)?;
                 self.declare(&field.test, Meaning::Test(index), home)
             }
@@ -127,16 +138,10 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    pub(super) fn add_field(
-        &mut self,
-        name: &Name,
-        test: &str,
-        rank: usize,
-        kind: FieldKind,
-        units: Units,
-    ) -> Result<usize> {
+    /// Numbers the `count` components of a field or a gauge.
+    pub(super) fn add_field(&mut self, name: &Name, count: usize, kind: FieldKind) -> Result<usize> {
         let first = self.model_fields.last().map_or(0, |last| last.components.end);
-        let components = first..first + self.settings.dim.pow(rank as u32);
+        let components = first..first + count;
         if components.end > limits::COMPONENTS {
             return Err(Diagnostic::new(format!(
                 "the fields have more than the limit of {} components",
@@ -146,21 +151,22 @@ impl<'a> Compiler<'a> {
             .help("solve for fewer fields at once"));
         }
         self.model_fields.push(Field { name: name.text.clone(), components, kind, span: name.span.clone() });
-        self.field_types.push((rank, units));
-        self.test_names.push(test.to_owned());
         Ok(self.model_fields.len() - 1)
     }
 
     fn declare_binding(&mut self, parameter: Parameter, home: Home, is_parameter: bool) -> Result<()> {
-        // Two forms of one case may each declare the same constant, word for word.
+        // Two forms of one case may each declare the same constant, word for word. It may depend on the degree.
         if let Some(&Declared { item: Meaning::Binding(old), home: old_home, .. }) =
             self.names.get(&parameter.name.text)
             && let (Some(old), Some(new)) = (&self.bindings[old].parameter.value, &parameter.value)
             && old.span.text() == new.span.text()
             && old_home != home
             && home != Home::Case
-            && !new.any(&|kind| matches!(kind, Kind::Name(_)))
+            && !new.any(&|kind| matches!(kind, Kind::Name(name) if name.text != "k"))
         {
+            return Ok(());
+        }
+        if self.declare_released_penalty(&parameter, home) {
             return Ok(());
         }
         let name = parameter.name.clone();
@@ -183,6 +189,8 @@ impl<'a> Compiler<'a> {
         let binding = self.bind(parameter, home.scope(), false);
         let earlier = self.reports.iter().find(|earlier| earlier.0 == name.text);
         let declared = self.succeed(earlier.map(|earlier| &earlier.1), binding, name, home)?;
+        let first = earlier.map(|earlier| earlier.1.span.clone());
+        self.replacements.extend(first.map(|first| Replacement { name: name.clone(), home, first, bindings: None }));
         put(&mut self.reports, name, declared);
         Ok(())
     }

@@ -45,8 +45,11 @@ impl Compiler<'_> {
         let value = value.times_units(Self::length(-1.0));
         let Some(shape) = &value.shape else { return Ok(value) };
         let axes = self.axes(span)?.into_iter().enumerate();
-        let slopes: Vec<_> =
-            axes.map(|(axis, direction)| self.graph.along_axis(&value.entries, axis, direction)).collect();
+        let along = |(axis, direction)| {
+            let derivative = |graph: &mut Graph, entries: &[Scalar]| graph.along_axis(entries, axis, direction);
+            self.graph.derive_through_norms(&value.entries, depends::JET, derivative)
+        };
+        let slopes: Vec<_> = axes.map(along).collect();
         let mut entries = Vec::new();
         for entry in 0..value.entries.len() {
             entries.extend(self.turned(&slopes.iter().map(|slope| slope[entry]).collect::<Vec<_>>(), span)?);
@@ -88,6 +91,7 @@ impl Compiler<'_> {
                 .help("add a field for the first derivative, with an equation such as `(dt(u) - w) * z`"));
         }
         if self.settings.history > 0 && !has(depends::UNKNOWN) {
+            self.doubt_reductions("`dt`", &value, span);
             value.entries = self.graph.partial(&value.entries, Symbol::Time(0));
             return Ok(value);
         }
@@ -154,11 +158,17 @@ impl Compiler<'_> {
             Some(directions) => {
                 let value = self.lower(f, scope)?;
                 let along = |direction: &Vec<(Symbol, Scalar)>| {
-                    self.graph.derive(&value.entries, depends::SYMBOL, |_, symbol| {
+                    let seed = |_: &mut Graph, symbol| {
                         direction.iter().find(|entry| entry.0 == symbol).map_or(Scalar::ZERO, |entry| entry.1)
-                    })
+                    };
+                    let derivative =
+                        |graph: &mut Graph, entries: &[Scalar]| graph.derive(entries, depends::SYMBOL, seed);
+                    self.graph.derive_through_norms(&value.entries, 0, derivative)
                 };
                 let columns = directions.iter().map(along).collect();
+                if by.entries.iter().any(|&entry| self.graph.depends(entry, depends::TIME)) {
+                    self.doubt_reductions("`diff`", &value, &f.span);
+                }
                 (value, columns)
             }
             None => self.diff_by_perturbation(f, g, &by, scope)?,
@@ -220,13 +230,53 @@ impl Compiler<'_> {
                 .label(&f.span, "is not a part of this")
                 .help("name it with `let`, and write the first argument with that name"));
         }
+        if !varies {
+            self.doubt_partial_derivative(&value, was_met, f, g);
+        }
         let column = |&symbol| {
-            let slopes = self.graph.partial(&value.entries, symbol);
+            let slopes = self.graph.derive_through_norms(&value.entries, 0, |graph, all| graph.partial(all, symbol));
             self.graph
                 .substitute(&slopes, depends::VARIATION, |_, other| symbols.contains(&other).then_some(Scalar::ZERO))
         };
         let columns = symbols.iter().map(column).collect();
         Ok((value, columns))
+    }
+
+    /// Whether `value` holds an integral or another report function. `is_counted` picks among their operands.
+    fn has_reduction(&self, value: &Value, is_counted: impl Fn(Scalar) -> bool) -> bool {
+        let symbols = self.graph.symbols(&value.entries, depends::SETTING);
+        symbols.iter().any(|&s| matches!(s, Symbol::Reduction(i) if is_counted(self.reductions[i as usize].operand)))
+    }
+
+    /// Warns that a derivative by the time takes report functions for constants.
+    fn doubt_reductions(&mut self, user: &str, value: &Value, span: &Span) {
+        let changes = |operand| self.graph.depends(operand, depends::UNKNOWN | depends::TIME);
+        if self.has_reduction(value, changes) {
+            let cause = format!("{user} takes a report function for a constant, and so misses its change in time");
+            self.doubt(Diagnostic::warning(cause).at(span).help("put `dt` inside it, as in `integral(dt(u))`"));
+        }
+    }
+
+    /// Says that `diff(f, g)` by a parameter leaves out how the solution and the shape follow that parameter.
+    fn doubt_partial_derivative(&mut self, value: &Value, is_explicit: bool, f: &Expr, g: &Expr) {
+        let has_fields = value.entries.iter().any(|&entry| self.graph.depends(entry, depends::UNKNOWN));
+        let name = g.span.text();
+        let cause = format!("`diff` by `{name}` is a partial derivative: it holds the fields and the shape fixed");
+        if self.has_reduction(value, |_| true) || has_fields && !is_explicit {
+            let warning = Diagnostic::warning(cause).label(&f.span, format!("how this follows `{name}` is left out"));
+            self.doubt(
+                warning.help(format!("for the change of a result, take differences: `cutform sweep --vary {name}=..`")),
+            );
+        } else if has_fields && !self.notes.contains(&cause) {
+            self.notes.push(cause);
+        }
+    }
+
+    /// A function is lowered at each call, and warns at the first.
+    fn doubt(&mut self, warning: Diagnostic) {
+        if self.doubts.iter().all(|known| known.cause() != warning.cause()) {
+            self.doubts.push(warning);
+        }
     }
 
     pub(super) fn perturb_if_equal(&mut self, value: Value) -> Value {

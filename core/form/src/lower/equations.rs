@@ -2,11 +2,11 @@
 
 use super::algebra::missing_test;
 use super::scope::Scope;
-use super::value::{Units, Value};
+use super::value::Value;
 use super::{Compiler, Use};
 use crate::graph::{Jet, Role, Scalar, Symbol, depends};
 use crate::syntax::{Item, Name};
-use crate::{Diagnostic, Expr, FieldKind, Fix, Region, Result, Span, Term};
+use crate::{Diagnostic, Expr, FieldKind, Fix, Region, Result, Span, Term, rotation_planes};
 
 impl Compiler<'_> {
     /// Lowers `item` if it is an `on` or a `fix`.
@@ -113,21 +113,34 @@ impl Compiler<'_> {
         }
     }
 
-    /// Adds the multiplier c of a gauge on p, with the terms c q + p d.
+    /// Adds the multipliers c of a gauge on p, with the terms c · M(q) + M(p) · d. M lists the components and, of a
+    /// vector, those of its curl.
     pub(super) fn gauge(&mut self, field: usize, span: &Span) -> Result<()> {
         if self.model_fields.iter().any(|other| other.kind == FieldKind::Gauge(field)) {
             return Ok(());
         }
+        let (unknowns, tests) = (self.gauged(field, Role::State(0), span)?, self.gauged(field, Role::Test, span)?);
         let name = Name::new(&format!("gauge of {}", self.model_fields[field].name), span);
-        let multiplier = self.add_field(&name, "", self.field_types[field].0, FieldKind::Gauge(field), Units::ANY)?;
+        let multiplier = self.add_field(&name, unknowns.len(), FieldKind::Gauge(field))?;
         let mut products = Vec::new();
-        for (a, b) in self.model_fields[field].components.clone().zip(self.model_fields[multiplier].components.clone())
-        {
-            products.push((self.graph.jet(Role::State(0), b), self.graph.jet(Role::Test, a)));
-            products.push((self.graph.jet(Role::State(0), a), self.graph.jet(Role::Test, b)));
+        for (index, component) in self.model_fields[multiplier].components.clone().enumerate() {
+            products.push((self.graph.jet(Role::State(0), component), tests[index]));
+            products.push((unknowns[index], self.graph.jet(Role::Test, component)));
         }
         self.terms.push(Term { region: Region::Domain, integrand: self.graph.dot(products), span: span.clone() });
         Ok(())
+    }
+
+    /// What a gauge may give a zero mean.
+    fn gauged(&mut self, field: usize, role: Role, span: &Span) -> Result<Vec<Scalar>> {
+        let (value, dim) = (self.field_value(field, role, span), self.settings.dim);
+        let mut entries = value.entries.clone();
+        if self.rank(field) == 1 {
+            let gradient = self.gradient(value, span)?.entries;
+            let curl = |&[a, b]: &[usize; 2]| self.graph.subtract(gradient[b * dim + a], gradient[a * dim + b]);
+            entries.extend(rotation_planes(dim).iter().map(curl));
+        }
+        Ok(entries)
     }
 
     /// Checks that each field has an equation and appears in one.

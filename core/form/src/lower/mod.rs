@@ -2,6 +2,7 @@
 
 mod algebra;
 mod builtins;
+mod compat;
 mod conditions;
 mod declarations;
 mod derivatives;
@@ -10,6 +11,7 @@ mod expression;
 mod fluxes;
 mod noise;
 mod reductions;
+mod replacements;
 mod scope;
 mod uses;
 mod value;
@@ -20,6 +22,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use self::conditions::Claim;
 use self::derivatives::Perturbation;
 use self::fluxes::Volume;
+use self::replacements::Replacement;
 use self::scope::{Binding, Declared, Home, Meaning, Scope};
 use self::uses::{Use, Uses};
 use self::value::{Part, Units, Value};
@@ -98,6 +101,9 @@ pub struct Compiler<'a> {
     warnings: Vec<Warning>,
     reductions: Vec<Reduction>,
     known_reductions: FxHashMap<(ReductionKind, Scalar), u32>,
+    replacements: Vec<Replacement>,
+    notes: Vec<String>,
+    doubts: Vec<Diagnostic>,
 }
 
 impl<'a> Compiler<'a> {
@@ -141,6 +147,9 @@ impl<'a> Compiler<'a> {
             warnings: Vec::new(),
             reductions: Vec::new(),
             known_reductions: FxHashMap::default(),
+            replacements: Vec::new(),
+            notes: Vec::new(),
+            doubts: Vec::new(),
         };
         for (index, file) in library.files.iter().enumerate() {
             file.items.iter().try_for_each(|item| compiler.declare_item(item, Home::Form(index)))?;
@@ -223,6 +232,7 @@ impl<'a> Compiler<'a> {
         }
 
         let (unused, script) = (self.unused_definitions(), self.script());
+        self.review_replacements();
         let Self {
             graph, axes, model_fields: fields, terms, fixes, initial, exact, reductions, warnings, stop, ..
         } = self;
@@ -245,13 +255,15 @@ impl<'a> Compiler<'a> {
                 warnings,
                 drawn,
                 stop,
+                notes: self.notes,
+                doubts: self.doubts,
             },
             unused,
         ))
     }
 
     fn script(&mut self) -> Script {
-        let fields = self.model_fields.iter().zip(&self.test_names).filter(|field| !field.1.is_empty());
+        let fields = self.model_fields.iter().zip(&self.test_names);
         let items = self.library.files.iter().flat_map(|file| &file.items).cloned().collect();
         let mut script = Script {
             fields: fields.map(|(field, test)| (field.name.clone(), test.clone())).collect(),

@@ -74,7 +74,8 @@ impl Compiler<'_> {
         if self.graph.depends(operand, depends::VARIATION) {
             return Err(Diagnostic::new("`diff` cannot reach into a report function")
                 .at(span)
-                .help("put `diff` inside it"));
+                .help("put `diff` inside it for the partial derivative, at fixed fields")
+                .help("for the change of a result with a parameter, take differences with `cutform sweep`"));
         }
         let index = *self.known_reductions.entry((kind.clone(), operand)).or_insert_with(|| {
             self.reductions.push(Reduction { kind, operand, span: span.clone() });

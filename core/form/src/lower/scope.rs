@@ -8,6 +8,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
+use super::replacements::Replacement;
 use super::value::Value;
 use super::{Compiler, Uses, builtins};
 use crate::syntax::{Function, Name, Parameter};
@@ -48,6 +49,8 @@ pub(super) struct Binding {
     /// A parameter's `0` stands for any value, so it must not pass as a missing term.
     pub is_parameter: bool,
     pub is_being_lowered: bool,
+    /// Whether the form or case that declares it also uses it.
+    pub is_used_at_home: bool,
     /// By the `diff` under which it was lowered; 0 for none.
     pub values: FxHashMap<usize, (Value, Uses)>,
 }
@@ -78,13 +81,14 @@ impl Compiler<'_> {
             scope,
             is_parameter,
             is_being_lowered: false,
+            is_used_at_home: false,
             values: FxHashMap::default(),
         });
         self.bindings.len() - 1
     }
 
     /// Whether `user` is, or builds on, `home`.
-    fn sees(&self, user: Home, home: Home) -> bool {
+    pub(super) fn sees(&self, user: Home, home: Home) -> bool {
         match (user, home) {
             (Home::Case, _) => true,
             (Home::Plugin, _) | (_, Home::Case | Home::Plugin) => false,
@@ -142,6 +146,16 @@ impl Compiler<'_> {
             }
         }
         let declared = self.succeed(earlier, meaning, name, home)?;
+        if let Some(earlier) = earlier {
+            let bindings = match (&earlier.item, &declared.item) {
+                (&Meaning::Binding(old), &Meaning::Binding(new)) => Some([old, new]),
+                _ => None,
+            };
+            // A `param` is there to be set.
+            if bindings.is_none_or(|[old, _]| !self.bindings[old].is_parameter) {
+                self.replacements.push(Replacement { name: name.clone(), home, first: earlier.span.clone(), bindings });
+            }
+        }
         self.names.insert(name.text.clone(), declared);
         Ok(())
     }
@@ -154,6 +168,9 @@ impl Compiler<'_> {
         let declared = self.names.get(name).filter(|declared| !is_built_in || self.sees(scope.home, declared.first))?;
         if !self.used.contains(name) {
             self.used.insert(name.to_owned());
+        }
+        if let Meaning::Binding(binding) = declared.item {
+            self.bindings[binding].is_used_at_home |= scope.home == declared.home;
         }
         Some(declared.item.clone())
     }

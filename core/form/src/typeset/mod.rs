@@ -101,7 +101,7 @@ impl Writer<'_> {
                 Item::Gauge(field) => {
                     let field = tex::symbol(&field.text);
                     parts[0] +=
-                        &row(&format!(r"\int_\Omega {field} = 0 \quad \text{{unless a boundary sets its level}}"));
+                        &row(&format!(r"\int_\Omega {field} = 0 \quad \text{{unless the equations set its level}}"));
                 }
                 _ => {}
             }

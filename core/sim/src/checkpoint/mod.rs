@@ -1,5 +1,6 @@
 //! Checkpoints: `format` has their contents, `store` their files and `resume` the check that one fits a case.
 
+mod compat;
 mod format;
 mod hierarchy;
 mod resume;

@@ -23,7 +23,8 @@ impl Checkpoint {
         let split = (is_default("split") && old.split.is_none()).then_some("grid.split=false");
         let is_set = |node: &Node| node.span().source().name == SETTING;
         let is_uniform = self.solve.hierarchy.is_none() && root.get("refine").is_some_and(|node| !is_set(node));
-        let settings = Vec::from_iter(cut.into_iter().chain(split).chain(is_uniform.then_some("refine=None")));
+        let mut settings = self.kept_penalties(problem);
+        settings.extend(cut.into_iter().chain(split).chain(is_uniform.then_some("refine=None")));
         (!settings.is_empty()).then(|| case.with(&settings)).transpose()
     }
 

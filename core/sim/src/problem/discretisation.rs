@@ -25,6 +25,8 @@ pub(crate) struct Discretisation {
     pub points: usize,
     /// What `h` is outside integrals.
     pub cell_size: f64,
+    /// The size of the wall's flat pieces; 0 if it is curved, or if there is none.
+    pub facet: f64,
     pub wall_labels: WallLabels,
     /// The space of each declared field.
     of_field: Vec<Option<Smoothness>>,
@@ -68,6 +70,8 @@ pub(crate) fn measures_on(mesh: &Mesh, labels: &WallLabels, region: &Region, sch
 
 impl Discretisation {
     pub fn new(model: Model, mesh: Mesh, grid: &GridSettings, wall_labels: WallLabels, set: InstructionSet) -> Self {
+        let is_faceted = mesh.has_wall() && (mesh.grid().dim() == 3 || !grid.is_curved);
+        let facet = if is_faceted { mesh.leaf_size() } else { 0.0 };
         let (layout, (measures, kernels, programs)) = (layout_on(mesh, &model, &grid.spaces, set), Default::default());
         Self {
             model,
@@ -75,6 +79,7 @@ impl Discretisation {
             layout,
             points: grid.points,
             cell_size: grid.finest(),
+            facet,
             wall_labels,
             of_field: grid.spaces.clone(),
             measures,

@@ -9,6 +9,7 @@ mod grid;
 mod memory;
 mod passage;
 mod plugins;
+mod quadrature;
 mod reader;
 mod settings;
 mod shape;
@@ -124,7 +125,8 @@ impl Problem {
         let continuation = Continuation::read(case, &model)?;
         let mut warnings = findings.into_iter().collect::<Result<Vec<_>>>()?;
         let (mut notes, of_shape) = shape.as_ref().map(Shape::remarks).unwrap_or_default();
-        warnings.extend(of_shape);
+        notes.append(&mut model.notes);
+        warnings.extend(of_shape.into_iter().chain(model.doubts.drain(..)));
         warnings.extend(standing_warnings(&mut model, grid.finest()));
 
         let (mut discretisation, refined) = stopwatch.time("grid", || {
@@ -186,6 +188,8 @@ impl Problem {
         let reports = stopwatch.time("reports", || Reports::new(&mut discretisation))?;
         reports.measure_shape(&mut discretisation);
         let (integrals, strong) = stopwatch.time("compile", || discretisation.equations())?;
+        let begins = settings.time.as_ref().map_or(0.0, |time| time.start);
+        warnings.extend(stopwatch.time("setup", || quadrature::unresolved_data(&mut discretisation, begins))?);
         let refiner =
             refined.map(|(grid, rules, budget)| Refiner::new(grid, rules, &discretisation, budget)).transpose()?;
         settings.output.lines.iter().try_for_each(|line| line.check(discretisation.layout.mesh()))?;

@@ -1,6 +1,10 @@
 //! Chooses the length of each step.
 
+use cutform_form::Diagnostic;
+
+use super::timeline::{INSTANT, Timeline};
 use crate::checkpoint::Pace;
+use crate::short;
 
 /// No run takes more steps.
 pub(crate) const STEP_LIMIT: usize = 10_000_000;
@@ -10,6 +14,15 @@ const PATIENCE: usize = 8;
 
 /// With `newton`, the factor on the step after so many iterations; the last holds for any more.
 const BY_ITERATIONS: [f64; 8] = [1.5, 1.5, 1.5, 1.2, 1.0, 0.85, 0.7, 0.6];
+
+/// A step is stretched by up to this share of itself to land on a time, rather than leave a sliver.
+const STRETCH: f64 = 1e-6;
+
+/// The step has collapsed if its mean over so many steps has stopped growing below this share of the longest, with
+/// more than so many still to take.
+const WINDOW: usize = 100;
+const COLLAPSED: f64 = 1e-2;
+const STEPS_AHEAD: f64 = 1e3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Control {
@@ -21,6 +34,13 @@ pub(crate) enum Control {
     Error,
     /// As long as Newton's method takes in its stride.
     Newton,
+}
+
+impl Control {
+    /// Whether the steps are the user's, and not of its own choice.
+    pub fn has_given_steps(self) -> bool {
+        matches!(self, Self::Fixed | Self::Halving)
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -37,15 +57,41 @@ pub(crate) struct TimeSettings {
     pub max_step: f64,
 }
 
+/// A step to try.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Step {
+    pub end: f64,
+    /// More exact than a difference of times.
+    pub length: f64,
+    /// If a jump parts a given step: the length of that, and whether this part is its last.
+    part_of: Option<(f64, bool)>,
+}
+
 #[derive(Debug)]
-pub(crate) struct Controller {
+pub(super) struct Controller {
     pub settings: TimeSettings,
     pub pace: Pace,
+    timeline: Option<Timeline>,
+    /// The steps since the last look for a collapse; the mean of those before; and the longest that has been kept up.
+    recent: Vec<f64>,
+    last_mean: f64,
+    longest: f64,
+    has_warned_of_collapse: bool,
+    has_warned_of_skip: bool,
 }
 
 impl Controller {
-    pub fn new(settings: TimeSettings) -> Self {
-        Self { settings, pace: Pace::default() }
+    pub fn new(settings: TimeSettings, timeline: Option<Timeline>) -> Self {
+        Self {
+            pace: Pace::default(),
+            timeline,
+            recent: Vec::new(),
+            last_mean: 0.0,
+            longest: settings.steps.iter().copied().fold(settings.max_step, f64::min),
+            has_warned_of_collapse: false,
+            has_warned_of_skip: false,
+            settings,
+        }
     }
 
     /// Goes on at an earlier pace, as far as the present settings allow it.
@@ -58,12 +104,59 @@ impl Controller {
         self.pace = Pace { chosen: pace.chosen.filter(|&step| step < longest), ..pace };
     }
 
-    /// The end and the length of the next step.
-    pub fn propose(&self, now: f64) -> (f64, f64) {
+    /// The next step.
+    pub fn propose(&self, now: f64) -> Step {
+        let step = self.regular_step(now);
+        match &self.timeline {
+            Some(timeline) if self.settings.control.has_given_steps() => self.part_at_jump(timeline, now, step),
+            Some(timeline) => self.fit_to_signals(timeline, now, step),
+            None => step,
+        }
+    }
+
+    /// A given step ends at a jump inside it, and the next one makes up the rest.
+    fn part_at_jump(&self, timeline: &Timeline, now: f64, step: Step) -> Step {
+        let (slack, is_last) = (STRETCH * step.length, step.end == self.settings.end);
+        let whole = step.part_of.map_or(step.length, |part| part.0);
+        match timeline.first_jump(now, self.settings.end.min(step.end + slack)) {
+            Some(jump) if (jump - step.end).abs() > 0.1 * INSTANT * jump => {
+                Step { end: jump, length: jump - now, part_of: Some((whole, !is_last && jump > step.end - slack)) }
+            }
+            _ => step,
+        }
+    }
+
+    /// A free step lands on every jump and corner, and is short enough to follow each signal.
+    fn fit_to_signals(&self, timeline: &Timeline, now: f64, mut step: Step) -> Step {
+        let until = |end: f64| Step { end, length: end - now, part_of: None };
+        let reach = self.settings.end.min(now + 2.0 * step.length);
+        let is_near = |time: f64| time < now + STRETCH * step.length;
+        let corner = match timeline.first_corner(now, reach) {
+            // A corner that the last step missed by rounding.
+            Some(corner) if is_near(corner) && !timeline.jumps_at(corner) && corner < now * (1.0 + 1e3 * INSTANT) => {
+                timeline.first_corner(corner, reach)
+            }
+            corner => corner,
+        };
+        match corner.filter(|&corner| corner < self.settings.end * (1.0 - 0.1 * INSTANT)) {
+            Some(corner) if corner <= step.end + STRETCH * step.length => step = until(corner),
+            // Two even steps get there, in place of a whole one and a sliver.
+            Some(corner) => step = until((now + corner) / 2.0),
+            None => {}
+        }
+        let shortest = self.settings.min_step.max(1e3 * INSTANT * now);
+        while step.length >= 2.0 * shortest && !timeline.is_gentle(now, step.end) {
+            step = until(now + step.length / 2.0);
+        }
+        step
+    }
+
+    /// The next step, if nothing is in its way.
+    fn regular_step(&self, now: f64) -> Step {
         let TimeSettings { start, end, ref steps, control, max_step, .. } = self.settings;
         // The given step that covers `now`, and where that ends.
         let (mut given, mut limit) = (steps[0], end);
-        if matches!(control, Control::Fixed | Control::Halving) {
+        if control.has_given_steps() {
             let mut ends = steps[..steps.len() - 1].iter().scan(start, |sum, &step| {
                 *sum += step;
                 Some((step, *sum))
@@ -75,18 +168,22 @@ impl Controller {
         let step = self.pace.chosen.unwrap_or(given).min(max_step);
         let (start, length, count) = self.pace.run;
         let time = if step == length { start + (count + 1) as f64 * step } else { now + step };
+        let is_rest = control.has_given_steps() && time - now < (1.0 - 1e-9) * step - INSTANT * time;
+        let (length, part_of) = if is_rest { (time - now, Some((step, true))) } else { (step, None) };
         match (limit - time) / step {
-            ..-1e-9 => (limit, limit - now),
-            ..1e-9 => (limit, step),
-            ..1e-6 => (limit, limit - now),
-            _ => (time, step),
+            ..-1e-9 => Step { end: limit, length: limit - now, part_of: None },
+            ..1e-9 => Step { end: limit, length, part_of },
+            ..STRETCH => Step { end: limit, length: limit - now, part_of: None },
+            _ => Step { end: time, length, part_of },
         }
     }
 
     /// Notes a good step. `error` is its estimated error over the tolerance, with the order of that estimate.
-    pub fn accept(&mut self, now: f64, step: f64, error: Option<(f64, usize)>) {
+    pub fn accept(&mut self, now: f64, step: Step, error: Option<(f64, usize)>) {
         let (start, length, count) = self.pace.run;
-        self.pace.run = if step == length { (start, length, count + 1) } else { (now, step, 1) };
+        let (whole, is_complete) = step.part_of.unwrap_or((step.length, true));
+        let (step, done) = (step.length, usize::from(is_complete));
+        self.pace.run = if whole == length { (start, length, count + done) } else { (now, whole, done) };
         self.pace.good_steps += 1;
         self.pace.chosen = match error.map(|error| self.factor(error)) {
             // A step of the same length can keep the factors of the matrix.
@@ -94,6 +191,33 @@ impl Controller {
             Some(factor) => Some((step * factor).max(self.settings.min_step)),
             None => self.pace.chosen.filter(|_| self.pace.good_steps < PATIENCE),
         };
+    }
+
+    /// What is doubtful about a step that has been accepted. Each warning is given once.
+    pub fn review(&mut self, now: f64, step: Step) -> Option<Diagnostic> {
+        let is_watched = self.settings.control.has_given_steps() && !self.has_warned_of_skip;
+        if let Some(warning) =
+            self.timeline.as_ref().filter(|_| is_watched).and_then(|line| line.skipped(now, step.end))
+        {
+            self.has_warned_of_skip = true;
+            return Some(warning);
+        }
+        self.recent.push(step.length);
+        if self.recent.len() < WINDOW {
+            let sustained = self.recent.iter().rev().take(2).copied().fold(f64::MAX, f64::min);
+            self.longest = self.longest.max(if self.recent.len() > 1 { sustained } else { 0.0 });
+            return None;
+        }
+        let mean = self.recent.drain(..).sum::<f64>() / WINDOW as f64;
+        let is_growing = mean > 1.5 * std::mem::replace(&mut self.last_mean, mean);
+        let ahead = (self.settings.end - step.end) / mean;
+        let is_short = self.pace.chosen.is_some() && mean < COLLAPSED * self.longest && ahead > STEPS_AHEAD;
+        (is_short && !is_growing && !std::mem::replace(&mut self.has_warned_of_collapse, true)).then(|| {
+            let [time, mean, longest, ahead] = [step.end, mean, self.longest, ahead.round()].map(short);
+            Diagnostic::warning(format!("at t = {time} s, the step has collapsed from {longest} s to {mean} s"))
+                .note(format!("at that pace, the end is {ahead} steps away"))
+                .help("look at the last pictures: the solution may blow up, or chatter at a law that jumps")
+        })
     }
 
     /// Under `newton`, chooses the step after a good one that took so many iterations.
@@ -132,14 +256,14 @@ mod tests {
             min_step: 1e-3,
             max_step: end,
         };
-        let (mut controller, mut now, mut taken) = (Controller::new(settings), 0.0, Vec::new());
+        let (mut controller, mut now, mut taken) = (Controller::new(settings, None), 0.0, Vec::new());
         while now < end {
-            let (time, step) = controller.propose(now);
-            if !fails(now, step) {
+            let step = controller.propose(now);
+            if !fails(now, step.length) {
                 controller.accept(now, step, None);
-                taken.push(step);
-                now = time;
-            } else if !controller.reject(step, None) {
+                taken.push(step.length);
+                now = step.end;
+            } else if !controller.reject(step.length, None) {
                 break;
             }
         }

@@ -5,6 +5,7 @@ use cutform_form::Diagnostic;
 use cutform_linear::SolveError;
 
 use super::System;
+use super::system::LooseField;
 use crate::{place, short};
 
 #[derive(Debug)]
@@ -55,7 +56,7 @@ impl Failure {
     }
 
     /// `when` names the step, or the steady solve.
-    pub fn describe(&self, system: &System, when: &str, is_steady: bool) -> Diagnostic {
+    pub fn describe(&self, system: &System, when: &str, is_steady: bool, evolving: &[bool]) -> Diagnostic {
         let dim = system.layout.mesh().grid().dim();
         let field_of = |unknown: usize| {
             system.declared().find(|field| field.1.contains(&unknown)).map_or("a gauge", |field| field.0)
@@ -99,13 +100,12 @@ impl Failure {
                 short(self.last[index])
             ));
         }
-        for name in system.floating.iter().map(|&field| &system.fields[field].name) {
-            error = error.help(format!(
-                "nothing sets the level of `{name}`: give it a value on some boundary, or add `gauge {name}`"
-            ));
+        let loose = system.at_point(|moment, x| system.loose_fields(moment, x, evolving)).unwrap_or_default();
+        for LooseField { cause, remedy, .. } in &loose {
+            error = error.help(format!("{cause}: {remedy}"));
         }
         let likely: &[&str] = match (&self.cause, is_steady) {
-            (Cause::Linear(_), _) if !system.floating.is_empty() => &[],
+            (Cause::Linear(_), _) if !loose.is_empty() => &[],
             (Cause::Linear(_), _) => &[
                 "a boundary condition may be missing, or a penalty on `ghost` or `skeleton`",
                 "a coefficient may be zero at this state: give the fields other values under `initial`",

@@ -3,6 +3,7 @@
 use cutform_assembly::State;
 use cutform_form::Symbol;
 
+use super::timeline::Timeline;
 use crate::checkpoint::PastState;
 
 /// BDF2 is stable only while a step is at most 1 + √2 times the one before. A longer one is taken by Euler's method,
@@ -45,11 +46,13 @@ pub(crate) struct History {
     /// The order of the scheme.
     order: usize,
     cell_size: f64,
+    /// What drives the fields under `dt`. A step that ends at a jump of it sees the values from before.
+    pub timeline: Option<Timeline>,
 }
 
 impl History {
     pub fn new(time: f64, values: Vec<f64>, order: usize, cell_size: f64) -> Self {
-        Self { entries: vec![PastState { time, step: 0.0, rates: [0.0; 2], values }], order, cell_size }
+        Self { entries: vec![PastState { time, step: 0.0, rates: [0.0; 2], values }], order, cell_size, timeline: None }
     }
 
     pub fn time(&self) -> f64 {
@@ -70,10 +73,21 @@ impl History {
         self.entries.truncate(3);
     }
 
+    /// Forgets the states from before a jump at the newest one, so that the scheme starts afresh.
+    pub fn restart_after_jump(&mut self) {
+        if self.timeline.as_ref().is_some_and(|timeline| timeline.jumps_at(self.time())) {
+            self.entries.truncate(1);
+        }
+    }
+
+    fn just_before(&self, time: f64) -> f64 {
+        self.timeline.as_ref().map_or(time, |timeline| timeline.just_before(time))
+    }
+
     fn moment(&self, time: f64, rates: [f64; 2], first: usize) -> Moment<'_> {
         let past = [first, first + 1].map(|age| &self.entries[age.min(self.entries.len() - 1)]);
         Moment {
-            times: [time, past[0].time, past[1].time],
+            times: [time, self.just_before(past[0].time), self.just_before(past[1].time)],
             rates,
             past: past.map(|entry| &entry.values[..]),
             cell_size: self.cell_size,
@@ -89,7 +103,11 @@ impl History {
     /// The moment at the end of the next step.
     pub fn next(&self, time: f64, step: f64) -> Moment<'_> {
         let ratio = if self.order_of(step) == 2 { step / self.entries[0].step } else { 0.0 };
-        self.moment(time, [1.0 + 2.0 * ratio, -ratio * ratio].map(|weight| weight / (1.0 + ratio) / step), 0)
+        self.moment(
+            self.just_before(time),
+            [1.0 + 2.0 * ratio, -ratio * ratio].map(|weight| weight / (1.0 + ratio) / step),
+            0,
+        )
     }
 
     /// The order of the method that the next step would use.

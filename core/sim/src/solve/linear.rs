@@ -69,6 +69,16 @@ impl Linear {
         }
     }
 
+    /// Factorises the present Jacobian, if the factors are those of an earlier one.
+    pub fn renew(&mut self, system: &System) -> Result<(), SolveError> {
+        match (self.experience(), self.direct()) {
+            (Some(experience), Some(solver)) if !solver.is_fresh() => {
+                solver.factorise(system.matrix(), experience.method)
+            }
+            _ => Ok(()),
+        }
+    }
+
     pub fn solve(&mut self, system: &mut System, right: &[f64], tolerance: f64) -> Result<Vec<f64>, SolveError> {
         let solved = match &mut self.kind {
             Kind::Whole(solver) => return solver.solve(system.matrix(), right, tolerance),

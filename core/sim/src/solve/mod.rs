@@ -1,6 +1,7 @@
 //! Solves a problem: `system` gives residuals and Jacobians with the strong conditions in them, `newton` finds their
-//! zero, and `simulation` steps through time as `control` directs. `linear` solves for each update; a large or
-//! distributed problem gives it the Jacobian in `bands`, and `partition` shares that among the ranks.
+//! zero, and `simulation` steps through time as `control` directs, with an eye on the `timeline`. `linear` solves for
+//! each update; a large or distributed problem gives it the Jacobian in `bands`, and `partition` shares that among the
+//! ranks. `motions` finds the null spaces that gauges remove.
 
 mod bands;
 mod constraints;
@@ -8,13 +9,14 @@ mod continuation;
 mod control;
 mod failure;
 mod history;
-mod levels;
 mod linear;
+mod motions;
 mod newton;
 mod partition;
 mod projection;
 mod simulation;
 mod system;
+mod timeline;
 
 pub(crate) use self::constraints::StrongConditions;
 pub(crate) use self::continuation::Continuation;

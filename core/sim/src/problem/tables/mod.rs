@@ -37,13 +37,20 @@ pub(super) fn declare(
             }
         };
         let source = case.table(&file)?;
-        compiler.add_function(&name.text, Ok(function(name, &source, &options, warnings)?));
+        let (function, rows) = function(name, &source, &options, warnings)?;
+        compiler.add_function(&name.text, Ok(function));
+        compiler.set_table_rows(&name.text, &rows);
         files.push((name.clone(), source));
     }
     Ok(files)
 }
 
-fn function(name: &Name, source: &Arc<Source>, options: &Table, warnings: &mut Vec<Diagnostic>) -> Result<External> {
+fn function(
+    name: &Name,
+    source: &Arc<Source>,
+    options: &Table,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<(External, Vec<f64>)> {
     let decimal = options.get("decimal").map(|node| node.choice("decimal mark", &[(".", '.'), (",", ',')]));
     let sheet = Sheet::read(source, [options.get("argument"), options.get("value")], decimal.transpose()?)?;
     let [mut arguments, mut values] = sheet.columns.clone();
@@ -59,8 +66,9 @@ fn function(name: &Name, source: &Arc<Source>, options: &Table, warnings: &mut V
     let is_smooth =
         options.get("interpolation").map_or(Ok(false), |node| node.choice("interpolation", &interpolations))?;
     let outside = options.get("outside").map_or(Ok(Outside::Hold), |node| node.choice("rule", &outsides))?;
+    let rows = points.iter().map(|point| point[0]).collect();
     let curve = Curve::new(points, is_smooth, outside);
-    Ok(External {
+    let function = External {
         plugin: format!("table {}", name.text),
         options: format!("{:x}", crc32fast::hash(format!("{curve:?}").as_bytes())),
         arguments: vec![units[0]],
@@ -72,7 +80,8 @@ fn function(name: &Name, source: &Arc<Source>, options: &Table, warnings: &mut V
                 .zip(arguments[0])
                 .try_for_each(|(value, &at)| curve.at(at, orders[0]).map(|own| *value = own))
         }),
-    })
+    };
+    Ok((function, rows))
 }
 
 /// Converts a column from the unit that the case gives, or else its heading. Gives its dimension, if it has one.

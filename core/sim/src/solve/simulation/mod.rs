@@ -6,8 +6,8 @@ mod steps;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use cutform_assembly::{Integral, Layout};
-use cutform_form::{Diagnostic, Field};
+use cutform_assembly::Integral;
+use cutform_form::Diagnostic;
 use cutform_linear::Statistics;
 
 use super::control::Controller;
@@ -16,6 +16,8 @@ use super::history::History;
 use super::linear::Linear;
 use super::newton::Newton;
 use super::projection::initial_values;
+use super::system::{FieldSpaces, LooseField};
+use super::timeline::Timeline;
 use super::{Continuation, Moment, StrongConditions, System};
 use crate::checkpoint::Snapshot;
 use crate::problem::{Planner, SolverRecipe, Way};
@@ -84,11 +86,17 @@ impl Simulation {
         refiner.iter_mut().for_each(|refiner| refiner.most_unknowns = problem.unknowns());
         let equations = (std::mem::take(&mut problem.integrals), std::mem::take(&mut problem.strong));
         let (discretisation, time) = (&mut problem.discretisation, problem.settings.time.clone());
-        let (layout, fields) = (discretisation.layout.clone(), discretisation.model.fields.clone());
+        let (spaces, evolving) = (FieldSpaces::of(discretisation), discretisation.model.evolving());
         let (now, order) = time.as_ref().map_or((0.0, 0), |time| (time.start, time.order));
-        let mut history = History::new(now, vec![0.0; layout.size()], order, discretisation.cell_size);
+        let mut history = History::new(now, vec![0.0; spaces.layout.size()], order, discretisation.cell_size);
+        // Without a field under `dt`, no state depends on what a step passes over.
+        let has_memory = evolving.contains(&true);
+        let timeline = time.as_ref().filter(|time| has_memory || !time.control.has_given_steps()).and_then(|time| {
+            Some(Timeline::new(discretisation.model.signals(discretisation.cell_size)?, time.start, time.end))
+        });
+        history.timeline = timeline.clone().filter(|_| has_memory);
         let (linear, planner) = (problem.settings.linear.take(), problem.settings.planner.clone());
-        let prepare = || prepare((&layout, &fields), equations, (&planner, linear.as_ref()), &history);
+        let prepare = || prepare(&spaces, equations, (&planner, linear.as_ref()), &history);
         let values = || match &snapshot {
             Some(_) => Ok(history.values().to_vec()),
             None => initial_values(discretisation, problem.start.as_ref(), now),
@@ -101,11 +109,11 @@ impl Simulation {
         let newton = Newton::new(problem.settings.newton, &system, solver);
         let mut simulation = Self {
             records: newton.peaks(history.values()),
-            evolving: discretisation.model.evolving(),
+            evolving,
             system,
             newton,
             history,
-            controller: time.map(Controller::new),
+            controller: time.map(|time| Controller::new(time, timeline)),
             refiner,
             planner,
             linear,
@@ -136,7 +144,8 @@ impl Simulation {
         }
     }
 
-    fn restore(&mut self, snapshot: Snapshot) -> Result<(), Diagnostic> {
+    fn restore(&mut self, mut snapshot: Snapshot) -> Result<(), Diagnostic> {
+        snapshot.fit_multipliers(self.system.declared().last().map_or(0, |last| last.1.end), self.values().len());
         if (snapshot.states[0].values.len(), snapshot.records.len()) != (self.values().len(), self.records.len()) {
             return Err(Diagnostic::new("cannot resume: the checkpoint has another number of unknowns")
                 .help("start from its fields with `start.from` instead"));
@@ -222,6 +231,9 @@ impl Simulation {
             }
             None => self.solve_steady().map(|()| 0.0)?,
         };
+        if self.steps <= 1 && !self.is_stage {
+            self.check_uniqueness();
+        }
         Ok(Progress {
             steps: self.steps,
             time: self.time(),
@@ -229,6 +241,27 @@ impl Simulation {
             iterations: self.newton.iterations - iterations,
             rejected: self.rejected - rejected,
         })
+    }
+
+    /// Warns if the first solution is only one of many.
+    fn check_uniqueness(&mut self) {
+        let (start, x) = (std::time::Instant::now(), self.history.values());
+        let loose = self.system.loose_fields(&self.history.now(), x, &self.evolving);
+        for LooseField { field, rotates, cause, remedy } in &loose {
+            let unknown = if *rotates { "a rigid motion" } else { "a constant" };
+            let warning = Diagnostic::warning(format!("{cause}, so it is known only up to {unknown}"));
+            self.system.warnings.push(warning.at(&self.system.fields[*field].span).help(remedy));
+        }
+        self.system.stopwatch.add("setup", start.elapsed());
+        let is_solved_here = self.controller.is_none() && self.detour.is_none();
+        if let Some(field) =
+            (loose.is_empty() && is_solved_here).then(|| self.newton.undetermined(&mut self.system, x)).flatten()
+        {
+            let field = &self.system.fields[field];
+            let cause = format!("the equations do not determine `{}`: rounding alone changes it", field.name);
+            let remedy = "a boundary condition may be missing, or a penalty on `ghost` or `skeleton`";
+            self.system.warnings.push(Diagnostic::warning(cause).at(&field.span).help(remedy));
+        }
     }
 
     fn solve_steady(&mut self) -> Result<(), Error> {
@@ -250,10 +283,13 @@ impl Simulation {
                 let walk = continuation
                     .walk((self.values().len(), self.refiner.as_ref().map(|own| &own.current)), &self.newton.stop)?;
                 (self.newton.iterations, self.detour) = (self.newton.iterations + walk.iterations, Some(walk.note));
-                walk.values
+                let mut values = walk.values;
+                self.system.settle_gauges(&self.history.now(), &mut values);
+                self.system.review_gauges(&self.history.now(), &mut values.clone());
+                values
             }
             (Err(failure), _) => {
-                let error = failure.describe(&self.system, "the steady solve", true);
+                let error = failure.describe(&self.system, "the steady solve", true, &self.evolving);
                 let remedy =
                     "with `solver.continuation`, a load or a coefficient is walked to its value from an easier one";
                 return Err(Error::Failure(if self.is_stage || !failure.is_newtons() {
@@ -285,9 +321,9 @@ impl Simulation {
         self.history.now()
     }
 
-    /// What the first solve has shown to be doubtful.
-    pub(crate) fn warnings(&self) -> Vec<Diagnostic> {
-        self.system.level_warnings().collect()
+    /// What the solves have shown to be doubtful since the last call.
+    pub(crate) fn take_warnings(&mut self) -> Vec<Diagnostic> {
+        std::mem::take(&mut self.system.warnings)
     }
 
     /// What the linear solver has done.
@@ -321,20 +357,20 @@ impl Simulation {
 }
 
 fn prepare(
-    (layout, fields): (&Arc<Layout>, &[Field]),
+    spaces: &FieldSpaces,
     equations: (Vec<Integral>, StrongConditions),
     (planner, plugin): (&Planner, Option<&SolverRecipe>),
     history: &History,
 ) -> Result<(Linear, System), Diagnostic> {
-    let plan = planner.plan(layout);
-    let system = System::new(layout, fields, equations, (plan.way == Way::Direct, &planner.team), &history.now())?;
+    let plan = planner.plan(&spaces.layout);
+    let system = System::new(spaces, equations, (plan.way == Way::Direct, &planner.team), &history.now())?;
     Ok((Linear::new(&system, plan, plugin)?, system))
 }
 
 /// The moment at the end of the next step, or of the steady solve.
 fn upcoming<'a>(history: &'a History, controller: Option<&Controller>) -> Moment<'a> {
     let next = controller.map(|controller| controller.propose(history.time()));
-    next.map_or(history.now(), |(time, step)| history.next(time, step))
+    next.map_or(history.now(), |step| history.next(step.end, step.length))
 }
 
 /// The outer error is in the input: a prescribed value that is not finite.
@@ -346,5 +382,14 @@ fn solve(
     shortest: f64,
 ) -> Result<Result<Vec<f64>, Failure>, Diagnostic> {
     system.prescribe(moment, &mut x)?;
-    Ok(newton.solve(system, moment, &mut x, shortest).map(|()| x))
+    system.settle_gauges(moment, &mut x);
+    loop {
+        // Other gauges make another matrix altogether.
+        newton.distrusts_factors = system.point.is_none();
+        if let Err(failure) = newton.solve(system, moment, &mut x, shortest) {
+            return Ok(Err(failure));
+        } else if !system.review_gauges(moment, &mut x) {
+            return Ok(Ok(x));
+        }
+    }
 }

@@ -9,6 +9,7 @@ use super::{Simulation, prepare};
 use crate::Error;
 use crate::problem::Discretisation;
 use crate::refine::{Refiner, Verdict};
+use crate::solve::system::FieldSpaces;
 
 impl Simulation {
     /// The grid that its values are on, if that is refined.
@@ -29,12 +30,8 @@ impl Simulation {
         let own = &mut refiner.discretisation;
         let (integrals, strong) = own.equations()?;
         refiner.most_unknowns = refiner.most_unknowns.max(own.unknowns(&strong));
-        let prepared = prepare(
-            (&own.layout, &own.model.fields),
-            (integrals, strong),
-            (&self.planner, self.linear.as_ref()),
-            &self.history,
-        );
+        let prepared =
+            prepare(&FieldSpaces::of(own), (integrals, strong), (&self.planner, self.linear.as_ref()), &self.history);
         let (solver, mut system) = prepared.map_err(Error::Failure)?;
         system.succeed(&mut self.system);
         self.newton.move_to(&system, solver);

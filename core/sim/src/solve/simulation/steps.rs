@@ -4,14 +4,17 @@ use cutform_form::Diagnostic;
 
 use super::{IMPATIENT, PERSISTENT, Simulation, solve};
 use crate::refine::Verdict;
-use crate::solve::control::Controller;
+use crate::solve::control::{Controller, Step};
 use crate::solve::failure::Failure;
 use crate::solve::{Control, Moment, STEP_LIMIT, TimeSettings};
 use crate::{Error, short};
 
-/// A solution that starts from nothing can keep its relative error however short the first step is. After so many
-/// tries that step is short enough for its error not to matter.
+/// Initial values that contradict the equations keep the error of the first step large however short that is. After
+/// so many tries it is short enough for its error not to matter.
 const FIRST_STEP_TRIES: usize = 6;
+
+/// A field that has never been this share of what a try makes of it is starting from zero.
+const DORMANT: f64 = 1e-6;
 
 /// Under error control, a field counts as at least this share of the largest that it has been.
 const SMALLEST_SHARE: f64 = 1e-3;
@@ -21,10 +24,11 @@ impl Simulation {
         if let Some(refinement) = self.refiner.as_mut().and_then(|refiner| refiner.next.take()) {
             self.regrid(refinement, None)?;
         }
+        self.history.restart_after_jump();
         let (now, mut guess, mut repeats, mut needed) = (self.history.time(), None, 0, 0);
-        let (time, step, values, error) = loop {
+        let (taken, values, error) = loop {
             let before = self.newton.iterations;
-            let (time, step) = controller.propose(now);
+            let proposed @ Step { end: time, length: step, .. } = controller.propose(now);
             let when = format!("step {} (from t = {} s, {} s long)", self.steps + 1, short(now), short(step));
             let too_short = |cause: &str| {
                 let error = Diagnostic::new(format!("{when} failed: {cause}"));
@@ -40,9 +44,8 @@ impl Simulation {
                 ((control == Control::Error).then(|| self.error(time, step, &values, tolerance)), values)
             });
             match tried {
-                Ok((Some((error, order)), _))
-                    if error > 1.0 && (self.steps > 0 || self.rejected < FIRST_STEP_TRIES) =>
-                {
+                Ok((Some((error, order)), values)) if error > 1.0 && self.may_reject(step, controller) => {
+                    self.foresee(&values);
                     if !controller.reject(step, Some((error, order))) {
                         return Err(too_short("its error is too large, and no shorter step is allowed"));
                     }
@@ -58,23 +61,42 @@ impl Simulation {
                         (Verdict::Change(refinement), Some(refiner)) => refiner.next = Some(refinement),
                         _ => {}
                     }
-                    break (time, step, values, error);
+                    break (proposed, values, error);
                 }
                 Err(failure) if failure.is_immediate() || !controller.reject(step, None) => {
-                    return Err(Error::Failure(failure.describe(&self.system, &when, false)));
+                    return Err(Error::Failure(failure.describe(&self.system, &when, false, &self.evolving)));
                 }
                 Err(_) => {}
             }
             self.rejected += 1;
         };
 
-        controller.accept(now, step, error);
+        let Step { end: time, length: step, .. } = taken;
+        controller.accept(now, taken, error);
+        self.system.warnings.extend(controller.review(now, taken));
         controller.follow(step, needed);
         self.predictor = self.best_predictor(step, &values);
         self.records.iter_mut().zip(self.newton.peaks(&values)).for_each(|(record, peak)| *record = record.max(peak));
         self.history.push(time, step, values);
         (self.steps, self.is_finished) = (self.steps + 1, time >= controller.settings.end);
         Ok(step)
+    }
+
+    /// Whether a step may be rejected for its error. That after a jump need not shrink with it, as at the start.
+    fn may_reject(&self, step: f64, controller: &Controller) -> bool {
+        match (self.steps, self.history.degree()) {
+            (0, _) => self.rejected < FIRST_STEP_TRIES,
+            (_, 0) => step > 100.0 * controller.settings.min_step,
+            _ => true,
+        }
+    }
+
+    /// Takes the size of each field that starts from zero from a try that was too long. Against its own size, the error
+    /// of such a field stays the same however short the step.
+    fn foresee(&mut self, values: &[f64]) {
+        for (record, size) in self.records.iter_mut().zip(self.newton.peaks(values)) {
+            *record = if *record <= DORMANT * size { size } else { *record };
+        }
     }
 
     /// Solves for the end of a step. A prediction from which a whole update fails is dropped for the last state.
@@ -109,8 +131,8 @@ impl Simulation {
             .map(|degree| (miss(degree), degree))
             .min_by(|a, b| a.0.total_cmp(&b.0))
             .map_or(0, |best| best.1);
-        // The initial state need not meet the equations, so nothing is drawn through it.
-        (best + usize::from(best == highest)).min(self.steps)
+        // The initial state, and that before a jump, need not meet the equations, so nothing is drawn through them.
+        (best + usize::from(best == highest)).min(self.steps).min(if self.history.degree() == 0 { 0 } else { 3 })
     }
 
     /// The error of a step over the tolerance, in the fields under `dt`, and the order of that estimate.
@@ -138,11 +160,9 @@ impl Simulation {
     fn two_halves(&mut self, time: f64, step: f64) -> Option<Vec<f64>> {
         let mut values = self.history.values().to_vec();
         for end in [time - step / 2.0, time] {
-            let start = Moment {
-                times: [end, end - step / 2.0, 0.0],
-                past: [&values; 2],
-                ..self.history.next(end, step / 2.0)
-            };
+            let half = self.history.next(end, step / 2.0);
+            let begin = if end == time { time - step / 2.0 } else { half.times[1] };
+            let start = Moment { times: [half.times[0], begin, 0.0], past: [&values; 2], ..half };
             values = solve(&mut self.system, &mut self.newton, &start, values.clone(), IMPATIENT).ok()?.ok()?;
         }
         Some(values)

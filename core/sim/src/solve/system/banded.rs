@@ -7,7 +7,6 @@ use cutform_linear::{BandSolver, Buffer, Matrix, Nesting, SolveError};
 
 use super::System;
 use crate::solve::Moment;
-use crate::solve::levels::Sensitivities;
 
 impl System {
     /// The spaces for multigrid, if that is its solver.
@@ -23,14 +22,14 @@ impl System {
         x: &[f64],
         solver: &mut dyn BandSolver,
     ) -> bool {
+        self.settle_new_gauges(moment, x);
         let has_same_step = self.point.as_ref().is_some_and(|point| point.rates == moment.rates);
         let is_constant = |bands: &super::Bands| bands.integrals.iter().all(|own| !own.kernel.varies.contains(&true));
         if self.bands.as_ref().is_none_or(|bands| has_same_step && is_constant(bands)) {
             return false;
         }
-        let sensitivities = self.point.is_none().then(|| Sensitivities::new(&self.layout, &self.fields));
         self.note(moment, x);
-        self.assemble_bands(moment, x, solver, sensitivities);
+        self.assemble_bands(moment, x, solver);
         true
     }
 
@@ -39,16 +38,10 @@ impl System {
         let Some(point) = self.point.clone() else { return };
         let ([x, a, b], cell_size) = (&point.values, self.layout.mesh().grid().cell_size());
         let moment = Moment { times: point.times, rates: point.rates, past: [a, b], cell_size, reductions: &[] };
-        self.assemble_bands(&moment, x, solver, None);
+        self.assemble_bands(&moment, x, solver);
     }
 
-    fn assemble_bands(
-        &mut self,
-        moment: &Moment,
-        x: &[f64],
-        solver: &mut dyn BandSolver,
-        mut sensitivities: Option<Sensitivities>,
-    ) {
+    fn assemble_bands(&mut self, moment: &Moment, x: &[f64], solver: &mut dyn BandSolver) {
         let Some(mut bands) = self.bands.take() else { return };
         self.sizes = vec![0.0; x.len()];
         let (all, mut kept) = (solver.bands(), std::mem::take(&mut bands.kept).into_iter());
@@ -60,13 +53,6 @@ impl System {
                 (&pattern.starts[..], &pattern.columns[..], vec![0.0; pattern.columns.len()]);
             moment.with(x, |state| assembler.jacobian(state, &mut values));
             self.constraints.among(rows).replace_rows(pattern, &mut values);
-            if let Some(own) = &mut sensitivities {
-                own.add(&self.layout, &self.fields, Matrix { starts, columns, values: &values }, Some(rows));
-                if is_last {
-                    self.team.max(own.peaks.as_flattened_mut());
-                    self.settle_levels(own).among(rows).replace_rows(pattern, &mut values);
-                }
-            }
             let matrix = Matrix { starts, columns, values: &values };
             for row in rows.iter().map(|&row| row as usize) {
                 self.sizes[row] = matrix.row(row).map(|(column, value)| (value * x[column]).abs()).sum();
@@ -80,7 +66,7 @@ impl System {
     }
 
     /// Works with the moment and the unknowns at which the Jacobian was last assembled.
-    fn at_point<T>(&self, work: impl FnOnce(&Moment, &[f64]) -> T) -> Option<T> {
+    pub(in crate::solve) fn at_point<T>(&self, work: impl FnOnce(&Moment, &[f64]) -> T) -> Option<T> {
         let point = self.point.as_deref()?;
         let ([x, a, b], cell_size) = (&point.values, self.layout.mesh().grid().cell_size());
         Some(work(&Moment { times: point.times, rates: point.rates, past: [a, b], cell_size, reductions: &[] }, x))

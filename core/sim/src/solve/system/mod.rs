@@ -1,6 +1,8 @@
 //! The discrete equations, with the strong conditions and gauges in them.
 
+mod balance;
 mod banded;
+mod gauges;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -9,20 +11,16 @@ use cutform_assembly::{Assembler, Fault, Integral, Layout};
 use cutform_form::{Diagnostic, Field, FieldKind, Result};
 use cutform_linear::{Buffer, Matrix, SolveError, Unknown};
 
+pub(super) use self::balance::LooseField;
+use self::gauges::Gauge;
 use super::bands::{Bands, on_patches};
 use super::constraints::{Constraints, StrongConditions};
-use super::levels::Sensitivities;
 use super::projection::Projection;
 use super::{Moment, partition};
 use crate::checkpoint::Linearisation;
+use crate::problem::Discretisation;
 use crate::stopwatch::Stopwatch;
 use crate::team::Team;
-
-/// Below this sensitivity a gauge takes over. It is generous, since quadrature need not be exact.
-const GAUGED_LEVEL: f64 = 1e-5;
-
-/// Below this one a field without a gauge is reported as undetermined.
-const FREE_LEVEL: f64 = 1e-12;
 
 /// The equations at some state.
 #[derive(Clone, Debug)]
@@ -35,6 +33,20 @@ pub(super) struct Residual {
 impl Residual {
     pub fn is_finite(&self) -> bool {
         self.sizes.iter().all(|size| size.is_finite())
+    }
+}
+
+/// What a system needs to know of a discretisation.
+pub(super) struct FieldSpaces {
+    pub layout: Arc<Layout>,
+    fields: Vec<Field>,
+    facet: f64,
+}
+
+impl FieldSpaces {
+    pub fn of(discretisation: &Discretisation) -> Self {
+        let Discretisation { layout, model, facet, .. } = discretisation;
+        Self { layout: layout.clone(), fields: model.fields.clone(), facet: *facet }
     }
 }
 
@@ -55,10 +67,18 @@ pub struct System {
     sizes: Vec<f64>,
     /// Where `values` were assembled, once they have been.
     pub(super) point: Option<Arc<Linearisation>>,
+    /// The terms on the cells of this rank, and the size of the wall's flat pieces.
+    integrals: Vec<Integral>,
+    facet: f64,
+    /// The strong conditions, and the same with the `idle` multipliers of the gauges held at zero.
+    strong: Constraints,
     constraints: Constraints,
     prescribed: Option<Projection>,
-    /// The fields whose level nothing sets.
-    pub(super) floating: Vec<usize>,
+    gauges: Vec<Gauge>,
+    idle: Vec<usize>,
+    /// The gauges whose data have been found not to balance, and the warnings that nobody has taken yet.
+    unbalanced: Vec<usize>,
+    pub(super) warnings: Vec<Diagnostic>,
     pub(super) stopwatch: Stopwatch,
     /// The number of residuals and of Jacobians assembled.
     pub(super) counts: [usize; 2],
@@ -78,8 +98,7 @@ pub(super) fn unknowns_of(layout: &Layout) -> Vec<Unknown> {
 
 impl System {
     pub(super) fn new(
-        layout: &Arc<Layout>,
-        fields: &[Field],
+        FieldSpaces { layout, fields, facet }: &FieldSpaces,
         (integrals, strong): (Vec<Integral>, StrongConditions),
         (is_whole, team): (bool, &Team),
         start: &Moment,
@@ -105,11 +124,12 @@ impl System {
                 cells[layout.mesh().owner(patch.cell as usize)] as usize == team.rank()
             }));
         }
+        let on_rank = own.clone().unwrap_or_else(|| integrals.clone());
         let (assembler, bands) = match own.or_else(|| (!is_whole).then(|| integrals.clone())) {
             Some(own) => (Assembler::matrix_free(layout, own), Some(Bands { integrals, tied, kept: Vec::new() })),
             None => (Assembler::new(layout, integrals, &tied), None),
         };
-        Ok(Self {
+        let mut system = Self {
             layout: layout.clone(),
             fields: fields.to_vec(),
             is_linear,
@@ -120,17 +140,27 @@ impl System {
             bands,
             sizes: Vec::new(),
             point: None,
+            integrals: on_rank,
+            facet: *facet,
+            strong: constraints.clone(),
             constraints,
             prescribed,
-            floating: Vec::new(),
+            gauges: Vec::new(),
+            idle: Vec::new(),
+            unbalanced: Vec::new(),
+            warnings: Vec::new(),
             stopwatch: Stopwatch::default(),
             counts: [0; 2],
-        })
+        };
+        system.gauges = system.find_gauges();
+        Ok(system)
     }
 
     /// Counts the work of `earlier` as its own.
     pub(super) fn succeed(&mut self, earlier: &mut Self) {
         (self.stopwatch, self.counts) = (std::mem::take(&mut earlier.stopwatch), earlier.counts);
+        self.unbalanced = std::mem::take(&mut earlier.unbalanced);
+        self.warnings = std::mem::take(&mut earlier.warnings);
     }
 
     /// The Jacobian as last assembled. It has no entries unless the solver is the direct one.
@@ -172,8 +202,15 @@ impl System {
 
     pub(super) fn residual(&mut self, moment: &Moment, x: &[f64]) -> Residual {
         self.counts[0] += 1;
+        let start = std::time::Instant::now();
+        let residual = self.evaluate(moment, x);
+        self.stopwatch.add("assembly", start.elapsed());
+        residual
+    }
+
+    fn evaluate(&self, moment: &Moment, x: &[f64]) -> Residual {
         let mut entries = vec![[0.0; 2]; x.len()];
-        self.stopwatch.time("assembly", || moment.with(x, |state| self.assembler.residual(state, &mut entries)));
+        moment.with(x, |state| self.assembler.residual(state, &mut entries));
         self.team.sum(entries.as_flattened_mut());
         let (mut values, sizes): (Vec<_>, _) = entries.into_iter().map(<(f64, f64)>::from).unzip();
         self.restrict(&mut values);
@@ -182,7 +219,7 @@ impl System {
 
     /// Assembles the Jacobian, unless it cannot have changed, and says whether it did.
     pub(super) fn linearise(&mut self, moment: &Moment, x: &[f64]) -> bool {
-        let is_first = self.point.is_none();
+        self.settle_new_gauges(moment, x);
         let has_same_step = self.point.as_ref().is_some_and(|point| point.rates == moment.rates);
         if has_same_step && !self.assembler.varies() {
             return false;
@@ -193,13 +230,6 @@ impl System {
             moment.with(x, |state| assemble(&self.assembler, state, &mut self.values));
             self.constraints.replace_rows(self.assembler.pattern(), &mut self.values);
         });
-        if is_first {
-            let start = std::time::Instant::now();
-            let mut sensitivities = Sensitivities::new(&self.layout, &self.fields);
-            sensitivities.add(&self.layout, &self.fields, self.matrix(), None);
-            self.settle_levels(&sensitivities).replace_rows(self.assembler.pattern(), &mut self.values);
-            self.stopwatch.add("setup", start.elapsed());
-        }
         true
     }
 
@@ -207,27 +237,6 @@ impl System {
         let values = [x, moment.past[0], moment.past[1]].map(<[f64]>::to_vec);
         self.point = Some(Arc::new(Linearisation { times: moment.times, rates: moment.rates, values }));
         self.counts[1] += 1;
-    }
-
-    /// Switches a gauge off wherever something else sets the level, and notes the fields that lack one. Gives the
-    /// constraints that this has added.
-    fn settle_levels(&mut self, sensitivities: &Sensitivities) -> Constraints {
-        let mut idle = Constraints::default();
-        for (index, field) in self.fields.iter().enumerate() {
-            if let FieldKind::Gauge(gauged) = field.kind {
-                for (own, other) in field.components.clone().zip(self.fields[gauged].components.clone()) {
-                    for (region, _) in sensitivities.of(other).enumerate().filter(|own| own.1 > GAUGED_LEVEL) {
-                        idle.pin(self.layout.start(own) + region);
-                        self.constraints.pin(self.layout.start(own) + region);
-                    }
-                }
-            } else if self.fields.iter().all(|other| other.kind != FieldKind::Gauge(index))
-                && field.components.clone().flat_map(|own| sensitivities.of(own)).any(|own| own < FREE_LEVEL)
-            {
-                self.floating.push(index);
-            }
-        }
-        idle
     }
 
     /// A seeded example of the rounding in the residual near `x`.
@@ -241,20 +250,9 @@ impl System {
         rounding
     }
 
+    /// The first point at which a coefficient of the residual, or else of the Jacobian, is not finite.
     pub(super) fn fault(&self, moment: &Moment, x: &[f64]) -> Option<Box<Fault>> {
         let whole = self.bands.as_ref().map(|bands| Assembler::matrix_free(&self.layout, bands.integrals.clone()));
         moment.with(x, |state| whole.as_ref().unwrap_or(&self.assembler).fault(state)).map(Box::new)
-    }
-
-    /// A warning for each field whose level nothing sets.
-    pub(super) fn level_warnings(&self) -> impl Iterator<Item = Diagnostic> {
-        self.floating.iter().map(|&index| &self.fields[index]).map(|field| {
-            Diagnostic::warning(format!(
-                "nothing sets the level of `{}`, so it is known only up to a constant",
-                field.name
-            ))
-            .at(&field.span)
-            .help(format!("give it a value on some boundary, or add `gauge {}` to the form", field.name))
-        })
     }
 }

@@ -1,7 +1,10 @@
 //! Newton's method, inexact and with a line search.
 //!
 //! Convergence is judged on the update, field by field, relative to the size of that field; so units do not matter.
-//! A field that is zero has no size to go by. For it the solver measures how far rounding in the equations moves it.
+//! A field that is zero has no size to go by. If zero solves its equations exactly, it is set to that. Otherwise the
+//! solver measures how far rounding in the equations moves it.
+
+mod confirm;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -18,9 +21,10 @@ use crate::checkpoint::{Factors, Linearisation};
 /// The tolerance of the one solve that a linear problem needs.
 const LINEAR_TOLERANCE: f64 = 1e-13;
 
-/// The tolerance of the first solve of a nonlinear problem, and the loosest of any later one.
+/// The tolerance of the first solve of a nonlinear problem, and the range of any later one.
 const FIRST_FORCING: f64 = 1e-3;
 const LOOSEST_FORCING: f64 = 3e-2;
+const TIGHTEST_FORCING: f64 = 1e-10;
 
 /// An update within this many times the measured effect of rounding counts as rounding.
 const NOISE_MARGIN: f64 = 200.0;
@@ -55,6 +59,8 @@ pub(super) struct Newton {
     pub iterations: usize,
     /// Where the Jacobian that the solver has factorised was assembled.
     factored_at: Option<Arc<Linearisation>>,
+    /// Whether the next linear solve must not use the present factors, nor their scales.
+    pub distrusts_factors: bool,
     /// Once this is set, every solve fails at its next iteration.
     pub stop: Arc<AtomicBool>,
 }
@@ -77,6 +83,7 @@ impl Newton {
             fields: system.declared().map(|field| field.1).collect(),
             iterations: 0,
             factored_at: None,
+            distrusts_factors: false,
             stop: Arc::default(),
         }
     }
@@ -138,7 +145,10 @@ impl Newton {
         };
         self.iterate(system, moment, x, &mut residual, &mut failure).map_err(|cause| {
             let cause = match cause {
-                Cause::Linear(SolveError::NotFinite) => system.fault(moment, x).map_or(cause, Cause::Fault),
+                // An iterative solver meets a term that is not finite in other ways than the direct one.
+                Cause::Linear(SolveError::NotFinite | SolveError::NotConverged | SolveError::EmptyRow(_)) => {
+                    system.fault(moment, x).map_or(cause, Cause::Fault)
+                }
                 _ => cause,
             };
             Failure { cause, last: self.peaks(&residual.values), ..failure }
@@ -155,7 +165,12 @@ impl Newton {
     ) -> Result<(), Cause> {
         let (tolerance, at_start) = (self.settings.tolerance, self.peaks(x));
         let mut forcing = if system.is_linear { LINEAR_TOLERANCE } else { FIRST_FORCING };
+        let mut loosest = LOOSEST_FORCING;
         let (mut keep_jacobian, mut previous) = (false, None::<Vec<f64>>);
+        // The update that has led to a state which is still to be confirmed.
+        let mut nominated_by = None::<Vec<f64>>;
+        let mut may_vanish = vec![true; at_start.len()];
+        let is_at_rest = Vec::from_iter(at_start.iter().zip(&log.first).map(|(x, residual)| x + residual == 0.0));
         while log.iterations < self.settings.iterations {
             if system.team.any(self.stop.load(Ordering::Relaxed)) {
                 return Err(Cause::Stopped);
@@ -168,10 +183,10 @@ impl Newton {
             if !keep_jacobian && self.solver.linearise(system, moment, x) {
                 system.restrict(&mut residual.values);
             }
-            let mut update = self.solver.solve(system, &residual.values, forcing).map_err(Cause::Linear)?;
-            if self.solver.direct().is_some_and(|solver| solver.is_fresh()) {
-                self.factored_at.clone_from(&system.point);
+            if std::mem::take(&mut self.distrusts_factors) {
+                self.solver.renew(system).map_err(Cause::Linear)?;
             }
+            let mut update = self.solve_linear(system, &residual.values, forcing).map_err(Cause::Linear)?;
             system.restrict(&mut update);
             let whole = stepped(x, &update, 1.0);
             if system.is_linear {
@@ -182,6 +197,14 @@ impl Newton {
             let (sizes, now, next) = (self.peaks(&update), self.peaks(x), self.peaks(&whole));
             let mut scales: Vec<_> =
                 (0..sizes.len()).map(|f| now[f].max(next[f]).max(START_SHARE * at_start[f])).collect();
+            // An inexact linear solve leaves a little in a field that should be zero, and each update replaces that.
+            let is_vanishing =
+                |&f: &usize| may_vanish[f] && sizes[f] > 0.1 * scales[f] && (is_at_rest[f] || next[f] <= 0.1 * now[f]);
+            let mut vanishing = Vec::from_iter((0..sizes.len()).filter(is_vanishing));
+            if (0..sizes.len()).all(|f| next[f] == 0.0 || vanishing.contains(&f)) {
+                vanishing.clear();
+            }
+            vanishing.iter().for_each(|&f| scales[f] = f64::INFINITY);
             let is_stuck = |f: usize| {
                 sizes[f] > tolerance * scales[f]
                     && sizes[f] > 0.1 * previous.as_ref().map_or(scales[f], |p| p[f].min(scales[f]))
@@ -198,29 +221,75 @@ impl Newton {
             }
             log.updates = sizes.iter().zip(&scales).map(|(&size, &scale)| relative(&[size], &[scale])).collect();
             let size = relative(&sizes, &scales);
-            let has_converged = match previous.map(|previous| size / relative(&previous, &scales)) {
+            let contraction = previous.as_ref().map(|previous| size / relative(previous, &scales));
+            let seems_converged = match contraction {
                 _ if size <= tolerance => true,
                 Some(rate @ ..0.9) => size * rate.max(forcing) / (1.0 - rate) <= tolerance,
                 Some(_) => size <= TINY,
                 None => false,
             };
-            if has_converged {
-                *x = whole;
-                return Ok(());
+            let before = self.solver.scaled_norm(&residual.values);
+            if seems_converged {
+                let candidate = self.with_zeros(system, whole, &vanishing);
+                let after = system.residual(moment, &candidate);
+                let left = self.peaks(&after.values);
+                vanishing.retain(|&f| left[f] != 0.0);
+                vanishing.iter().for_each(|&f| may_vanish[f] = false);
+                if after.is_finite() && vanishing.is_empty() {
+                    // Down a steep exponential the updates are small too, but they keep their size and their way.
+                    let is_settled = nominated_by.as_ref().is_some_and(|last| {
+                        contraction.is_none_or(|rate| rate < 0.9) || self.cosine(last, &update, &scales) < 0.9
+                    });
+                    let is_confirmed = is_settled || self.confirms(system, moment, &candidate, &after);
+                    (*x, *residual) = (candidate, after);
+                    if is_confirmed {
+                        return Ok(());
+                    }
+                    (keep_jacobian, self.distrusts_factors) = (false, true);
+                    nominated_by = Some(update);
+                    (forcing, previous) = (loosest, Some(sizes));
+                    continue;
+                }
             }
 
-            let before = self.solver.scaled_norm(&residual.values);
-            let fraction = self.search(system, moment, x, &update, residual, &scales)?;
+            nominated_by = None;
+            let fraction = match self.search(system, moment, x, &update, residual, &scales) {
+                // Behind a stiff penalty, an inexact update can be no way down where the exact one is.
+                Err(Cause::NoDescent(None)) if self.shortest < TINY && loosest > TIGHTEST_FORCING => {
+                    (keep_jacobian, self.distrusts_factors) = (false, true);
+                    (forcing, loosest) = (TIGHTEST_FORCING, TIGHTEST_FORCING);
+                    continue;
+                }
+                fraction => fraction?,
+            };
             // The fall of the residual foretells the next update, and so how exact that has to be.
             let rate =
                 if fraction == 1.0 { (self.solver.scaled_norm(&residual.values) / before).min(1.0) } else { 1.0 };
             keep_jacobian = !keep_jacobian && rate < 0.01 && size * rate * rate <= 0.3 * tolerance;
             forcing = (0.3 * tolerance / (size * rate))
                 .max(if keep_jacobian { 0.0 } else { rate * rate })
-                .clamp(1e-10, LOOSEST_FORCING);
+                .clamp(TIGHTEST_FORCING, loosest);
             previous = (fraction == 1.0).then_some(sizes);
         }
         Err(Cause::TooManyIterations)
+    }
+
+    /// `x` with some fields at zero, where no strong condition holds them.
+    fn with_zeros(&self, system: &System, x: Vec<f64>, fields: &[usize]) -> Vec<f64> {
+        let mut parts = vec![0.0; x.len()];
+        for field in fields.iter().map(|&field| &self.fields[field]) {
+            parts[field.clone()].copy_from_slice(&x[field.clone()]);
+        }
+        system.restrict(&mut parts);
+        stepped(&x, &parts, 1.0)
+    }
+
+    fn solve_linear(&mut self, system: &mut System, right: &[f64], tolerance: f64) -> Result<Vec<f64>, SolveError> {
+        let solution = self.solver.solve(system, right, tolerance)?;
+        if self.solver.direct().is_some_and(|solver| solver.is_fresh()) {
+            self.factored_at.clone_from(&system.point);
+        }
+        Ok(solution)
     }
 
     /// Moves `x` along `update` as far as that brings it nearer to a solution, and gives the fraction taken.

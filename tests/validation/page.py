@@ -12,8 +12,8 @@ plt.rcParams.update({"font.size": 9, "axes.titlesize": 9, "legend.frameon": Fals
 
 
 class Page:
-    def __init__(self):
-        self.path, self.misses = ROOT / "docs/validation.md", []
+    def __init__(self, name, misses):
+        self.path, self.misses = ROOT / "docs" / name, misses
 
     def table(self, name, header, rows):
         """Replaces what stands between `<!-- name -->` and the next `<!-- end -->`."""

@@ -18,7 +18,7 @@ const BY_ITERATIONS: [f64; 8] = [1.5, 1.5, 1.5, 1.2, 1.0, 0.85, 0.7, 0.6];
 /// A step is stretched by up to this share of itself to land on a time, rather than leave a sliver.
 const STRETCH: f64 = 1e-6;
 
-/// The step has collapsed if its mean over so many steps has stopped growing below this share of the longest, with
+/// The step has collapsed if its mean over so many steps, twice in a row, has stopped growing below this share of the longest, with
 /// more than so many still to take.
 const WINDOW: usize = 100;
 const COLLAPSED: f64 = 1e-2;
@@ -209,9 +209,10 @@ impl Controller {
             return None;
         }
         let mean = self.recent.drain(..).sum::<f64>() / WINDOW as f64;
-        let is_growing = mean > 1.5 * std::mem::replace(&mut self.last_mean, mean);
+        let before = std::mem::replace(&mut self.last_mean, mean);
+        let is_growing = mean > 1.5 * before;
         let ahead = (self.settings.end - step.end) / mean;
-        let is_short = self.pace.chosen.is_some() && mean < COLLAPSED * self.longest && ahead > STEPS_AHEAD;
+        let is_short = self.pace.chosen.is_some() && mean.max(before) < COLLAPSED * self.longest && ahead > STEPS_AHEAD;
         (is_short && !is_growing && !std::mem::replace(&mut self.has_warned_of_collapse, true)).then(|| {
             let [time, mean, longest, ahead] = [step.end, mean, self.longest, ahead.round()].map(short);
             Diagnostic::warning(format!("at t = {time} s, the step has collapsed from {longest} s to {mean} s"))

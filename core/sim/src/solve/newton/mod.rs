@@ -143,7 +143,15 @@ impl Newton {
             last: Vec::new(),
             updates: Vec::new(),
         };
-        self.iterate(system, moment, x, &mut residual, &mut failure).map_err(|cause| {
+        let start = (shortest < TINY).then(|| x.clone());
+        let mut outcome = self.iterate(system, moment, x, &mut residual, &mut failure, LOOSEST_FORCING);
+        if let (Err(Cause::NoDescent(None)), Some(start)) = (&outcome, start) {
+            // Inexact updates scatter the points of a stiff contact to both sides of it, and no way leads down from there.
+            (*x, failure.iterations, self.distrusts_factors) = (start, 0, true);
+            residual = system.residual(moment, x);
+            outcome = self.iterate(system, moment, x, &mut residual, &mut failure, LINEAR_TOLERANCE);
+        }
+        outcome.map_err(|cause| {
             let cause = match cause {
                 // An iterative solver meets a term that is not finite in other ways than the direct one.
                 Cause::Linear(SolveError::NotFinite | SolveError::NotConverged | SolveError::EmptyRow(_)) => {
@@ -162,10 +170,10 @@ impl Newton {
         x: &mut Vec<f64>,
         residual: &mut Residual,
         log: &mut Failure,
+        loosest: f64,
     ) -> Result<(), Cause> {
         let (tolerance, at_start) = (self.settings.tolerance, self.peaks(x));
-        let mut forcing = if system.is_linear { LINEAR_TOLERANCE } else { FIRST_FORCING };
-        let mut loosest = LOOSEST_FORCING;
+        let mut forcing = if system.is_linear { LINEAR_TOLERANCE } else { FIRST_FORCING.min(loosest) };
         let (mut keep_jacobian, mut previous) = (false, None::<Vec<f64>>);
         // The update that has led to a state which is still to be confirmed.
         let mut nominated_by = None::<Vec<f64>>;
@@ -253,22 +261,14 @@ impl Newton {
             }
 
             nominated_by = None;
-            let fraction = match self.search(system, moment, x, &update, residual, &scales) {
-                // Behind a stiff penalty, an inexact update can be no way down where the exact one is.
-                Err(Cause::NoDescent(None)) if self.shortest < TINY && loosest > TIGHTEST_FORCING => {
-                    (keep_jacobian, self.distrusts_factors) = (false, true);
-                    (forcing, loosest) = (TIGHTEST_FORCING, TIGHTEST_FORCING);
-                    continue;
-                }
-                fraction => fraction?,
-            };
+            let fraction = self.search(system, moment, x, &update, residual, &scales)?;
             // The fall of the residual foretells the next update, and so how exact that has to be.
             let rate =
                 if fraction == 1.0 { (self.solver.scaled_norm(&residual.values) / before).min(1.0) } else { 1.0 };
             keep_jacobian = !keep_jacobian && rate < 0.01 && size * rate * rate <= 0.3 * tolerance;
             forcing = (0.3 * tolerance / (size * rate))
                 .max(if keep_jacobian { 0.0 } else { rate * rate })
-                .clamp(TIGHTEST_FORCING, loosest);
+                .max(TIGHTEST_FORCING).min(loosest);
             previous = (fraction == 1.0).then_some(sizes);
         }
         Err(Cause::TooManyIterations)

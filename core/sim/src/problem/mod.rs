@@ -120,12 +120,12 @@ impl Problem {
 
     pub(crate) fn without_start(case: &Case, set: InstructionSet) -> Result<Self> {
         let mut stopwatch = Stopwatch::default();
-        let Statement { mut model, input, grid, shape, passage, boundaries, rules, settings, findings } =
+        let Statement { mut model, input, grid, shape, passage, boundaries, rules, settings, table_notes, findings } =
             stopwatch.time("compile", || Statement::new(case))?;
         let continuation = Continuation::read(case, &model)?;
         let mut warnings = findings.into_iter().collect::<Result<Vec<_>>>()?;
         let (mut notes, of_shape) = shape.as_ref().map(Shape::remarks).unwrap_or_default();
-        notes.append(&mut model.notes);
+        notes.extend(table_notes.into_iter().chain(model.notes.drain(..)));
         warnings.extend(of_shape.into_iter().chain(model.doubts.drain(..)));
         warnings.extend(standing_warnings(&mut model, grid.finest()));
 

@@ -1,7 +1,14 @@
-//! The section `tables`: two columns of a CSV file as a function. `sheet` reads the file, and `curve` joins the points.
+//! The section `tables`: two columns of a CSV file as a function.
+//!
+//! `rows` parts the file into cells, and `sheet` takes two columns from those. `head` finds their headings, `units`
+//! reads them, and `index` tells which columns only number the rows. `curve` joins the points.
 
 mod curve;
+mod head;
+mod index;
+mod rows;
 mod sheet;
+mod units;
 
 use std::sync::Arc;
 
@@ -9,17 +16,19 @@ use cutform_form::{Compiler, Diagnostic, Dimension, External, Name, Result, Sour
 
 use self::curve::{Curve, Outside};
 use self::sheet::{Column, Sheet};
-use crate::Case;
+use self::units::{Unit, is_temperature_scale};
 use crate::case::{Node, Table};
+use crate::{Case, short};
 
 const KEYS: [&str; 8] =
     ["file", "argument", "value", "argument_unit", "value_unit", "decimal", "interpolation", "outside"];
 
-/// Makes each table a function. Gives its name and its file.
+/// Makes each table a function. Gives its name and its file, and adds a note on how it was read.
 pub(super) fn declare(
     case: &Case,
     root: &Table,
     compiler: &mut Compiler,
+    notes: &mut Vec<String>,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Vec<(Name, Arc<Source>)>> {
     let (mut files, no_options) = (Vec::new(), Table::empty(root.span()));
@@ -37,7 +46,7 @@ pub(super) fn declare(
             }
         };
         let source = case.table(&file)?;
-        let (function, rows) = function(name, &source, &options, warnings)?;
+        let (function, rows) = function(name, &source, &options, notes, warnings)?;
         compiler.add_function(&name.text, Ok(function));
         compiler.set_table_rows(&name.text, &rows);
         files.push((name.clone(), source));
@@ -49,15 +58,34 @@ fn function(
     name: &Name,
     source: &Arc<Source>,
     options: &Table,
+    notes: &mut Vec<String>,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<(External, Vec<f64>)> {
     let decimal = options.get("decimal").map(|node| node.choice("decimal mark", &[(".", '.'), (",", ',')]));
-    let sheet = Sheet::read(source, [options.get("argument"), options.get("value")], decimal.transpose()?)?;
+    let sheet = Sheet::read(source, [options.get("argument"), options.get("value")], decimal.transpose()?, warnings)?;
     let [mut arguments, mut values] = sheet.columns.clone();
+    let lacks_unit = |column: &Column, key: &str| column.unit == Unit::Absent && options.get(key).is_none();
+    if let Some((unit, line)) = &sheet.stray_unit
+        && (lacks_unit(&arguments, "argument_unit") || lacks_unit(&values, "value_unit"))
+    {
+        let cause = format!("the unit `{unit}` cannot be matched with a column, so it changes no number");
+        let remedy = "give the table its `argument_unit` and `value_unit`; \"1\" changes nothing";
+        warnings.push(Diagnostic::warning(cause).at(line).help(remedy));
+    }
     let units = [
         to_si(&mut arguments, options.get("argument_unit"), "argument_unit", warnings)?,
         to_si(&mut values, options.get("value_unit"), "value_unit", warnings)?,
     ];
+    let skipped: String =
+        sheet.indices.iter().map(|index| format!("; column {} numbers the rows", index + 1)).collect();
+    let note = format!(
+        "table `{}`: {} against {}, {} rows{skipped}",
+        name.text,
+        describe(&values),
+        describe(&arguments),
+        values.numbers.len()
+    );
+    notes.push(note.replace(char::is_control, " "));
     let mut points = Vec::from_iter(arguments.numbers.into_iter().zip(values.numbers).map(<[f64; 2]>::from));
     sheet.put_in_order(&mut points)?;
 
@@ -78,10 +106,20 @@ fn function(
             values
                 .iter_mut()
                 .zip(arguments[0])
-                .try_for_each(|(value, &at)| curve.at(at, orders[0]).map(|own| *value = own))
+                .try_for_each(|(value, &at)| curve.at(at, orders[0]).map(|found| *value = found))
         }),
     };
     Ok((function, rows))
+}
+
+fn describe(column: &Column) -> String {
+    let name = if column.name.is_empty() { String::new() } else { format!("`{}`, ", column.name) };
+    let unit = match &column.unit {
+        Unit::Known { written, size, .. } if *size != 1.0 => format!("in {written}, times {} for SI", short(*size)),
+        Unit::Known { written, .. } => format!("in {written}"),
+        _ => "no unit".to_owned(),
+    };
+    format!("column {} ({name}{unit})", column.position + 1)
 }
 
 /// Converts a column from the unit that the case gives, or else its heading. Gives its dimension, if it has one.
@@ -91,27 +129,34 @@ fn to_si(
     key: &str,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Option<Dimension>> {
-    // Units are only multiples, so `°C` and `C` would read as coulombs.
-    let is_celsius = |unit: &str| ["°C", "C", "degC"].contains(&unit.replace(' ', "").as_str());
-    let unit = match (given, column.unit()) {
-        (Some(node), _) => node.span().text().trim_matches(['"', ' ']).to_owned(),
-        (None, Some("-" | "–") | None) => return Ok(None),
-        (None, Some(unit)) if !is_celsius(unit) && Dimension::parse(unit).is_ok() => unit.to_owned(),
-        (None, Some(unit)) => {
-            let warning =
-                Diagnostic::warning(format!("`{unit}` is not a known unit, so its numbers are taken as they are"));
-            warnings.push(warning.at(&column.span).help(format!("give the table its `{key}`; \"1\" changes nothing")));
-            return Ok(None);
+    if let Some(node) = given {
+        column.unit = given_unit(node)?;
+    }
+    let cause = match &column.unit {
+        Unit::Absent => return Ok(None),
+        Unit::Known { written, size, dimension } => {
+            column.numbers.iter_mut().for_each(|number| *number *= size);
+            return Ok((written != "1").then_some(*dimension));
+        }
+        Unit::Unknown(unit) => format!("`{unit}` is not a known unit, so its numbers are taken as they are"),
+        Unit::Doubtful(unit) => {
+            format!("`{unit}` may be a unit or a part of the column's name, so the numbers are taken as they are")
         }
     };
+    let remedy = format!("give the table its `{key}`; \"1\" changes nothing");
+    warnings.push(Diagnostic::warning(cause).at(&column.span).help(remedy));
+    Ok(None)
+}
+
+fn given_unit(node: &Node) -> Result<Unit> {
+    let written = node.span().text().trim_matches(['"', ' ']).to_owned();
     let refusal = |cause: &str| {
-        let error = Diagnostic::new(cause).at(given.map_or(&column.span, Node::span));
+        let error = Diagnostic::new(cause).at(node.span());
         error.help("write a unit as in a form, such as \"mPa*s\"; \"1\" takes the numbers as they are")
     };
-    if unit != "C" && is_celsius(&unit) {
+    if written != "C" && is_temperature_scale(&written) {
         return Err(refusal("degrees Celsius are no multiple of a unit, so convert in the call"));
     }
-    let (size, dimension) = Dimension::measure(1.0, &unit).map_err(|error| refusal(error.cause()))?;
-    column.numbers.iter_mut().for_each(|number| *number *= size);
-    Ok((unit != "1").then_some(dimension))
+    let (size, dimension) = Dimension::measure(1.0, &written).map_err(|error| refusal(error.cause()))?;
+    Ok(if written == "1" { Unit::Absent } else { Unit::Known { written, size, dimension } })
 }

@@ -1,172 +1,162 @@
-//! Two columns of numbers from a CSV file, as spreadsheets save it.
+//! Two columns of numbers from a CSV file, as spreadsheets and scripts save it.
 //!
-//! The separator is the first under which both columns hold numbers. The rows before the first such row are titles
+//! The separator is the first under which two columns hold numbers. The rows before the first such row are titles
 //! and headings; every later one must hold numbers or nothing.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use cutform_form::{Diagnostic, Dimension, Result, Source, Span};
+use cutform_form::{Diagnostic, Result, Source, Span};
 
+use super::head::Head;
+use super::index;
+use super::rows::{self, Row, SEPARATORS, number};
+use super::units::Unit;
 use crate::case::Node;
-
-/// A comma comes late, since it may be the decimal mark.
-const SEPARATORS: [u8; 5] = *b"\t;|, ";
 
 #[derive(Clone)]
 pub(super) struct Column {
-    /// What stands above the numbers, from the top.
-    headings: Vec<String>,
-    /// Whether both columns are headed in the last row but one, so that the last may hold bare units.
-    has_row_of_units: bool,
-    /// The row of its name, or else of its first number.
+    /// From 0.
+    pub position: usize,
+    /// Empty if it has no heading.
+    pub name: String,
+    pub unit: Unit,
+    /// The row of its unit or name, or else of its first number.
     pub span: Span,
     pub numbers: Vec<f64>,
 }
 
 pub(super) struct Sheet {
     pub columns: [Column; 2],
+    /// The columns, from 0, that were passed over since they number the rows.
+    pub indices: Vec<usize>,
+    /// A unit in a line above the numbers that is not the heading of either column.
+    pub stray_unit: Option<(String, Span)>,
     /// The place of each row of numbers.
     rows: Vec<Span>,
 }
 
-struct Row {
-    cells: Vec<String>,
-    span: Span,
+/// The rows of a file, parted where its numbers begin.
+struct Parts {
+    separator: u8,
+    above: Vec<Row>,
+    /// Without comments.
+    body: Vec<Row>,
 }
 
-impl Row {
-    fn cell(&self, column: usize) -> &str {
-        self.cells.get(column).map_or("", String::as_str)
-    }
-
-    fn is_numeric(&self, column: usize) -> bool {
-        ['.', ','].into_iter().any(|mark| number(self.cell(column), mark).is_some())
-    }
-
-    /// The columns that hold numbers.
-    fn numeric(&self) -> impl Iterator<Item = usize> {
-        (0..self.cells.len()).filter(|&column| self.is_numeric(column))
-    }
-}
-
-/// A heading as its name and its unit: `T [K]` or `T (K)`.
-fn split_heading(heading: &str) -> (&str, Option<&str>) {
-    let split = |[open, close]: [char; 2]| heading.strip_suffix(close)?.split_once(open);
-    let parts = split(['[', ']']).or(split(['(', ')']).filter(|(name, _)| name.is_empty() || name.chars().count() > 1));
-    parts.map_or((heading, None), |(name, unit)| (name.trim(), Some(unit.trim())))
-}
-
-impl Column {
-    /// The unit in its heading, or in a row of units below that.
-    pub fn unit(&self) -> Option<&str> {
-        let is_unit = |cell: &&str| cell.contains(['°', '%']) || Dimension::parse(cell).is_ok();
-        let below = self.headings.last().map(String::as_str).filter(|_| self.has_row_of_units).filter(is_unit);
-        self.headings.iter().rev().take(2).find_map(|heading| split_heading(heading).1).or(below)
-    }
-}
-
-/// A number with the given decimal mark. The other mark, a space or an apostrophe may part thousands.
-fn number(cell: &str, mark: char) -> Option<f64> {
-    let cell = cell.replace(['−', '–'], "-");
-    let (cell, scale) = cell.strip_suffix('%').map_or((&*cell, 1.0), |rest| (rest.trim_end(), 100.0));
-    let (whole, rest) = cell.split_at(cell.find([mark, 'e', 'E']).unwrap_or(cell.len()));
-    let groups =
-        Vec::from_iter(whole.split([if mark == '.' { ',' } else { '.' }, ' ', '\u{a0}', '\u{202f}', '\'', '’']));
-    let lead = groups[0].trim_start_matches(['-', '+']);
-    let is_grouped =
-        (1..=3).contains(&lead.len()) && !lead.starts_with('0') && groups[1..].iter().all(|g| g.len() == 3);
-    if groups.len() > 1 && !is_grouped || mark == ',' && rest.contains('.') {
-        return None;
-    }
-    let value: f64 = (groups.concat() + &rest.replace(',', ".")).parse().ok()?;
-    value.is_finite().then_some(value / scale)
-}
-
-/// The rows that are neither empty nor comments.
-fn rows(source: &Arc<Source>, separator: u8) -> Vec<Row> {
-    let mut builder = csv::ReaderBuilder::new();
-    let reader = builder.delimiter(separator).has_headers(false).flexible(true).from_reader(source.text.as_bytes());
-    let row = |record: csv::StringRecord| {
-        let rest = source.text.get(record.position()?.byte() as usize..)?.trim_start_matches('\n');
-        let start = source.text.len() - rest.len();
-        let span = source.span(start..start + rest.find('\n').unwrap_or(rest.len()));
-        let cells = record.iter().map(|cell| cell.trim().trim_matches('"').to_owned());
-        let cells = Vec::from_iter(cells.filter(|cell| separator != b' ' || !cell.is_empty()));
-        let is_comment = ["#", "sep="].iter().any(|mark| span.text().trim_start_matches('"').starts_with(mark))
-            && !["#N/A", "#DIV", "#VALUE", "#REF", "#NUM", "#NAME", "###"].iter().any(|error| rest.starts_with(error));
-        (!is_comment && cells.iter().any(|cell| !cell.is_empty())).then_some(Row { cells, span })
-    };
-    reader.into_records().flatten().filter_map(row).collect()
-}
-
-impl Sheet {
-    /// `wanted` names or numbers the columns; without it, they are the first two that hold numbers.
-    pub fn read(source: &Arc<Source>, wanted: [Option<&Node>; 2], mark: Option<char>) -> Result<Self> {
-        let is_data = |row: &Row| row.numeric().count() >= 2;
-        let splits = SEPARATORS.iter().map(|&separator| (rows(source, separator), separator));
-        // Under the wrong separator, `0,5 1,5` leaves a cell of digits that is no number.
-        let shreds = |(rows, _): &(Vec<Row>, u8)| {
-            let is_digits =
-                |cell: &str| cell.contains(' ') && cell.chars().all(|c| c.is_ascii_digit() || " -+eE".contains(c));
-            let has_shred = |row: &Row| (0..row.cells.len()).any(|at| is_digits(row.cell(at)) && !row.is_numeric(at));
-            rows.iter().find(|row| is_data(row)).is_some_and(has_shred)
+impl Parts {
+    /// `None` if no row has two numbers under this separator.
+    fn new(source: &Arc<Source>, separator: u8) -> Option<Self> {
+        let mut above = rows::read(source, separator);
+        let last_width = above.iter().rfind(|row| !row.is_comment())?.cells.len();
+        let is_heading = |row: &Row| {
+            let words = row.cells.len() - row.numeric().count();
+            let is_prose = separator == b' ' && !row.is_numeric(0) && words > 1 && row.cells.len() != last_width;
+            let is_of_pandas = row.cell(0).is_empty() && index::counts_columns(&row.cells[1..]);
+            row.is_comment() || is_prose || is_of_pandas && above.iter().rev().take(1).all(|last| last.is_numeric(0))
         };
-        let Some((rows, separator)) = splits.filter(|(rows, _)| rows.iter().any(is_data)).min_by_key(shreds) else {
-            let error = Diagnostic::new(format!("`{}` has no row with two numbers", source.name));
-            return Err(error.help("put the arguments in one column and the values in the next, without units"));
-        };
+        let first = above.iter().position(|row| row.numeric().count() >= 2 && !is_heading(row))?;
         // A row just above the data that has a number in one of its columns is a faulty row, and no heading.
-        let first = rows.iter().position(is_data).unwrap_or_default();
-        let numeric = BTreeSet::from_iter(rows[first..].iter().flat_map(Row::numeric));
-        let is_faulty = |row: &&Row| row.numeric().any(|column| numeric.contains(&column));
-        let (head, body) = rows.split_at(first - rows[..first].iter().rev().take_while(is_faulty).count());
-        let mut chosen = [None; 2];
-        for (column, node) in chosen.iter_mut().zip(wanted) {
-            *column = node.map(|node| find_column(node, head)).transpose()?;
+        let numeric = BTreeSet::from_iter(above[first..].iter().filter(|row| !row.is_comment()).flat_map(Row::numeric));
+        let mut start = first;
+        for (at, row) in above[..first].iter().enumerate().rev().filter(|(_, row)| !row.is_comment()) {
+            if is_heading(row) || !row.numeric().any(|column| numeric.contains(&column)) {
+                break;
+            }
+            start = at;
         }
-        let mut others = numeric.iter().copied().filter(|&column| !chosen.contains(&Some(column)));
-        let chosen = chosen.map(|column| column.or_else(|| others.next()).unwrap_or_default());
+        let mut body = above.split_off(start);
+        body.retain(|row| !row.is_comment());
+        Some(Self { separator, above, body })
+    }
 
-        let body = Vec::from_iter(body.iter().filter(|row| chosen.iter().any(|&column| !row.cell(column).is_empty())));
-        let width = rows[..=first].iter().map(|row| row.cells.len()).max().unwrap_or_default();
-        let width =
-            if separator == b',' && !head.is_empty() { head.iter().map(|row| row.cells.len()).max() } else { None }
-                .filter(|&width| width > 1)
-                .unwrap_or(width);
+    /// Under the wrong separator, `0,5 1,5` leaves a cell of digits that is no number.
+    fn is_shredded(&self) -> bool {
+        let is_digits =
+            |cell: &str| cell.contains(' ') && cell.chars().all(|c| c.is_ascii_digit() || " -+eE".contains(c));
+        let has_shred = |row: &Row| (0..row.cells.len()).any(|at| is_digits(row.cell(at)) && !row.is_numeric(at));
+        self.body.iter().find(|row| row.numeric().count() >= 2).is_some_and(has_shred)
+    }
+
+    /// Refuses rows whose cells cannot be matched with the columns.
+    fn check_widths(&self, head: &Head, body: &[&Row]) -> Result<()> {
+        let of_data = self.body.iter().find(|row| row.numeric().count() >= 2).map_or(0, |row| row.cells.len());
+        let width = match head.width() {
+            Some(width) if self.separator == b',' => width,
+            width => width.unwrap_or(0).max(of_data),
+        };
         if let Some(row) = body.iter().find(|row| row.numeric().any(|column| column >= width)) {
             let error = Diagnostic::new(format!("this row has more than the table's {width} columns")).at(&row.span);
             return Err(error.help("with decimal commas, part the columns by semicolons or tabs"));
         }
-        if let Some(row) = body.iter().find(|row| separator == b' ' && row.cells.len() != body[0].cells.len()) {
+        if let Some(row) = body.iter().find(|row| self.separator == b' ' && row.cells.len() != body[0].cells.len()) {
             let error = Diagnostic::new("this row has another number of cells than the first").at(&row.span);
             return Err(error.help("between spaces an empty cell cannot be seen; fill it, or use commas"));
         }
         if body.len() < 2 {
-            let error = Diagnostic::new("a table needs at least two rows of numbers").at(&rows[first].span);
+            let error = Diagnostic::new("a table needs at least two rows of numbers").at(&self.body[0].span);
             return Err(error.help("add rows, and check the columns `argument` and `value`"));
         }
-        let mark = mark.map_or_else(|| decimal_mark(&body, chosen, separator), Ok)?;
-        let has_row_of_units =
-            head.len() > 1 && chosen.iter().all(|&column| !head[head.len() - 2].cell(column).is_empty());
-        let column = |column: usize| {
-            let headings = head.iter().filter(|row| row.cells.len() > 1 && !row.cell(column).is_empty());
-            // Beside `(max)`, `(min)` is no minute; and percentages in cells have been converted.
-            let has_no_unit = |row: &Row| {
-                row.cell(column).ends_with("(min)") && row.cells.iter().any(|cell| cell.ends_with("(max)"))
-                    || body[0].cell(column).ends_with('%')
-            };
+        Ok(())
+    }
+}
+
+impl Sheet {
+    /// `wanted` names or numbers the columns. Without it they are the first two with numbers, after any index.
+    pub fn read(
+        source: &Arc<Source>,
+        wanted: [Option<&Node>; 2],
+        mark: Option<char>,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<Self> {
+        let splits = SEPARATORS.iter().filter_map(|&separator| Parts::new(source, separator));
+        let Some(parts) = splits.min_by_key(Parts::is_shredded) else {
+            let error = Diagnostic::new(format!("`{}` has no row with two numbers", source.name));
+            return Err(error.help("put the arguments in one column and the values in the next, without units"));
+        };
+        let mut body = Vec::from_iter(&parts.body);
+        let width = body.iter().map(|row| row.width()).max().unwrap_or_default();
+        let head = Head::new(&parts.above, parts.separator, width, index::may_name_rows(&body, parts.separator));
+
+        let mut chosen = [None; 2];
+        for (column, node) in chosen.iter_mut().zip(wanted) {
+            *column = node.map(|node| head.find(node)).transpose()?;
+        }
+        let numeric = BTreeSet::from_iter(body.iter().flat_map(|row| row.numeric()));
+        let others = Vec::from_iter(numeric.into_iter().filter(|&column| !chosen.contains(&Some(column))));
+        let missing = chosen.iter().filter(|column| column.is_none()).count();
+        let is_settled = missing == 0 || chosen[0].is_some() && head.is_empty();
+        let indices = if is_settled { Vec::new() } else { index::leading(&head, &body, &others, missing, warnings) };
+        let mut others = others.into_iter().skip(indices.len());
+        let chosen = chosen.map(|column| column.or_else(|| others.next()).unwrap_or_default());
+
+        body.retain(|row| chosen.iter().any(|&column| !row.cell(column).is_empty()));
+        parts.check_widths(&head, &body)?;
+        if missing == 2 && head.is_empty() {
+            warnings.extend(index::doubtful_layout(&body, parts.separator));
+        } else if missing == 2 {
+            warnings.extend(index::missing_values(&head, &body, chosen));
+        }
+        let mark = mark.map_or_else(|| decimal_mark(&body, chosen, parts.separator), Ok)?;
+        let headings = head.headings(chosen);
+        let column = |which: usize| {
+            let position = chosen[which];
+            let found = headings[which].as_ref();
+            // Percentages in cells have been converted.
+            let unit = found.filter(|_| !body[0].cell(position).ends_with('%')).map(|found| found.heading.unit.clone());
             let numbers =
-                body.iter().map(|row| number(row.cell(column), mark).ok_or_else(|| no_number(row, column, mark)));
+                body.iter().map(|row| number(row.cell(position), mark).ok_or_else(|| no_number(row, position, mark)));
             Ok::<_, Diagnostic>(Column {
-                span: headings.clone().next_back().unwrap_or(body[0]).span.clone(),
-                headings: headings.filter(|row| !has_no_unit(row)).map(|row| row.cell(column).to_owned()).collect(),
-                has_row_of_units,
+                position,
+                name: found.map_or(String::new(), |found| found.heading.name.clone()),
+                unit: unit.unwrap_or(Unit::Absent),
+                span: found.map_or(&body[0].span, |found| &found.span).clone(),
                 numbers: numbers.collect::<Result<_>>()?,
             })
         };
-        let columns = [column(chosen[0])?, column(chosen[1])?];
-        Ok(Self { columns, rows: body.iter().map(|row| row.span.clone()).collect() })
+        let columns = [column(0)?, column(1)?];
+        let stray_unit = head.stray_unit(&columns.each_ref().map(|column| column.span.clone()));
+        Ok(Self { columns, indices, stray_unit, rows: body.iter().map(|row| row.span.clone()).collect() })
     }
 
     /// Makes the arguments of its points rise, and refuses them unless they only rise or only fall.
@@ -183,25 +173,6 @@ impl Sheet {
             points.reverse();
         }
         Ok(())
-    }
-}
-
-/// A column by its heading, with or without the unit, or by its number from 1.
-fn find_column(node: &Node, head: &[Row]) -> Result<usize> {
-    let text = node.word("a column").map_or_else(|_| node.span().text().to_owned(), |word| word.text);
-    let names = || head.iter().rev().flat_map(|row| row.cells.iter().enumerate());
-    let mut named =
-        names().filter(|(_, cell)| **cell == text || split_heading(cell).0 == text).map(|(column, _)| column);
-    match (named.next(), text.parse::<usize>()) {
-        (Some(column), _) if named.all(|other| other == column) => Ok(column),
-        (Some(_), _) => Err(Diagnostic::new(format!("two columns are called `{text}`"))
-            .at(node.span())
-            .help("give the column's number, from 1")),
-        (None, Ok(number @ 1..)) => Ok(number - 1),
-        _ => {
-            let known = names().map(|(_, cell)| split_heading(cell).0).filter(|name| !name.is_empty());
-            Err(Diagnostic::unknown("column", &text, node.span(), known).help("or give the column's number, from 1"))
-        }
     }
 }
 

@@ -23,6 +23,8 @@ pub(crate) struct Statement {
     pub boundaries: Boundaries,
     pub rules: Option<Rules>,
     pub settings: Settings,
+    /// How each table was read.
+    pub table_notes: Vec<String>,
     /// Warnings, and an error for each parameter that nothing uses and that is likely a mistake.
     pub findings: Vec<Result<Diagnostic>>,
 }
@@ -55,7 +57,8 @@ impl Statement {
         }
         declare_functions(root.section("functions")?.entries(), dim, &mut compiler)?;
         let mut warnings = Vec::new();
-        let tables = tables::declare(case, &root, &mut compiler, &mut warnings)?;
+        let mut table_notes = Vec::new();
+        let tables = tables::declare(case, &root, &mut compiler, &mut table_notes, &mut warnings)?;
         Passage::name_sides(&root, dim, &mut compiler);
         let to = [0.0, 0.0, if chosen.is_none() { f64::INFINITY } else { 0.0 }];
         let maker = &mut Maker::new(&mut compiler, Bounds { dim, to, ..Bounds::default() });
@@ -98,6 +101,7 @@ impl Statement {
             boundaries,
             rules,
             settings,
+            table_notes,
             findings,
         })
     }

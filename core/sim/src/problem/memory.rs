@@ -1,20 +1,34 @@
-//! Estimates of memory. They choose the linear solver, and refuse a grid that cannot fit before it is allocated.
+//! Holds estimates of memory against its limits: to choose the linear solver, and to refuse a grid that cannot fit
+//! before it is allocated.
 
 use cutform_assembly::Layout;
 use cutform_form::{Diagnostic, Result, Smoothness, Span};
-use cutform_plugin::Geometry;
 use cutform_space::{Grid, Mesh, Refinement};
-use sysinfo::{MemoryRefreshKind, System};
 
+use super::Shape;
+use super::footprint::{Census, estimate};
 use super::grid::GridSettings;
+use super::limits::Limits;
 use crate::short;
 use crate::team::Team;
 
 /// Every cell of the box is sampled, also those outside the shape.
 const BOX_CELLS: f64 = 1e8;
 
-/// Problems below this many bytes are not worth a look at the machine.
-const SMALL: f64 = 2e8;
+/// A job's limit kills, so it is held against the worst measured peaks. For each [`Way`], they are at most so many
+/// times the solver's estimate, and a band of the matrix of at most so many bytes.
+const PEAKS: [f64; 3] = [1.45, 1.1, 1.1];
+const BANDS: [f64; 3] = [0.0, 5e7, 1e8];
+
+/// Such a limit turns a run to multigrid only if that takes under this share of the direct solver's memory.
+const LEANER: f64 = 0.8;
+
+/// What the smallest run takes, mostly for its pictures; and one with steps, whose report and checkpoints keep those.
+const LEAST_STEADY: f64 = 6e7;
+const LEAST_TRANSIENT: f64 = 1.2e8;
+
+/// A process maps so many times the memory that it touches.
+const MAPPED: f64 = 1.25;
 
 /// In three dimensions, multigrid is the faster once the factors take this many bytes. Steps in time use one
 /// factorisation often, and keep the direct solver up to a share of the memory.
@@ -38,7 +52,8 @@ pub(crate) struct Plan {
     /// Whether the direct solver would fit as well.
     pub may_factorise: bool,
     pub unknowns: f64,
-    /// On one machine.
+    /// On one machine: those of the solver, and those with the shape.
+    solver_bytes: f64,
     pub bytes: f64,
 }
 
@@ -50,11 +65,37 @@ pub(crate) struct Planner {
     pub limit: Option<f64>,
     pub is_steady: bool,
     pub team: Team,
+    /// The bytes of the cut and its drawing, on each rank.
+    pub shape_bytes: f64,
+}
+
+/// A limit that is too low.
+struct Shortfall {
+    needed: f64,
+    limit: f64,
+    /// The words for the limit, and the way to raise it.
+    holder: &'static str,
+    remedy: Option<&'static str>,
+}
+
+impl Shortfall {
+    fn refusal(&self, what: &str) -> Diagnostic {
+        let Self { needed, limit, holder, remedy } = self;
+        let (needed, limit) = (size(*needed), size(*limit));
+        let about = if needed == limit { "over" } else { "about" };
+        let cause = format!("{what} needs {about} {needed} of memory, and {holder} {limit}");
+        remedy.iter().fold(Diagnostic::new(cause), |error, remedy| error.note(*remedy))
+    }
 }
 
 impl Planner {
-    fn available(&self) -> f64 {
-        self.limit.or(self.team.1).unwrap_or_else(installed)
+    fn limits(&self) -> Limits {
+        self.team.1.unwrap_or_else(Limits::of_process)
+    }
+
+    /// The ranks on one machine.
+    fn crowd(&self) -> f64 {
+        self.team.0.as_ref().map_or(1.0, |ranks| ranks.crowd() as f64)
     }
 
     /// For the cells as they are.
@@ -73,28 +114,69 @@ impl Planner {
         if let Some(ranks) = &self.team.0 {
             // PETSc works in double precision, and every rank holds the cells and the vectors.
             let (here, all) = (ranks.crowd() as f64, ranks.count() as f64);
-            bytes = [2.0 * bytes[0], 4.0 * bytes[1], 4.0 * bytes[1]].map(|own| here * (own / all + 400.0 * unknowns));
+            bytes =
+                [2.0 * bytes[0], 4.0 * bytes[1], 4.0 * bytes[1]].map(|total| here * (total / all + 400.0 * unknowns));
         }
-        let available = if bytes[0] < SMALL && self.limit.is_none() { f64::INFINITY } else { self.available() };
+        let limits = self.limits();
+        let available = self.limit.unwrap_or(limits.machine).min(limits.cgroup.bytes);
+        let fits = |way: Way| self.shortfall(way, bytes[way as usize]).is_none();
         let most = match (grid.dim(), self.is_steady && self.team.0.is_none()) {
             (3, true) => STEADY.min(available),
             (3, false) => TRANSIENT * available,
             _ => available,
         };
+        // Multigrid is far slower on some forms, which a small saving does not make up for.
+        let is_leaner = self.peak(Way::MatrixFree, bytes[2]) < LEANER * self.peak(Way::Direct, bytes[0]);
         let way = self.way.unwrap_or(match () {
-            _ if bytes[0] <= most => Way::Direct,
-            _ if bytes[1] <= STORED * available => Way::Multigrid,
+            _ if bytes[0] <= most && (fits(Way::Direct) || !is_leaner) => Way::Direct,
+            _ if bytes[1] <= STORED * available && fits(Way::Multigrid) => Way::Multigrid,
             _ => Way::MatrixFree,
         });
-        let may_factorise = self.way.is_none() && self.team.0.is_none() && bytes[0] <= available;
-        Plan { way, may_factorise, unknowns, bytes: bytes[way as usize] }
+        let may_factorise = self.way.is_none() && self.team.0.is_none() && fits(Way::Direct);
+        let solver_bytes = bytes[way as usize];
+        Plan { way, may_factorise, unknowns, solver_bytes, bytes: solver_bytes + self.crowd() * self.shape_bytes }
     }
 
-    /// The cause of a refusal, if some bytes do not fit.
-    fn excess(&self, what: &str, bytes: f64) -> Option<String> {
-        let holder = if self.limit.is_some() { "`solver.memory` allows" } else { "the machine has" };
-        ((bytes >= SMALL || self.limit.is_some()) && bytes > self.available())
-            .then(|| format!("{what} needs about {} of memory, and {holder} {}", size(bytes), size(self.available())))
+    /// A limit that a solver of so many bytes passes. Those of the job come first.
+    fn shortfall(&self, way: Way, solver: f64) -> Option<Shortfall> {
+        let shape = self.crowd() * self.shape_bytes;
+        let (needed, limit, holder) = match self.limit {
+            // The solver may plan for all of it, whatever the shape takes.
+            Some(limit) => (solver.max(shape), limit, "`solver.memory` allows"),
+            None => (solver + shape, self.limits().machine, "the machine has"),
+        };
+        self.shortfall_of_job(way, solver).or((needed > limit).then_some(Shortfall {
+            needed,
+            limit,
+            holder,
+            remedy: None,
+        }))
+    }
+
+    /// The most that one process takes for a solver whose estimate is so many bytes. Those for PETSc are generous.
+    fn peak(&self, way: Way, solver: f64) -> f64 {
+        match self.team.0 {
+            Some(_) => solver / self.crowd(),
+            None => PEAKS[way as usize] * solver + BANDS[way as usize].min(solver),
+        }
+    }
+
+    fn shortfall_of_job(&self, way: Way, solver: f64) -> Option<Shortfall> {
+        let Limits { cgroup, address_space, data, .. } = self.limits();
+        let least = if self.is_steady { LEAST_STEADY } else { LEAST_TRANSIENT };
+        let of_process = least + self.shape_bytes + self.peak(way, solver);
+        let resident = Shortfall {
+            needed: self.crowd() * (cgroup.taken + of_process),
+            limit: cgroup.bytes,
+            holder: "the job's cgroup allows",
+            remedy: Some("a batch system or a container sets that limit, as Slurm does by `--mem`"),
+        };
+        let mapped = [(address_space, "`ulimit -v` allows"), (data, "`ulimit -d` allows")].map(|(limit, holder)| {
+            let remedy = Some("that limit also counts what each thread reserves, so a lower `--threads` leaves more");
+            Shortfall { needed: limit.taken + MAPPED * of_process, limit: limit.bytes, holder, remedy }
+        });
+        let passed = mapped.into_iter().chain([resident]).filter(|shortfall| shortfall.needed > shortfall.limit);
+        passed.min_by(|a, b| a.limit.total_cmp(&b.limit))
     }
 }
 
@@ -106,95 +188,63 @@ pub(crate) struct Budget {
 }
 
 impl Budget {
-    pub fn check_grid(&self, settings: &GridSettings, geometry: Option<&dyn Geometry>) -> Result<()> {
+    /// Refuses a grid before it is cut. Otherwise its planner counts the shape from then on.
+    pub fn admit_grid(&mut self, settings: &GridSettings, shape: Option<&Shape>, is_drawn: bool) -> Result<()> {
         let grid = &settings.grid;
-        let in_box: f64 = grid.cells().iter().map(|&count| count as f64).product();
-        let cells = in_box * geometry.map_or(1.0, |shape| share_inside(grid, shape));
-        let Plan { unknowns, bytes, .. } = self.planner.plan_for(grid, cells, &self.components);
-        let bytes = bytes + 8.0 * in_box;
-        let too_many = || {
-            format!(
+        let census = Census::new(grid, shape.map(|shape| &*shape.geometry));
+        let depth = settings.cutting(shape.and_then(Shape::resolution)).depth;
+        self.planner.shape_bytes = census.shape_bytes(grid.dim(), depth, is_drawn);
+        let plan = self.planner.plan_for(grid, census.inside, &self.components);
+        let error = match self.planner.shortfall(plan.way, plan.solver_bytes) {
+            Some(shortfall) => shortfall.refusal("this grid"),
+            None if census.in_box > BOX_CELLS => Diagnostic::new(format!(
                 "the box has more than the limit of {} cells, and needs about {} of memory",
                 short(BOX_CELLS),
-                size(bytes)
-            )
+                size(plan.bytes)
+            )),
+            None => return Ok(()),
         };
-        let Some(cause) = self.planner.excess("this grid", bytes).or_else(|| (in_box > BOX_CELLS).then(too_many))
-        else {
+        let counts =
+            format!("this gives {} cells and about {} unknowns", short(census.in_box), short(plan.unknowns.round()));
+        let error = error.label(&settings.h, counts);
+        let of_depth = self.planner.shape_bytes - census.shape_bytes(grid.dim(), 0, is_drawn);
+        Err(if of_depth > plan.solver_bytes {
+            let drawn = if is_drawn { " and its drawing" } else { "" };
+            error
+                .note(format!("the cut{drawn} would take {} at a depth of {depth}", size(of_depth)))
+                .help("lower `grid.depth`, or raise `grid.h`")
+        } else {
+            error.help("check the unit of `grid.h`, then raise it, lower `grid.degree`, or fit the box to the shape")
+        })
+    }
+
+    /// Once the unknowns are counted, refuses those that the job's limits would not let finish.
+    pub fn check_layout(&self, layout: &Layout, h: &Span) -> Result<()> {
+        let plan = self.planner.plan(layout);
+        let Some(shortfall) = self.planner.shortfall_of_job(plan.way, plan.solver_bytes) else {
             return Ok(());
         };
-        Err(Diagnostic::new(cause)
-            .label(
-                &settings.h,
-                format!("this gives {} cells and about {} unknowns", short(in_box), short(unknowns.round())),
-            )
-            .help("check the unit of `grid.h`, then raise it, lower `grid.degree`, or fit the box to the shape"))
+        let error = shortfall.refusal("this grid").label(h, format!("this gives {} unknowns", layout.size()));
+        Err(error.help("raise `grid.h`, or lower `grid.degree`"))
     }
 
     /// `span` is the section `refine`.
     pub fn check(&self, root: &Mesh, refinement: &Refinement, span: &Span) -> Result<()> {
-        let cells = (root.cell_count() + refinement.count() * ((1 << root.grid().dim()) - 1)) as f64;
+        let cells = root.cell_count() + refinement.count() * ((1 << root.grid().dim()) - 1);
+        self.check_cells(root.grid(), cells as f64, refinement.depth(), span)
+    }
+
+    /// The same for a refinement that is not yet made, and will have at least so many cells down to `level`.
+    pub fn check_cells(&self, grid: &Grid, cells: f64, level: usize, span: &Span) -> Result<()> {
         // Below three dimensions, a refinement that outgrows the direct solver has run away.
-        let planner = Planner {
-            way: self.planner.way.or((root.grid().dim() < 3).then_some(Way::Direct)),
-            ..self.planner.clone()
-        };
-        let Plan { unknowns, bytes, .. } = planner.plan_for(root.grid(), cells, &self.components);
-        let Some(cause) = planner.excess("the refined grid", bytes) else { return Ok(()) };
-        Err(Diagnostic::new(cause)
-            .label(
-                span,
-                format!("this gives about {} unknowns on level {}", short(unknowns.round()), refinement.depth()),
-            )
+        let planner =
+            Planner { way: self.planner.way.or((grid.dim() < 3).then_some(Way::Direct)), ..self.planner.clone() };
+        let plan = planner.plan_for(grid, cells, &self.components);
+        let Some(shortfall) = planner.shortfall(plan.way, plan.solver_bytes) else { return Ok(()) };
+        Err(shortfall
+            .refusal("the refined grid")
+            .label(span, format!("this gives about {} unknowns on level {level}", short(plan.unknowns.round())))
             .help("lower `refine.levels`, raise `refine.tolerance`, or refine a smaller region"))
-    }
-}
-
-/// The unknowns of a problem with so many active cells, and its bytes in each [`Way`].
-fn estimate(grid: &Grid, cells: f64, components: &[Smoothness]) -> (f64, [f64; 3]) {
-    let dim = grid.dim() as i32;
-    let sum = |term: &dyn Fn(f64, f64) -> f64| -> f64 {
-        components.iter().map(|space| term(space.degree as f64, (space.degree - space.continuity) as f64)).sum()
-    };
-    let unknowns = cells * sum(&|_, shift| shift.powi(dim));
-    let in_matrix = unknowns * sum(&|degree, shift| (2.0 * degree + 2.0 - shift).powi(dim));
-    // Nested dissection of a square or cube fills a multiple of the square of its first separator.
-    let side = cells.powf(1.0 / f64::from(dim));
-    let separator = sum(&|degree, shift| (degree - shift + 1.0) * (side * shift).powi(dim - 1));
-    let in_factors = match dim {
-        1 => 2.0 * in_matrix,
-        2 => 9.0 * separator.powi(2) * (side / 3.0).log2().max(1.0),
-        _ => 14.0 * separator.powi(2),
-    };
-    // An entry of the matrix has a value, a column and a place in a front; one of the factors, half again in updates.
-    let direct = 20.0 * in_matrix + 6.0 * in_factors + 800.0 * unknowns;
-    // Multigrid has one or two copies in single precision, the coarser levels, a band, and the vectors of GMRES.
-    let [stored, free] = [17.0, 11.0].map(|entry| entry * in_matrix + 1500.0 * unknowns);
-    (unknowns, [direct, stored, free])
-}
-
-fn share_inside(grid: &Grid, shape: &dyn Geometry) -> f64 {
-    // Multiples of these fill the cube evenly, and keep in step with no lattice of grains.
-    const STEPS: [f64; 3] = [0.819_172_513_396_164, 0.671_043_606_703_789, 0.549_700_477_901_970];
-    let place = |i: u32| {
-        std::array::from_fn(|a| {
-            if a < grid.dim() { (f64::from(i) * STEPS[a]).fract() * grid.cells()[a] as f64 } else { 0.0 }
-        })
-    };
-    let points: Vec<_> = (1..=2048).map(|i| grid.point(place(i))).collect();
-    let mut levels = vec![0.0; points.len()];
-    match shape.level(&points, &mut levels) {
-        Ok(()) => levels.iter().filter(|&&level| level > 0.0).count().max(1) as f64 / points.len() as f64,
-        Err(_) => 1.0,
-    }
-}
-
-pub(crate) fn installed() -> f64 {
-    let mut system = System::new();
-    system.refresh_memory_specifics(MemoryRefreshKind::nothing().with_ram());
-    match system.cgroup_limits().map_or(system.total_memory(), |limits| limits.total_memory) {
-        0 => f64::INFINITY,
-        bytes => bytes as f64,
     }
 }
 

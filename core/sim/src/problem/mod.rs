@@ -4,8 +4,10 @@ mod alone;
 mod boundaries;
 mod discretisation;
 mod domain;
+mod footprint;
 mod grading;
 mod grid;
+mod limits;
 mod memory;
 mod passage;
 mod plugins;
@@ -29,7 +31,9 @@ pub(crate) use self::discretisation::{Discretisation, WallLabels, measures_on};
 use self::domain::WALL;
 pub(crate) use self::domain::{boundary_names, side_name, side_named};
 pub(crate) use self::grid::{GridSettings, deepest};
-pub(crate) use self::memory::{Budget, Plan, Planner, Way, installed, size};
+pub(crate) use self::limits::Limits;
+pub use self::limits::affordable_threads;
+pub(crate) use self::memory::{Budget, Plan, Planner, Way, size};
 pub(crate) use self::passage::Passage;
 pub(crate) use self::plugins::{Made, SolverRecipe, blame};
 pub(crate) use self::reader::Reader;
@@ -120,8 +124,18 @@ impl Problem {
 
     pub(crate) fn without_start(case: &Case, set: InstructionSet) -> Result<Self> {
         let mut stopwatch = Stopwatch::default();
-        let Statement { mut model, input, grid, shape, passage, boundaries, rules, settings, table_notes, findings } =
-            stopwatch.time("compile", || Statement::new(case))?;
+        let Statement {
+            mut model,
+            input,
+            grid,
+            shape,
+            passage,
+            boundaries,
+            rules,
+            mut settings,
+            table_notes,
+            findings,
+        } = stopwatch.time("compile", || Statement::new(case))?;
         let continuation = Continuation::read(case, &model)?;
         let mut warnings = findings.into_iter().collect::<Result<Vec<_>>>()?;
         let (mut notes, of_shape) = shape.as_ref().map(Shape::remarks).unwrap_or_default();
@@ -129,12 +143,15 @@ impl Problem {
         warnings.extend(of_shape.into_iter().chain(model.doubts.drain(..)));
         warnings.extend(standing_warnings(&mut model, grid.finest()));
 
+        let spaces = model.fields.iter().zip(&grid.spaces);
+        let components =
+            Vec::from_iter(spaces.flat_map(|(field, space)| field.components.clone().filter_map(|_| *space)));
+        let mut budget = Budget { planner: settings.planner.clone(), components };
+        let is_drawn = settings.output.plugins.iter().any(|made| made.plugin.wants_frames());
+        stopwatch.time("grid", || budget.admit_grid(&grid, shape.as_ref(), is_drawn))?;
+        settings.planner = budget.planner.clone();
+
         let (mut discretisation, refined) = stopwatch.time("grid", || {
-            let spaces = model.fields.iter().zip(&grid.spaces);
-            let components =
-                Vec::from_iter(spaces.flat_map(|(field, space)| field.components.clone().filter_map(|_| *space)));
-            let budget = Budget { planner: settings.planner.clone(), components };
-            budget.check_grid(&grid, shape.as_ref().map(|shape| &*shape.geometry))?;
             let claimed = (boundaries.conditioned.iter())
                 .map(|(name, _)| name.text.as_str())
                 .chain(model.fixes.iter().filter_map(|fix| fix.projection.region.name()));
@@ -163,13 +180,14 @@ impl Problem {
                     let root = Arc::new(mesh);
                     let fixed =
                         fixed_refinement(&root, &rules, (shape.as_ref(), &boundaries.labels), &mut model, &budget)?;
-                    (root.refined(&fixed), Some(((root, fixed), rules, budget)))
+                    (root.refined(&fixed), Some(((root, fixed), rules)))
                 }
                 None => (mesh, None),
             };
             let mut discretisation = Discretisation::new(model, mesh, &grid, boundaries.labels, set);
+            budget.check_layout(&discretisation.layout, &grid.h)?;
             discretisation.measures(&Region::Domain, Scheme::Gauss(grid.points));
-            Ok((discretisation, refined))
+            Ok::<_, Diagnostic>((discretisation, refined))
         })?;
         // The sides of a passage are sealed, whether or not the shape reaches them.
         let is_sealed = |name: &Name| {
@@ -190,8 +208,7 @@ impl Problem {
         let (integrals, strong) = stopwatch.time("compile", || discretisation.equations())?;
         let begins = settings.time.as_ref().map_or(0.0, |time| time.start);
         warnings.extend(stopwatch.time("setup", || quadrature::unresolved_data(&mut discretisation, begins))?);
-        let refiner =
-            refined.map(|(grid, rules, budget)| Refiner::new(grid, rules, &discretisation, budget)).transpose()?;
+        let refiner = refined.map(|(grid, rules)| Refiner::new(grid, rules, &discretisation, budget)).transpose()?;
         settings.output.lines.iter().try_for_each(|line| line.check(discretisation.layout.mesh()))?;
 
         let (mesh, fields) =

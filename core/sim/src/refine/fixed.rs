@@ -7,9 +7,10 @@ use cutform_space::{Mesh, Point, Refinement, Scheme};
 use rayon::prelude::*;
 
 use super::GRADING;
+use super::forecast::{Coverage, cells_near};
 use super::rules::{Fixed, Rules};
 use crate::place;
-use crate::problem::{Budget, Shape, WallLabels, measures_on};
+use crate::problem::{Budget, Shape, WallLabels, measures_on, side_named};
 
 /// A condition is sampled at the ends of so many intervals along each edge of a cell.
 const INTERVALS: usize = 4;
@@ -30,9 +31,23 @@ pub(crate) fn fixed_refinement(
         let marks = |cells: Vec<usize>| Refinement::from_iter(cells.into_iter().map(|cell| (level, mesh.index(cell))));
         for rule in rules.fixed.iter().filter(|rule| rule.level > level) {
             refinement = refinement.with(&match (&rule.reason, shape) {
-                (Fixed::Where(criterion), _) => marks(holding(mesh, level, criterion, model)?),
+                (Fixed::Where(criterion), _) => {
+                    let cells = holding(mesh, level, criterion, model)?;
+                    if model.on_doubled_cells(criterion.value) == criterion.value {
+                        let mut coverage = Coverage::default();
+                        cells.iter().for_each(|&(cell, low)| coverage.add(mesh, cell, low, rule.level));
+                        budget.check_cells(grid, coverage.least_cells(), rule.level, &rules.span)?;
+                    }
+                    marks(cells.into_iter().map(|(cell, _)| cell).collect())
+                }
                 (Fixed::Near(name, distance), _) => {
                     let measures = measures_on(mesh, labels, &Region::Boundary(name.clone()), Scheme::Gauss(1));
+                    if level == 0 {
+                        // The cells on the boundary are split, and those beside them.
+                        let width = if side_named(name).is_some() { 2.0 } else { 3.0 };
+                        let cells = cells_near(mesh, &measures, *distance, width, rule.level);
+                        budget.check_cells(grid, cells, rule.level, &rules.span)?;
+                    }
                     let cells = measures.iter().flat_map(|own| &own.patches).map(|patch| patch.cell as usize);
                     let cells = Vec::from_iter(cells.filter(|&cell| mesh.level(cell) == level));
                     let least = cells.iter().flat_map(|&cell| mesh.sizes(cell).into_iter().take(grid.dim()));
@@ -54,8 +69,8 @@ pub(super) fn may_hold([low, high]: [f64; 2]) -> bool {
     high + (high - low) / INTERVALS as f64 > 0.0
 }
 
-/// The cells of a level in which a condition may hold.
-fn holding(mesh: &Mesh, level: usize, criterion: &Criterion, model: &mut Model) -> Result<Vec<usize>> {
+/// The cells of a level in which a condition may hold, each with its least margin there.
+fn holding(mesh: &Mesh, level: usize, criterion: &Criterion, model: &mut Model) -> Result<Vec<(usize, f64)>> {
     let program =
         model.program(&[criterion.value], &criterion.span, Place { spaces: &[], normal: None, across: None })?;
     let dim = mesh.grid().dim();
@@ -73,7 +88,7 @@ fn holding(mesh: &Mesh, level: usize, criterion: &Criterion, model: &mut Model) 
             }
             range = [range[0].min(margin), range[1].max(margin)];
         }
-        Ok(may_hold(range).then_some(cell))
+        Ok(may_hold(range).then_some((cell, range[0])))
     };
     let cells = (0..mesh.cell_count()).into_par_iter().filter(|&cell| mesh.level(cell) == level);
     cells.filter_map(|cell| judge(cell).transpose()).collect::<Vec<_>>().into_iter().collect()

@@ -10,6 +10,7 @@ use cutform_form::{Criterion, Diagnostic, Quantity, Region, Result, Scalar};
 use cutform_space::{Measure, Refinement, Scheme};
 
 use super::fixed::may_hold;
+use super::forecast::Coverage;
 use super::rules::{Moving, Rule};
 use crate::problem::Discretisation;
 use crate::record::Reports;
@@ -41,6 +42,8 @@ pub(super) struct Reading {
     demands: Vec<(usize, Vec<[f64; 2]>)>,
     /// The cells, finer than any there, in which a condition holds.
     leaps: Vec<(usize, [usize; 3])>,
+    /// For each condition without `h`: its level, and where it holds.
+    pub coverages: Vec<(usize, Coverage)>,
 }
 
 impl Marker {
@@ -101,7 +104,8 @@ impl Marker {
     }
 
     pub fn read(&self, own: &Discretisation, (moment, x): (&Moment, &[f64]), noise: &[f64]) -> Result<Reading> {
-        let mut reading = Reading { layout: own.layout.clone(), demands: Vec::new(), leaps: Vec::new() };
+        let mut reading =
+            Reading { layout: own.layout.clone(), demands: Vec::new(), leaps: Vec::new(), coverages: Vec::new() };
         let moment = Moment { reductions: &self.reports.reduce(own, moment, x), ..*moment };
         for probe in &self.probes {
             let allowed = match probe.rule.reason {
@@ -135,6 +139,8 @@ impl Reading {
     fn add(&mut self, probe: &Probe, allowed: Option<f64>, state: &State) -> Result<()> {
         let (mesh, level) = (self.layout.mesh(), probe.rule.level);
         let mut demands = vec![[0.0f64; 2]; mesh.cell_count()];
+        let is_region = allowed.is_none() && probe.doubled == probe.criterion.value;
+        let mut coverage = Coverage::default();
         for (measure, sampler) in &probe.samplers {
             let (values, mut first) = (sampler.values(state), 0);
             if let Some(fault) = values[0].iter().any(|value| value.is_nan()).then(|| sampler.fault(state)).flatten() {
@@ -160,8 +166,11 @@ impl Reading {
                     let growth = if mesh.level(owner) < mesh.level(cell) && own > 0.0 { doubled / own } else { 1.0 };
                     demands[owner] = [demands[owner][0].max(growth * own), demands[owner][1].max(growth * doubled)];
                 }
+                if is_region && measure.across.is_none() && may_hold(range(values[0])) {
+                    coverage.add(mesh, cell, range(values[0])[0], level);
+                }
                 let down = level.saturating_sub(mesh.level(cell) + 1).min(LEAP);
-                if allowed.is_none() && down > 0 && probe.doubled == probe.criterion.value {
+                if is_region && down > 0 {
                     let inside = |local: &[f64; 3]| {
                         [0, 1, 2].map(|a| {
                             (mesh.index(cell)[a] << down)
@@ -174,6 +183,7 @@ impl Reading {
             }
         }
         self.demands.push((level, demands));
+        self.coverages.extend(is_region.then_some((level, coverage)));
         Ok(())
     }
 

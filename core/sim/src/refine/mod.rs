@@ -2,6 +2,7 @@
 //! others. A [`Refiner`] decides when the grid changes, and to what.
 
 mod fixed;
+mod forecast;
 mod marks;
 mod rules;
 
@@ -142,6 +143,15 @@ impl Refiner {
         Ok(())
     }
 
+    /// What the rules make of a state, unless they lead to a grid that cannot fit.
+    fn read(&self, state: (&Moment, &[f64]), noise: &[f64]) -> Result<Reading> {
+        let reading = self.marker.read(&self.discretisation, state, noise)?;
+        for (level, coverage) in &reading.coverages {
+            self.budget.check_cells(self.root.grid(), coverage.least_cells(), *level, &self.span)?;
+        }
+        Ok(reading)
+    }
+
     /// `marks` with the fixed splits, and with `reach` cells of their finest level around them.
     fn around(&self, marks: &Refinement, reach: usize) -> Refinement {
         let (grid, top) = (self.root.grid(), marks.depth().saturating_sub(1));
@@ -158,7 +168,7 @@ impl Refiner {
         is_steady: bool,
         pass: usize,
     ) -> Result<Option<Refinement>> {
-        let marks = self.marker.read(&self.discretisation, state, noise)?.marks(1.0);
+        let marks = self.read(state, noise)?.marks(1.0);
         let wanted = self.around(&marks, if is_steady { 1 } else { 1 + self.buffer.div_ceil(2) });
         // The first tries may undo what a coarser one has asked for. Later ones only add, and so come to an end.
         let wanted = if pass < self.passes() { wanted } else { wanted.with(&self.current) };
@@ -168,7 +178,7 @@ impl Refiner {
 
     /// Judges the grid by the states before and after a step, which has been repeated so many times.
     pub fn review(&self, [before, after]: [(&Moment, &[f64]); 2], noise: &[f64], repeats: usize) -> Result<Verdict> {
-        let [before, after] = [before, after].map(|state| self.marker.read(&self.discretisation, state, noise));
+        let [before, after] = [before, after].map(|state| self.read(state, noise));
         let (before, after): (Reading, Reading) = (before?, after?);
         let (old, marks, grid) = (before.marks(1.0), after.marks(1.0), self.root.grid());
         let travel = self.travel(&old, &marks);

@@ -23,7 +23,7 @@ pub use catalogue::Catalogue;
 pub use cutform_assembly::InstructionSet;
 use cutform_form::Diagnostic;
 use cutform_space::Point;
-pub use problem::{Problem, check_form};
+pub use problem::{Problem, affordable_threads, check_form};
 pub use run::{Job, Observer, Outcome, run};
 pub use solve::{Progress, Simulation, System};
 pub use study::Study;

@@ -9,6 +9,8 @@ use std::sync::Arc;
 use cutform_form::Diagnostic;
 use cutform_linear::{BandSolver, Unknown};
 
+use crate::problem::Limits;
+
 /// What a library for message passing offers. All ranks make the same calls, in the same order.
 pub trait Ranks: Send + Sync + std::fmt::Debug {
     /// This process, counted from 0.
@@ -50,18 +52,14 @@ pub struct Distribution {
     pub is_direct: bool,
 }
 
-/// The ranks of a run; none if it is not distributed. Then the bytes of memory of the smallest of their machines.
+/// The ranks of a run; none if it is not distributed. Then the tightest of their limits on memory.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Team(pub Option<Arc<dyn Ranks>>, pub Option<f64>);
+pub(crate) struct Team(pub Option<Arc<dyn Ranks>>, pub Option<Limits>);
 
 impl Team {
     pub fn new(ranks: Option<Arc<dyn Ranks>>) -> Self {
-        let least = ranks.as_ref().map(|ranks| {
-            let mut negated = [-crate::problem::installed()];
-            ranks.max(&mut negated);
-            -negated[0]
-        });
-        Self(ranks, least)
+        let limits = ranks.as_deref().map(Limits::of_ranks);
+        Self(ranks, limits)
     }
 
     pub fn rank(&self) -> usize {

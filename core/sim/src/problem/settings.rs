@@ -174,6 +174,7 @@ fn planner(root: &Table, team: &Team, compiler: &mut Compiler) -> Result<Planner
         limit: gigabytes.map(|own| own * 1e9),
         is_steady: root.get("time").is_none(),
         team: team.clone(),
+        shape_bytes: 0.0,
     })
 }
 

@@ -7,7 +7,7 @@ use std::time::Duration;
 use crate::harness::{Folder, arguments, assert_contains, assert_relative, project};
 
 /// Nonlinear, with steps that fail and factors that are kept.
-const LATTICE: [&str; 6] = [
+pub const LATTICE: [&str; 6] = [
     "grid.h=2.5um",
     "eps=2.5um",
     "solver.iterations=4",
@@ -18,7 +18,7 @@ const LATTICE: [&str; 6] = [
 
 const SLIT: [&str; 2] = ["time.end=10us", "checkpoint.every=2"];
 
-fn with<'a>(settings: &[&'a str], more: &[&'a str]) -> Vec<&'a str> {
+pub fn with<'a>(settings: &[&'a str], more: &[&'a str]) -> Vec<&'a str> {
     [settings, more].concat()
 }
 
@@ -33,7 +33,7 @@ fn after_steps(folder: &Folder, case: &str, settings: &[&str], steps: usize) -> 
 
 /// Every byte counts, except in the files that hold the clock's times.
 #[track_caller]
-fn assert_same_results(broken: &Folder, whole: &Folder) {
+pub fn assert_same_results(broken: &Folder, whole: &Folder) {
     let names = |folder: &Folder| folder.list("results").into_iter().filter(|name| name != "checkpoint-previous.bin");
     assert_eq!(names(broken).collect::<Vec<_>>(), names(whole).collect::<Vec<_>>());
     for name in names(whole) {

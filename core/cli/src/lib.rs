@@ -4,24 +4,22 @@ mod author;
 mod launch;
 mod plugins;
 mod scaffold;
+mod signals;
 mod terminal;
 
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
-use std::thread;
-use std::time::Duration;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use cutform_form::Diagnostic;
 use cutform_sim::{Case, Catalogue, Error, InstructionSet, Job, Problem, Ranks};
-use signal_hook::consts::{SIGINT, SIGTERM};
 
 use self::launch::Launch;
 pub use self::plugins::load_plugin;
 pub use self::scaffold::Example;
+use self::signals::catch_signals;
 use self::terminal::{Terminal, complain, say};
 
 /// The walk over an expression recurses as deeply as the language's limits allow.
@@ -31,8 +29,6 @@ const MOST_THREADS: usize = 1024;
 
 /// The exit status that shells give a program ended by Ctrl-C.
 const INTERRUPTED: u8 = 130;
-
-const ECHO: Duration = Duration::from_millis(500);
 
 /// Solves a weak form on any shape, without meshing.
 #[derive(Debug, Parser)]
@@ -147,7 +143,7 @@ fn execute(
         | Command::Sweep(author::Sweep { common, .. }) => common.threads,
         _ => None,
     };
-    let threads = threads.map_or(ranks.is_some().into(), NonZeroUsize::get);
+    let threads = threads.map_or_else(|| if ranks.is_some() { 1 } else { default_threads() }, NonZeroUsize::get);
     let refusal = |cause: &dyn std::fmt::Display| {
         Diagnostic::new(format!("cannot start the threads: {cause}")).help("lower `--threads`")
     };
@@ -184,6 +180,13 @@ fn execute(
     })
 }
 
+/// 0 leaves the choice to rayon, which takes RAYON_NUM_THREADS or one for each core.
+fn default_threads() -> usize {
+    let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+    let is_chosen = std::env::var_os("RAYON_NUM_THREADS").is_some();
+    cutform_sim::affordable_threads(STACK_BYTES).filter(|&most| most < cores && !is_chosen).unwrap_or(0)
+}
+
 fn has_extension(path: &Path, extension: &str) -> bool {
     path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
 }
@@ -218,27 +221,6 @@ fn run(case: &Case, out: Option<PathBuf>, resume: bool, ranks: Option<Arc<dyn Ra
     let outcome = cutform_sim::run(case, &job, &mut terminal)?;
     terminal.conclude(&outcome, &job.out);
     Ok(())
-}
-
-/// Ctrl-C, or the signal that a batch system sends at its time limit, asks the run to stop.
-///
-/// Where a signal cannot be caught, it ends the run as a crash would, which loses no more than the last minutes.
-fn catch_signals(job: &Job) {
-    for signal in [SIGINT, SIGTERM] {
-        _ = signal_hook::flag::register(signal, job.stop.clone());
-    }
-    // A second Ctrl-C ends it at once, unless it comes so soon that it is an echo from a parent process.
-    let stop = job.stop.clone();
-    _ = thread::Builder::new().spawn(move || {
-        while !stop.load(Ordering::Relaxed) {
-            thread::sleep(ECHO);
-        }
-        thread::sleep(ECHO);
-        signal_hook::flag::register_conditional_shutdown(SIGINT, INTERRUPTED.into(), stop)
-    });
-    // A limit on the size of files then shows as an error of the write, as a full disk does.
-    #[cfg(unix)]
-    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Default::default());
 }
 
 fn check(path: &Path, settings: &[String], catalogue: Catalogue) -> Result<(), Error> {

@@ -1,42 +1,23 @@
 //! A whole run: solve, record, checkpoint, and tell an observer how it goes.
 
-use std::path::PathBuf;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Instant;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
 
 use cutform_assembly::InstructionSet;
 use cutform_form::Diagnostic;
 use cutform_plugin::{Column, Folder, Status};
 
-use crate::case::{CASE_FILE, START_FILE};
-use crate::checkpoint::{self, Checkpoint, Found, Input, Snapshot, Spaces};
+use crate::case::START_FILE;
+use crate::checkpoint::{self, Checkpoint, Found, Input, Record, Snapshot, Spaces, Unrecorded};
 use crate::problem::{Cadence, ShownUnit};
-use crate::record::{CHECK_FOLDER, OutputFolder, Recorder};
+use crate::record::{CHECK_FOLDER, Extent, OutputFolder, Recorder};
 use crate::stopwatch::Stopwatch;
 use crate::team::Team;
-use crate::{Case, Error, Problem, Progress, Ranks, Simulation, VERSION, short};
+use crate::{Case, Error, Job, Problem, Progress, Simulation, VERSION, short};
 
-/// Where and how to run a case.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Job {
-    /// The output folder.
-    pub out: PathBuf,
-    /// Whether to go on from the checkpoint there.
-    pub resume: bool,
-    /// Setting this, from any thread, makes the run write a checkpoint and end.
-    pub stop: Arc<AtomicBool>,
-    /// The processes that share the work. All of them run the job, and the first writes the results.
-    pub ranks: Option<Arc<dyn Ranks>>,
-}
-
-impl Job {
-    /// A run from the beginning, into `out`.
-    pub fn new(out: impl Into<PathBuf>) -> Self {
-        Self { out: out.into(), ..Self::default() }
-    }
-}
+/// So many fallbacks are kept at any cost. Later ones may take one part in so many of the run's time.
+const FIRST_FALLBACKS: usize = 50;
+const FALLBACK_SHARE: u32 = 100;
 
 /// Hears how a run goes.
 pub trait Observer {
@@ -74,12 +55,20 @@ pub struct Outcome {
 
 /// Solves a case and writes its results. Nothing in the folder is touched until the case has passed its checks.
 pub fn run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcome, Error> {
+    job.setting_up.store(true, Ordering::SeqCst);
+    let outcome = set_up_and_run(case, job, observer);
+    job.setting_up.store(false, Ordering::SeqCst);
+    outcome
+}
+
+fn set_up_and_run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcome, Error> {
     let (started, team, mut case) = (Instant::now(), Team::new(job.ranks.clone()), case.clone());
     case.team = team.clone();
     let open =
         |is_due: bool| team.agree((is_due && team.rank() == 0).then(|| OutputFolder::open(&job.out)).transpose());
     let locked = open(job.resume && job.out.exists())?;
     let (mut problem, Found { checkpoint, damaged }) = team.agree(prepare(&case, job))?;
+    job.heed_stop(&team)?;
     team.compare(&[
         problem.unknowns() as f64,
         checkpoint.iter().flat_map(|own| &own.solve.counts).map(|count| count.1 as f64).sum(),
@@ -89,6 +78,7 @@ pub fn run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcom
     problem.notes.iter().for_each(|note| observer.note(note));
     observer.begin(&problem.describe(), problem.settings.time.as_ref().map(|time| [time.start, time.end]));
 
+    let old_input = checkpoint.as_ref().map(|found| found.input.clone());
     let (snapshot, earlier) = checkpoint.map(|found| (found.solve, (found.record, found.files))).unzip();
     let mut simulation = Simulation::of(&mut problem, snapshot)?;
     simulation.heed(&job.stop);
@@ -96,6 +86,8 @@ pub fn run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcom
     let (cadence, is_steady) = (problem.settings.checkpoint, problem.settings.time.is_none());
     let units = problem.settings.output.units.clone();
     let mut recorder = team.agree(Recorder::new(problem, unknowns, &team))?;
+    job.setting_up.store(false, Ordering::SeqCst);
+    job.heed_stop(&team)?;
     let folder = open(locked.is_none())?.or(locked);
 
     let (saved, (record, files)) =
@@ -104,10 +96,12 @@ pub fn run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcom
         let Some(mut files) = files else { return make_way(job, &input, folder, observer) };
         damaged.iter().try_for_each(|damaged| folder.move_aside(damaged.0))?;
         files.extend(checkpoint::FILES.map(|name| (name.to_owned(), None)));
+        old_input.iter().flat_map(Input::all).for_each(|(name, text)| folder.recall(name, text.as_bytes()));
         folder.roll_back(files)
     }))?;
+    let mut unrecorded = None;
     if let Some(record) = record {
-        recorder.restore(record, simulation.time());
+        unrecorded = recorder.restore(record, simulation.time());
         observer.note(&format!("resuming from the checkpoint {}", at_step(simulation.steps(), simulation.time())));
     }
     let (folder, clock) = (folder.as_ref(), Instant::now());
@@ -123,11 +117,14 @@ pub fn run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcom
         units,
         saved,
         unsaved: None,
+        fallback: None,
+        fallbacks_kept: 0,
+        spent_on_fallbacks: Duration::ZERO,
         started,
         clock,
     };
     warnings.iter().for_each(|warning| run.keep(warning));
-    let result = run.begin(start.map(|start| start.source), is_steady).and_then(|()| run.march(job));
+    let result = run.begin(start.map(|start| start.source), is_steady, unrecorded).and_then(|()| run.march(job));
     run.finish(result, job)
 }
 
@@ -162,10 +159,11 @@ fn make_way(job: &Job, input: &Input, folder: &OutputFolder, observer: &mut dyn 
             .note(&format!("no checkpoint to resume in {}, so the run starts from the beginning", job.out.display()));
     }
     // What the same run wrote before its first checkpoint is about to be written again.
-    let mut files = input.files.iter().map(|(name, text)| (name.as_str(), text)).chain([(CASE_FILE, &input.case)]);
     let is_repeat = job.resume
         && checkpoint::FILES.iter().all(|name| !folder.path().join(name).exists())
-        && files.all(|(name, text)| std::fs::read(folder.path().join(name)).is_ok_and(|old| old == text.as_bytes()))
+        && input
+            .all()
+            .all(|(name, text)| std::fs::read(folder.path().join(name)).is_ok_and(|old| old == text.as_bytes()))
         && (!folder.had(checkpoint::FILES[0]) || folder.draft(checkpoint::FILES[0]).exists());
     if is_repeat { folder.roll_back(Vec::new()) } else { folder.clear(&checkpoint::FILES) }
 }
@@ -185,9 +183,21 @@ struct Run<'a> {
     saved: Option<(usize, f64)>,
     /// The last good state, if it has no checkpoint yet. A step that fails spoils the simulation's own.
     unsaved: Option<Snapshot>,
+    /// What becomes the checkpoint if an output fails. Only the first rank has it.
+    fallback: Option<Fallback>,
+    fallbacks_kept: usize,
+    spent_on_fallbacks: Duration,
     started: Instant,
     /// When the last checkpoint was written.
     clock: Instant,
+}
+
+/// A run between a step and its output. An output that fails leaves the plugins and their files half way.
+struct Fallback {
+    progress: Progress,
+    solve: Snapshot,
+    record: Record,
+    extent: Extent,
 }
 
 /// What ended the steps: the inner error is the solver's, and the outer one a failure to record.
@@ -202,30 +212,51 @@ impl Run<'_> {
         }
     }
 
-    /// Writes what is needed to run the case again, and the first row.
-    fn begin(&mut self, start: Option<Checkpoint>, is_steady: bool) -> Result<(), Diagnostic> {
+    /// Writes what is needed to run the case again, and the first row or the one that the checkpoint lacks.
+    fn begin(
+        &mut self,
+        start: Option<Checkpoint>,
+        is_steady: bool,
+        unrecorded: Option<Unrecorded>,
+    ) -> Result<(), Diagnostic> {
         let write = |name: &str, contents: &[u8]| {
             let written = self.folder.map_or(Ok(()), |folder| folder.write(name, contents));
             self.team.agree(written.map_err(|cause| Diagnostic::new(cause).help(CHECK_FOLDER)))
         };
         start.map_or(Ok(()), |start| write(START_FILE, &start.encode()))?;
-        self.input.files.iter().try_for_each(|(name, text)| write(name, text.as_bytes()))?;
-        write(CASE_FILE, self.input.case.as_bytes())?;
+        self.input.all().try_for_each(|(name, text)| write(name, text.as_bytes()))?;
         self.recorder.start(self.folder)?;
-        if self.saved.is_some() && self.recorder.stop().is_some() {
+        self.tell_of_edits();
+        if let Some(Unrecorded { step, iterations, rejected, .. }) = unrecorded {
+            let (steps, time) = (self.simulation.steps(), self.simulation.time());
+            self.record(&Progress { steps, time, step, iterations, rejected })?;
+            self.unsaved = Some(self.simulation.snapshot());
+            return Ok(());
+        } else if self.saved.is_some() && self.recorder.stop().is_some() {
             return self.recorder.measure(&self.simulation).map(drop);
         } else if is_steady || self.saved.is_some() {
             return Ok(());
         }
-        self.record(&Progress { time: self.simulation.time(), ..Progress::default() }, Vec::new())
+        self.record(&Progress { time: self.simulation.time(), ..Progress::default() })
     }
 
-    fn record(&mut self, progress: &Progress, mut warnings: Vec<Diagnostic>) -> Result<(), Diagnostic> {
-        warnings.extend(self.recorder.measure(&self.simulation)?);
+    fn warn(&mut self, warnings: Vec<Diagnostic>) {
         for warning in warnings {
             self.observer.warn(&warning);
             self.keep(&warning);
         }
+    }
+
+    fn tell_of_edits(&mut self) {
+        let Some((folder, aside)) = self.folder.and_then(|folder| Some((folder, folder.aside()?))) else { return };
+        for name in folder.take_edited() {
+            self.observer.note(&format!("`{name}` has been edited, and is kept as {}", aside.join(&name).display()));
+        }
+    }
+
+    fn record(&mut self, progress: &Progress) -> Result<(), Diagnostic> {
+        let warnings = self.recorder.measure(&self.simulation)?;
+        self.warn(warnings);
         self.recorder.step(&self.simulation, progress, self.folder)
     }
 
@@ -256,7 +287,9 @@ impl Run<'_> {
 
     fn after(&mut self, progress: &Progress) -> Result<(), Diagnostic> {
         let warnings = self.simulation.take_warnings();
-        self.record(progress, warnings)?;
+        self.warn(warnings);
+        self.keep_fallback(progress);
+        self.record(progress)?;
         self.simulation.detour().into_iter().for_each(|note| self.observer.note(note));
         self.observer.progress(progress);
         self.unsaved = Some(self.simulation.snapshot());
@@ -272,20 +305,53 @@ impl Run<'_> {
         let Some(solve) = self.unsaved.take() else { return Ok(()) };
         let (start, seconds) = (Instant::now(), self.seconds());
         let write = |folder: &OutputFolder| {
-            let checkpoint = Checkpoint {
-                program: VERSION.into(),
-                input: self.input.clone(),
-                spaces: self.spaces.clone(),
-                solve,
-                record: self.recorder.save(seconds)?,
-                files: folder.files(flush)?,
-            };
-            checkpoint::write(&checkpoint, folder).map_err(|error| error.help(CHECK_FOLDER))
+            if flush {
+                folder.flush();
+            }
+            self.save(solve, self.recorder.save(seconds)?, folder.extent(), folder)
         };
         self.team.agree(self.folder.map_or(Ok(()), write))?;
         (self.saved, self.clock) = (Some((self.simulation.steps(), self.simulation.time())), Instant::now());
+        self.fallback = None;
         self.recorder.stopwatch().add("checkpoint", start.elapsed());
         Ok(())
+    }
+
+    fn save(&self, solve: Snapshot, record: Record, extent: Extent, folder: &OutputFolder) -> Result<(), Diagnostic> {
+        let checkpoint = Checkpoint {
+            program: VERSION.into(),
+            input: self.input.clone(),
+            spaces: self.spaces.clone(),
+            solve,
+            record,
+            files: folder.files(extent),
+        };
+        checkpoint::write(&checkpoint, folder).map_err(|error| error.help(CHECK_FOLDER))
+    }
+
+    /// Where steps are so quick that this would slow them, the fallback is some steps old.
+    fn keep_fallback(&mut self, progress: &Progress) {
+        let is_affordable =
+            self.fallbacks_kept < FIRST_FALLBACKS || self.spent_on_fallbacks < self.started.elapsed() / FALLBACK_SHARE;
+        let Some(folder) = self.folder.filter(|_| is_affordable) else { return };
+        let start = Instant::now();
+        let seconds = self.seconds();
+        // A plugin that cannot save its state is blamed at the next checkpoint.
+        if let Ok(record) = self.recorder.save_before(progress, seconds) {
+            let solve = self.simulation.snapshot();
+            self.fallback = Some(Fallback { progress: *progress, solve, record, extent: folder.extent() });
+        }
+        self.fallbacks_kept += 1;
+        self.spent_on_fallbacks += start.elapsed();
+    }
+
+    /// Checkpoints the fallback, after a failure to record.
+    fn fall_back(&mut self) {
+        let Some((fallback, folder)) = self.fallback.take().zip(self.folder) else { return };
+        // If this fails too, the first failure is the one to tell of.
+        if self.save(fallback.solve, fallback.record, fallback.extent, folder).is_ok() {
+            self.saved = Some((fallback.progress.steps, fallback.progress.time));
+        }
     }
 
     fn seconds(&mut self) -> Stopwatch {
@@ -297,6 +363,9 @@ impl Run<'_> {
     }
 
     fn finish(mut self, ending: Ending, job: &Job) -> Result<Outcome, Error> {
+        if ending.is_err() {
+            self.fall_back();
+        }
         let (result, seconds) = (ending.map_err(Error::Failure).flatten(), self.seconds());
         let status = match &result {
             Ok(()) => Status::Ok,
@@ -304,6 +373,7 @@ impl Run<'_> {
             Err(error) => Status::Failed(error.diagnostic().cause()),
         };
         let finished = self.recorder.finish(&self.simulation, status, &seconds, self.folder).map_err(Error::Failure);
+        self.tell_of_edits();
         if let Some(aside) = self.folder.and_then(OutputFolder::aside) {
             self.observer.note(&format!("the earlier results were moved to {}", aside.display()));
         }

@@ -38,6 +38,13 @@ impl std::fmt::Display for Change {
     }
 }
 
+impl Input {
+    /// The name and the text of each file, the case last.
+    pub fn all(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.files.iter().map(|(name, text)| (name.as_str(), text.as_str())).chain([(CASE_FILE, self.case.as_str())])
+    }
+}
+
 impl Case {
     /// The case with its bases and settings put in, its forms and its tables. `listed` are the forms that it names.
     ///

@@ -166,7 +166,7 @@ pub(crate) struct Record {
     /// The cause of each warning, and what marks those that are given only once.
     pub warnings: Vec<String>,
     pub raised: Vec<String>,
-    /// What each output plugin saved, by name.
+    /// What each output plugin saved, by name. An [`Unrecorded`](super::Unrecorded) step is kept here too.
     pub plugins: Vec<(String, Vec<u8>)>,
     /// The wall-clock time of each phase.
     pub seconds: Vec<(String, f64)>,

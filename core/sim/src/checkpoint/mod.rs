@@ -5,6 +5,7 @@ mod format;
 mod hierarchy;
 mod resume;
 mod store;
+mod unrecorded;
 
 pub(crate) use self::format::{
     Checkpoint, Factors, FieldSpace, Grading, GridBox, Input, Linearisation, Pace, PastState, Record, Snapshot, Spaces,
@@ -12,3 +13,4 @@ pub(crate) use self::format::{
 };
 pub(crate) use self::hierarchy::Hierarchy;
 pub(crate) use self::store::{FILES, Found, find, read, write};
+pub(crate) use self::unrecorded::Unrecorded;

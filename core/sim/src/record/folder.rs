@@ -1,25 +1,28 @@
-//! The output folder. It holds one run: the files of an earlier one are moved aside, never overwritten.
+//! The output folder. It holds one run: the files of an earlier one, and those that the user has edited, are moved
+//! aside and never overwritten.
 
 use std::collections::BTreeMap;
-use std::fs::{self, File, OpenOptions, TryLockError};
-use std::io::{self, Read, Seek, Write};
+use std::fs::{self, File, OpenOptions};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use cutform_form::Diagnostic;
 use cutform_plugin::Folder;
 
+use super::manifest::{Fingerprint, Manifest, is_plain};
 use crate::case::{CASE_FILE, FORM_ENDING, START_FILE, TABLE_ENDING};
 use crate::checkpoint;
 
 /// The remedy for a file that cannot be written.
 pub(crate) const CHECK_FOLDER: &str = "check the free space and the permissions of the output folder";
 
-/// Lists the files of the run, one on a line. The run holds a lock on it.
-const MANIFEST: &str = ".cutform";
-
 /// Each file of a run, with its contents if it is appended to.
 type Files = Vec<(String, Option<Vec<u8>>)>;
+
+/// The files that a run had at some moment, each with its length if it is appended to.
+#[derive(Debug)]
+pub(crate) struct Extent(Vec<(String, Option<usize>)>);
 
 #[derive(Debug)]
 pub(crate) struct OutputFolder {
@@ -31,20 +34,33 @@ pub(crate) struct OutputFolder {
 
 #[derive(Debug)]
 struct State {
-    manifest: File,
+    manifest: Manifest,
     written: BTreeMap<String, Written>,
     /// Where earlier files have gone, once there have been any.
     aside: Option<PathBuf>,
+    /// Those that have gone there since they were edited.
+    edited: Vec<String>,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Debug, Default)]
 struct Written {
-    is_appended: bool,
+    /// All that it should hold, if it is appended to. What is on the disk may have been edited or removed.
+    appended: Option<Appended>,
     is_on_disk: bool,
+    /// Whether it is as the run before left it, or as the user has edited it since.
+    is_inherited: bool,
 }
 
-fn is_plain(name: &str) -> bool {
-    !name.is_empty() && !name.starts_with('.') && !name.contains(|c: char| c.is_control() || "/\\:".contains(c))
+#[derive(Debug)]
+struct Appended {
+    contents: Vec<u8>,
+    fingerprint: Fingerprint,
+}
+
+impl Appended {
+    fn new(contents: Vec<u8>) -> Self {
+        Self { fingerprint: Fingerprint::of(&contents), contents }
+    }
 }
 
 fn refusal(path: &Path, cause: &dyn std::fmt::Display) -> Diagnostic {
@@ -57,20 +73,12 @@ impl OutputFolder {
     pub fn open(path: &Path) -> Result<Self, Diagnostic> {
         let open = || {
             fs::create_dir_all(path)?;
-            let manifest =
-                OpenOptions::new().read(true).write(true).create(true).truncate(false).open(path.join(MANIFEST))?;
-            // A file system without locks is no reason to stop.
-            if let Err(TryLockError::WouldBlock) = manifest.try_lock() {
-                return Err(io::Error::other("another run is writing there"));
-            }
-            let mut listed = Vec::new();
-            (&manifest).take(1 << 28).read_to_end(&mut listed)?;
-            let listed =
-                String::from_utf8_lossy(&listed).lines().filter(|name| is_plain(name)).map(String::from).collect();
-            let state = Mutex::new(State { manifest, written: BTreeMap::new(), aside: None });
+            let manifest = Manifest::open(path)?;
+            let listed = manifest.names();
+            let state = Mutex::new(State { manifest, written: BTreeMap::new(), aside: None, edited: Vec::new() });
             Ok(Self { path: path.to_owned(), listed, state })
         };
-        open().map_err(|error| refusal(path, &error))
+        open().map_err(|error: io::Error| refusal(path, &error))
     }
 
     pub fn path(&self) -> &Path {
@@ -93,8 +101,13 @@ impl OutputFolder {
 
     /// Adds to the run that was here before, whose own file of this name may then be replaced.
     pub fn adopt(&self, name: &str) {
-        let own = Written { is_appended: false, is_on_disk: true };
-        self.state().written.extend(self.had(name).then(|| (name.to_owned(), own)));
+        let written = Written { appended: None, is_on_disk: true, is_inherited: true };
+        self.state().written.extend(self.had(name).then(|| (name.to_owned(), written)));
+    }
+
+    /// Tells what the run before wrote into a file. The folders of release 0.1.0 do not say.
+    pub fn recall(&self, name: &str, contents: &[u8]) {
+        self.state().manifest.remember(name, Fingerprint::of(contents));
     }
 
     /// Makes way for a new run: moves aside the files of the one before, and any of `others`.
@@ -109,26 +122,22 @@ impl OutputFolder {
         let mut state = self.state();
         let roll_back = move || {
             for (name, contents) in files.into_iter().filter(|file| is_plain(&file.0)) {
-                let path = self.path.join(&name);
-                match &contents {
-                    Some(contents) if fs::read(&path).is_ok_and(|now| now.starts_with(contents)) => {
-                        OpenOptions::new().write(true).open(&path)?.set_len(contents.len() as u64)?;
-                    }
-                    Some(contents) => state.move_aside(&self.path, &name).and_then(|()| fs::write(&path, contents))?,
-                    None => {}
-                }
-                state.written.insert(name, Written { is_appended: contents.is_some(), is_on_disk: true });
+                let appended = contents.map(Appended::new);
+                appended.iter().try_for_each(|appended| state.cut_back(&self.path, &name, appended))?;
+                state.written.insert(name, Written { is_inherited: appended.is_none(), appended, is_on_disk: true });
             }
             for name in &self.listed {
-                let later = (!state.written.contains_key(name)).then(|| self.path.join(name));
+                let is_later = !state.written.contains_key(name);
+                if is_later {
+                    state.spare_if_edited(&self.path, name)?;
+                }
+                let later = is_later.then(|| self.path.join(name));
                 for path in later.into_iter().chain([self.draft(name)]).filter(|path| path.is_file()) {
                     fs::remove_file(path)?;
                 }
             }
-            let names: String = state.written.keys().map(|name| format!("{name}\n")).collect();
-            state.manifest.rewind()?;
-            state.manifest.write_all(names.as_bytes())?;
-            state.manifest.set_len(names.len() as u64)
+            let State { manifest, written, .. } = &mut *state;
+            manifest.keep(written.keys())
         };
         roll_back().map_err(|error: io::Error| refusal(&self.path, &error))
     }
@@ -142,24 +151,38 @@ impl OutputFolder {
         self.state().aside.clone()
     }
 
-    /// What [`Self::roll_back`] needs to come back to now. With `flush`, the files will also outlast a power cut.
-    pub fn files(&self, flush: bool) -> Result<Files, Diagnostic> {
-        let file = |(name, written): (&String, &mut Written)| {
-            let path = self.path.join(name);
-            if flush && !std::mem::replace(&mut written.is_on_disk, true) {
-                // The user may have taken it away.
-                _ = OpenOptions::new().append(true).open(&path).and_then(|file| file.sync_data());
-            }
-            let contents = written.is_appended.then(|| fs::read(&path)).transpose();
-            Ok((name.clone(), contents.map_err(|error| refusal(&path, &error))?))
+    /// The files that were moved aside because they had been edited, since this was last asked.
+    pub fn take_edited(&self) -> Vec<String> {
+        std::mem::take(&mut self.state().edited)
+    }
+
+    pub fn extent(&self) -> Extent {
+        let length = |written: &Written| written.appended.as_ref().map(|appended| appended.contents.len());
+        Extent(self.state().written.iter().map(|(name, written)| (name.clone(), length(written))).collect())
+    }
+
+    /// What [`Self::roll_back`] needs to come back to an extent.
+    pub fn files(&self, extent: Extent) -> Files {
+        let state = self.state();
+        let contents = |name: &str, length: usize| {
+            Some(state.written.get(name)?.appended.as_ref()?.contents.get(..length)?.to_vec())
         };
-        self.state().written.iter_mut().map(file).collect()
+        extent.0.iter().map(|(name, length)| (name.clone(), length.and_then(|length| contents(name, length)))).collect()
+    }
+
+    /// Makes the files outlast a power cut.
+    pub fn flush(&self) {
+        for (name, written) in self.state().written.iter_mut().filter(|(_, written)| !written.is_on_disk) {
+            written.is_on_disk = true;
+            // The user may have taken it away.
+            _ = OpenOptions::new().append(true).open(self.path.join(name)).and_then(|file| file.sync_data());
+        }
     }
 
     /// Writes `newest` through to the disk, and keeps what it held as `previous`. At no moment is either half written.
     pub fn rotate(&self, [newest, previous]: [&str; 2], contents: &[u8]) -> cutform_plugin::Result<()> {
-        self.claim(previous, false, |_| Ok(()))?;
-        self.replace(newest, contents, |file, path| {
+        self.attempt(previous, |_| self.state().claim(&self.path, previous, None))?;
+        self.replace(newest, contents, None, |file, path| {
             file.sync_all()?;
             if path.exists() { fs::rename(path, self.path.join(previous)) } else { Ok(()) }
         })?;
@@ -173,42 +196,97 @@ impl OutputFolder {
         &self,
         name: &str,
         contents: &[u8],
+        fingerprint: Option<Fingerprint>,
         ready: impl FnOnce(File, &Path) -> io::Result<()>,
     ) -> cutform_plugin::Result<()> {
-        self.claim(name, false, |path| {
+        self.attempt(name, |path| {
+            self.state().claim(&self.path, name, fingerprint)?;
             let draft = self.draft(name);
             File::create(&draft)
                 .and_then(|mut file| file.write_all(contents).and_then(|()| ready(file, path)))
                 .and_then(|()| fs::rename(&draft, path))
-                .inspect_err(|_| _ = fs::remove_file(&draft))
+                .inspect_err(|_| _ = fs::remove_file(&draft))?;
+            self.state().written.insert(name.to_owned(), Written::default());
+            Ok(())
         })
     }
 
-    /// Makes `name` one of this run's files, and lets `write` at its path.
-    fn claim(
-        &self,
-        name: &str,
-        is_appended: bool,
-        write: impl FnOnce(&Path) -> io::Result<()>,
-    ) -> cutform_plugin::Result<()> {
+    /// Lets `write` at the path of `name`, and words its error.
+    fn attempt(&self, name: &str, write: impl FnOnce(&Path) -> io::Result<()>) -> cutform_plugin::Result<()> {
         if !is_plain(name) {
             return Err(format!("`{name}` is not a plain file name"));
         }
         let path = self.path.join(name);
-        let register = || {
-            let mut state = self.state();
-            if !state.written.contains_key(name) {
-                state.move_aside(&self.path, name)?;
-                state.manifest.write_all(format!("{name}\n").as_bytes())?;
-            }
-            state.written.insert(name.to_owned(), Written { is_appended, is_on_disk: false });
-            Ok(())
-        };
-        register().and_then(|()| write(&path)).map_err(|error| format!("cannot write `{}`: {error}", path.display()))
+        write(&path).map_err(|error| format!("cannot write `{}`: {error}", path.display()))
     }
 }
 
 impl State {
+    /// Makes `name` one of this run's files, which is about to have this fingerprint.
+    fn claim(&mut self, folder: &Path, name: &str, fingerprint: Option<Fingerprint>) -> io::Result<()> {
+        match self.written.get(name) {
+            None => self.move_aside(folder, name)?,
+            Some(written) if written.is_inherited => self.spare_if_edited(folder, name)?,
+            Some(_) => {}
+        }
+        self.manifest.add(name, fingerprint)?;
+        self.written.entry(name.to_owned()).or_default().is_inherited = false;
+        Ok(())
+    }
+
+    fn append(&mut self, folder: &Path, name: &str, more: &[u8]) -> io::Result<()> {
+        let path = folder.join(name);
+        let earlier = self.written.get(name).and_then(|written| written.appended.as_ref());
+        let before = match earlier {
+            Some(appended) => appended.fingerprint,
+            None => {
+                self.claim(folder, name, None)?;
+                let appended = Appended::new(if path.exists() { fs::read(&path)? } else { Vec::new() });
+                self.manifest.add(name, Some(appended.fingerprint))?;
+                self.written.entry(name.to_owned()).or_default().appended.insert(appended).fingerprint
+            }
+        };
+        let fingerprint = before.extended(more);
+        self.manifest.add(name, Some(fingerprint))?;
+        let mut file = OpenOptions::new().append(true).create(true).open(&path)?;
+        // Half a row would read as a wrong number.
+        let length = file.metadata()?.len();
+        // A file that has been taken away is written again whole.
+        let earlier = self.written.get(name).and_then(|written| written.appended.as_ref()).filter(|_| length == 0);
+        let lost = earlier.map_or(&[][..], |appended| &appended.contents);
+        file.write_all(lost).and_then(|()| file.write_all(more)).inspect_err(|_| _ = file.set_len(length))?;
+        if let Some(Written { appended: Some(appended), is_on_disk, .. }) = self.written.get_mut(name) {
+            appended.contents.extend(more);
+            appended.fingerprint = fingerprint;
+            *is_on_disk = false;
+        }
+        Ok(())
+    }
+
+    /// Gives a file that is appended to its earlier contents.
+    fn cut_back(&mut self, folder: &Path, name: &str, earlier: &Appended) -> io::Result<()> {
+        let path = folder.join(name);
+        let now = fs::read(&path).ok().filter(|now| now.starts_with(&earlier.contents));
+        let is_ours = |now: Vec<u8>| now == earlier.contents || self.manifest.vouches_for(name, &path) == Some(true);
+        if now.is_some_and(is_ours) {
+            OpenOptions::new().write(true).open(&path)?.set_len(earlier.contents.len() as u64)?;
+        } else {
+            self.spare_if_edited(folder, name)?;
+            self.move_aside(folder, name)?;
+            fs::write(&path, &earlier.contents)?;
+        }
+        self.manifest.remember(name, earlier.fingerprint);
+        Ok(())
+    }
+
+    fn spare_if_edited(&mut self, folder: &Path, name: &str) -> io::Result<()> {
+        if self.manifest.vouches_for(name, &folder.join(name)) == Some(false) {
+            self.move_aside(folder, name)?;
+            self.edited.push(name.to_owned());
+        }
+        Ok(())
+    }
+
     fn move_aside(&mut self, folder: &Path, name: &str) -> io::Result<()> {
         if folder.join(name).symlink_metadata().is_err() {
             return Ok(());
@@ -233,7 +311,7 @@ pub(super) struct Lent<'a>(pub &'a OutputFolder);
 impl Lent<'_> {
     fn folder_for(&self, name: &str) -> cutform_plugin::Result<&OutputFolder> {
         let lower = name.to_lowercase();
-        let is_ours = checkpoint::FILES.iter().chain(&[CASE_FILE, START_FILE]).any(|&own| own == lower)
+        let is_ours = checkpoint::FILES.iter().chain(&[CASE_FILE, START_FILE]).any(|&file| file == lower)
             || lower.ends_with(FORM_ENDING)
             || lower.ends_with(TABLE_ENDING);
         if is_ours { Err(format!("`{name}` is the name of one of cutform's own files")) } else { Ok(self.0) }
@@ -252,15 +330,10 @@ impl Folder for Lent<'_> {
 
 impl Folder for OutputFolder {
     fn write(&self, name: &str, contents: &[u8]) -> cutform_plugin::Result<()> {
-        self.replace(name, contents, |_, _| Ok(()))
+        self.replace(name, contents, Some(Fingerprint::of(contents)), |_, _| Ok(()))
     }
 
     fn append(&self, name: &str, contents: &[u8]) -> cutform_plugin::Result<()> {
-        self.claim(name, true, |path| {
-            let mut file = OpenOptions::new().append(true).create(true).open(path)?;
-            // Half a row would read as a wrong number.
-            let length = file.metadata()?.len();
-            file.write_all(contents).inspect_err(|_| _ = file.set_len(length))
-        })
+        self.attempt(name, |_| self.state().append(&self.path, name, contents))
     }
 }

@@ -11,7 +11,7 @@ use super::frames::{Frames, Subject};
 use super::parcel::Parcel;
 use super::reports::column;
 use super::{CHECK_FOLDER, OutputFolder, Reports, is_stopped};
-use crate::checkpoint::Record;
+use crate::checkpoint::{Record, Unrecorded};
 use crate::problem::{Discretisation, Made, OutputSettings, blame};
 use crate::solve::Moment;
 use crate::stopwatch::Stopwatch;
@@ -147,10 +147,13 @@ impl Recorder {
         &mut self.outputs.stopwatch
     }
 
-    /// Goes on from what was recorded up to `time`.
-    pub fn restore(&mut self, mut record: Record, time: f64) {
+    /// Goes on from what was recorded up to `time`. Gives the step that ended then, if that is still to be recorded.
+    pub fn restore(&mut self, mut record: Record, time: f64) -> Option<Unrecorded> {
+        let unrecorded = Unrecorded::of(&record);
         self.stopwatch().merge(&Stopwatch(std::mem::take(&mut record.seconds)));
-        (self.record, self.time) = (record, Some(time));
+        self.record = record;
+        self.time = unrecorded.map_or(Some(time), |step| step.last_row);
+        unrecorded
     }
 
     /// Starts each plugin, or resumes it if the record holds what it saved.
@@ -172,6 +175,14 @@ impl Recorder {
         };
         let plugins = self.outputs.plugins.iter().map(save).collect::<Result<_>>()?;
         Ok(Record { plugins, seconds: seconds.0, ..self.record.clone() })
+    }
+
+    /// The same, when a step has been taken and not yet recorded.
+    pub fn save_before(&self, progress: &Progress, seconds: Stopwatch) -> Result<Record> {
+        let &Progress { step, iterations, rejected, .. } = progress;
+        let mut record = self.save(seconds)?;
+        Unrecorded { last_row: self.time, step, iterations, rejected }.add_to(&mut record);
+        Ok(record)
     }
 
     /// The case's `stop`, as it is written.

@@ -237,6 +237,25 @@ fn a_library_that_cannot_be_used_is_refused_by_name() {
     assert_eq!(loaded(&folder, &[&format!("--plugin={}", LIBRARY.display())]).status, Some(0));
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn a_library_with_an_undefined_symbol_is_refused_before_it_is_called() {
+    let folder = heat();
+    folder.write("a.c", "void *forgotten(void);\nvoid *cutform_library(void) { return forgotten(); }\n");
+    folder.shell("cc -shared -fPIC -Wl,-z,lazy a.c -o lazy.so");
+    let run = folder.command(&["run", "a.ron", "--plugin", "lazy.so"]);
+    assert_fails(&run, 2, &["the plugin library `lazy.so`", "the undefined symbol `forgotten`", "link the plugin"]);
+}
+
+#[test]
+fn an_output_that_fails_between_checkpoints_costs_no_step() {
+    let (folder, whole) = (heat(), heat().run("a.ron", &[]).series("level"));
+    let run =
+        loaded(&folder, &["checkpoint.every=100", r#"output.plugins=[(plugin: "echo", fail: "error", after: 2.5)]"#]);
+    assert_fails(&run, 1, &["the plugin `echo` failed", "holds a checkpoint after step 3"]);
+    assert_eq!(folder.run("a.ron", &["--resume"]).series("level"), whole);
+}
+
 #[test]
 fn only_the_command_line_and_the_environment_load_code() {
     let (folder, name) = (heat(), format!("{DLL_PREFIX}wave{DLL_SUFFIX}"));

@@ -16,6 +16,7 @@ pub fn load_plugin(library: &Path) -> Result<()> {
     cutform_plugin::load(library).map_err(|cause| {
         let remedy = match () {
             _ if cause.contains("is already") => "load only one of the two, or change the `name` of the plugin",
+            _ if cause.contains("undefined symbol") => "define it, or link the plugin with the library that has it",
             _ if cause.contains("plugin ABI") => "build it again with the files that `cutform new plugin` now writes",
             _ => "name the shared library that the plugin's build writes; with cargo it is in `target/release`",
         };

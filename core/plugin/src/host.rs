@@ -97,8 +97,18 @@ fn check_file(path: &Path) -> Result<()> {
 fn open(path: &Path) -> Result<Vec<Plugin>> {
     // SAFETY: whoever names a library vouches for its code. It is leaked, so that its descriptions stay.
     unsafe {
-        let library = libloading::Library::new(path)
-            .map_err(|error| format!("it is not a shared library that this system can load ({error})"))?;
+        // Bound lazily, a missing symbol would end the process at its first call, however late in a run that is.
+        #[cfg(unix)]
+        let library = {
+            use libloading::os::unix::{Library, RTLD_LOCAL, RTLD_NOW};
+            Library::open(Some(path), RTLD_NOW | RTLD_LOCAL).map(libloading::Library::from)
+        };
+        #[cfg(not(unix))]
+        let library = libloading::Library::new(path);
+        let library = library.map_err(|error| match error.to_string().split_once("undefined symbol: ") {
+            Some((_, symbol)) => format!("it has the undefined symbol `{symbol}`"),
+            None => format!("it is not a shared library that this system can load ({error})"),
+        })?;
         let entry = Box::leak(Box::new(library))
             .get::<unsafe extern "C" fn() -> *const abi::Library>(b"cutform_library")
             .map_err(|_| "it is not a cutform plugin, since it has no entry `cutform_library`")?;

@@ -125,12 +125,12 @@ class Bench:
         results = [dict(re.findall(r"(\w+) (\S+)", process.output.splitlines()[-1])) for process in ngsolve]
         solving = [float(result["time"]) for result in results]
         print(f"NGSolve: {spread(solving)} s without compiling, {ngsolve[0].peak_bytes / 1e6:.0f} MB")
-        self.agree("NGSolve", fitted[0].summary["reports"], results[0], COUETTE_REPORTS, 1e-3)
+        self.agree("NGSolve", fitted[0].summary["reports"], results[0], COUETTE_REPORTS, 2e-5)
         print(f"Nutils: {nutils[0].seconds:.3g} s, {nutils[0].peak_bytes / 1e6:.0f} MB")
-        self.agree("Nutils", immersed[0].summary["reports"], last_row(nutils[0]), COUETTE_REPORTS, 5e-3)
-        self.ratio("couette: NGSolve / cutform", solving, ours, "15")
-        self.ratio("couette: Nutils / cutform", [nutils[0].seconds], ours, "200")
+        self.agree("Nutils", immersed[0].summary["reports"], last_row(nutils[0]), COUETTE_REPORTS, 1.5e-4)
         self.ratio("couette_fitted: NGSolve / cutform", solving, [run.seconds for run in fitted], "3")
+        self.ratio("couette: Nutils / cutform", [nutils[0].seconds], ours, "200")
+        self.ratio("NGSolve's Taylor-Hood / couette, with under a fifth of its unknowns", solving, ours, "15")
         assembling = assembly_times(nutils[0])
         own = json.loads(execute([TARGET / "release/examples/phases", "couette", "20"], self.threads).output)[
             "assembly"
@@ -159,11 +159,11 @@ class Bench:
             return
         theirs, assembling = [t for result in pardiso for t in result["seconds"]], assembly_times(nutils)
         print(f"PARDISO: {spread(theirs)} s; its solution differs by {pardiso[0]['difference']:.1e}")
-        if not pardiso[0]["difference"] < 1e-6:
+        if not pardiso[0]["difference"] < 2e-9:
             self.disagreements.append("the solution against PARDISO")
         print(f"Nutils: residual and Jacobian in {spread(assembling)} s, {nutils.peak_bytes / 1e6:.0f} MB")
         first_step = self.run("lattice", [*FIXED_STEPS, "time.end=0.0625us"])
-        self.agree("Nutils", first_step.summary["reports"], last_row(nutils), LATTICE_REPORTS, 1e-2)
+        self.agree("Nutils", first_step.summary["reports"], last_row(nutils), LATTICE_REPORTS, 4e-6)
         self.ratio("residual and Jacobian of lattice: Nutils / cutform", assembling, assembly, "500")
         self.ratio("factorising it: PARDISO / cutform", theirs, factorisation, "2.5")
         steps = [run.seconds / run.summary["steps"] for run in runs]

@@ -59,8 +59,8 @@ def lattice(page):
     apart = np.abs(adaptive.series["momentum_x"][1:] / uniform.series["momentum_x"][1:] - 1).max()
     drift = np.abs(np.diff(uneven.series["phase"])).max() / uneven.reports["area"]
     change = np.ptp(uneven.series["area"]) / uneven.reports["area"]
-    page.bound("the lattice's momentum against the uniform run", apart, 0.02)
-    page.bound("the drift of the phase", drift, 1e-9)
+    page.bound("the lattice's momentum against the uniform run", apart, 1.5e-4)
+    page.bound("the drift of the phase", drift, 3e-13)
     counts = [uniform.summary["unknowns"], adaptive.summary["unknowns"], adaptive.summary["regrids"]]
     header = ["Unknowns, uniform", "Adaptive", "Regrids", "Momentum apart", "Change of ∫φ / area", "Change of area"]
     page.table(

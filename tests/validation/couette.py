@@ -14,18 +14,22 @@ KNOWN = {
     ("couette_fitted", 0.3125): (205954, "NGSolve", 0.234604, 0.837166),
 }
 
+# The relative distance allowed from each.
+PEERS = {"Nutils": 1e-4, "NGSolve": 2e-5}
+
 
 def validate(page):
     runs = {(case, h): Run(f"{case}-{h}", case, f"grid.h={h}um", *OUTPUT) for case, h in KNOWN}
     rows = []
     for (case, h), run in runs.items():
         unknowns, peer, rotation, contact = KNOWN[case, h]
-        own = run.reports["centre_rotation"], 1e6 * run.reports["contact_x"]
+        results = run.reports["centre_rotation"], 1e6 * run.reports["contact_x"]
         page.bound(f"the unknowns of {case} less the paper's", run.summary["unknowns"] + 1 - unknowns, 0)
         if peer:
-            page.bound(f"{case} against {peer}", max(abs(own[0] / rotation - 1), abs(own[1] / contact - 1)), 1e-3)
-        rows.append([f"`{case}`", h, f"{run.summary['unknowns'] + 1:,}", f"{unknowns:,}", f"{own[0]:.5f}"])
-        rows[-1] += [f"{own[1]:.5f}", f"{peer}: {rotation:.5f}, {contact:.5f}" if peer else ""]
+            for name, found, known in zip(["rotation", "contact_x"], results, [rotation, contact], strict=True):
+                page.bound(f"the {name} of {case} against {peer}", found / known - 1, PEERS[peer])
+        rows.append([f"`{case}`", h, f"{run.summary['unknowns'] + 1:,}", f"{unknowns:,}", f"{results[0]:.5f}"])
+        rows[-1] += [f"{results[1]:.5f}", f"{peer}: {rotation:.5f}, {contact:.5f}" if peer else ""]
         rows[-1] += [f"{run.reports['divergence']:.0f}"]
     header = ["Case", "h (µm)", "Unknowns", "The paper's", "Rotation", "`contact_x` (µm)", "Peer", "RMS div u (1/s)"]
     page.table("couette", header, rows)
@@ -48,7 +52,7 @@ def validate(page):
             f"couette-{theta.replace('/', '')}", "couette", "grid.h=0.3125um", f"theta={theta}", *OUTPUT
         )
     contacts = [run.reports["contact_x"] for run in turned.values()]
-    page.bound("the spread of contact_x over the angles", max(contacts) / min(contacts) - 1, 0.01)
+    page.bound("the spread of contact_x over the angles", np.ptp(contacts) / np.min(contacts), 1.5e-3)
     rows = [
         [label, f"{run.summary['unknowns']:,}", f"{run.reports['centre_rotation']:.5f}", f"{1e6 * contact:.5f}"]
         + [f"{contact / contacts[0] - 1:+.2%}"]

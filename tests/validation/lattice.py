@@ -52,7 +52,7 @@ def validate(page):
     rows = [["The paper", "0.5, halving", "", "seen at 5.63, gone by 6.25", "13.44", "", "16.88", "about 70", ""]]
     for h, step, run in runs:
         drift = np.abs(run.series["phase"] - run.series["phase"][0]).max() / run.reports["area"]
-        page.bound("the drift of the phase", drift, 1e-9)
+        page.bound("the drift of the phase", drift, 1e-12)
         early = run.t <= 20 + 1e-9
         rows.append([f"h = {h} µm", step, f"{20 / (early.sum() - 1):.3f}", *events(run)])
         rows[-1] += [f"{run.series['top_speed'][early].max():.0f}", f"{drift:.0e}"]
@@ -66,14 +66,14 @@ def validate(page):
 
     reference = np.genfromtxt(HERE / "lattice_fitted.csv", delimiter=",", names=True)
     times, rows = 1e6 * reference["t"], []
-    for start, end in [(1, 8), (8, 12), (12, 18)]:
+    for start, end, limit in [(1, 8, 2e-3), (8, 12, 4e-3), (12, 18, None)]:
         within = (times > start - 1e-6) & (times < end + 1e-6)
         gaps = [
             np.abs(np.interp(times, short.t, short.series[name]) / reference[name] - 1)[within].max()
             for name in COMPARED
         ]
-        if end == 8:
-            page.bound("the lattice against NGSolve", max(gaps), 0.01)
+        if limit:
+            page.bound(f"the lattice against NGSolve, up to {end} µs", np.max(gaps), limit)
         rows.append([f"{start} to {end} µs", *(f"{gap:.2%}" for gap in gaps)])
     page.table("fitted", ["Largest difference", *(f"`{name}`" for name in COMPARED)], rows)
 

@@ -6,26 +6,30 @@ from runs import Run
 
 # By case and setting: each report with its published value and the relative distance allowed.
 STEADY = {
-    ("cylinder_array", "solid_fraction=0.1"): {"drag_factor": (24.83, 0.005)},
-    ("cylinder_array", "solid_fraction=0.3"): {"drag_factor": (102.90, 0.005)},
-    ("cylinder_array", "solid_fraction=0.5"): {"drag_factor": (532.55, 0.005)},
-    ("cylinder_array", "solid_fraction=0.7"): {"drag_factor": (13520, 0.005)},
+    ("cylinder_array", "solid_fraction=0.1"): {"drag_factor": (24.83, 5e-4)},
+    ("cylinder_array", "solid_fraction=0.3"): {"drag_factor": (102.90, 5e-4)},
+    ("cylinder_array", "solid_fraction=0.5"): {"drag_factor": (532.55, 5e-5)},
+    ("cylinder_array", "solid_fraction=0.7"): {"drag_factor": (13520, 1.5e-3)},
     ("cylinder", ""): {
-        "drag": (5.57953523384, 0.001),
-        "lift": (0.010618948146, 0.02),
-        "pressure_drop": (0.11752016697, 0.005),
+        "drag": (5.57953523384, 2e-5),
+        "lift": (0.010618948146, 3e-4),
+        "pressure_drop": (0.11752016697, 1.2e-3),
     },
-    ("cavity", ""): {"u_min": (-0.2140424, 0.005), "v_max": (0.1795728, 0.005), "v_min": (-0.2538030, 0.005)},
-    ("cavity", "reynolds=1000"): {"u_min": (-0.3885698, 0.01), "v_max": (0.3769447, 0.01), "v_min": (-0.5270771, 0.01)},
-    ("convection", "rayleigh=1e4"): {"nusselt": (2.243, 0.005)},
-    ("convection", "rayleigh=1e6"): {"nusselt": (8.800, 0.005)},
+    ("cavity", ""): {"u_min": (-0.2140424, 1e-5), "v_max": (0.1795728, 2e-5), "v_min": (-0.2538030, 6e-5)},
+    ("cavity", "reynolds=1000"): {"u_min": (-0.3885698, 1e-3), "v_max": (0.3769447, 1e-3), "v_min": (-0.5270771, 5e-4)},
+    ("convection", "rayleigh=1e4"): {"nusselt": (2.243, 2e-3)},
+    ("convection", "rayleigh=1e6"): {"nusselt": (8.800, 2.5e-3)},
 }
-SPINODAL = {0: 31.88, 5: 31.61, 10: 29.36, 20: 21.37}
+SPINODAL = {0: (31.88, 3e-4), 5: (31.61, 3e-4), 10: (29.36, 7e-3), 20: (21.37, 7e-3)}
 
+# The peak rise velocity, the centre height at t = 3 and the least circularity. Codes disagree on the last of case 2.
+HYSING = {"case 1": [0.24166, 1.08175, 0.90125], "case 2": [0.25022, 1.1377, None]}
+
+# The settings of each run, and the relative distance allowed from each of those figures.
 BUBBLES = {
-    "case 1": [],
-    "case 1, half the ε": ["eps=0.005", "time.step=0.01"],
-    "case 2": ["rho2=1", "eta2=0.1", "sigma12=1.96"],
+    "case 1": ([], [0.01, 0.01, 0.02]),
+    "case 1, half the ε": (["eps=0.005", "time.step=0.01"], [0.002, 0.005, 0.01]),
+    "case 2": (["rho2=1", "eta2=0.1", "sigma12=1.96"], [0.002, 0.04, None]),
 }
 
 
@@ -43,25 +47,25 @@ def validate(page):
             add(case, setting and f"`{setting}`", report, run, run.reports[report], published, limit)
     run = Run("spinodal", "spinodal")
     page.bound("the largest rise of the free energy", max(np.diff(run.series["free_energy"]).max(), 0), 0)
-    for time, published in SPINODAL.items():
+    for time, (published, limit) in SPINODAL.items():
         found = np.interp(time, run.series["t"], run.series["free_energy"])
-        add("spinodal", f"t = {time}", "free_energy", run, found, published, 0.02)
+        add("spinodal", f"t = {time}", "free_energy", run, found, published, limit)
     page.table("library", ["Case", "At", "Report", "Unknowns", "cutform", "Published", "Distance"], rows)
     bubbles(page)
 
 
 def bubbles(page):
     rows, (figure, [axes]) = [], panels(1, 5, (11, 3))
-    for number, (name, settings) in enumerate(BUBBLES.items()):
+    for number, (name, (settings, limits)) in enumerate(BUBBLES.items()):
         run = Run(f"rising_bubble-{number}", "rising_bubble", *settings)
         series, is_first = run.series, name != "case 2"
         found = [series["rise_velocity"].max(), series["centre_height"][-1], series["circularity"].min()]
-        published = [0.24166, 1.08175, 0.90125] if is_first else [0.25022, 1.1377, None]
         cells = []
-        for own, value, limit in zip(found, published, [0.02, 0.01, 0.02], strict=True):
-            cells.append(f"{own:.4f}" + (f" ({own / value - 1:+.1%})" if value else ""))
-            if is_first:
-                page.bound(f"the bubble's {name} against {value}", own / value - 1, limit)
+        for value, published, limit in zip(found, HYSING[name[:6]], limits, strict=True):
+            cells.append(f"{value:.4f}")
+            if published:
+                distance = page.bound(f"the bubble's {name} against {published}", value / published - 1, limit)
+                cells[-1] += f" ({distance:+.1%})"
         page.bound(f"the end of the bubble's {name}", series["t"][-1] - 3, 1e-9)
         rows.append(
             [name, f"{run.summary['unknowns']:,}", *cells, f"{series['area'][-1] / series['area'][0] - 1:+.1%}"]

@@ -23,7 +23,7 @@ def permeability(page, image):
     rows = []
     for name, run in {"Crop": crop, "Crop, half the h": finer, "Whole": whole}.items():
         reports = run.reports
-        leak = page.bound("inflow over outflow, less 1", reports["inflow"] / reports["outflow"] - 1, 1e-3)
+        leak = page.bound("inflow over outflow, less 1", reports["inflow"] / reports["outflow"] - 1, 1e-10)
         numbers = [reports[name] for name in ("porosity", "connected_porosity", "tortuosity")]
         darcy = reports["permeability"] / DARCY
         rows.append(

@@ -27,7 +27,7 @@ def validate(page):
     injected = total(series["inflow"])
     water = series["water_volume"][1:] - series["water_volume"][0] - injected + total(series["water_outflow"])
     air = series["air_volume"][1:] - series["air_volume"][0] + total(series["air_outflow"])
-    gaps = [page.bound("a fluid's balance", np.abs(gap / injected).max(), 0.005) for gap in (water, air)]
+    gaps = [page.bound("a fluid's balance", np.abs(gap / injected).max(), 1e-8) for gap in (water, air)]
     header = [
         "Unknowns",
         "Steps (rejected)",

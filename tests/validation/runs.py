@@ -1,8 +1,11 @@
 """Runs a case, and reads what it wrote. Lengths are given back in micrometres and times in microseconds."""
 
+import hashlib
 import json
+import shutil
 import subprocess
 from dataclasses import dataclass
+from functools import cache
 from xml.etree import ElementTree
 
 import numpy as np
@@ -11,13 +14,33 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkFiltersGeneral import vtkDataSetTriangleFilter
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
+PROGRAM = TARGET / "release/cutform"
+
+
+@cache
+def program_digest():
+    """The shipped forms and cases are built in, so this covers them too."""
+    return hashlib.sha256(PROGRAM.read_bytes()).hexdigest()
+
+
+def discard_if_stale(folder, arguments):
+    """Keeps the results in a folder only if this very program made them, from the same arguments."""
+    stamp = folder.with_name(f"{folder.name}.stamp")
+    key = json.dumps([program_digest(), *arguments])
+    if stamp.exists() and stamp.read_text() == key:
+        return
+    if folder.exists():
+        shutil.rmtree(folder)
+    stamp.write_text(key)
+
 
 class Run:
     def __init__(self, name, case, *settings, may_fail=False):
         self.folder = TARGET / "validation" / name
         self.folder.parent.mkdir(exist_ok=True)
         print(f"{name}: cutform run {case} {' '.join(settings)}", flush=True)
-        command = [TARGET / "release/cutform", "run", case, "--out", self.folder, "--resume"]
+        discard_if_stale(self.folder, [case, *settings])
+        command = [PROGRAM, "run", case, "--out", self.folder, "--resume"]
         with self.folder.with_name(f"{name}.log").open("a") as log:
             subprocess.run([*command, *(f"--set={setting}" for setting in settings)], stdout=log, check=not may_fail)
         self.summary = json.loads((self.folder / "summary.json").read_text())

@@ -48,7 +48,7 @@ def validate(page):
         return np.linalg.cond(rows[fields, None] * matrix * columns[fields])
 
     held, bare = ([condition(cut, ghost) for cut in CUTS] for ghost in (0.01, 0))
-    page.bound("the growth of the condition number", max(held) / held[0], 100)
+    page.bound("the growth of the condition number", np.max(held) / held[0], 10)
     shown = [[f"{number:.1e}" if number < 1e16 else "over 1e16" for number in numbers] for numbers in (held, bare)]
     page.table("ghost", ["Smallest cut", *(f"{cut:g}" for cut in CUTS)], [["With", *shown[0]], ["Without", *shown[1]]])
 

@@ -85,6 +85,17 @@ impl Node {
         self.clone().listed().items().iter().map(|item| item.word(user)).collect()
     }
 
+    /// With its numbers as text, for an option that takes words or numbers.
+    pub fn quoted(&self) -> Self {
+        match &self.kind {
+            Kind::Number(_) => Self::of_text(&self.span),
+            Kind::List(items) => {
+                Self { kind: Kind::List(items.iter().map(Self::quoted).collect()), span: self.span.clone() }
+            }
+            _ => self.clone(),
+        }
+    }
+
     /// Text such as `[a, b]` as a list, and anything else as it is.
     pub(super) fn listed(self) -> Self {
         let Kind::Text(text) = &self.kind else { return self };

@@ -63,7 +63,9 @@ impl Maker<'_, '_> {
                 let (shape, numbers) = self.compiler.constants(&node.expression(user)?, unit()?, user)?;
                 OptionValue::Numbers(self.vector(shape.as_deref(), &numbers, node, user)?.into())
             }
-            OptionKind::Words => OptionValue::Text(Vec::from_iter(node.words(user)?.iter().map(word)).join("\n")),
+            OptionKind::Words => {
+                OptionValue::Text(Vec::from_iter(node.quoted().words(user)?.iter().map(word)).join("\n"))
+            }
             OptionKind::Choice { among } => {
                 let choices = Vec::from_iter(among.split(',').map(|choice| (choice.trim(), choice.trim())));
                 OptionValue::Text(choose(&node.word(user)?, spec.name, &choices)?.to_owned())
@@ -74,7 +76,7 @@ impl Maker<'_, '_> {
             OptionKind::Shapes => {
                 OptionValue::Shapes(node.items().iter().map(|item| self.shape(item)).collect::<Result<_>>()?)
             }
-            _ => OptionValue::Text(node.word(user)?.text),
+            _ => OptionValue::Text(node.quoted().word(user)?.text),
         })
     }
 

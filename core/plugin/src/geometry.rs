@@ -38,6 +38,18 @@ pub trait Geometry: Send + Sync {
     fn survey(&self) -> Survey {
         Survey::default()
     }
+
+    /// A rough stand-in, if its own level needs long work first. The memory of a grid is estimated from that. Only a
+    /// plugin that is linked in is asked.
+    fn sketch(&self) -> Option<Shape> {
+        None
+    }
+
+    /// Does the long work of a shape that has a sketch, once the grid is known to fit, and gives the warnings that come
+    /// of it. [`Self::level`] may also be called without it.
+    fn prepare(&self) -> Vec<String> {
+        Vec::new()
+    }
 }
 
 /// What a shape that is read from data tells the case and the user. Lengths are in metres.
@@ -77,5 +89,13 @@ impl Geometry for Shape {
 
     fn survey(&self) -> Survey {
         (**self).survey()
+    }
+
+    fn sketch(&self) -> Option<Shape> {
+        (**self).sketch()
+    }
+
+    fn prepare(&self) -> Vec<String> {
+        (**self).prepare()
     }
 }

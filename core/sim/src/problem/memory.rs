@@ -191,7 +191,7 @@ impl Budget {
     /// Refuses a grid before it is cut. Otherwise its planner counts the shape from then on.
     pub fn admit_grid(&mut self, settings: &GridSettings, shape: Option<&Shape>, is_drawn: bool) -> Result<()> {
         let grid = &settings.grid;
-        let census = Census::new(grid, shape.map(|shape| &*shape.geometry));
+        let census = Census::new(grid, shape.map(Shape::sketch).as_deref());
         let depth = settings.cutting(shape.and_then(Shape::resolution)).depth;
         self.planner.shape_bytes = census.shape_bytes(grid.dim(), depth, is_drawn);
         let plan = self.planner.plan_for(grid, census.inside, &self.components);

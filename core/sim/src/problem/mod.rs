@@ -152,6 +152,7 @@ impl Problem {
         settings.planner = budget.planner.clone();
 
         let (mut discretisation, refined) = stopwatch.time("grid", || {
+            warnings.extend(shape.iter().flat_map(Shape::prepare));
             let claimed = (boundaries.conditioned.iter())
                 .map(|(name, _)| name.text.as_str())
                 .chain(model.fixes.iter().filter_map(|fix| fix.projection.region.name()));

@@ -64,6 +64,17 @@ impl Shape {
         (surveys().flat_map(|(survey, _)| survey.notes.clone()).collect(), warnings.collect())
     }
 
+    /// What the memory of a grid is estimated from.
+    pub fn sketch(&self) -> cutform_plugin::Shape {
+        self.geometry.sketch().unwrap_or_else(|| self.geometry.clone())
+    }
+
+    /// Has its plugins do the work that they have put off, and gives their warnings.
+    pub fn prepare(&self) -> impl Iterator<Item = Diagnostic> {
+        let shapes = self.shapes.unprepared.iter();
+        shapes.flat_map(|(shape, span)| shape.prepare().into_iter().map(|text| Diagnostic::warning(text).at(span)))
+    }
+
     /// The finest detail that any of its plugins tells of.
     pub fn resolution(&self) -> Option<f64> {
         self.shapes

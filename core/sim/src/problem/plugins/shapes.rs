@@ -21,6 +21,8 @@ pub(crate) struct Shapes {
     is_strict: Arc<AtomicBool>,
     /// That of each shape with its place, the outermost last.
     pub surveys: Vec<(Survey, Span)>,
+    /// Those that have put off their long work, with their places.
+    pub unprepared: Vec<(Shape, Span)>,
 }
 
 impl Shapes {
@@ -56,7 +58,10 @@ impl Maker<'_, '_> {
         }
         self.shapes.surveys.push((survey, request.name.span.clone()));
         let (parts, is_strict) = (inner.parts(), self.shapes.is_strict.clone());
-        Ok(Arc::new(Wrapped { inner, plugin: plugin.name, parts, name: name.map(|name| name.text), is_strict }))
+        let shape: Shape =
+            Arc::new(Wrapped { inner, plugin: plugin.name, parts, name: name.map(|name| name.text), is_strict });
+        self.shapes.unprepared.extend(shape.sketch().map(|_| (shape.clone(), request.name.span.clone())));
+        Ok(shape)
     }
 
     pub(super) fn region(&mut self, node: &Node, user: &str) -> Result<Shape> {
@@ -90,6 +95,14 @@ impl Geometry for Wrapped {
 
     fn corners(&self, near: Point, reach: f64) -> cutform_plugin::Result<Vec<Point>> {
         self.inner.corners(near, reach).map_err(|cause| blamed(self.plugin, &cause))
+    }
+
+    fn sketch(&self) -> Option<Shape> {
+        self.inner.sketch()
+    }
+
+    fn prepare(&self) -> Vec<String> {
+        self.inner.prepare()
     }
 
     fn parts(&self) -> Vec<String> {

@@ -176,3 +176,23 @@ fn a_path_starts_from_its_case_and_a_run_resumes_after_the_picture_has_moved() {
     let other = folder.try_run("old/a.ron", &["geometry.file=b.png", "geometry.crop=[0, 0, 90, 64]", "--resume"]);
     assert_contains(&other.stderr, "cannot resume");
 }
+
+#[test]
+fn a_slit_of_oblong_pixels_has_the_permeability_and_the_throat_of_its_true_width() {
+    let folder = picture([96, 64], |_, j| (20..32).contains(&j));
+    let run = flow(&folder, &["geometry.pixel=[1um, 3um]", "reports.throat=image_throat"]);
+    assert_relative(run.report("permeability"), 36e-6f64.powi(3) / (12.0 * 192e-6), 1e-4);
+    assert_relative(run.report("throat"), 36e-6, 0.02);
+}
+
+/// The memory is estimated before the smoothing, from the pixels as they are.
+#[test]
+fn a_picture_whose_grid_cannot_fit_is_refused_for_the_share_that_is_pore() {
+    let unknowns = |rows: u32| {
+        let run = flow(&picture([96, 64], |_, j| j < rows), &["grid.h=10nm"]);
+        assert_contains(&run.stderr, "of memory");
+        let count = run.stderr.split(" unknowns").next().unwrap().rsplit(' ').next().unwrap();
+        count.parse::<f64>().unwrap()
+    };
+    assert_relative(unknowns(16) / unknowns(64), 0.25, 0.03);
+}

@@ -13,6 +13,7 @@ mod geometry;
 mod grids;
 mod harness;
 mod image_files;
+mod image_values;
 mod images;
 mod interruptions;
 mod library;

@@ -1,4 +1,4 @@
-"""Reads every picture of a folder, and holds its pixels against Pillow's.
+"""Reads every picture of a folder, and holds its stored values against Pillow's.
 
     python3 tests/validation/scans.py FOLDER
 
@@ -15,21 +15,26 @@ import numpy as np
 from PIL import Image
 from validate import TARGET
 
+PHOTOMETRIC = 262
+
 
 def greys(path):
     """Of the middle page. Where all pixels have one colour, their opacity is the picture."""
     image = Image.open(path)
     image.seek(getattr(image, "n_frames", 1) // 2)
-    if image.mode in ("1", "L", "I", "F") or image.mode.startswith("I;16"):
+    if image.mode in ("1", "L", "P", "I", "F") or image.mode.startswith("I;16"):
         values = np.array(image).astype(float)
-        return values * (255 if image.mode == "1" and path.suffix == ".png" else 1)
+        # Pillow inverts a min-is-white TIFF of up to 8 bits.
+        is_inverted = image.format == "TIFF" and image.tag_v2.get(PHOTOMETRIC) == 0 and image.mode in ("1", "L")
+        return (1 if image.mode == "1" else 255) - values if is_inverted else values
     colours = np.array(image.convert("RGBA")).astype(float)
     values = colours[..., :3] @ [0.299, 0.587, 0.114]
     return values if np.ptp(values) > 0 else colours[..., 3]
 
 
 def porosity(path, *options):
-    settings = [f"--set=geometry.{option}" for option in [f"file={path}", "sealed=keep", "smoothing=0", *options]]
+    options = [f"file={path}", "pore=high", "sealed=keep", "smoothing=0", *options]
+    settings = [f"--set=geometry.{option}" for option in options]
     case = ["check", "poisson", "--set=geometry=image", '--set=grid=(degree: 1, cut: "octree")', "--set=reports=None"]
     run = subprocess.run([TARGET / "release/cutform", *case, *settings], capture_output=True, text=True, check=False)
     found = re.search(r"porosity ([\d.]+)", run.stdout)

@@ -4,20 +4,36 @@ use std::collections::BinaryHeap;
 
 use rayon::prelude::*;
 
-use crate::raster::{Raster, unflatten};
+use crate::raster::{Raster, Window, unflatten};
 
 /// Two pixels count as parted if no path within this many pixels of a change joins them.
 const AROUND: usize = 6;
 
-/// Makes the pores that reach no edge solid. Gives the size of each, and a pixel near its middle.
-pub(crate) fn fill_sealed<const D: usize>(pores: &mut Raster<bool, D>) -> Vec<(usize, [usize; D])> {
-    let (mut rest, size) = (pores.clone(), pores.size);
-    let on_edge = pores.pixels().filter(|pixel| (0..D).any(|axis| pixel[axis] == 0 || pixel[axis] + 1 == size[axis]));
-    on_edge.for_each(|pixel| drop(rest.take_region(pixel)));
-    let regions =
-        Vec::from_iter(pores.pixels().map(|pixel| rest.take_region(pixel)).filter(|region| !region.is_empty()));
-    regions.iter().flatten().for_each(|&pixel| pores[pixel] = false);
-    regions.iter().map(|region| (region.len(), middle(region))).collect()
+/// A pore that reaches no edge.
+pub(crate) struct Cavity<const D: usize> {
+    pub pixels: usize,
+    /// One of them, near its middle.
+    pub middle: [usize; D],
+}
+
+/// Makes the cavities solid, and gives them.
+pub(crate) fn fill_sealed<const D: usize>(pores: &mut Raster<bool, D>) -> Vec<Cavity<D>> {
+    let mut sealed = pores.clone();
+    for axis in 0..D {
+        for pixel in side(pores.size, axis, 0).chain(side(pores.size, axis, pores.size[axis] - 1)) {
+            sealed.clear_region(pixel);
+        }
+    }
+    pores.values.iter_mut().zip(&sealed.values).for_each(|(is_pore, is_sealed)| *is_pore &= !is_sealed);
+    sealed.into_regions().map(|region| Cavity { pixels: region.len(), middle: middle(&region) }).collect()
+}
+
+/// The pixels that have one index along an axis.
+fn side<const D: usize>(size: [usize; D], axis: usize, index: usize) -> impl Iterator<Item = [usize; D]> {
+    let mut window = Window::whole(size);
+    window.corner[axis] = index;
+    window.size[axis] = 1;
+    (0..window.size.iter().product()).map(move |at| window.place(unflatten(at, window.size)))
 }
 
 /// The solid pixels with nothing but pore around them, as noise leaves them.
@@ -25,9 +41,10 @@ pub(crate) fn specks<const D: usize>(pores: &Raster<bool, D>) -> Vec<[usize; D]>
     let is_inner = |pixel: &[usize; D]| (0..D).all(|axis| (1..pores.size[axis] - 1).contains(&pixel[axis]));
     let is_alone = |&pixel: &[usize; D]| {
         let around = (0..3usize.pow(D as u32)).map(|at| unflatten(at, [3; D]));
-        around.map(|step| std::array::from_fn(|a| pixel[a] + step[a] - 1)).all(|own| pores[own] == (own != pixel))
+        around.map(|step| std::array::from_fn(|a| pixel[a] + step[a] - 1)).all(|near| pores[near] == (near != pixel))
     };
-    pores.pixels().filter(is_inner).filter(is_alone).collect()
+    let between_pores = pores.values.windows(3).enumerate().filter(|(_, three)| **three == [true, false, true]);
+    between_pores.map(|(before, _)| unflatten(before + 1, pores.size)).filter(is_inner).filter(is_alone).collect()
 }
 
 fn middle<const D: usize>(region: &[[usize; D]]) -> [usize; D] {
@@ -38,7 +55,7 @@ fn middle<const D: usize>(region: &[[usize; D]]) -> [usize; D] {
 
 /// The places where `with` has pore that `without` lacks, and that joins pores which are apart without it.
 pub(crate) fn bridges<const D: usize>(with: &Raster<bool, D>, without: &Raster<bool, D>) -> Vec<[usize; D]> {
-    let mut extra = Raster::new(with.size, |pixel| with[pixel] && !without[pixel]);
+    let extra = Raster::new(with.size, |pixel| with[pixel] && !without[pixel]);
     let is_bridge = |region: &Vec<[usize; D]>| {
         let span = |axis: usize| {
             let (low, high) =
@@ -46,79 +63,165 @@ pub(crate) fn bridges<const D: usize>(with: &Raster<bool, D>, without: &Raster<b
             low.saturating_sub(AROUND)..(high + AROUND + 1).min(with.size[axis])
         };
         let spans: [_; D] = std::array::from_fn(span);
-        let size = spans.each_ref().map(|span| span.len());
-        let mut window = Raster::new(size, |at| without[std::array::from_fn(|a| spans[a].start + at[a])]);
+        let corner = spans.each_ref().map(|span| span.start);
+        let mut around = without.cropped(Window { corner, size: spans.map(|span| span.len()) });
         let shores = region.iter().flat_map(|&pixel| with.beside(pixel)).filter(|&pixel| with[pixel]);
-        shores.filter(|at| !window.take_region(std::array::from_fn(|a| at[a] - spans[a].start)).is_empty()).count() > 1
+        shores.filter(|at| around.clear_region(std::array::from_fn(|axis| at[axis] - corner[axis]))).count() > 1
     };
-    let regions = with.pixels().map(|pixel| extra.take_region(pixel)).filter(|region| !region.is_empty());
-    regions.filter(is_bridge).map(|region| middle(&region)).collect()
+    let regions = Vec::from_iter(extra.into_regions());
+    regions.into_par_iter().filter(is_bridge).map(|region| middle(&region)).collect()
+}
+
+/// The squared distance along a line by way of one pixel, and from where on it is the least.
+struct Parabola {
+    vertex: f64,
+    height: f64,
+    from: f64,
 }
 
 /// The squared distance of each pixel from the nearest solid one, by Felzenszwalb and Huttenlocher's parabolas.
-fn squared_distances<const D: usize>(pores: &Raster<bool, D>) -> Raster<f32, D> {
-    let along_rows = |mut raster: Raster<f32, D>| {
-        raster.values.par_chunks_mut(raster.size[0]).for_each(|row| {
-            // The lowest parabolas, each with its vertex and height, and from where on it is the lowest.
-            let mut lowest: Vec<[f64; 3]> = Vec::new();
-            for (at, height) in
-                row.iter().enumerate().filter(|own| own.1.is_finite()).map(|(at, &own)| (at as f64, f64::from(own)))
-            {
-                let meets =
-                    |&[other, own, _]: &[f64; 3]| (height + at * at - own - other * other) / (2.0 * (at - other));
-                while lowest.pop_if(|last| meets(last) <= last[2]).is_some() {}
-                lowest.push([at, height, lowest.last().map_or(f64::NEG_INFINITY, meets)]);
-            }
-            for (at, value) in row.iter_mut().enumerate().filter(|_| !lowest.is_empty()) {
-                let [vertex, height, _] = lowest[lowest.partition_point(|own| own[2] <= at as f64) - 1];
-                *value = (height + (at as f64 - vertex).powi(2)) as f32;
+/// `edges` are those of a pixel.
+fn squared_distances<const D: usize>(pores: &Raster<bool, D>, edges: [f64; D]) -> Raster<f32, D> {
+    let mut distances = pores.map(|is_pore| if is_pore { f32::INFINITY } else { 0.0 });
+    for (axis, edge) in edges.into_iter().enumerate() {
+        distances.change_lines(axis, |line| {
+            // What lies beyond a solid pixel is further than it, so a run of pore needs only those at its ends.
+            let mut lowest = Vec::new();
+            let mut end = 0;
+            while let Some(solid) = line[end..].iter().position(|&distance| distance > 0.0) {
+                let start = end + solid;
+                end = start + line[start..].iter().take_while(|&&distance| distance > 0.0).count();
+                let run = start.saturating_sub(1)..line.len().min(end + 1);
+                lower_envelope(&mut line[run], edge, &mut lowest);
             }
         });
-        raster.transposed()
-    };
-    (0..D).fold(pores.map(|is_pore| if is_pore { f32::INFINITY } else { 0.0 }), |raster, _| along_rows(raster))
+    }
+    distances
 }
 
-/// The width in pixels of the throats that decide a flow: of the largest ball that can cross the picture, in the hardest
-/// direction. It is at most twice the pores' area over their perimeter, which is the width of a slit.
-pub(crate) fn throat<const D: usize>(pores: &Raster<bool, D>) -> f64 {
-    let distances = squared_distances(pores);
-    let crossing = |axis: usize| {
-        let mut waiting = pores.clone();
-        let starts = pores.pixels().filter(|&pixel| pixel[axis] == 0 && std::mem::take(&mut waiting[pixel]));
-        let (mut front, mut least) = (BinaryHeap::from_iter(starts.map(|at| (distances[at].to_bits(), at))), u32::MAX);
-        while let Some((distance, pixel)) = front.pop() {
-            least = least.min(distance);
-            if pixel[axis] + 1 == pores.size[axis] {
-                return Some(2.0 * f64::from(f32::from_bits(least)).sqrt() - 0.5);
-            }
-            let next = pores.beside(pixel).filter(|&next| std::mem::take(&mut waiting[next]));
-            front.extend(next.map(|next| (distances[next].to_bits(), next)));
+/// `lowest` is room to work in.
+fn lower_envelope(line: &mut [f32], edge: f64, lowest: &mut Vec<Parabola>) {
+    lowest.clear();
+    for (index, &height) in line.iter().enumerate().filter(|(_, height)| height.is_finite()) {
+        let vertex = index as f64 * edge;
+        let height = f64::from(height);
+        let meets = |other: &Parabola| {
+            (height + vertex * vertex - other.height - other.vertex * other.vertex) / (2.0 * (vertex - other.vertex))
+        };
+        while lowest.pop_if(|last| meets(last) <= last.from).is_some() {}
+        lowest.push(Parabola { vertex, height, from: lowest.last().map_or(f64::NEG_INFINITY, meets) });
+    }
+    let mut current = 0;
+    for (index, value) in line.iter_mut().enumerate().filter(|_| !lowest.is_empty()) {
+        let place = index as f64 * edge;
+        while lowest.get(current + 1).is_some_and(|next| next.from <= place) {
+            current += 1;
         }
-        None
-    };
+        *value = (lowest[current].height + (place - lowest[current].vertex).powi(2)) as f32;
+    }
+}
+
+/// The least of the squared distances along the widest path across the picture, if there is a path.
+fn bottleneck<const D: usize>(pores: &Raster<bool, D>, distances: &Raster<f32, D>, axis: usize) -> Option<f32> {
+    let mut waiting = pores.clone();
+    let starts = side(pores.size, axis, 0).filter(|&pixel| std::mem::take(&mut waiting[pixel]));
+    // Distances are not negative, so their bits have their order.
+    let mut narrower = BinaryHeap::from_iter(starts.map(|pixel| (distances[pixel].to_bits(), pixel)));
+    while let Some((least, start)) = narrower.pop() {
+        // All that is at least as wide can be visited in any order.
+        let mut wide = vec![start];
+        while let Some(pixel) = wide.pop() {
+            if pixel[axis] + 1 == pores.size[axis] {
+                return Some(f32::from_bits(least));
+            }
+            for next in pores.beside(pixel).filter(|&next| std::mem::take(&mut waiting[next])) {
+                match distances[next].to_bits() {
+                    distance if distance >= least => wide.push(next),
+                    distance => narrower.push((distance, next)),
+                }
+            }
+        }
+    }
+    None
+}
+
+/// The width of the throats that decide a flow: of the largest ball that can cross the picture, in the hardest
+/// direction. It is at most twice the pores' area over their perimeter, which is the width of a slit. `edges` are those
+/// of a pixel, of which the shortest is 1.
+pub(crate) fn throat<const D: usize>(pores: &Raster<bool, D>, edges: [f64; D]) -> f64 {
+    let distances = squared_distances(pores, edges);
+    let crossing = |axis: usize| Some(2.0 * f64::from(bottleneck(pores, &distances, axis)?).sqrt() - 0.5);
     let crossings: Vec<_> = (0..D).into_par_iter().filter_map(crossing).collect();
-    let inside = || pores.pixels().filter(|&pixel| pores[pixel]);
-    let edges = inside().flat_map(|pixel| pores.beside(pixel)).filter(|&next| !pores[next]).count();
-    let limits = [2.0 * inside().count() as f64 / edges as f64, pores.size.into_iter().min().unwrap_or(1) as f64];
-    crossings.into_iter().chain(limits).fold(f64::INFINITY, f64::min)
+    let walls_across = |axis: usize| {
+        let stride = pores.strides()[axis];
+        let changes = |block: &[bool]| block.iter().zip(&block[stride..]).filter(|(a, b)| a != b).count();
+        pores.values.chunks(stride * pores.size[axis]).map(changes).sum::<usize>() as f64 / edges[axis]
+    };
+    let slit = 2.0 * pores.count() as f64 / (0..D).map(walls_across).sum::<f64>();
+    let sides = (0..D).map(|axis| pores.size[axis] as f64 * edges[axis]);
+    crossings.into_iter().chain(sides).fold(slit, f64::min)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    fn random_pores(rng: &mut fastrand::Rng, porosity: f64) -> Raster<bool, 3> {
+        let size = [rng.usize(1..12), rng.usize(1..12), rng.usize(1..6)];
+        Raster { size, values: (0..size.iter().product::<usize>()).map(|_| rng.f64() < porosity).collect() }
+    }
+
+    /// The pores that a path joins to those for which `is_start` holds, by sweeps until nothing changes.
+    fn reached(pores: &Raster<bool, 3>, is_start: impl Fn([usize; 3]) -> bool + Sync) -> Raster<bool, 3> {
+        let mut reached = Raster::new(pores.size, |at| pores[at] && is_start(at));
+        loop {
+            let next = Raster::new(pores.size, |at| reached[at] || pores[at] && pores.beside(at).any(|by| reached[by]));
+            if next == reached {
+                return reached;
+            }
+            reached = next;
+        }
+    }
+
     #[test]
-    fn distances_are_those_to_the_nearest_solid_pixel() {
+    fn distances_are_those_to_the_nearest_solid_voxel() {
         for seed in 0..50 {
             let mut rng = fastrand::Rng::with_seed(seed);
-            let size = [rng.usize(1..20), rng.usize(1..20)];
-            let pores = Raster { size, values: (0..size[0] * size[1]).map(|_| rng.f64() > 0.03).collect() };
-            let nearest = |[i, j]: [usize; 2]| {
-                let solid = pores.pixels().filter(|&pixel| !pores[pixel]);
-                solid.map(|[a, b]| (a.abs_diff(i).pow(2) + b.abs_diff(j).pow(2)) as f32).fold(f32::INFINITY, f32::min)
+            let pores = random_pores(&mut rng, [0.97, 0.6][seed as usize % 2]);
+            let edges = [1.0, 1.5, 3.0];
+            let nearest = |from: [usize; 3]| {
+                let distance =
+                    |to: [usize; 3]| (0..3).map(|a| (to[a].abs_diff(from[a]) as f64 * edges[a]).powi(2)).sum();
+                pores.pixels().filter(|&at| !pores[at]).map(distance).fold(f64::INFINITY, f64::min) as f32
             };
-            assert_eq!(squared_distances(&pores), Raster::new(size, nearest));
+            assert_eq!(squared_distances(&pores, edges), Raster::new(pores.size, nearest));
+        }
+    }
+
+    #[test]
+    fn the_bottleneck_is_the_widest_at_which_a_path_is_left() {
+        for seed in 0..50 {
+            let pores = random_pores(&mut fastrand::Rng::with_seed(seed), [0.97, 0.4][seed as usize % 2]);
+            let distances = squared_distances(&pores, [1.0; 3]);
+            let has_path = |least: f32| {
+                let wide = reached(&distances.map(|distance| distance >= least), |at| at[0] == 0);
+                wide.pixels().any(|at| wide[at] && at[0] + 1 == wide.size[0])
+            };
+            match bottleneck(&pores, &distances, 0) {
+                Some(least) => assert!(has_path(least) && (least.is_infinite() || !has_path(least.next_up()))),
+                None => assert!(!has_path(1.0)),
+            }
+        }
+    }
+
+    #[test]
+    fn the_pores_that_stay_are_those_that_reach_an_edge() {
+        for seed in 0..50 {
+            let mut pores = random_pores(&mut fastrand::Rng::with_seed(seed), 0.35);
+            let open = reached(&pores, |at| (0..3).any(|axis| at[axis] == 0 || at[axis] + 1 == pores.size[axis]));
+            let sealed = pores.count() - open.count();
+            assert_eq!(fill_sealed(&mut pores).iter().map(|cavity| cavity.pixels).sum::<usize>(), sealed);
+            assert_eq!(pores, open);
         }
     }
 }

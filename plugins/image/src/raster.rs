@@ -11,6 +11,24 @@ pub(crate) struct Raster<T, const D: usize = 2> {
     pub values: Vec<T>,
 }
 
+/// A box of pixels.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Window<const D: usize> {
+    pub corner: [usize; D],
+    pub size: [usize; D],
+}
+
+impl<const D: usize> Window<D> {
+    pub fn whole(size: [usize; D]) -> Self {
+        Self { corner: [0; D], size }
+    }
+
+    /// Where one of its pixels is in the whole picture.
+    pub fn place(&self, pixel: [usize; D]) -> [usize; D] {
+        std::array::from_fn(|axis| self.corner[axis] + pixel[axis])
+    }
+}
+
 impl<T, const D: usize> Index<[usize; D]> for Raster<T, D> {
     type Output = T;
 
@@ -31,9 +49,9 @@ fn flatten<const D: usize>(pixel: [usize; D], size: [usize; D]) -> usize {
 
 pub(crate) fn unflatten<const D: usize>(mut at: usize, size: [usize; D]) -> [usize; D] {
     size.map(|count| {
-        let own = at % count;
+        let index = at % count;
         at /= count;
-        own
+        index
     })
 }
 
@@ -52,25 +70,77 @@ pub(crate) fn mirrored(index: isize, count: usize) -> usize {
     folded.min(2 * count - 1 - folded)
 }
 
-impl<T: Copy + Send + Sync, const D: usize> Raster<T, D> {
+/// The pixels that a task should have at least.
+const LEAST_TASK: usize = 4096;
+
+impl<T: Copy + Default + Send + Sync, const D: usize> Raster<T, D> {
     pub fn new(size: [usize; D], value: impl Fn([usize; D]) -> T + Sync) -> Self {
-        let all = (0..size.iter().product()).into_par_iter().with_min_len(4096);
-        Self { size, values: all.map(|at| value(unflatten(at, size))).collect() }
+        Self::by_rows(size, |mut pixel, row| {
+            for (column, place) in row.iter_mut().enumerate() {
+                pixel[0] = column;
+                *place = value(pixel);
+            }
+        })
+    }
+
+    /// `fill` is given each row, and its first pixel.
+    fn by_rows(size: [usize; D], fill: impl Fn([usize; D], &mut [T]) + Sync) -> Self {
+        let mut values = vec![T::default(); size.iter().product()];
+        let rows = values.par_chunks_mut(size[0]).with_min_len(LEAST_TASK.div_ceil(size[0]));
+        rows.enumerate().for_each(|(index, row)| fill(unflatten(index * size[0], size), row));
+        Self { size, values }
+    }
+
+    /// From a pixel to the end of its row.
+    fn row_from(&self, pixel: [usize; D]) -> &[T] {
+        &self.values[flatten(pixel, self.size)..][..self.size[0] - pixel[0]]
+    }
+
+    /// The distance in `values` between neighbours along each axis.
+    pub fn strides(&self) -> [usize; D] {
+        std::array::from_fn(|axis| self.size[..axis].iter().product())
+    }
+
+    pub fn cropped(&self, window: Window<D>) -> Self {
+        let mut values = Vec::with_capacity(window.size.iter().product());
+        for first in (0..window.size.iter().product()).step_by(window.size[0]) {
+            values.extend(&self.row_from(window.place(unflatten(first, window.size)))[..window.size[0]]);
+        }
+        Self { size: window.size, values }
     }
 
     pub fn map<U: Send>(&self, change: impl Fn(T) -> U + Sync) -> Raster<U, D> {
         Raster { size: self.size, values: self.values.par_iter().map(|&value| change(value)).collect() }
     }
 
-    /// With its second axis first, and its first last.
-    pub fn transposed(&self) -> Self {
-        let turned = |own: [usize; D], by: usize| std::array::from_fn(|axis| own[(axis + by) % D]);
-        Self::new(turned(self.size, 1), |pixel| self[turned(pixel, D - 1)])
+    /// Calls `change` with every line along an axis.
+    pub fn change_lines(&mut self, axis: usize, change: impl Fn(&mut [T]) + Sync) {
+        let width = self.size[0];
+        if axis == 0 {
+            return self.values.par_chunks_mut(width).for_each(&change);
+        }
+        // A sheet is the rows that differ only along the axis. Its columns are the lines.
+        let (step, length) = (self.strides()[axis] / width, self.size[axis]);
+        let mut sheets = Vec::from_iter((0..self.values.len() / width / length).map(|_| Vec::new()));
+        for (index, row) in self.values.chunks_mut(width).enumerate() {
+            sheets[index / (step * length) * step + index % step].push(row);
+        }
+        sheets.into_par_iter().for_each(|mut rows| {
+            let mut line = vec![T::default(); length];
+            for column in 0..width {
+                line.iter_mut().zip(&rows).for_each(|(value, row)| *value = row[column]);
+                change(&mut line);
+                line.iter().zip(&mut rows).for_each(|(value, row)| row[column] = *value);
+            }
+        });
     }
 
     pub fn pixels(&self) -> impl Iterator<Item = [usize; D]> + use<T, D> {
         let size = self.size;
-        (0..self.values.len()).map(move |at| unflatten(at, size))
+        (0..self.values.len()).step_by(size[0]).flat_map(move |at| {
+            let first = unflatten(at, size);
+            (0..size[0] as isize).map(move |column| moved(first, 0, column))
+        })
     }
 
     /// The pixels that share an edge with one, or the voxels that share a face.
@@ -81,13 +151,23 @@ impl<T: Copy + Send + Sync, const D: usize> Raster<T, D> {
 
     /// Folds the values within `reach` along one axis after another. `add` is told the distance too.
     pub fn filtered(&self, reach: usize, start: T, add: impl Fn(T, T, usize) -> T + Sync) -> Self {
+        let offsets = -(reach as isize)..=reach as isize;
         let along = |from: &Self, axis: usize| {
-            Self::new(self.size, |pixel| {
-                (-(reach as isize)..=reach as isize).fold(start, |sum, offset| {
-                    let mut other = pixel;
-                    other[axis] = mirrored(pixel[axis] as isize + offset, self.size[axis]);
-                    add(sum, from[other], offset.unsigned_abs())
-                })
+            Self::by_rows(self.size, |first, sums| {
+                let row = from.row_from(first);
+                let columns = *offsets.start()..row.len() as isize + offsets.end();
+                let padded =
+                    Vec::from_iter(columns.filter(|_| axis == 0).map(|column| row[mirrored(column, row.len())]));
+                sums.fill(start);
+                for offset in offsets.clone() {
+                    let mut other = first;
+                    other[axis] = mirrored(first[axis] as isize + offset, self.size[axis]);
+                    let values =
+                        if axis == 0 { &padded[reach.wrapping_add_signed(offset)..] } else { from.row_from(other) };
+                    sums.iter_mut()
+                        .zip(values)
+                        .for_each(|(sum, &value)| *sum = add(*sum, value, offset.unsigned_abs()));
+                }
             })
         };
         (1..D).fold(along(self, 0), |done, axis| along(&done, axis))
@@ -95,12 +175,49 @@ impl<T: Copy + Send + Sync, const D: usize> Raster<T, D> {
 }
 
 impl<const D: usize> Raster<bool, D> {
+    pub fn count(&self) -> usize {
+        self.values.iter().filter(|&&is_set| is_set).count()
+    }
+
     pub fn share(&self) -> f64 {
-        self.values.iter().filter(|&&is_set| is_set).count() as f64 / self.values.len() as f64
+        self.count() as f64 / self.values.len() as f64
+    }
+
+    /// The sets of pixels that edges join, one after another.
+    pub fn into_regions(mut self) -> impl Iterator<Item = Vec<[usize; D]>> {
+        let mut at = 0;
+        std::iter::from_fn(move || {
+            at += self.values[at..].iter().position(|&is_set| is_set)?;
+            Some(self.take_region(unflatten(at, self.size)))
+        })
+    }
+
+    /// Clears the set pixels that edges join to `start`, a run of a row at a time. Says whether there were any.
+    pub fn clear_region(&mut self, start: [usize; D]) -> bool {
+        if !self[start] {
+            return false;
+        }
+        let mut seeds = vec![start];
+        while let Some(mut pixel) = seeds.pop() {
+            let column = std::mem::take(&mut pixel[0]);
+            let row = &mut self.values[flatten(pixel, self.size)..][..self.size[0]];
+            if !row[column] {
+                continue;
+            }
+            pixel[0] = row[..column].iter().rposition(|&is_set| !is_set).map_or(0, |unset| unset + 1);
+            let length = row[pixel[0]..].iter().take_while(|&&is_set| is_set).count();
+            row[pixel[0]..][..length].fill(false);
+            for next in self.beside(pixel).filter(|next| next[0] == pixel[0]) {
+                let run = &self.row_from(next)[..length];
+                let begins = (0..length).filter(|&at| run[at] && (at == 0 || !run[at - 1]));
+                seeds.extend(begins.map(|at| moved(next, 0, at as isize)));
+            }
+        }
+        true
     }
 
     /// Clears the set pixels that edges join to `start`, and gives them.
-    pub fn take_region(&mut self, start: [usize; D]) -> Vec<[usize; D]> {
+    fn take_region(&mut self, start: [usize; D]) -> Vec<[usize; D]> {
         let (mut region, mut done) = (Vec::from_iter(std::mem::take(&mut self[start]).then_some(start)), 0);
         while let Some(&pixel) = region.get(done) {
             for next in self.beside(pixel) {

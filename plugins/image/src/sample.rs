@@ -1,6 +1,7 @@
 //! The picture that stands in when a case names none.
 
 use crate::raster::Raster;
+use crate::scan::{Lut, Scan};
 
 /// The centre and the radius of each grain, in pixels.
 const GRAINS: [[f64; 3]; 7] = [
@@ -13,9 +14,10 @@ const GRAINS: [[f64; 3]; 7] = [
     [132.0, 72.0, 15.0],
 ];
 
-pub(crate) fn grains() -> Raster<f32> {
+pub(crate) fn grains() -> Scan<2> {
     let is_pore = |[i, j]: [usize; 2]| {
         GRAINS.iter().all(|[x, y, radius]| (i as f64 + 0.5 - x).hypot(j as f64 + 0.5 - y) > *radius)
     };
-    Raster::new([160, 96], |pixel| if is_pore(pixel) { 255.0 } else { 0.0 })
+    let values = Raster::new([160, 96], |pixel| if is_pore(pixel) { 255.0 } else { 0.0 });
+    Scan { values, lut: Lut::Identity, depth: String::new(), is_lossy: false }
 }

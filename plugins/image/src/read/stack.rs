@@ -1,0 +1,112 @@
+//! An open file, as a stack of slices.
+
+use cutform_plugin::{Result, Survey};
+
+use super::check_size;
+use crate::raster::{Raster, Window};
+use crate::scan::{Lut, Scan};
+use crate::voxel::Calibration;
+use crate::words::extent;
+
+/// In a volume, once it is cropped.
+const MOST_VOXELS: f64 = 3e8;
+
+type Reader = Box<dyn FnMut(Window<3>, &mut Survey) -> Result<Scan<3>>>;
+
+pub(crate) struct Stack {
+    /// The columns, the rows and the slices.
+    pub size: [usize; 3],
+    pub calibration: Option<Calibration>,
+    read: Reader,
+}
+
+impl Stack {
+    pub(super) fn new(size: [usize; 3], read: impl FnMut(Window<3>, &mut Survey) -> Result<Scan<3>> + 'static) -> Self {
+        Self { size, calibration: None, read: Box::new(read) }
+    }
+
+    /// Of slices that are decoded one at a time. `name` tells the user which is meant.
+    pub(super) fn of_slices(
+        size: [usize; 3],
+        name: impl Fn(usize) -> String + 'static,
+        mut slice: impl FnMut(usize, &mut Survey) -> Result<Scan<2>> + 'static,
+    ) -> Self {
+        Self::new(size, move |window, survey| {
+            let [left, top, first] = window.corner;
+            let part = Window { corner: [left, top], size: [window.size[0], window.size[1]] };
+            let mut values = Vec::new();
+            let mut luts = Vec::new();
+            let mut depths = Vec::new();
+            let mut is_lossy = false;
+            for index in first..first + window.size[2] {
+                let placed = |cause| if size[2] > 1 { format!("in {}, {cause}", name(index)) } else { cause };
+                let scan = slice(index, survey).map_err(placed)?;
+                if scan.values.size != size[..2] {
+                    let [found, expected] = [scan.values.size, [size[0], size[1]]].map(extent);
+                    return Err(format!(
+                        "{} has {found} pixels, and other slices {expected}; remove or replace it",
+                        name(index)
+                    ));
+                }
+                values.append(&mut scan.values.cropped(part).values);
+                luts.push(scan.lut);
+                depths.push(scan.depth);
+                is_lossy |= scan.is_lossy;
+            }
+            if let Some(odd) = depths.iter().position(|depth| *depth != depths[0]) {
+                survey.warnings.push(format!(
+                    "{} holds {}, and {} holds {}, so one threshold may not suit both; save all slices alike",
+                    name(first),
+                    depths[0],
+                    name(first + odd),
+                    depths[odd]
+                ));
+            }
+            if let Some(odd) = luts.iter().position(|lut| *lut != luts[0]) {
+                survey.warnings.push(format!(
+                    "the slices {} and {} differ in their palette or in which value is white, so the values of all \
+                     are taken to be the greys that a viewer shows",
+                    name(first),
+                    name(first + odd)
+                ));
+                for (slice, lut) in values.chunks_mut(part.size[0] * part.size[1]).zip(&luts) {
+                    slice.iter_mut().for_each(|value| *value = lut.shown(*value));
+                }
+                luts[0] = Lut::Identity;
+            }
+            let values = Raster { size: window.size, values };
+            Ok(Scan { values, lut: luts.swap_remove(0), depth: depths.swap_remove(0), is_lossy })
+        })
+    }
+
+    pub(super) fn calibrated(self, calibration: Option<Calibration>) -> Self {
+        Self { calibration, ..self }
+    }
+
+    /// Whether it has several pixels along each of three axes.
+    pub fn is_volume(&self) -> bool {
+        self.size.iter().all(|&count| count > 1)
+    }
+
+    /// The axes of a slice across `axis`: to the right, and down.
+    pub fn axes_across(axis: usize) -> [usize; 2] {
+        [[1, 2], [0, 2], [0, 1]][axis]
+    }
+
+    pub fn slice(&mut self, axis: usize, index: usize, survey: &mut Survey) -> Result<Scan<2>> {
+        let axes = Self::axes_across(axis);
+        check_size(axes.map(|axis| self.size[axis] as u64))?;
+        let mut window = Window::whole(self.size);
+        window.corner[axis] = index;
+        window.size[axis] = 1;
+        Ok((self.read)(window, survey)?.into_picture(axes))
+    }
+
+    pub fn volume(&mut self, window: Window<3>, survey: &mut Survey) -> Result<Scan<3>> {
+        if window.size.iter().map(|&count| count as f64).product::<f64>() > MOST_VOXELS {
+            let voxels = extent(window.size);
+            return Err(format!("it has {voxels} voxels, and the limit is {MOST_VOXELS:e}; give a `crop`"));
+        }
+        (self.read)(window, survey)
+    }
+}

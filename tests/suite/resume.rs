@@ -116,7 +116,7 @@ fn a_steady_run_is_not_solved_again() {
 
 #[test]
 fn a_failed_run_goes_on_with_other_settings() {
-    let form = "field u test v on domain { (dt(u) + u^3 - if(t > 2.5, 1000, 0)) * v } report level = mean(u)";
+    let form = "field u test v on domain { (dt(u) + u^3 - if(t > 2, 1000, 0)) * v } report level = mean(u)";
     let folder = project(form, "grid: (from: [0], to: [1], h: 1), time: (end: 30, step: 1)");
     assert_contains(&folder.try_run("a.ron", &["solver.iterations=2", "initial.u=1e-9"]).stderr, "after step 2");
     assert_relative(folder.run("a.ron", &["initial.u=1e-9", "--resume"]).report("level"), 10.0, 1e-6);

@@ -20,7 +20,7 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent.parent
 TARGET = ROOT / os.environ.get("CARGO_TARGET_DIR", "target")
-PARTS = ["couette", "stabilisation", "lattice", "porous", "library", "adaptive", "volumes", "gallery"]
+PARTS = ["couette", "stabilisation", "penalties", "lattice", "porous", "library", "adaptive", "volumes", "gallery"]
 
 
 def main():
@@ -37,7 +37,7 @@ def main():
         subprocess.run([environment / "bin/pip", "install", "--quiet", "-r", HERE / "requirements.txt"], check=True)
         os.execv(environment / "bin/python", [environment / "bin/python", __file__, *parts])
 
-    page = importlib.import_module("page").Page()
+    page = importlib.import_module("page").Page("validation.md", [])
     for part in parts:
         importlib.import_module(part).validate(page)
     if page.misses:

@@ -268,7 +268,8 @@ impl Newton {
             keep_jacobian = !keep_jacobian && rate < 0.01 && size * rate * rate <= 0.3 * tolerance;
             forcing = (0.3 * tolerance / (size * rate))
                 .max(if keep_jacobian { 0.0 } else { rate * rate })
-                .max(TIGHTEST_FORCING).min(loosest);
+                .max(TIGHTEST_FORCING)
+                .min(loosest);
             previous = (fraction == 1.0).then_some(sizes);
         }
         Err(Cause::TooManyIterations)

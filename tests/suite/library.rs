@@ -117,13 +117,12 @@ fn shoot_ring(stretch: f64, lambda: f64) -> f64 {
 
 #[test]
 fn a_rubber_ring_follows_the_radial_equation_also_by_continuation_from_rest() {
-    let expected = shoot_ring(1.8, 4.0);
-    assert_relative(quiet("neo_hookean", &[]).report("outer_stretch"), expected, 1e-5);
+    assert_relative(quiet("neo_hookean", &[]).report("outer_stretch"), shoot_ring(1.8, 4.0), 1e-5);
 
-    let run = quiet("neo_hookean", &["initial=None"]);
+    let run = quiet("neo_hookean", &["initial=None", "stretch=2.2"]);
     assert_contains(&run.stdout, "`stretch` was continued through 1, ");
-    assert_relative(run.report("outer_stretch"), expected, 1e-5);
-    let without = Folder::new(&[]).try_run("neo_hookean", &["initial=None", "solver.continuation=None"]);
+    assert_relative(run.report("outer_stretch"), shoot_ring(2.2, 4.0), 1e-5);
+    let without = Folder::new(&[]).try_run("neo_hookean", &["initial=None", "stretch=2.2", "solver.continuation=None"]);
     assert_eq!(without.status, Some(1));
     assert_contains(&without.stderr, "solver.continuation");
 }

@@ -247,3 +247,14 @@ fn a_checkpoint_of_each_format_version_goes_on() {
         }
     }
 }
+
+#[test]
+fn a_run_with_the_released_penalties_and_gauges_goes_on_with_those() {
+    let folder = Folder::new(&[
+        ("flow.form", include_str!("../checkpoints/penalties/flow.form")),
+        ("flow.ron", include_str!("../checkpoints/penalties/flow.ron")),
+    ]);
+    folder.write("results/checkpoint.bin", include_bytes!("../checkpoints/penalties/checkpoint.bin"));
+    assert_contains(&folder.run("flow.ron", &["time.end=0.3", "--resume"]).stdout, "after step 2");
+    assert_relative(folder.run("flow.ron", &["--resume"]).report("flow"), 0.25085649463721066, 1e-12);
+}

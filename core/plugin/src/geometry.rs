@@ -11,8 +11,8 @@ pub type Shape = Arc<dyn Geometry>;
 pub trait Geometry: Send + Sync {
     /// Fills in, for each point, a number that is positive inside the shape and negative outside.
     ///
-    /// Only the sign shapes the domain. A value near the distance to the wall also lets small holes be noticed, and
-    /// lets the shape be blended with others.
+    /// Only the sign shapes the domain, and a region in which it is zero throughout is outside. A value near the
+    /// distance to the wall also lets small holes be noticed, and lets the shape be blended with others.
     fn level(&self, points: &[Point], levels: &mut [f64]) -> Result<()>;
 
     /// The corners of a two-dimensional shape within `reach` of a point, which the cut then keeps sharp.
@@ -52,7 +52,7 @@ pub trait Geometry: Send + Sync {
     }
 }
 
-/// What a shape that is read from data tells the case and the user. Lengths are in metres.
+/// What a shape tells the cut, the case and the user. Lengths are in metres.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Survey {
@@ -68,6 +68,29 @@ pub struct Survey {
     pub notes: Vec<String>,
     /// Lines on what may not be as the user meant it.
     pub warnings: Vec<String>,
+    /// Whether its levels at two points never differ by more than the points are apart. The cut then passes over the
+    /// cells that the wall cannot reach.
+    pub is_distance: bool,
+    /// Where its wall lies. A long list of shapes then asks it only about the points near there.
+    pub enclosure: Option<Enclosure>,
+}
+
+/// A box along the axes that holds the whole wall of a shape.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Enclosure {
+    /// Its lower and upper corner.
+    pub corners: [Point; 2],
+    /// At a distance d outside the box, the level has the sign of this, and at least the size of d times this. It is
+    /// −1 for the signed distance to a body.
+    pub slope: f64,
+}
+
+impl Enclosure {
+    /// The box between two corners.
+    pub fn new(corners: [Point; 2], slope: f64) -> Self {
+        Self { corners, slope }
+    }
 }
 
 impl Geometry for Shape {

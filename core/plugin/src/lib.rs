@@ -36,7 +36,7 @@ mod solver;
 
 pub use abi::Bounds;
 pub use function::{Function, Signature};
-pub use geometry::{Geometry, Shape, Survey};
+pub use geometry::{Enclosure, Geometry, Shape, Survey};
 #[cfg(feature = "host")]
 pub use host::{Entry, HEADER, SOURCES, load, register, registered};
 pub use options::{OptionKind, OptionSpec, OptionValue, Options};

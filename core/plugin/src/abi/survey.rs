@@ -4,7 +4,7 @@ use std::ffi::c_void;
 
 use super::geometry::with;
 use super::{Sink, send};
-use crate::{Result, Survey};
+use crate::{Enclosure, Result, Survey};
 
 pub(super) unsafe extern "C" fn survey(instance: *mut c_void, lines: *const Sink, error: *const Sink) -> bool {
     // SAFETY: the caller keeps the rules of the interface.
@@ -18,9 +18,12 @@ pub(super) unsafe extern "C" fn survey(instance: *mut c_void, lines: *const Sink
 
 fn write(survey: &Survey) -> String {
     let numbers = |numbers: &[f64]| Vec::from_iter(numbers.iter().map(|number| format!("{number:e}"))).join(" ");
+    let enclosure = |Enclosure { corners, slope }| numbers(&[corners.as_flattened(), &[slope]].concat());
     let lines = (survey.corners.iter().map(|corners| ("corners", numbers(corners.as_flattened()))))
         .chain(survey.spacing.map(|size| ("spacing", numbers(&[size]))))
         .chain(survey.resolution.map(|size| ("resolution", numbers(&[size]))))
+        .chain(survey.is_distance.then(|| ("distance", String::new())))
+        .chain(survey.enclosure.map(|around| ("enclosure", enclosure(around))))
         .chain(survey.parameters.iter().map(|(name, value)| ("parameter", format!("{name} {value}"))))
         .chain(survey.notes.iter().map(|text| ("note", text.clone())))
         .chain(survey.warnings.iter().map(|text| ("warning", text.clone())));
@@ -36,6 +39,10 @@ pub(super) fn read(text: &str) -> Result<Survey> {
             ("corners", &[a, b, c, d, e, f], _) => survey.corners = Some([[a, b, c], [d, e, f]]),
             ("spacing", &[size], _) => survey.spacing = Some(size),
             ("resolution", &[size], _) => survey.resolution = Some(size),
+            ("distance", [], _) => survey.is_distance = true,
+            ("enclosure", &[a, b, c, d, e, f, slope], _) => {
+                survey.enclosure = Some(Enclosure::new([[a, b, c], [d, e, f]], slope));
+            }
             ("parameter", _, Some((name, value))) => survey.parameters.push((name.into(), value.into())),
             ("note", ..) => survey.notes.push(rest.into()),
             ("warning", ..) => survey.warnings.push(rest.into()),

@@ -34,6 +34,8 @@ pub struct Surveyor {
     /// Writes any of these lines. May be null.
     /// - `corners X Y Z X Y Z` and `spacing H`: the grid, unless the case gives one;
     /// - `resolution SIZE`: its finest detail;
+    /// - `distance`: its levels at two points never differ by more than the points are apart;
+    /// - `enclosure X Y Z X Y Z S`: at a distance d outside this box, its level divided by S is at least d;
     /// - `parameter NAME VALUE`: for forms and the case to use;
     /// - `note TEXT` and `warning TEXT`: for the user.
     pub survey: Option<unsafe extern "C" fn(instance: *mut c_void, lines: *const Sink, error: *const Sink) -> bool>,

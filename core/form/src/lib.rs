@@ -48,6 +48,7 @@ pub const SUPPLY_PLUGIN: &str =
 /// Input past these limits is refused. `docs/language.md` states them.
 mod limits {
     pub const FILE_BYTES: usize = 1 << 20;
+    pub const CASE_BYTES: usize = 16 << 20;
     pub const FORMS: usize = 64;
     pub const BRACKETS: usize = 64;
     /// Operations, names and calls inside each other.

@@ -30,6 +30,15 @@ impl Source {
 
     /// Reads a file saved as UTF-8, UTF-16 or Windows-1252.
     pub fn read(path: &Path) -> Result<Arc<Self>> {
+        Self::read_up_to(path, limits::FILE_BYTES, "split the file, and join the parts with `import`")
+    }
+
+    /// The same for a case, which may hold long lists of shapes.
+    pub fn read_case(path: &Path) -> Result<Arc<Self>> {
+        Self::read_up_to(path, limits::CASE_BYTES, "describe so many shapes by an image, an STL file or a plugin")
+    }
+
+    fn read_up_to(path: &Path, limit: usize, remedy: &str) -> Result<Arc<Self>> {
         let name = path.display().to_string();
         let unreadable = |cause: &dyn fmt::Display| Diagnostic::new(format!("cannot read `{name}`: {cause}"));
         if path.metadata().is_ok_and(|file| !file.is_file()) {
@@ -37,11 +46,11 @@ impl Source {
         }
         let mut bytes = Vec::new();
         File::open(path)
-            .and_then(|file| file.take(limits::FILE_BYTES as u64 + 1).read_to_end(&mut bytes))
+            .and_then(|file| file.take(limit as u64 + 1).read_to_end(&mut bytes))
             .map_err(|error| unreadable(&error).help("check the path and the permissions of the file"))?;
-        if bytes.len() > limits::FILE_BYTES {
-            let cause = format!("it is larger than the limit of {} bytes", limits::FILE_BYTES);
-            return Err(unreadable(&cause).help("split the file, and join the parts with `import`"));
+        if bytes.len() > limit {
+            let cause = format!("it is larger than the limit of {limit} bytes");
+            return Err(unreadable(&cause).help(remedy));
         }
         let text = unify_line_ends(&decode(&bytes));
         if text.contains('\0') {

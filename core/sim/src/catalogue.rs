@@ -76,8 +76,9 @@ fn find(
     asker: Option<&Path>,
 ) -> Result<Arc<Source>> {
     let path = folder.map(|folder| folder.join(name));
+    let read = if extension == "ron" { Source::read_case } else { Source::read };
     if let Some(path) = path.as_ref().filter(|path| path.exists() && !path.is_dir()) {
-        return Source::read(path);
+        return read(path);
     }
     let (text, suffix) = (name.to_string_lossy(), format!(".{extension}"));
     let (stem, what) = (text.strip_suffix(&suffix).unwrap_or(&text), if extension == "ron" { "case" } else { "form" });
@@ -88,7 +89,7 @@ fn find(
     if let Some((stem, text)) = shipped.iter().find(|entry| may_be_shipped && entry.0 == stem) {
         return Ok(Source::new(format!("{what}s/{stem}{suffix}"), text));
     } else if let Some(path) = completed {
-        return Source::read(&path);
+        return read(&path);
     }
 
     let parent = path.as_ref().and_then(|path| path.parent()).map(|parent| Path::new(".").join(parent));

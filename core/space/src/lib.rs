@@ -16,6 +16,7 @@ mod measure;
 mod mesh;
 mod parts;
 mod quadrature;
+mod roots;
 mod space;
 mod spline;
 mod trim;

@@ -6,7 +6,7 @@ use super::piece::{Bends, Piece, Vector, area, components, ends, mean, place};
 use super::solid::Solid;
 use crate::grid::{flatten, indices, unflatten};
 use crate::trim::{BISECTIONS, SNAP};
-use crate::{Grid, LevelSet, Point, TrimError};
+use crate::{Grid, LevelSet, Point, TrimError, roots};
 
 /// A loop within this many leaves of a plane is flat.
 const PLANE: f64 = 1e-9;
@@ -61,25 +61,18 @@ impl Sampler<'_> {
 
     /// How far along each segment the sign changes; NaN if its ends agree.
     fn crossings(&self, segments: &[[Vector; 2]], bisections: usize) -> Result<Vec<f64>, TrimError> {
-        let mut at_start = self.values(segments.iter().map(|own| own[0]))?;
-        let mut at_end = self.values(segments.iter().map(|own| own[1]))?;
-        let agree = at_start.iter().zip(&at_end).map(|(a, b)| (*a > 0.0) == (*b > 0.0));
-        let (mut starts, mut width) = (Vec::from_iter(agree.map(|agree| if agree { f64::NAN } else { 0.0 })), 1.0);
-        let open = Vec::from_iter((0..segments.len()).filter(|&i| starts[i] == 0.0));
-        for _ in 0..bisections {
-            width /= 2.0;
-            let middle = |&i: &usize| segments[i][0] + (starts[i] + width) * (segments[i][1] - segments[i][0]);
-            for (&i, middle) in open.iter().zip(self.values(open.iter().map(middle))?) {
-                if (middle > 0.0) == (at_start[i] > 0.0) {
-                    (starts[i], at_start[i]) = (starts[i] + width, middle);
-                } else {
-                    at_end[i] = middle;
-                }
-            }
-        }
-        let share =
-            |i: usize| Some(at_start[i] / (at_start[i] - at_end[i])).filter(|own| own.is_finite()).unwrap_or(0.5);
-        Ok((0..segments.len()).map(|i| starts[i] + width * share(i)).collect())
+        let ends = self.values(segments.as_flattened().iter().copied())?;
+        let ends = ends.as_chunks::<2>().0;
+        let open = Vec::from_iter((0..segments.len()).filter(|&i| (ends[i][0] > 0.0) != (ends[i][1] > 0.0)));
+        let place = |&(i, at): &(usize, f64)| {
+            let [from, to] = segments[open[i]];
+            from + at * (to - from)
+        };
+        let found =
+            roots::crossings(open.iter().map(|&i| ends[i]), bisections, |asked| self.values(asked.iter().map(place)))?;
+        let mut shares = vec![f64::NAN; segments.len()];
+        open.iter().zip(found).for_each(|(&i, share)| shares[i] = share);
+        Ok(shares)
     }
 
     fn lattice(&self, index: [usize; 3], size: usize) -> Result<(Vec<Vector>, Vec<f64>), TrimError> {

@@ -13,6 +13,9 @@ use super::{Segment, TrimError};
 /// A piece shorter than this many cells stays straight: rounding would decide its shape.
 const SHORTEST: f64 = 1e-4;
 
+/// A wall that keeps within this many cells of a line is straight.
+const STRAIGHT: f64 = 1e-10;
+
 /// The wall is sought at [`NODES`], and between them to check the arc.
 const PLACES: usize = 2 * NODES.len() + 1;
 
@@ -58,9 +61,9 @@ impl Bender<'_, '_> {
     /// The vertices of each run of pieces that follow each other and pass no corner of the shape.
     fn chains(&self, wall: &[Segment]) -> Vec<Vec<[f64; 2]>> {
         let is_corner = |[x, y]: [f64; 2]| {
-            self.creases
-                .iter()
-                .any(|crease| distance(crease.corner, [self.origin[0] + x, self.origin[1] + y]) < 2.0 * SAME)
+            let place = [self.origin[0] + x, self.origin[1] + y];
+            let mut corners = self.creases.iter().map(|crease| crease.corner);
+            corners.any(|corner| (corner[0] - place[0]).abs() < 2.0 * SAME && distance(corner, place) < 2.0 * SAME)
         };
         let (mut rest, mut chains) = (wall.to_vec(), Vec::new());
         while !rest.is_empty() {
@@ -83,6 +86,9 @@ impl Bender<'_, '_> {
         if length < SHORTEST || !vertices.is_sorted_by(|a, b| a[0] < b[0]) {
             return Ok(None);
         }
+        if chain.len() == 2 && self.is_on_wall(chord, length)? {
+            return Ok(None);
+        }
         let on_chain = |i: usize| {
             let along = (1.0 - (PI * (i + 1) as f64 / (PLACES + 1) as f64).cos()) / 2.0;
             let next = vertices.partition_point(|vertex| vertex[0] < along);
@@ -91,7 +97,7 @@ impl Bender<'_, '_> {
         };
         let Some(wall) = self.find_wall(chord, std::array::from_fn(on_chain), length)? else { return Ok(None) };
         // A straight wall that has been snapped to the leaves keeps one distance from its chord.
-        if chain.len() == 2 && wall.iter().all(|point| (point[1] - wall[0][1]).abs() * length < 1e-10) {
+        if chain.len() == 2 && wall.iter().all(|point| (point[1] - wall[0][1]).abs() * length < STRAIGHT) {
             return Ok(None);
         }
         let arc = Arc::through(chord, std::array::from_fn(|i| wall[2 * i + 1][1]));
@@ -102,6 +108,14 @@ impl Bender<'_, '_> {
                 && beside(chord, [along, left]).iter().all(|x| (-SNAP..=1.0 + SNAP).contains(x))
         };
         Ok(wall.iter().chain(&vertices).all(is_met).then_some(arc))
+    }
+
+    /// Whether the wall runs along a chord, as it does on each edge of a polygon. That saves the search for it.
+    fn is_on_wall(&mut self, chord: Segment, length: f64) -> Result<bool, TrimError> {
+        let global = |point| [0, 1].map(|axis| self.origin[axis] + beside(chord, point)[axis]);
+        let sides = |along: f64| [STRAIGHT, -STRAIGHT].map(|left| global([along, left / length]));
+        let levels = self.sampler.values([0.03, 0.27, 0.5, 0.73, 0.97].into_iter().flat_map(sides))?;
+        Ok(levels.as_chunks().0.iter().all(|&[inside, outside]| inside > 0.0 && outside <= 0.0))
     }
 
     /// Moves points that are given [`over`] a chord across it, onto the wall.

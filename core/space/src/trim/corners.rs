@@ -4,6 +4,7 @@
 //! and the two walls that meet in it never cross the same edge.
 
 use std::f64::consts::{PI, TAU};
+use std::sync::LazyLock;
 
 use rayon::prelude::*;
 
@@ -14,6 +15,9 @@ use crate::Grid;
 /// The walls at a corner are sought on a circle of this radius, in cells, in so many directions.
 const RADIUS: f64 = 1e-4;
 const DIRECTIONS: usize = 1440;
+
+/// Of those, every 36th is tried first, then every 6th where a wall may be, and then each.
+const STRIDES: [usize; 3] = [36, 6, 1];
 
 /// Corners within this many cells of each other are one.
 pub(super) const SAME: f64 = 1e-7;
@@ -31,7 +35,7 @@ impl Crease {
     /// Whether it may reach a disc.
     pub fn reaches(&self, centre: [f64; 2], radius: f64) -> bool {
         let [x, y] = [0, 1].map(|axis| centre[axis] - self.corner[axis]);
-        x.hypot(y) <= self.reach + radius && (x * self.normal[0] + y * self.normal[1]).abs() <= radius
+        x * x + y * y <= (self.reach + radius).powi(2) && (x * self.normal[0] + y * self.normal[1]).abs() <= radius
     }
 }
 
@@ -62,13 +66,40 @@ pub(super) fn creases(grid: &Grid, level_set: LevelSet, corners: Corners, leaf: 
     Ok(creases.into_iter().collect::<Result<Vec<_>, _>>()?.concat())
 }
 
+fn angle(direction: f64) -> f64 {
+    (direction + 0.5) * TAU / DIRECTIONS as f64
+}
+
+/// The directions after which the sign changes, on a small circle around a corner.
+fn sign_changes(sampler: &mut Sampler, corner: [f64; 2]) -> Result<Vec<usize>, TrimError> {
+    static CIRCLE: LazyLock<Vec<(f64, f64)>> =
+        LazyLock::new(|| (0..DIRECTIONS).map(|i| angle(i as f64).sin_cos()).collect());
+    let place = |&i: &usize| {
+        let (sin, cos) = CIRCLE[i];
+        [corner[0] + RADIUS * cos, corner[1] + RADIUS * sin]
+    };
+    let mut levels = [0.0; DIRECTIONS];
+    let ends = |levels: &[f64], i: usize, stride: usize| [levels[i], levels[(i + stride) % DIRECTIONS]];
+    // The arcs in which a wall may be, by their first direction.
+    let mut starts = vec![0];
+    let mut length = DIRECTIONS;
+    let mut steepest: f64 = 0.0;
+    for stride in STRIDES {
+        starts = starts.iter().flat_map(|&i| (i..i + length).step_by(stride)).collect();
+        length = stride;
+        starts.iter().zip(sampler.probe(starts.iter().map(place))?).for_each(|(&i, level)| levels[i] = level);
+        let slopes = starts.iter().map(|&i| ends(&levels, i, stride)).map(|[a, b]| (a - b).abs() / stride as f64);
+        steepest = slopes.fold(steepest, f64::max);
+        // A level set that is flat tells nothing of what lies between its samples.
+        let is_clear = |[a, b]: [f64; 2]| a != b && a.abs() + b.abs() > 2.0 * steepest * stride as f64;
+        starts.retain(|&i| !is_clear(ends(&levels, i, stride)));
+    }
+    starts.retain(|&i| matches!(ends(&levels, i, 1), [a, b] if (a > 0.0) != (b > 0.0)));
+    Ok(starts)
+}
+
 fn at_corner(sampler: &mut Sampler, corner: [f64; 2], leaf: f64) -> Result<Vec<Crease>, TrimError> {
-    let angle = |at: f64| (at + 0.5) * TAU / DIRECTIONS as f64;
-    let circle = (0..DIRECTIONS).map(|i| angle(i as f64).sin_cos());
-    let values = sampler.probe(circle.map(|(sin, cos)| [corner[0] + RADIUS * cos, corner[1] + RADIUS * sin]))?;
-    let is_inside = |i: usize| values[i % DIRECTIONS] > 0.0;
-    let walls: Vec<_> =
-        (0..DIRECTIONS).filter(|&i| is_inside(i) != is_inside(i + 1)).map(|i| angle(i as f64 + 0.5)).collect();
+    let walls = Vec::from_iter(sign_changes(sampler, corner)?.into_iter().map(|i| angle(i as f64 + 0.5)));
 
     let wedges = (0..walls.len()).map(|i| (walls[i], (walls[(i + 1) % walls.len()] - walls[i]).rem_euclid(TAU)));
     let mut wedges: Vec<_> = wedges.collect();

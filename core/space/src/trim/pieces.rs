@@ -22,7 +22,7 @@ pub(super) struct Pieces {
 
 /// Each item with the one after it, and the last with the first.
 pub(super) fn around<T: Copy>(items: &[T]) -> impl Iterator<Item = [T; 2]> {
-    (0..items.len()).map(|i| [items[i], items[(i + 1) % items.len()]])
+    (0..items.len()).map(|i| [items[i], *items.get(i + 1).unwrap_or(&items[0])])
 }
 
 impl Pieces {
@@ -69,12 +69,17 @@ impl Pieces {
                 offsets.clone().any(|offset| offset <= crease.reach)
                     && offsets.clone().any(|offset| offset >= -crease.reach)
             };
-            [1, -1].iter().all(|&side| piece.iter().any(|&v| sides[v] == side)) && is_near(0) && is_near(1)
+            is_near(0) && is_near(1)
         };
-        let is_split: Vec<bool> = self.loops.iter().map(is_split).collect();
+        let is_crossed =
+            |piece: &Vec<usize>| piece.iter().fold(0, |seen, &v| seen | 1 << (sides[v] + 1)) & 0b101 == 0b101;
+        let crossed = (0..self.loops.len()).filter(|&index| is_crossed(&self.loops[index]));
+        let crossed = Vec::from_iter(crossed.map(|index| (index, is_split(&self.loops[index]))));
 
         let mut between = FxHashMap::default();
-        for [a, b] in self.loops.iter().zip(&is_split).filter(|piece| *piece.1).flat_map(|piece| around(piece.0)) {
+        for [a, b] in
+            crossed.iter().filter(|(_, is_split)| *is_split).flat_map(|&(index, _)| around(&self.loops[index]))
+        {
             if sides[a] * sides[b] < 0 && !between.contains_key(&[a, b]) {
                 let (from, to) = (self.vertices[a.min(b)], self.vertices[a.max(b)]);
                 let share = height(from) / (height(from) - height(to));
@@ -83,7 +88,7 @@ impl Pieces {
                 sides.push(0);
             }
         }
-        for (index, is_split) in is_split.into_iter().enumerate() {
+        for (index, is_split) in crossed {
             let piece = &mut self.loops[index];
             if around(piece).any(|[a, b]| sides[a] * sides[b] < 0) {
                 *piece =

@@ -3,7 +3,7 @@
 //! Only signs decide the shape, so a level set need not be a distance, evenly scaled, or even continuous.
 
 use super::{Interval, LevelSet, TrimError, join, on_side};
-use crate::{Grid, Point, Side};
+use crate::{Grid, Point, Side, roots};
 
 /// A corner within this many cells of the wall is taken to lie on it, so that rounding leaves no slivers.
 pub(crate) const SNAP: f64 = 1e-6;
@@ -146,24 +146,10 @@ impl<'a> Sampler<'a> {
     /// How far along each edge the sign changes.
     pub fn crossings(&mut self, edges: &[[[f64; 2]; 2]]) -> Result<Vec<f64>, TrimError> {
         let place = |[from, to]: &[[f64; 2]; 2], at: f64| [0, 1].map(|axis| from[axis] + at * (to[axis] - from[axis]));
-        let mut starts = vec![0.0; edges.len()];
-        let mut at_start = self.values(edges.iter().map(|edge| edge[0]))?;
-        let mut at_end = self.values(edges.iter().map(|edge| edge[1]))?;
-        let mut width = 1.0;
-        for _ in 0..BISECTIONS {
-            width /= 2.0;
-            let middles = self.values(edges.iter().zip(&starts).map(|(edge, start)| place(edge, start + width)))?;
-            for (i, middle) in middles.into_iter().enumerate() {
-                if (middle > 0.0) == (at_start[i] > 0.0) {
-                    (starts[i], at_start[i]) = (starts[i] + width, middle);
-                } else {
-                    at_end[i] = middle;
-                }
-            }
-        }
-        let share =
-            |i: usize| Some(at_start[i] / (at_start[i] - at_end[i])).filter(|share| share.is_finite()).unwrap_or(0.5);
-        Ok((0..edges.len()).map(|i| starts[i] + width * share(i)).collect())
+        let ends = self.values(edges.as_flattened().iter().copied())?;
+        roots::crossings(ends.as_chunks().0.iter().copied(), BISECTIONS, |asked| {
+            self.values(asked.iter().map(|&(edge, at)| place(&edges[edge], at)))
+        })
     }
 
     /// The parts of `stretches`, on a side of a cell, just beyond which the shape has ended.

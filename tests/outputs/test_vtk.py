@@ -5,6 +5,9 @@ import math
 
 import pytest
 from vtkmodules.vtkCommonCore import vtkCommand
+from vtkmodules.vtkFiltersCore import vtkMassProperties, vtkTriangleFilter
+from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter, vtkGeometryFilter
+from vtkmodules.vtkFiltersVerdict import vtkMeshQuality
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 from vtkmodules.vtkIOXMLParser import vtkXMLDataParser
 
@@ -101,3 +104,62 @@ def test_a_name_with_markup_survives(run):
     grid = read_grid(run("disc", f'output.draw={{"{name}": "x[0]"}}') / "fields_0000.vtu")
     for (x, _, _), (value,) in samples(grid, name):
         assert value == pytest.approx(x, abs=1e-12)
+
+
+SOLID = """(
+    form: "poisson",
+    grid: (from: [0, 0, 0], to: [1, 1, 1], h: 0.2, degree: 2),
+    boundaries: { "left": "prescribed" },
+    reports: { "volume": "integral(1)", "surface": "integral(1, boundary)" },
+    output: (plugins: ["vtu"], draw: { "height": "x[0] + 2 * x[1] + 3 * x[2]" }),
+)"""
+REFINED = 'refine=(levels: 2, where: "norm(x - [0.2, 0.3, 0.4]) < 0.1")'
+
+
+def inside(condition):
+    return f'geometry=(plugin: "level_set", inside: "{condition}")'
+
+
+def surface_area(grid, surface_filter):
+    surface_filter.SetInputData(grid)
+    triangles, properties = vtkTriangleFilter(), vtkMassProperties()
+    triangles.SetInputConnection(surface_filter.GetOutputPort())
+    properties.SetInputConnection(triangles.GetOutputPort())
+    properties.Update()
+    return properties.GetSurfaceArea()
+
+
+def signed_volumes(grid):
+    quality = vtkMeshQuality()
+    quality.SetTetQualityMeasureToVolume()
+    quality.SetHexQualityMeasureToVolume()
+    quality.SetInputData(grid)
+    quality.Update()
+    volumes = quality.GetOutput().GetCellData().GetArray("Quality")
+    return [volumes.GetValue(i) for i in range(grid.GetNumberOfCells())]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        pytest.param([], id="box"),
+        pytest.param([REFINED], id="refined box"),
+        pytest.param([inside("norm(x - [0.1, 0.5, 0.52]) < 0.41")], id="ball"),
+        pytest.param([inside("norm(x - [0.43, 0.5, 0.52]) > 0.27"), "grid.cut=octree"], id="hole"),
+        pytest.param([inside("norm(x - [0.43, 0.5, 0.52]) > 0.27"), "grid.depth=0"], id="coarse hole"),
+        pytest.param([inside("norm(x - [0.43, 0.5, 0.52]) > 0.27"), REFINED], id="refined hole"),
+        pytest.param([inside("x[0] + x[1] + x[2] < 1.4")], id="wall through vertices"),
+        pytest.param(['geometry=(plugin: "box", from: [0, 0.2, 0], to: [0.6, 0.85, 0.63])'], id="wall on faces"),
+    ],
+)
+def test_the_surface_of_a_solid_is_its_boundary(run, tmp_path, settings):
+    (tmp_path / "solid.ron").write_text(SOLID)
+    folder = run(tmp_path / "solid.ron", *settings)
+    grid = read_grid(folder / "fields_0000.vtu")
+    reports = json.loads((folder / "summary.json").read_text())["reports"]
+    for surface_filter in (vtkGeometryFilter(), vtkDataSetSurfaceFilter()):
+        assert surface_area(grid, surface_filter) == pytest.approx(reports["surface"], rel=1e-8)
+    volumes = signed_volumes(grid)
+    assert all(volume > 0 for volume in volumes)
+    assert math.fsum(volumes) == pytest.approx(reports["volume"], rel=1e-8)
+    assert all(abs(height - (x + 2 * y + 3 * z)) < 1e-12 for (x, y, z), (height,) in samples(grid, "height"))

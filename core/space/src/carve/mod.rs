@@ -13,8 +13,8 @@ mod solid;
 use rayon::prelude::*;
 
 pub(crate) use self::fit::Fitter;
-pub(crate) use self::piece::{Piece, Triangle, Vector};
-use self::piece::{area, mean, wall_bit};
+pub(crate) use self::piece::{Piece, Triangle, Vector, mean};
+use self::piece::{area, wall_bit};
 pub(crate) use self::rules::Surface;
 use self::sample::{Sampled, Sampler};
 pub(crate) use self::solid::{Solid, cone};

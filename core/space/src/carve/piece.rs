@@ -76,7 +76,7 @@ pub(super) fn area(vertices: &[Vector]) -> Vector {
     vertices.windows(2).map(|pair| (pair[0] - vertices[0]).cross(&(pair[1] - vertices[0]))).sum::<Vector>() / 2.0
 }
 
-pub(super) fn mean(vertices: &[Vector]) -> Vector {
+pub(crate) fn mean(vertices: &[Vector]) -> Vector {
     vertices.iter().sum::<Vector>() / vertices.len() as f64
 }
 

@@ -8,30 +8,55 @@ mod polygon;
 mod simple;
 mod stl;
 mod transform;
+mod tree;
 
-use cutform_plugin::{Geometry, OptionKind, Point, Result};
+use cutform_plugin::{Enclosure, Geometry, OptionKind, Point, Result, Survey};
+
+use crate::tree::Extent;
 
 const LENGTH: OptionKind = OptionKind::Number { unit: "m" };
 const PLACE: OptionKind = OptionKind::Vector { unit: "m" };
 
+#[inline]
 fn plus(a: Point, b: Point) -> Point {
-    [0, 1, 2].map(|axis| a[axis] + b[axis])
+    [a[0] + b[0], a[1] + b[1], a[2] + b[2]]
 }
 
+#[inline]
 fn minus(a: Point, b: Point) -> Point {
-    [0, 1, 2].map(|axis| a[axis] - b[axis])
+    [a[0] - b[0], a[1] - b[1], a[2] - b[2]]
 }
 
+#[inline]
 fn times(factor: f64, a: Point) -> Point {
-    a.map(|x| factor * x)
+    [factor * a[0], factor * a[1], factor * a[2]]
 }
 
+#[inline]
 fn dot(a: Point, b: Point) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 
+#[inline]
+fn cross(a: Point, b: Point) -> Point {
+    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
+}
+
+#[inline]
 fn norm(a: Point) -> f64 {
     dot(a, a).sqrt()
+}
+
+/// The survey of a shape within `extent`, whose level is the distance to its wall. Beyond the first `dim` axes it has no
+/// end.
+fn body_within(Extent { mut low, mut high }: Extent, dim: usize) -> Survey {
+    const ENDLESS: f64 = 1e100;
+    low[dim..].fill(-ENDLESS);
+    high[dim..].fill(ENDLESS);
+    let mut survey = Survey::default();
+    survey.is_distance = true;
+    survey.enclosure = Some(Enclosure::new([low, high], -1.0));
+    survey
 }
 
 /// Those of `corners` that are within `reach` of a point.

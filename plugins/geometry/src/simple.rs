@@ -1,8 +1,9 @@
 //! Shapes that one formula describes.
 
-use cutform_plugin::{Geometry, Kind, OptionKind, OptionSpec, Options, Plugin, Point, Result, register};
+use cutform_plugin::{Geometry, Kind, OptionKind, OptionSpec, Options, Plugin, Point, Result, Survey, register};
 
-use crate::{LENGTH, PLACE, dot, minus, norm, times, within};
+use crate::tree::Extent;
+use crate::{LENGTH, PLACE, body_within, dot, minus, norm, times, within};
 
 register! {
     Plugin {
@@ -59,6 +60,10 @@ impl Geometry for Ball {
         }
         Ok(())
     }
+
+    fn survey(&self) -> Survey {
+        body_within(Extent::at(self.centre).widened(self.radius), 2 + self.depth as usize)
+    }
 }
 
 register! {
@@ -96,6 +101,10 @@ impl Geometry for Block {
         let ends = [self.from, self.to];
         within(ends.iter().flat_map(|a| ends.map(|b| [a[0], b[1], 0.0])), near, reach)
     }
+
+    fn survey(&self) -> Survey {
+        body_within(Extent { low: self.from, high: self.to }, self.dim)
+    }
 }
 
 register! {
@@ -125,5 +134,11 @@ impl Geometry for HalfSpace {
     fn level(&self, points: &[Point], levels: &mut [f64]) -> Result<()> {
         points.iter().zip(levels).for_each(|(&point, level)| *level = dot(minus(self.point, point), self.normal));
         Ok(())
+    }
+
+    fn survey(&self) -> Survey {
+        let mut survey = Survey::default();
+        survey.is_distance = true;
+        survey
     }
 }

@@ -3,9 +3,12 @@
 use std::cell::Cell;
 use std::sync::Arc;
 
-use cutform_plugin::{Geometry, Kind, OptionKind, OptionSpec, Options, Plugin, Point, Result, Shape, register};
+use cutform_plugin::{
+    Enclosure, Geometry, Kind, OptionKind, OptionSpec, Options, Plugin, Point, Result, Shape, Survey, register,
+};
 
 use crate::combine::Combination;
+use crate::tree::Extent;
 use crate::{PLACE, levels_of, minus, plus, times};
 
 const SHAPE: OptionSpec = OptionSpec::new("shape", OptionKind::Shape, "the shape");
@@ -63,6 +66,12 @@ impl Transformed {
         plus(self.about, [0, 1, 2].map(|axis| offset[axis] / self.scale[axis]))
     }
 
+    /// Where a point goes.
+    fn image(&self, point: Point) -> Point {
+        let offset = [0, 1, 2].map(|axis| (point[axis] - self.about[axis]) * self.scale[axis]);
+        plus(plus(self.about, self.shift), turned(offset, self.turn))
+    }
+
     fn origins(&self, points: &[Point]) -> Vec<Point> {
         points.iter().map(|&point| self.origin(point)).collect()
     }
@@ -80,11 +89,22 @@ impl Geometry for Transformed {
     }
 
     fn corners(&self, near: Point, reach: f64) -> Result<Vec<Point>> {
-        let image = |corner: Point| {
-            let offset = [0, 1, 2].map(|axis| (corner[axis] - self.about[axis]) * self.scale[axis]);
-            plus(plus(self.about, self.shift), turned(offset, self.turn))
+        let corners = self.shape.corners(self.origin(near), reach / self.least_scale())?;
+        Ok(corners.into_iter().map(|corner| self.image(corner)).collect())
+    }
+
+    fn survey(&self) -> Survey {
+        let greatest_scale = self.scale.iter().fold(0.0, |greatest, factor| factor.abs().max(greatest));
+        let moved = |Enclosure { corners, slope, .. }| {
+            let corner = |which: usize| self.image([0, 1, 2].map(|axis| corners[which >> axis & 1][axis]));
+            let Extent { low, high } = Extent::of(&std::array::from_fn::<_, 8, _>(corner));
+            Enclosure::new([low, high], slope * self.least_scale() / greatest_scale)
         };
-        Ok(self.shape.corners(self.origin(near), reach / self.least_scale())?.into_iter().map(image).collect())
+        let inner = self.shape.survey();
+        let mut survey = Survey::default();
+        survey.is_distance = inner.is_distance;
+        survey.enclosure = inner.enclosure.map(moved);
+        survey
     }
 
     fn parts(&self) -> Vec<String> {
@@ -148,7 +168,7 @@ impl Repeated {
         }
         let copies = Vec::from_iter(shifts.into_iter().map(|by| Arc::new(Transformed::shifted(&shape, by)) as Shape));
         let sign = if options.text("join")? == "union" { 1.0 } else { -1.0 };
-        Ok(Self { copies: Combination::new(&copies, sign, |_| sign), period, around: options.vector("around")? })
+        Ok(Self { copies: Combination::new(&copies, sign, |_| sign, 0.0), period, around: options.vector("around")? })
     }
 
     /// The whole periods between a point and `around`.

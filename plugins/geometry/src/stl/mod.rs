@@ -1,17 +1,26 @@
-//! The inside of a closed surface of triangles: `read` takes them from a file, `surface` joins them and finds holes,
-//! and `tree` gives distances and the side that a point is on.
+//! The inside of a closed surface of triangles.
+//!
+//! `read` takes them from a file, `surface` joins them at their vertices, and `stitch` closes cracks. `shells` sorts
+//! them into closed shells and finds the holes. `solid` tells bodies from cavities, and gives the signed distance.
 
 mod read;
+mod shells;
+mod solid;
+mod stitch;
 mod surface;
-mod tree;
+mod triangle;
 
 use std::path::Path;
+use std::sync::OnceLock;
 
 use cutform_plugin::{Geometry, Kind, OptionKind, OptionSpec, Options, Plugin, Point, Result, Survey, register};
 
+use self::read::Contents;
+use self::shells::Shells;
+use self::solid::{Doubt, Solid};
 use self::surface::Surface;
-use self::tree::{Tree, bounds, cross};
-use crate::{dot, minus, norm, times};
+use crate::tree::Extent;
+use crate::{body_within, times};
 
 register! {
     Plugin {
@@ -22,7 +31,10 @@ register! {
             OptionSpec::new("unit", OptionKind::Text, "of its coordinates, as in `mm` or `2.5 um`; none for metres, with a warning").or(""),
             OptionSpec::new("holes", OptionKind::Choice { among: "refuse, fill" }, "what becomes of a surface that is not closed").or("refuse"),
         ],
-        kind: Kind::Geometry(&|options| Ok(Box::new(Body::new(options)?))),
+        kind: Kind::Geometry(&|options| match options.bounds().is_depth_open() {
+            true => Ok(Box::new(Deferred::new(options)?)),
+            false => Ok(Box::new(Body::new(options)?)),
+        }),
     }
 }
 
@@ -47,12 +59,13 @@ const WELD: f64 = 1e-6;
 const MARGIN: f64 = 0.03;
 const CELLS: f64 = 16.0;
 
+/// Cracks that are wider than this share of the body's size draw a warning when they are closed.
+const HAIRLINE: f64 = 2e-4;
+
+const FLAT: &str = "is flat, and encloses nothing; export a solid body";
+
 struct Body {
-    tree: Tree,
-    /// If so, shells that overlap are joined. Otherwise each crossing of the surface changes the side.
-    is_oriented: bool,
-    /// Distances are cut off here, since a point far from all triangles would have to be tried against many.
-    reach: f64,
+    solid: Solid,
     survey: Survey,
 }
 
@@ -67,73 +80,209 @@ fn unit(text: &str) -> Result<f64> {
     })
 }
 
-fn triangles(path: &Path) -> Result<Vec<[Point; 3]>> {
-    match path.metadata().map_err(|error| error.to_string())? {
+fn file_name(options: &Options) -> Result<String> {
+    Ok(Path::new(options.text("file")?).file_name().unwrap_or_default().to_string_lossy().into_owned())
+}
+
+/// What the file holds, and the box around that in its own coordinates.
+fn load(options: &Options) -> Result<(Contents, Extent)> {
+    let (path, name) = (Path::new(options.text("file")?), file_name(options)?);
+    let read = || match path.metadata().map_err(|error| error.to_string())? {
         file if !file.is_file() => Err("it is not a regular file".into()),
         file if file.len() > MOST_BYTES => Err("it is larger than the limit of 1 GB; export fewer triangles".into()),
-        _ => read::triangles(&std::fs::read(path).map_err(|error| error.to_string())?),
+        _ => read::contents(&std::fs::read(path).map_err(|error| error.to_string())?),
+    };
+    let contents = read().map_err(|cause| format!("cannot read `{name}`: {cause}"))?;
+    // Padding may look like triangles that are one point.
+    let proper = contents.triangles.iter().filter(|[a, b, c]| a != b && b != c && c != a);
+    let extent = Extent::around(proper.map(|triangle| Extent::of(triangle)));
+    match extent.sides().iter().all(|&side| side > 0.0) {
+        true => Ok((contents, extent)),
+        false => Err(format!("`{name}` {FLAT}")),
     }
+}
+
+/// Metres in a unit of the file, if the case says.
+fn scale(options: &Options) -> Result<Option<f64>> {
+    Some(options.text("unit")?).filter(|text| !text.is_empty()).map(unit).transpose()
+}
+
+/// What is said of a file while it is read.
+struct Remarks {
+    name: String,
+    /// Metres in a unit of the file.
+    scale: f64,
+    notes: Vec<String>,
+    warnings: Vec<String>,
+}
+
+impl Remarks {
+    fn note(&mut self, text: &str) {
+        self.notes.push(format!("`{}` {text}", self.name));
+    }
+
+    fn warn(&mut self, text: &str) {
+        self.warnings.push(format!("`{}` {text}", self.name));
+    }
+
+    fn error(&self, text: &str) -> String {
+        format!("`{}` {text}", self.name)
+    }
+
+    fn doubt(&mut self, doubt: Doubt, places: &[Point]) {
+        let what = match doubt {
+            Doubt::Nested => "lie within a body and face as it does, so they are taken as solid, and not as cavities",
+            Doubt::Inverted => "face inwards but reach out of the bodies that they overlap, so they are taken as solid",
+            Doubt::Sheet => "have faces that enclose nothing, which are left out",
+        };
+        let first = place(places[0].map(|at| at / self.scale));
+        self.warn(&format!("has shells that {what}: {}, the first through {first}", places.len()));
+    }
+}
+
+fn place(point: Point) -> String {
+    format!("({}) in the file's coordinates", point.map(|at| format!("{}", at as f32)).join(", "))
+}
+
+/// The shells of a file, with its cracks closed, and its holes too if it `fills` them.
+fn closed(contents: Contents, size: f64, fills: bool, remarks: &mut Remarks) -> Result<(Surface, Shells)> {
+    let Contents { triangles, claimed, note } = contents;
+    note.iter().for_each(|note| remarks.note(note));
+    let (mut surface, width) = stitch::stitched(Surface::welded(&triangles, WELD * size), size);
+    if let Some(width) = width {
+        let text = format!("has been stitched where its triangles were up to {:.1e} m apart", width * remarks.scale);
+        if width > HAIRLINE * size { remarks.warn(&text) } else { remarks.note(&text) }
+    }
+    let mut shells = Shells::new(&surface);
+    let holes = surface.holes(&shells.rims);
+    match (claimed, holes.first()) {
+        (None, None) => {}
+        (Some(claimed), None) => {
+            remarks.warn(&format!("claims {claimed} triangles and has {}, which are closed", triangles.len()));
+        }
+        (Some(claimed), Some(_)) => {
+            let count = triangles.len();
+            let cause = format!("claims {claimed} triangles and has {count}, which are not closed");
+            return Err(remarks.error(&format!("{cause}; it may be cut short, so export it again")));
+        }
+        (None, Some(first)) => {
+            let (count, edges) = (holes.len(), first.rims.len());
+            let found = format!("holes: {count}, the first with {edges} edges around {}", place(first.centre));
+            if fills {
+                surface.fill(&holes);
+                shells = Shells::new(&surface);
+            }
+            if !shells.rims.is_empty() {
+                let remedy =
+                    if fills { "they cannot be filled, so repair it" } else { "repair it, or give `holes: \"fill\"`" };
+                return Err(remarks.error(&format!("is not closed, and has {found}; {remedy}")));
+            }
+            remarks.warn(&format!("has been closed, since it had {found}"));
+        }
+    }
+    Ok((surface, shells))
 }
 
 impl Body {
     fn new(options: &Options) -> Result<Self> {
-        let (path, mut survey) = (Path::new(options.text("file")?), Survey::default());
-        let name = path.file_name().unwrap_or_default().to_string_lossy();
-        let given = triangles(path).map_err(|cause| format!("cannot read `{name}`: {cause}"))?;
-        let scale = Some(options.text("unit")?).filter(|text| !text.is_empty()).map(unit).transpose()?;
-        survey
-            .warnings
-            .extend(scale.is_none().then(|| format!("no `unit` is given, so `{name}` is taken to be in metres")));
+        let (contents, extent) = load(options)?;
+        let name = file_name(options)?;
+        let scale = scale(options)?;
+        let assumed = scale.is_none().then(|| format!("no `unit` is given, so `{name}` is taken to be in metres"));
+        let scale = scale.unwrap_or(1.0);
+        let mut remarks = Remarks { name, scale, notes: Vec::new(), warnings: Vec::from_iter(assumed) };
 
-        let [low, high] = bounds(given.as_flattened());
-        let (size, scale) = (minus(high, low).into_iter().fold(0.0, f64::max), scale.unwrap_or(1.0));
-        let mut surface = Surface::welded(&given, (WELD * size).max(f64::MIN_POSITIVE));
-        if let holes @ [first, ..] = &surface.holes()[..] {
-            let place = first.centre.map(|at| format!("{}", at as f32)).join(", ");
-            let (count, edges) = (holes.len(), first.edges.len());
-            let found =
-                format!("holes: {count}, the first with {edges} edges around ({place}) in the file's coordinates");
-            if options.text("holes")? == "refuse" {
-                return Err(format!("`{name}` is not closed, and has {found}; repair it, or give `holes: \"fill\"`"));
-            }
-            survey.warnings.push(format!("`{name}` has been closed, since it had {found}"));
-            holes.iter().for_each(|hole| surface.fill(hole));
+        let size = extent.sides().into_iter().fold(0.0, f64::max);
+        let (mut surface, shells) = closed(contents, size, options.text("holes")? == "fill", &mut remarks)?;
+        if surface.faces.is_empty() {
+            return Err(remarks.error(FLAT));
         }
-        if surface.triangles.is_empty() || minus(high, low).contains(&0.0) {
-            return Err(format!("`{name}` is flat, and encloses nothing; export a solid body"));
-        }
-        let mut triangles =
-            Vec::from_iter(surface.triangles.iter().map(|own| own.map(|at| times(scale, surface.vertices[at]))));
-        let (tree, size, is_oriented) = (Tree::new(&mut triangles), scale * size, surface.is_oriented());
+        surface.vertices.iter_mut().flatten().for_each(|at| *at *= scale);
+        let size = scale * size;
+        let (mut solid, findings) = Solid::new(&surface, &shells, WELD * size, size / 8.0);
+        findings.doubts.iter().for_each(|(doubt, places)| remarks.doubt(*doubt, places));
 
-        let normal = |&[a, b, c]: &[Point; 3]| times(0.5, cross(minus(b, a), minus(c, a)));
-        let volume =
-            triangles.iter().map(|own| dot(minus(own[0], tree.bounds[0]), normal(own))).sum::<f64>().abs() / 3.0;
-        let area: f64 = triangles.iter().map(|own| norm(normal(own))).sum();
-        let thickness = if is_oriented { volume / area } else { size / CELLS }.max(size / 100.0);
-        survey.corners = Some([0, 1].map(|end| tree.bounds[end].map(|at| at + [-MARGIN, MARGIN][end] * size)));
-        (survey.spacing, survey.resolution) = (Some(thickness.min(size / CELLS)), Some(thickness / 8.0));
-        survey.notes.push(match is_oriented {
-            true => format!("`{name}` has {} triangles around a volume of {volume:.6e} m^3", triangles.len()),
-            false => {
-                format!("`{name}` has {} triangles, which do not all face outwards; that does no harm", triangles.len())
+        let count = surface.faces.len();
+        remarks.note(&match findings.volume {
+            _ if !shells.is_oriented => {
+                format!("has {count} triangles, which do not all face outwards; that does no harm")
             }
+            Some(volume) if findings.bodies == 1 => {
+                format!("has {count} triangles around a volume of {volume:.6e} m^3")
+            }
+            _ => format!("has {count} triangles around bodies that are united: {}", findings.bodies),
         });
-        Ok(Self { tree, is_oriented, reach: size / 8.0, survey })
+        let Extent { low, high } = solid.extent;
+        if options.bounds().dim == 2 {
+            solid = solid.sectioned();
+            review_section(&solid, &mut remarks);
+        }
+
+        let thickness = findings.volume.filter(|_| shells.is_oriented).map(|volume| volume / findings.area);
+        let thickness = thickness.unwrap_or(size / CELLS).max(size / 100.0);
+        let mut survey = body_within(solid.extent.widened(4.0 * WELD * size), 3);
+        survey.corners = Some([low.map(|at| at - MARGIN * size), high.map(|at| at + MARGIN * size)]);
+        survey.spacing = Some(thickness.min(size / CELLS));
+        survey.resolution = Some(thickness / 8.0);
+        survey.notes = remarks.notes;
+        survey.warnings = remarks.warnings;
+        Ok(Self { solid, survey })
+    }
+}
+
+/// Says what is made of a section at z = 0 that runs along a face, or misses the body.
+fn review_section(solid: &Solid, remarks: &mut Remarks) {
+    let [bottom, top] = [solid.extent.low[2], solid.extent.high[2]];
+    if solid.level_face_at(0.0).is_some() {
+        if bottom.abs().min(top.abs()) <= solid.tolerance {
+            remarks.note("ends in a face at z = 0, which is taken as its section");
+        } else {
+            remarks.warn("has a face at z = 0, so its section is taken as all that is solid just above or below that");
+        }
+    } else if bottom >= 0.0 || top <= 0.0 {
+        let [bottom, top] = [bottom as f32, top as f32];
+        remarks.warn(&format!(
+            "reaches from z = {bottom} m to {top} m, so it has no section at z = 0 unless a `transform` shifts it there"
+        ));
     }
 }
 
 impl Geometry for Body {
     fn level(&self, points: &[Point], levels: &mut [f64]) -> Result<()> {
-        for (&point, level) in points.iter().zip(levels) {
-            let (distance, winding) =
-                (self.tree.squared_distance(point, self.reach.powi(2)).sqrt(), self.tree.winding(point));
-            *level = if winding % 2 != 0 || self.is_oriented && winding != 0 { distance } else { -distance };
-        }
+        self.solid.signed_distances(points, levels);
         Ok(())
     }
 
     fn survey(&self) -> Survey {
         self.survey.clone()
+    }
+}
+
+/// A body while the case has no dimension. Its corners make that three, and it is then made anew, so the work on its
+/// triangles waits until a level is asked for.
+struct Deferred {
+    options: Options,
+    corners: [Point; 2],
+    body: OnceLock<Result<Body>>,
+}
+
+impl Deferred {
+    fn new(options: &Options) -> Result<Self> {
+        let (_, extent) = load(options)?;
+        let scale = scale(options)?.unwrap_or(1.0);
+        let corners = [extent.low, extent.high].map(|corner| times(scale, corner));
+        Ok(Self { options: options.clone(), corners, body: OnceLock::new() })
+    }
+}
+
+impl Geometry for Deferred {
+    fn level(&self, points: &[Point], levels: &mut [f64]) -> Result<()> {
+        self.body.get_or_init(|| Body::new(&self.options)).as_ref()?.level(points, levels)
+    }
+
+    fn survey(&self) -> Survey {
+        let mut survey = Survey::default();
+        survey.corners = Some(self.corners);
+        survey
     }
 }

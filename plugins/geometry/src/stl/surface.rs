@@ -1,91 +1,171 @@
 //! Triangles that share their vertices, and the holes between them.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
 use cutform_plugin::Point;
+use rustc_hash::FxHashMap;
 
+use super::triangle::Triangle;
 use crate::{minus, norm, plus, times};
 
+/// The width of the boxes that vertices are sorted into, in tolerances.
+const BIN: f64 = 16.0;
+
+#[derive(Clone)]
 pub(super) struct Surface {
     pub vertices: Vec<Point>,
-    pub triangles: Vec<[usize; 3]>,
+    /// No two have the same corners, and those of each are in ascending order.
+    pub faces: Vec<Face>,
+    /// The edges of all faces, sorted by their ends.
+    half_edges: Vec<HalfEdge>,
 }
 
-/// Edges that lack a triangle on one side, and hang together. They run as in the triangles that have them.
+/// All triangles of the file between three vertices.
+#[derive(Clone, Copy)]
+pub(super) struct Face {
+    pub corners: [u32; 3],
+    pub copies: i32,
+    /// How many more of them run through the corners forwards than backwards.
+    pub net: i32,
+}
+
+/// An edge of one face.
+#[derive(Clone, Copy)]
+pub(super) struct HalfEdge {
+    /// In ascending order.
+    pub ends: [u32; 2],
+    pub face: u32,
+    /// 1 if the face runs from the first end to the second, and else −1.
+    pub sense: i32,
+}
+
+/// An edge at which the surface ends, with the `copies` and the `net` of the face that is lacking there.
+#[derive(Clone, Copy)]
+pub(super) struct Rim {
+    pub ends: [u32; 2],
+    pub copies: i32,
+    pub net: i32,
+}
+
+/// Rims that hang together.
 pub(super) struct Hole {
-    pub edges: Vec<[usize; 2]>,
+    pub rims: Vec<Rim>,
     pub centre: Point,
 }
 
-impl Surface {
-    /// Vertices within `tolerance` of each other become one. Triangles that this flattens, and stray repeats, are dropped.
-    pub fn welded(triangles: &[[Point; 3]], tolerance: f64) -> Self {
-        let (mut vertices, mut bins) = (Vec::<Point>::new(), HashMap::<[i64; 3], Vec<usize>>::new());
-        let mut number = |point: Point| {
-            let bin =
-                |shift: Point| plus(point, times(tolerance, shift)).map(|at| (at / (4.0 * tolerance)).floor() as i64);
-            let around = (0..8).map(|corner| bin([0, 1, 2].map(|axis| f64::from(corner >> axis & 1) * 2.0 - 1.0)));
-            let mut near = around.filter_map(|bin| bins.get(&bin)).flatten().copied();
-            near.find(|&other| norm(minus(vertices[other], point)) <= tolerance).unwrap_or_else(|| {
-                bins.entry(bin([0.0; 3])).or_default().push(vertices.len());
-                vertices.push(point);
-                vertices.len() - 1
-            })
+/// Numbers points, with one number for those within a tolerance of the first that had it.
+pub(super) struct Welder {
+    pub vertices: Vec<Point>,
+    tolerance: f64,
+    /// The last vertex in each of some small boxes, and for each vertex the one before it there.
+    bins: FxHashMap<[i64; 3], u32>,
+    earlier: Vec<Option<u32>>,
+}
+
+impl Welder {
+    pub fn new(tolerance: f64) -> Self {
+        Self { vertices: Vec::new(), tolerance, bins: FxHashMap::default(), earlier: Vec::new() }
+    }
+
+    pub fn number(&mut self, point: Point) -> u32 {
+        let scaled = times(1.0 / (BIN * self.tolerance), point);
+        let bin = |shift: f64| [0, 1, 2].map(|axis| (scaled[axis] + shift / BIN) as i64);
+        let find = |bin: [i64; 3]| {
+            let mut inmates = std::iter::successors(self.bins.get(&bin).copied(), |&at| self.earlier[at as usize]);
+            inmates.find(|&other| norm(minus(self.vertices[other as usize], point)) <= self.tolerance)
         };
-        let mut triangles = Vec::from_iter(triangles.iter().map(|own| own.map(&mut number)));
-        triangles.retain(|[a, b, c]| a != b && b != c && c != a);
-        for own in &mut triangles {
-            let least = (0..3).min_by_key(|&i| own[i]).unwrap_or(0);
-            own.rotate_left(least);
-        }
-        triangles.sort_unstable();
-        let mut surface = Self { vertices, triangles };
-        // Two bodies that touch may each have the same triangle.
-        if !surface.is_oriented() {
-            surface.triangles.dedup();
-        }
-        surface
+        let home = bin(0.0);
+        let find_around = || {
+            let ends @ [low, high] = [bin(-1.0), bin(1.0)];
+            let corners = (0..8).filter(|corner| (0..3).all(|axis| corner >> axis & 1 == 0 || low[axis] != high[axis]));
+            let around = corners.map(|corner| [0, 1, 2].map(|axis| ends[corner >> axis & 1][axis]));
+            around.filter(|&bin| bin != home).find_map(find)
+        };
+        find(home).or_else(find_around).unwrap_or_else(|| {
+            let next = self.vertices.len() as u32;
+            self.earlier.push(self.bins.insert(home, next));
+            self.vertices.push(point);
+            next
+        })
+    }
+}
+
+impl Surface {
+    /// Vertices within `tolerance` of each other become one.
+    pub fn welded(triangles: &[Triangle], tolerance: f64) -> Self {
+        let mut welder = Welder::new(tolerance.max(f64::MIN_POSITIVE));
+        let face =
+            |triangle: &Triangle| Face { corners: triangle.map(|point| welder.number(point)), copies: 1, net: 1 };
+        let faces = triangles.iter().map(face).collect();
+        Self::new(welder.vertices, faces)
     }
 
-    /// For each edge, how many more triangles run along it upwards than downwards.
-    fn balances(&self) -> BTreeMap<[usize; 2], i32> {
-        let mut balances = BTreeMap::new();
-        for [from, to] in self.triangles.iter().flat_map(|&[a, b, c]| [[a, b], [b, c], [c, a]]) {
-            *balances.entry([from.min(to), from.max(to)]).or_default() += if from < to { 1 } else { -1 };
+    /// Merges the faces with the same corners, and drops those that have one twice.
+    pub fn new(vertices: Vec<Point>, mut faces: Vec<Face>) -> Self {
+        faces.retain(|&Face { corners: [a, b, c], .. }| a != b && b != c && c != a);
+        for face in &mut faces {
+            let [a, b, c] = face.corners;
+            face.net *= if (a > b) ^ (b > c) ^ (a > c) { -1 } else { 1 };
+            face.corners.sort_unstable();
         }
-        balances
+        faces.sort_unstable_by_key(|face| face.corners);
+        faces.dedup_by(|next, kept| {
+            let is_same = next.corners == kept.corners;
+            if is_same {
+                kept.copies += next.copies;
+                kept.net += next.net;
+            }
+            is_same
+        });
+        let of_face = |(&Face { corners: [a, b, c], .. }, face): (&Face, u32)| {
+            [([a, b], 1), ([b, c], 1), ([a, c], -1)].map(|(ends, sense)| HalfEdge { ends, face, sense })
+        };
+        let mut half_edges = Vec::from_iter(faces.iter().zip(0..).flat_map(of_face));
+        half_edges.sort_unstable_by_key(|&HalfEdge { ends: [a, b], .. }| u64::from(a) << 32 | u64::from(b));
+        Self { vertices, faces, half_edges }
     }
 
-    /// Whether it is closed, and neighbours agree about which side is outside.
-    pub fn is_oriented(&self) -> bool {
-        self.balances().values().all(|&balance| balance == 0)
+    /// For each edge, the faces that meet in it.
+    pub fn edges(&self) -> impl Iterator<Item = &[HalfEdge]> {
+        self.half_edges.chunk_by(|a, b| a.ends == b.ends)
     }
 
-    pub fn holes(&self) -> Vec<Hole> {
-        let mut at_vertex = BTreeMap::<usize, Vec<[usize; 2]>>::new();
-        for ([low, high], balance) in self.balances().into_iter().filter(|edge| edge.1 % 2 != 0) {
-            let edge = if balance > 0 { [low, high] } else { [high, low] };
-            edge.iter().for_each(|&end| at_vertex.entry(end).or_default().push(edge));
+    pub fn vertex(&self, number: u32) -> Point {
+        self.vertices[number as usize]
+    }
+
+    pub fn holes(&self, rims: &[Rim]) -> Vec<Hole> {
+        let mut at_vertex = BTreeMap::<u32, Vec<Rim>>::new();
+        for &rim in rims {
+            rim.ends.iter().for_each(|&end| at_vertex.entry(end).or_default().push(rim));
         }
         let mut holes = Vec::new();
         while let Some(&first) = at_vertex.keys().next() {
-            let (mut edges, mut waiting) = (Vec::new(), vec![first]);
+            let mut rims = Vec::new();
+            let mut waiting = vec![first];
             while let Some(vertex) = waiting.pop() {
-                for edge in at_vertex.remove(&vertex).unwrap_or_default() {
-                    edges.extend((edge[0] == vertex).then_some(edge));
-                    waiting.extend(edge);
+                for rim in at_vertex.remove(&vertex).unwrap_or_default() {
+                    rims.extend((rim.ends[0] == vertex).then_some(rim));
+                    waiting.extend(rim.ends);
                 }
             }
-            let sum = edges.iter().fold([0.0; 3], |sum, edge| plus(sum, self.vertices[edge[0]]));
-            holes.push(Hole { centre: times(1.0 / edges.len() as f64, sum), edges });
+            let sum = rims.iter().flat_map(|rim| rim.ends).fold([0.0; 3], |sum, end| plus(sum, self.vertex(end)));
+            holes.push(Hole { centre: times(0.5 / rims.len() as f64, sum), rims });
         }
         holes
     }
 
-    /// Closes a hole with triangles that meet in its centre.
-    pub fn fill(&mut self, hole: &Hole) {
-        self.triangles.extend(hole.edges.iter().map(|&[from, to]| [to, from, self.vertices.len()]));
-        self.vertices.push(hole.centre);
+    /// Closes each hole with triangles that meet in its centre.
+    pub fn fill(&mut self, holes: &[Hole]) {
+        let mut vertices = std::mem::take(&mut self.vertices);
+        let mut faces = std::mem::take(&mut self.faces);
+        for hole in holes {
+            let centre = vertices.len() as u32;
+            let face = |&Rim { ends: [from, to], copies, net }| Face { corners: [from, to, centre], copies, net };
+            faces.extend(hole.rims.iter().map(face));
+            vertices.push(hole.centre);
+        }
+        *self = Self::new(vertices, faces);
     }
 }
 
@@ -94,12 +174,13 @@ mod tests {
     use super::*;
 
     #[test]
-    fn equal_vertices_are_one_wherever_they_lie_among_the_bins() {
+    fn close_vertices_are_one_wherever_they_lie_among_the_bins() {
         for step in 0..2000 {
             let [a, b, c, d] =
                 [[0.093 + f64::from(step) * 1e-6, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
-            let surface = Surface::welded(&[[a, c, b], [a, b, d], [b, c, d], [c, a, d]], 3e-6);
-            assert!(surface.vertices.len() == 4 && surface.is_oriented());
+            let surface =
+                Surface::welded(&[[a, c, b], [plus(a, [2e-6, 1e-6, -1e-6]), b, d], [b, c, d], [c, a, d]], 3e-6);
+            assert!(surface.vertices.len() == 4 && surface.edges().all(|edge| edge.len() == 2));
         }
     }
 }

@@ -6,6 +6,13 @@ use crate::grid::indices;
 use crate::trim::{Trapezoid, overlap};
 use crate::{Mesh, Point, Side};
 
+/// The most volume that a crumb has for each unit of its wall, in leaves: that of a rod as thick as a leaf. Beside
+/// another part, from which it has likely broken off, it is that of such a sheet.
+const CRUMB_THICKNESS: [f64; 2] = [0.25, 0.5];
+
+/// The largest crumb, as a share of the largest part of the shape.
+const CRUMB_SHARE: f64 = 0.01;
+
 /// Disjoint sets.
 pub(crate) struct Partition(Vec<usize>);
 
@@ -48,6 +55,11 @@ pub struct Component {
     pub area: f64,
     /// The sides of the box that it reaches; none if it is sealed.
     pub sides: Vec<Side>,
+}
+
+fn largest_first(mut components: Vec<Component>) -> Vec<Component> {
+    components.sort_by(|a, b| b.area.total_cmp(&a.area));
+    components
 }
 
 /// A connected piece of a cell.
@@ -149,22 +161,59 @@ impl Mesh {
         if let Some(tree) = &self.tree {
             return tree.root.components();
         }
-        let component = |part: &[(u32, Lump)]| {
-            let weighed = |(_, Lump { cell, centre, fill, .. }): &(u32, Lump)| {
-                (Vector3::from(self.point(*cell, *centre)), fill * self.sizes(*cell).iter().product::<f64>())
-            };
-            let area: f64 = part.iter().map(weighed).map(|own| own.1).sum();
-            let middle = part.iter().map(weighed).map(|(point, size)| point * size).sum::<Vector3<f64>>() / area;
-            let place = part
-                .iter()
-                .map(|own| weighed(own).0)
-                .min_by(|a, b| (a - middle).norm().total_cmp(&(b - middle).norm()));
-            let sides = Side::all(3).filter(|side| part.iter().any(|lump| lump.1.sides.contains(side))).collect();
-            Component { place: place.unwrap_or_default().into(), area, sides }
+        largest_first(self.lumps().chunk_by(|a, b| a.0 == b.0).map(|part| self.component(part)).collect())
+    }
+
+    fn component(&self, part: &[(u32, Lump)]) -> Component {
+        let weighed = |(_, Lump { cell, centre, fill, .. }): &(u32, Lump)| {
+            (Vector3::from(self.point(*cell, *centre)), fill * self.sizes(*cell).iter().product::<f64>())
         };
-        let mut components: Vec<_> = self.lumps().chunk_by(|a, b| a.0 == b.0).map(component).collect();
-        components.sort_by(|a, b| b.area.total_cmp(&a.area));
-        components
+        let area: f64 = part.iter().map(weighed).map(|(_, size)| size).sum();
+        let middle = part.iter().map(weighed).map(|(point, size)| point * size).sum::<Vector3<f64>>() / area;
+        let places = part.iter().map(weighed).map(|(point, _)| point);
+        let place = places.min_by(|a, b| (a - middle).norm().total_cmp(&(b - middle).norm()));
+        let sides = Side::all(3).filter(|side| part.iter().any(|lump| lump.1.sides.contains(side))).collect();
+        Component { place: place.unwrap_or_default().into(), area, sides }
+    }
+
+    /// The mesh without its crumbs, and those, the largest first. It must not be refined.
+    ///
+    /// Where a shape is thinner than a leaf, as at a sharp edge, a few samples fall inside it while their neighbours do
+    /// not. Each such crumb would have unknowns of its own, which nothing holds. A connected part counts as one if it is
+    /// that thin, is small beside the largest part, and shares no cell with another.
+    pub fn without_crumbs(self) -> (Self, Vec<Component>) {
+        let lumps = self.lumps();
+        let parts = Vec::from_iter(lumps.chunk_by(|a, b| a.0 == b.0));
+        let fill = |part: &[(u32, Lump)]| part.iter().map(|(_, lump)| lump.fill).sum::<f64>();
+        let largest = parts.iter().map(|part| fill(part)).fold(0.0, f64::max);
+        let mut lumps_in = vec![0; self.cell_count()];
+        let mut part_in = vec![0; self.cell_count()];
+        for (label, lump) in &lumps {
+            lumps_in[lump.cell] += 1;
+            part_in[lump.cell] = *label;
+        }
+
+        let mut is_wanted = vec![true; self.cell_count()];
+        let mut crumbs = Vec::new();
+        for part in parts.into_iter().filter(|part| fill(part) < CRUMB_SHARE * largest) {
+            let cells = || part.chunk_by(|a, b| a.1.cell == b.1.cell).map(|lumps| (lumps[0].1.cell, lumps.len()));
+            let wall: f64 = cells().map(|(cell, _)| self.shape(cell).wall_size()).sum();
+            let is_alone = cells().all(|(cell, count)| count == lumps_in[cell]);
+            let is_beside =
+                cells().flat_map(|(cell, _)| self.cells_around(cell)).any(|cell| part_in[cell] != part[0].0);
+            if is_alone && fill(part) <= CRUMB_THICKNESS[usize::from(is_beside)] * self.leaf() * wall {
+                cells().for_each(|(cell, _)| is_wanted[cell] = false);
+                crumbs.push(self.component(part));
+            }
+        }
+        (if crumbs.is_empty() { self } else { self.only(&is_wanted) }, largest_first(crumbs))
+    }
+
+    /// The cells at the position of one, and across its sides.
+    fn cells_around(&self, cell: usize) -> impl Iterator<Item = usize> {
+        Side::all(self.grid().dim())
+            .flat_map(move |side| self.beyond(cell, side))
+            .chain(self.cells_at(self.index(cell)))
     }
 
     /// Places in a two-dimensional shape where a function that spans `support` cells each way reaches across a wall.

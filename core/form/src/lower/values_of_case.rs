@@ -3,8 +3,26 @@
 use super::scope::{self, Home};
 use super::value::Value;
 use super::{Compiler, Use, not_finite};
-use crate::graph::{Scalar, Symbol, depends};
-use crate::{Criterion, Diagnostic, Dimension, Expr, Name, Program, Quantity, Result, Span};
+use crate::graph::{Binary, Scalar, Symbol, depends};
+use crate::syntax::Kind;
+use crate::{Criterion, Diagnostic, Dimension, Expr, Name, Program, Quantity, Result, Span, limits};
+
+impl Expr {
+    /// The items of a list that may be too long for one tensor, each with the unit that follows the list. Any other
+    /// expression is its own only part.
+    pub fn in_parts(&self) -> Result<Vec<Self>> {
+        let (list, unit) =
+            if let Kind::WithUnit(list, unit) = &*self.kind { (list, Some(*unit)) } else { (self, None) };
+        let Some(items) = list.items().filter(|items| 3 * items.len() > limits::TENSOR_ENTRIES) else {
+            return Ok(vec![self.clone()]);
+        };
+        let part = |item: &Self| match unit {
+            Some(unit) => Self::new(Kind::WithUnit(item.clone(), unit), item.span.clone()),
+            None => Ok(item.clone()),
+        };
+        items.iter().map(part).collect()
+    }
+}
 
 impl Compiler<'_> {
     /// The finite value in SI of an expression of the case that is the same everywhere and always.
@@ -44,10 +62,21 @@ impl Compiler<'_> {
     }
 
     /// Compiles a condition on `x` to a function that is positive where it holds and negative where it fails.
+    ///
+    /// Where the two sides of a comparison are equal, its size is [`f64::MIN_POSITIVE`].
     pub fn region(&mut self, expr: &Expr, user: &str) -> Result<Program> {
         let condition = self.lower_in_case(expr, &[Use::Position], &format!("in {user}"))?.require_truth(user)?;
-        let margin = self.graph.margin(condition);
+        let margin = self.decided_margin(condition);
         self.of_position(margin, &expr.span)
+    }
+
+    /// The margin of a condition, kept from zero: that cannot tell `<` from `<=`, so there the condition gives the sign.
+    fn decided_margin(&mut self, condition: Scalar) -> Scalar {
+        let margin = self.graph.margin(condition);
+        let [holds, fails] = [f64::MIN_POSITIVE, -f64::MIN_POSITIVE].map(|least| self.graph.constant(least));
+        let is_tie = self.graph.binary(Binary::Equal, margin, Scalar::ZERO);
+        let decided = self.graph.select(condition, holds, fails);
+        self.graph.select(is_tie, decided, margin)
     }
 
     /// Compiles a condition on `x` and `n` to a function that is 1 where it holds, and 0 elsewhere.
@@ -115,7 +144,7 @@ impl Compiler<'_> {
         let (value, criterion) = self.criterion(expr, &[], user)?;
         let condition = value.require_truth(user)?;
         Ok(Criterion {
-            value: if !criterion.has_fields { self.graph.margin(condition) } else { condition },
+            value: if !criterion.has_fields { self.decided_margin(condition) } else { condition },
             ..criterion
         })
     }

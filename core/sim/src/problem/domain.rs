@@ -1,9 +1,10 @@
 //! Cuts the shape out of the grid, and says where the result may not be what was meant.
 
-use cutform_form::{Diagnostic, Result, Smoothness};
+use cutform_form::{Diagnostic, Result, Smoothness, Span};
 use cutform_space::{Component, Mesh, Point, Side, TrimError, Trimming, losses};
 
 use super::grid::GridSettings;
+use super::plugins::levels_for_cut;
 use super::{Passage, Shape};
 use crate::{place, short};
 
@@ -62,7 +63,11 @@ pub(super) fn cut(
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Mesh> {
     let Shape { geometry, span, shapes, .. } = shape;
-    let level_set = |points: &[Point], levels: &mut [f64]| geometry.level(points, levels);
+    let is_distance = geometry.survey().is_distance;
+    let level_set = |points: &[Point], levels: &mut [f64]| match is_distance {
+        true => levels_for_cut(geometry, points, levels),
+        false => geometry.level(points, levels),
+    };
     let corners = |near, reach| geometry.corners(near, reach);
     let failure = |cause: &str| Diagnostic::new(cause).at(span).help("check its options");
     let (grid, cutting) = (&settings.grid, settings.cutting(shape.resolution()));
@@ -91,7 +96,8 @@ pub(super) fn cut(
             TrimError::Dimension => (error.to_string(), "remove `geometry` to solve on the whole box"),
             TrimError::LevelSet(cause) => return failure(cause),
         };
-        Diagnostic::new(cause).at(span).help(remedy)
+        let doubts = shapes.surveys.iter().flat_map(|(survey, _)| &survey.warnings).take(4);
+        doubts.fold(Diagnostic::new(cause).at(span), Diagnostic::note).help(remedy)
     })?;
     if !shape.parts.is_empty() {
         mesh.label_wall(&|points, normal, labels| shape.label(points, normal, labels))
@@ -124,6 +130,31 @@ pub(super) fn cut(
         warnings.push(Diagnostic::warning(format!("{cause}, near {}", places(&points, &mesh))).at(span).help(remedy));
     }
     Ok(mesh)
+}
+
+/// Leaves out the crumbs of a cut. Gives a note on them, or a warning if they are a noticeable share of the shape.
+pub(super) fn drop_crumbs(mesh: Mesh, span: &Span, notes: &mut Vec<String>, warnings: &mut Vec<Diagnostic>) -> Mesh {
+    const NOTICEABLE: f64 = 1e-3;
+    let (mesh, crumbs) = mesh.without_crumbs();
+    if crumbs.is_empty() {
+        return mesh;
+    }
+    let area = |parts: &[Component]| parts.iter().map(|part| part.area).sum::<f64>();
+    let share = area(&crumbs) / (area(&crumbs) + area(&mesh.components()));
+    let text = format!(
+        "dropped as detached and too thin for the cut: {} of the regions, with {}% of the {}, near {}",
+        crumbs.len(),
+        short(100.0 * share),
+        extent(&mesh),
+        places(&Vec::from_iter(crumbs.iter().map(|crumb| crumb.place)), &mesh)
+    );
+    if share < NOTICEABLE {
+        notes.push(text);
+    } else {
+        let remedy = "lower `grid.h` or raise `grid.depth` to resolve them, or set `grid.crumbs` to `keep`";
+        warnings.push(Diagnostic::warning(text).at(span).help(remedy));
+    }
+    mesh
 }
 
 /// A few of `points` that lie well apart.

@@ -33,6 +33,14 @@ impl Cut {
         self.solid.as_ref().map_or_else(|| self.inside().iter().map(Trapezoid::area).sum(), |solid| solid.fill)
     }
 
+    /// The area of its wall in the unit cell; in two dimensions, the length of the chords.
+    pub fn wall_size(&self) -> f64 {
+        match &self.solid {
+            Some(solid) => solid.wall().map(|(_, [a, b, c])| (b - a).cross(&(c - a)).norm() / 2.0).sum(),
+            None => self.wall.iter().map(Arc::extent).map(|[width, height]| width.hypot(height)).sum(),
+        }
+    }
+
     /// Each piece of the wall, with its label.
     pub fn pieces(&self) -> impl Iterator<Item = (Arc, u32)> {
         self.wall.iter().copied().zip(self.labels.iter().copied().chain(std::iter::repeat(0)))

@@ -1,13 +1,16 @@
 //! Makes the plugins that a case names.
 
+mod distances;
 mod functions;
 mod options;
+mod plateaus;
 mod shapes;
 mod solver;
 
 use cutform_form::{Compiler, Diagnostic, Expr, Name, Result, SUPPLY_PLUGIN, Source, Span};
 use cutform_plugin::{Bounds, Create, Kind, OptionValue, Options, Output, Plugin, registered};
 
+pub(super) use self::distances::levels_for_cut;
 pub(super) use self::functions::declare_functions;
 pub(super) use self::shapes::Shapes;
 pub(crate) use self::solver::SolverRecipe;

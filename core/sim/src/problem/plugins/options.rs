@@ -98,19 +98,21 @@ impl Maker<'_, '_> {
     fn list(&mut self, node: &Node, unit: Dimension, user: &str, of_vectors: bool) -> Result<Vec<f64>> {
         let mut all = Vec::new();
         for item in node.items().iter().filter(|item| item.span().text().trim_matches('"') != "[]") {
-            let (shape, numbers) = self.compiler.constants(&item.expression(user)?, unit, user)?;
-            match shape.as_deref() {
-                Some(&[_, length]) if of_vectors => {
-                    for row in numbers.chunks(length) {
-                        all.extend(self.vector(Some(&[length]), row, item, user)?);
+            for part in item.expression(user)?.in_parts()? {
+                let (shape, numbers) = self.compiler.constants(&part, unit, user)?;
+                match shape.as_deref() {
+                    Some(&[_, length]) if of_vectors => {
+                        for row in numbers.chunks(length) {
+                            all.extend(self.vector(Some(&[length]), row, item, user)?);
+                        }
                     }
-                }
-                shape if of_vectors => all.extend(self.vector(shape.or(Some(&[])), &numbers, item, user)?),
-                None | Some([] | [_]) => all.extend(numbers),
-                _ => {
-                    return Err(Diagnostic::new(format!("{user} must be a list of numbers"))
-                        .at(item.span())
-                        .help("write it as in `[1, 2]`"));
+                    shape if of_vectors => all.extend(self.vector(shape.or(Some(&[])), &numbers, item, user)?),
+                    None | Some([] | [_]) => all.extend(numbers),
+                    _ => {
+                        return Err(Diagnostic::new(format!("{user} must be a list of numbers"))
+                            .at(item.span())
+                            .help("write it as in `[1, 2]`"));
+                    }
                 }
             }
         }

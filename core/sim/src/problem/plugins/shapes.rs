@@ -7,11 +7,12 @@ use cutform_assembly::{InstructionSet, PointFunction};
 use cutform_form::{Diagnostic, Expr, Name, Result, Source, Span};
 use cutform_plugin::{Geometry, Kind, Point, Shape, Survey};
 
+use super::plateaus::Plateaus;
 use super::{Maker, Request, blamed};
 use crate::case::Node;
 use crate::problem::WALL;
 
-const MOST_SHAPES: usize = 10_000;
+const MOST_SHAPES: usize = 50_000;
 
 /// What the shapes of a case share.
 #[derive(Default)]
@@ -56,17 +57,30 @@ impl Maker<'_, '_> {
                 [name, value].map(|text| Source::new(format!("the plugin `{}`", plugin.name), text).all());
             self.compiler.offer(&name, Expr::parse(&value)?)?;
         }
+        let mut shared = Survey::default();
+        shared.is_distance = survey.is_distance;
+        shared.enclosure = survey.enclosure;
         self.shapes.surveys.push((survey, request.name.span.clone()));
-        let (parts, is_strict) = (inner.parts(), self.shapes.is_strict.clone());
-        let shape: Shape =
-            Arc::new(Wrapped { inner, plugin: plugin.name, parts, name: name.map(|name| name.text), is_strict });
+        let shape: Shape = Arc::new(Wrapped {
+            parts: inner.parts(),
+            inner,
+            plugin: plugin.name,
+            name: name.map(|name| name.text),
+            survey: shared,
+            plateaus: Plateaus::new(0.0, self.bounds),
+            is_strict: self.shapes.is_strict.clone(),
+        });
         self.shapes.unprepared.extend(shape.sketch().map(|_| (shape.clone(), request.name.span.clone())));
         Ok(shape)
     }
 
     pub(super) fn region(&mut self, node: &Node, user: &str) -> Result<Shape> {
         let program = self.compiler.region(&node.expression(user)?, user)?;
-        Ok(Arc::new(Region(PointFunction::new(program, InstructionSet::best()), self.shapes.is_strict.clone())))
+        Ok(Arc::new(Region {
+            margin: PointFunction::new(program, InstructionSet::best()),
+            plateaus: Plateaus::new(f64::MIN_POSITIVE, self.bounds),
+            is_strict: self.shapes.is_strict.clone(),
+        }))
     }
 }
 
@@ -76,6 +90,9 @@ struct Wrapped {
     parts: Vec<String>,
     /// What the case calls the rest of its wall.
     name: Option<String>,
+    /// What a shape that holds it may know of it.
+    survey: Survey,
+    plateaus: Plateaus,
     is_strict: Arc<AtomicBool>,
 }
 
@@ -89,7 +106,9 @@ fn first_nan(points: &[Point], levels: &[f64], is_strict: &AtomicBool) -> Option
 
 impl Geometry for Wrapped {
     fn level(&self, points: &[Point], levels: &mut [f64]) -> cutform_plugin::Result<()> {
-        self.inner.level(points, levels).map_err(|cause| blamed(self.plugin, &cause))?;
+        self.plateaus
+            .level(points, levels, |points, levels| self.inner.level(points, levels))
+            .map_err(|cause| blamed(self.plugin, &cause))?;
         first_nan(points, levels, &self.is_strict).map_or(Ok(()), |_| Err(blamed(self.plugin, "it gave NaN")))
     }
 
@@ -118,13 +137,25 @@ impl Geometry for Wrapped {
         labels.iter_mut().filter(|label| **label == 0 && self.name.is_some()).for_each(|label| *label = count + 1);
         Ok(())
     }
+
+    fn survey(&self) -> Survey {
+        self.survey.clone()
+    }
 }
 
-struct Region(PointFunction, Arc<AtomicBool>);
+struct Region {
+    margin: PointFunction,
+    plateaus: Plateaus,
+    is_strict: Arc<AtomicBool>,
+}
 
 impl Geometry for Region {
     fn level(&self, points: &[Point], levels: &mut [f64]) -> cutform_plugin::Result<()> {
-        self.0.evaluate(points, levels);
-        first_nan(points, levels, &self.1).and_then(|point| self.0.culprit(point)?.plugin).map_or(Ok(()), Err)
+        self.plateaus.level(points, levels, |points, levels| {
+            self.margin.evaluate(points, levels);
+            Ok(())
+        })?;
+        let culprit = first_nan(points, levels, &self.is_strict).and_then(|point| self.margin.culprit(point));
+        culprit.and_then(|culprit| culprit.plugin).map_or(Ok(()), Err)
     }
 }

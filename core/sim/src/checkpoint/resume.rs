@@ -21,10 +21,15 @@ impl Checkpoint {
         };
         let cut = (is_default("cut") && !old.is_curved && new.is_curved).then_some("grid.cut=octree");
         let split = (is_default("split") && old.split.is_none()).then_some("grid.split=false");
+        // A run that kept its crumbs has all the cells of the problem, and more.
+        let mut recorded = old.cells.iter();
+        let has_crumbs = old.cells.len() > new.cells.len()
+            && new.cells.iter().all(|cell| recorded.any(|other| are_alike(cell, other)));
+        let crumbs = (is_default("crumbs") && has_crumbs).then_some("grid.crumbs=keep");
         let is_set = |node: &Node| node.span().source().name == SETTING;
         let is_uniform = self.solve.hierarchy.is_none() && root.get("refine").is_some_and(|node| !is_set(node));
         let mut settings = self.kept_penalties(problem);
-        settings.extend(cut.into_iter().chain(split).chain(is_uniform.then_some("refine=None")));
+        settings.extend(cut.into_iter().chain(split).chain(crumbs).chain(is_uniform.then_some("refine=None")));
         (!settings.is_empty()).then(|| case.with(&settings)).transpose()
     }
 
@@ -84,6 +89,11 @@ fn are_near(a: &[f64], b: &[f64], scale: f64) -> bool {
     a.len() == b.len() && a.iter().zip(b).all(|(a, b)| (a - b).abs() <= 1e-10 * scale)
 }
 
+/// Whether two cells have the same position and fill.
+fn are_alike(a: &([usize; 3], f64), b: &([usize; 3], f64)) -> bool {
+    a.0 == b.0 && (a.1 - b.1).abs() < 1e-8
+}
+
 impl GridBox {
     pub fn matches(&self, other: &Self) -> bool {
         let size = self.from.iter().zip(&self.to).map(|(from, to)| to - from).fold(0.0, f64::max);
@@ -108,7 +118,6 @@ impl Spaces {
     }
 
     pub fn match_shape(&self, other: &Self) -> bool {
-        let is_alike = |(a, b): (&(_, f64), &(_, f64))| a.0 == b.0 && (a.1 - b.1).abs() < 1e-8;
-        self.cells.len() == other.cells.len() && self.cells.iter().zip(&other.cells).all(is_alike)
+        self.cells.len() == other.cells.len() && self.cells.iter().zip(&other.cells).all(|(a, b)| are_alike(a, b))
     }
 }

@@ -11,8 +11,21 @@ use crate::checkpoint::{Grading, GridBox};
 use crate::refine::Levels;
 use crate::short;
 
-pub(super) const KEYS: [&str; 12] =
-    ["from", "to", "h", "grading", "degree", "continuity", "angle", "periodic", "cut", "split", "depth", "quadrature"];
+pub(super) const KEYS: [&str; 13] = [
+    "from",
+    "to",
+    "h",
+    "grading",
+    "degree",
+    "continuity",
+    "angle",
+    "periodic",
+    "cut",
+    "split",
+    "crumbs",
+    "depth",
+    "quadrature",
+];
 
 const DEGREES: std::ops::RangeInclusive<usize> = 1..=5;
 
@@ -32,6 +45,7 @@ pub(crate) struct GridSettings {
     /// Whether cells are cut along curves, or else by the octree.
     pub is_curved: bool,
     splits: bool,
+    pub keeps_crumbs: bool,
     depth: Option<u32>,
     /// Gauss points along each axis.
     pub points: usize,
@@ -166,6 +180,9 @@ pub(super) fn read(root: &Table, dim: usize, survey: &Survey, compiler: &mut Com
         splits: table
             .get("split")
             .map_or(Ok(true), |node| node.choice("value", &[("true", true), ("false", false)]))?,
+        keeps_crumbs: table
+            .get("crumbs")
+            .map_or(Ok(false), |node| node.choice("value", &[("drop", false), ("keep", true)]))?,
         depth: table
             .get("depth")
             .map(|node| compiler.count(Some(node), if dim < 3 { 3 } else { 2 }, 0..=deepest(dim), "grid.depth"))

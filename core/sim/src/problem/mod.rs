@@ -169,6 +169,10 @@ impl Problem {
                         }
                         mesh
                     } else {
+                        let mesh = match grid.keeps_crumbs {
+                            true => mesh,
+                            false => domain::drop_crumbs(mesh, &shape.span, &mut notes, &mut warnings),
+                        };
                         warnings
                             .extend(domain::review_regions(&mesh, &claimed).into_iter().map(|own| own.at(&shape.span)));
                         mesh

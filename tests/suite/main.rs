@@ -28,6 +28,7 @@ mod scaffolds;
 mod shapes;
 mod start;
 mod stepping;
+mod stl;
 mod sweep;
 mod switches;
 mod table_headings;

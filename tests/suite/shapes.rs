@@ -2,7 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
-use crate::harness::{Folder, assert_contains, assert_near, assert_relative, shapes_example};
+use crate::harness::{Folder, Run, assert_contains, assert_near, assert_relative, shapes_example};
 
 const CASE: &str = r#"(form: "a.form", grid: (from: [0, 0], to: [1, 1], h: 0.1, degree: 1), output: (plugins: []))"#;
 const FORM: &str = "field u test v\non domain { u * v }\non ghost { jump(dn(u)) * jump(dn(v)) }
@@ -139,6 +139,136 @@ fn a_shape_can_be_transformed_and_repeated() {
     let repeated = |shape: &str, more: &str| format!("(plugin: \"repeat\", period: [0.25, 0.5], shape: {shape}{more})");
     assert_measures(&combined("outside", &[&repeated(&tile, "")]), &periodic, exact, 1e-10);
     assert_measures(&repeated(&combined("outside", &[&tile]), ", join: \"intersection\""), &periodic, exact, 1e-10);
+}
+
+fn level_set(inside: &str) -> String {
+    format!("(plugin: \"level_set\", inside: \"{inside}\")")
+}
+
+#[test]
+fn a_level_set_may_be_zero_on_a_whole_region() {
+    let cap = "max(0.09 - dot(x - centre, x - centre), 0)";
+    let inside = [
+        format!("{cap} > 0"),
+        format!("{cap} != 0"),
+        format!("not {cap} <= 0"),
+        "min(0.3 - norm(x - centre), 0) >= 0".into(),
+        format!("{cap} > 0 or {cap} < 0"),
+        format!("{cap} >= 0 and norm(x - centre) < 0.3"),
+        format!("if(x[0] < 0.4, {cap} > 0, not {cap} <= 0)"),
+        "if(norm(x - centre) < 0.3, 1, 0) > 0".into(),
+        "floor(norm(x - centre) / 0.3) < 1".into(),
+    ];
+    let solid = ["grid.from=[0, 0, 0]", "grid.to=[1, 1, 1]", "grid.h=0.2", "centre=[0.5, 0.5, 0.5]"];
+    for (settings, exact, tolerance) in
+        [(&["centre=[0.5, 0.5]"][..], [0.09 * PI, 0.6 * PI], 1e-6), (&solid, [0.036 * PI, 0.36 * PI], 1e-2)]
+    {
+        let assert_ball = |geometry: String, is_outside: bool| {
+            let run = folder().run("a.ron", &[&[format!("geometry={geometry}").as_str()], settings].concat());
+            let size = if is_outside { 1.0 - run.report("area") } else { run.report("area") };
+            let errors = [size / exact[0], run.report("perimeter") / exact[1]].map(|ratio| (ratio - 1.0).abs());
+            assert!(errors.iter().all(|&error| error < tolerance), "{errors:?}: {geometry} {settings:?}");
+        };
+        inside.iter().for_each(|condition| assert_ball(level_set(condition), false));
+        assert_ball(level_set(&format!("{cap} <= 0")), true);
+        assert_ball(combined("outside", &[&level_set(&inside[0])]), true);
+    }
+}
+
+#[test]
+fn a_plateau_takes_no_wall_from_other_shapes_and_can_be_refined() {
+    let flat = r#"(plugin: "level_set", inside: "max(0.2 - norm(x - [0.25, 0.3]), 0) > 0", name: "flat")"#.to_owned();
+    let geometry = format!("geometry={}", combined("outside", &[&flat, &disc([0.7, 0.7], 0.2)]));
+    assert_relative(folder().run("a.ron", &[&geometry, "reports.l=integral(1, flat)"]).report("l"), 0.4 * PI, 1e-6);
+
+    let unknowns = |condition: &str| {
+        folder()
+            .run("a.ron", &[&format!("refine=(levels: 1, where: \"{condition}\")"), "geometry=None"])
+            .count("unknowns")
+    };
+    assert_eq!(unknowns("min(x[0] - 0.52, 0) >= 0"), unknowns("x[0] >= 0.52"));
+}
+
+/// A case file may be far longer than a setting.
+fn run_file(geometry: &str, settings: &[&str]) -> Run {
+    let folder = folder();
+    folder.write("a.ron", CASE.replace("output:", &format!("geometry: {geometry}, output:")));
+    folder.run("a.ron", settings)
+}
+
+#[test]
+fn ten_thousand_discs_fit_in_a_case() {
+    let mut random = fastrand::Rng::with_seed(6);
+    let mut area = 0.0;
+    let mut place = |at: u32| {
+        let radius = 0.02 + 0.02 * random.f64();
+        let [x, y] = [at % 100, at / 100].map(|i| 0.1 * f64::from(i) - 4.455 + 0.01 * random.f64());
+        area += if x.min(y) > 0.0 && x.max(y) < 1.0 { PI * radius * radius } else { 0.0 };
+        format!("(\n    plugin: \"disc\",\n    centre: [\"{x} m\", \"{y} m\"],\n    radius: \"{radius} m\",\n),\n")
+    };
+    let discs = String::from_iter((0..10_000).map(&mut place));
+    assert!(discs.len() > 1 << 20);
+    let run = run_file(&format!("(plugin: \"outside\", shapes: [{discs}])"), &["grid.h=0.05"]);
+    assert_near(run.report("area"), 1.0 - area, 5e-7);
+}
+
+/// A level set tells nothing of where it lies, so a list that hides each member in one asks them all.
+#[test]
+fn a_list_that_skips_its_far_members_is_the_same_shape() {
+    let mut random = fastrand::Rng::with_seed(7);
+    let mut member = |at: usize| {
+        let [x, y] = [random.f64(), random.f64()];
+        let shape = match at % 4 {
+            0 => format!("(plugin: \"disc\", radius: {}, name: \"round\")", 0.04 + 0.04 * random.f64()),
+            1 => block([-0.05, -0.03], [0.06, 0.04]),
+            2 => "(plugin: \"polygon\", vertices: [[0, 0], [0.1, 0], [0, 0.08]])".into(),
+            _ => combined("difference", &[&disc([0.0; 2], 0.08), &disc([0.03, 0.0], 0.04)]),
+        };
+        let (scale, angle) = ([1.0, -0.5 - random.f64()], TAU * random.f64());
+        format!("(plugin: \"transform\", shape: {shape}, scale: {scale:?}, angle: {angle}, shift: [{x}, {y}])")
+    };
+    let members = Vec::from_iter((0..40).map(&mut member));
+    let hidden = Vec::from_iter(members.iter().map(|shape| combined("union", &[shape, &level_set("x[0] > 9")])));
+    let list = |plugin: &str, blend: f64, members: &[String]| {
+        let outside =
+            |shape: &String| if plugin == "intersection" { combined("outside", &[shape]) } else { shape.clone() };
+        let first = if plugin == "difference" { disc([0.5; 2], 0.45) + ", " } else { String::new() };
+        let members = Vec::from_iter(members.iter().map(outside)).join(", ");
+        format!("(plugin: \"{plugin}\", blend: {blend}, shapes: [{first}{members}])")
+    };
+    for (plugin, blend) in [("union", 0.0), ("outside", 0.02), ("difference", 0.0), ("intersection", 0.0)] {
+        let settings = ["reports.named=integral(1, round)", "grid.h=0.05"];
+        let [quick, slow] = [&members, &hidden].map(|members| run_file(&list(plugin, blend, members), &settings));
+        ["area", "perimeter", "named"].iter().for_each(|name| assert_near(quick.report(name), slow.report(name), 1e-7));
+    }
+}
+
+#[test]
+fn a_jagged_polygon_of_ten_thousand_vertices_is_exact() {
+    let mut random = fastrand::Rng::with_seed(8);
+    let mut vertex = |i: u32| {
+        let (sin, cos) = (TAU * f64::from(i) / 1e4).sin_cos();
+        let radius = 400.0 + 50.0 * sin * cos + 0.3 * random.f64();
+        [500.0 + radius * cos, 500.0 + radius * sin]
+    };
+    let vertices = Vec::from_iter((0..10_000).map(&mut vertex));
+    let edges = || vertices.iter().zip(vertices.iter().cycle().skip(1));
+    let run = run_file(&format!("(plugin: \"polygon\", vertices: \"{vertices:?} [mm]\")"), &["grid.h=0.01"]);
+    assert_relative(run.report("area"), edges().map(|(a, b)| a[0] * b[1] - a[1] * b[0]).sum::<f64>() / 2e6, 1e-8);
+    assert_relative(
+        run.report("perimeter"),
+        edges().map(|(a, b)| (a[0] - b[0]).hypot(a[1] - b[1])).sum::<f64>() / 1e3,
+        1e-5,
+    );
+}
+
+#[test]
+fn crumbs_are_dropped_and_small_islands_are_not() {
+    let sliver = level_set("x[0] < 0.5 or abs(x[1] - 0.37 * x[0]) < 0.002 or norm(x - [0.8, 0.8]) < 0.015");
+    let run = folder().run("a.ron", &[&format!("geometry={sliver}")]);
+    assert_contains(&(run.stdout.clone() + &run.stderr), "dropped as detached and too thin");
+    assert_contains(&run.stderr, "the domain has 2 separate regions");
+    assert_near(run.report("area"), 0.5 + PI * 0.015 * 0.015, 1e-4);
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! Three dimensions: rates, published drag, scans, STL files and two-phase flow.
+//! Three dimensions: rates, published drag, scans and two-phase flow.
 
 use crate::harness::*;
 
@@ -83,74 +83,4 @@ fn the_phase_is_balanced_as_water_enters_a_pack_of_spheres() {
         assert_relative((phase[step] - phase[step - 1]) / (times[step] - times[step - 1]), inflow[step], 1e-5);
     }
     assert_relative(inflow[inflow.len() - 1], 2.0 * 0.2 * 49e-12, 0.05);
-}
-
-/// With its vertices on the axes, at 1, 2 and 3 times `size`. Its volume is 8 `size`³.
-fn octahedron(size: f32) -> Vec<[[f32; 3]; 3]> {
-    let facet = |octant: u32| {
-        let [x, y, z] =
-            [0, 1, 2].map(|axis| size * (axis + 1) as f32 * if octant >> axis & 1 == 0 { 1.0 } else { -1.0 });
-        let [a, b, c] = [[x, 0.0, 0.0], [0.0, y, 0.0], [0.0, 0.0, z]];
-        if octant.count_ones().is_multiple_of(2) { [a, b, c] } else { [a, c, b] }
-    };
-    (0..8).map(facet).collect()
-}
-
-fn ascii(facets: &[[[f32; 3]; 3]]) -> Vec<u8> {
-    let vertices = |facet: &[[f32; 3]; 3]| facet.map(|[x, y, z]| format!("  vertex {x:e} {y} {z}\r\n")).concat();
-    let facets = facets
-        .iter()
-        .map(|own| format!("facet normal 0 0 0\r\n outer loop\r\n{} endloop\r\nendfacet\r\n", vertices(own)));
-    format!("solid a vertex\r\n{}endsolid\r\n", facets.collect::<Vec<_>>().concat()).into()
-}
-
-/// Its header begins as that of a text file does.
-fn binary(facets: &[[[f32; 3]; 3]]) -> Vec<u8> {
-    let record = |own: &[[f32; 3]; 3]| {
-        [vec![0; 12], own.as_flattened().iter().flat_map(|x| x.to_le_bytes()).collect(), vec![0; 2]].concat()
-    };
-    [
-        format!("{:80}", "solid").into(),
-        (facets.len() as u32).to_le_bytes().into(),
-        facets.iter().flat_map(record).collect::<Vec<_>>(),
-    ]
-    .concat()
-}
-
-fn body(file: &[u8], settings: &[&str]) -> Run {
-    let case = r#"(form: "poisson", geometry: (plugin: "stl", file: "a.stl", unit: "mm"), grid: (degree: 1),
-        boundaries: { "wall": "prescribed" }, reports: { "volume": "integral(1) * 1e9" }, output: (plugins: []))"#;
-    let folder = Folder::new(&[("a.ron", case)]);
-    folder.write("a.stl", file);
-    folder.try_run("a.ron", settings)
-}
-
-#[test]
-fn an_stl_file_gives_its_volume_in_either_encoding_and_orientation() {
-    let (facets, mut flipped) = (octahedron(1.0), octahedron(1.0));
-    flipped[3].reverse();
-    for file in [ascii(&facets), binary(&facets), ascii(&flipped)] {
-        assert_relative(body(&file, &[]).report("volume"), 8.0, 1e-3);
-    }
-}
-
-#[test]
-fn a_hole_in_a_surface_is_placed_or_filled() {
-    let open = binary(&octahedron(3.0)[1..]);
-    let refused = body(&open, &[]);
-    assert_eq!(refused.status, Some(2));
-    assert_contains(&refused.stderr, "3 edges around (1, 2, 3)");
-    assert_relative(body(&open, &["geometry.holes=fill"]).report("volume"), 216.0, 1e-3);
-    assert_contains(&body(&open[..300], &[]).stderr, "cut short");
-}
-
-#[test]
-fn damage_to_an_stl_file_is_never_a_panic() {
-    let mut random = fastrand::Rng::with_seed(9);
-    for mut file in [ascii(&octahedron(1.0)), binary(&octahedron(1.0))].into_iter().cycle().take(30) {
-        let at = random.usize(..file.len());
-        file[at] = random.u8(..);
-        let run = body(&file, &["grid.depth=0", "grid.h=1mm"]);
-        assert!(matches!(run.status, Some(0..=2)), "{}", run.stderr);
-    }
 }

@@ -247,6 +247,26 @@ fn bodies_that_overlap_or_touch_are_united() {
 }
 
 #[test]
+fn seams_are_no_wall_even_if_every_sample_is_on_one() {
+    let corners = (0..64).map(|at: u8| [at % 4, at / 4 % 4, at / 16].map(|i| f32::from(i) / 2.0 - 1.0));
+    let voxels = binary(&Vec::from_iter(corners.flat_map(|corner| block(corner, corner.map(|x| x + 0.5)))));
+    for (dim, size) in [(2, 4.0), (3, 8.0)] {
+        assert_near(measured(&voxels, dim, &["grid.depth=0"]).report("size"), size, 1e-9);
+    }
+}
+
+#[test]
+fn rooms_that_share_a_wall_are_solid() {
+    let body = cube(2.0);
+    let mut next = block([2.0, -2.0, -2.0], [4.0, 2.0, 2.0]);
+    let doubt = Some("have walls inside");
+    assert_sizes("one double-sided", &[double_sided(&body), next.clone()].concat(), [24.0, 96.0], doubt);
+    next.retain(|facet| facet.iter().any(|vertex| vertex[0] > 2.0));
+    assert_sizes("a wall that is written once", &[&body[..], &next].concat(), [24.0, 96.0], doubt);
+    assert_contains(&measured(&binary(&[&body[..], &next[1..]].concat()), 3, &[]).stderr, "is not closed");
+}
+
+#[test]
 fn cavities_stay_cavities() {
     let hollow = [cube(4.0), flipped(&cube(2.0))].concat();
     let mut marred = hollow.clone();

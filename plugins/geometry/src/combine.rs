@@ -7,7 +7,7 @@ use cutform_plugin::{
 };
 
 use crate::tree::{Extent, Tree};
-use crate::{LENGTH, minus, norm, plus};
+use crate::{LENGTH, levels_of, minus, norm, plus, within};
 
 /// Points are taken so many at a time, since those of a large batch lie near many members.
 const BATCH: usize = 128;
@@ -67,6 +67,7 @@ pub(crate) struct Combination {
     global: Vec<usize>,
     sign: f64,
     blend: f64,
+    is_distance: bool,
 }
 
 struct Member {
@@ -74,7 +75,6 @@ struct Member {
     sign: f64,
     /// The number of parts that the members before it have, and that it has.
     parts: [u32; 2],
-    is_distance: bool,
     /// That of its level times its sign.
     enclosure: Option<Enclosure>,
 }
@@ -114,19 +114,21 @@ impl Combination {
 
     pub fn new(shapes: &[Shape], sign: f64, sign_of: impl Fn(usize) -> f64, blend: f64) -> Self {
         let mut before = 0;
+        let mut is_distance = true;
         let member = |(at, shape): (usize, &Shape)| {
             let parts = [before, shape.parts().len() as u32];
             before += parts[1];
-            let Survey { is_distance, enclosure, .. } = shape.survey();
+            let survey = shape.survey();
+            is_distance &= survey.is_distance;
             let sign = sign_of(at);
-            let enclosure = enclosure.map(|around| Enclosure::new(around.corners, sign * around.slope));
-            Member { shape: shape.clone(), sign, parts, is_distance, enclosure }
+            let enclosure = survey.enclosure.map(|around| Enclosure::new(around.corners, sign * around.slope));
+            Member { shape: shape.clone(), sign, parts, enclosure }
         };
         let members = Vec::from_iter(shapes.iter().enumerate().map(member));
         let (local, global): (Vec<_>, _) = (0..members.len()).partition(|&at| members[at].slope() < 0.0);
         let slope = local.iter().map(|&at| -members[at].slope()).fold(f64::INFINITY, f64::min);
         let local = Vec::from_iter(local.into_iter().filter_map(|at| Some((at, members[at].extent()?))));
-        Self { local: Tree::new(&local, |&(_, extent)| extent), members, slope, global, sign, blend }
+        Self { local: Tree::new(&local, |&(_, extent)| extent), members, slope, global, sign, blend, is_distance }
     }
 
     /// The members that may count at some points, in their order, and their levels times their signs.
@@ -205,7 +207,18 @@ impl Geometry for Combination {
                 close.push(member);
             }
         }
-        Ok(corners)
+        if !self.is_distance {
+            return Ok(corners);
+        }
+        // Where many members overlap, most of these are buried.
+        let corners = within(corners, near, reach)?;
+        let levels = levels_of(self, &corners)?;
+        Ok(corners
+            .into_iter()
+            .zip(levels)
+            .filter(|(_, level)| level.abs() < 1e-3 * reach)
+            .map(|(corner, _)| corner)
+            .collect())
     }
 
     fn parts(&self) -> Vec<String> {
@@ -240,7 +253,7 @@ impl Geometry for Combination {
             Enclosure::new([low, high], -self.slope)
         });
         let mut survey = Survey::default();
-        survey.is_distance = self.members.iter().all(|member| member.is_distance);
+        survey.is_distance = self.is_distance;
         survey.enclosure = rising.or(falling).map(|around| Enclosure::new(around.corners, self.sign * around.slope));
         survey
     }
@@ -259,13 +272,16 @@ fn meeting(shapes: [&Shape; 2], near: Point, reach: f64) -> Result<Vec<Point>> {
     for [x, y] in [[0.0, 0.0], [0.37, 0.29], [-0.29, 0.37], [-0.37, -0.29], [0.29, -0.37]] {
         let mut at = plus(near, [x * reach, y * reach, 0.0]);
         for _ in 0..12 {
+            if found.iter().any(|&known| norm(minus(at, known)) < 1e-3 * reach) {
+                break;
+            }
             let ([f, fx, fy], [g, gx, gy]) = (slopes(shapes[0], at, reach)?, slopes(shapes[1], at, reach)?);
             let determinant = fx * gy - fy * gx;
             let step = [(f * gy - g * fy) / determinant, (g * fx - f * gx) / determinant, 0.0];
             at = minus(at, step);
             // Walls that only touch make no corner.
-            let is_sound =
-                determinant.abs() > 1e-3 * fx.hypot(fy) * gx.hypot(gy) && norm(minus(at, near)) < 4.0 * reach;
+            let is_sound = determinant.abs() > 1e-3 * norm([fx, fy, 0.0]) * norm([gx, gy, 0.0])
+                && norm(minus(at, near)) < 4.0 * reach;
             if !is_sound || norm(step) < 1e-10 * reach {
                 found.extend(is_sound.then_some(at));
                 break;

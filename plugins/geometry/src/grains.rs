@@ -7,6 +7,7 @@ use std::f64::consts::PI;
 
 use cutform_plugin::{Bounds, Geometry, Kind, OptionKind, OptionSpec, Options, Plugin, Point, Result, register};
 
+use crate::random::Random;
 use crate::{LENGTH, minus, norm, plus, times};
 
 const PURE: OptionKind = OptionKind::Number { unit: "1" };
@@ -32,18 +33,6 @@ const MOST_GRAINS: f64 = 1e5;
 const DENSEST: [f64; 3] = [0.9, 0.8, 0.6];
 
 const SWEEPS: usize = 3000;
-
-/// SplitMix64. It is written out so that a seed gives the same pack in every release.
-struct Random(u64);
-
-impl Random {
-    fn share(&mut self) -> f64 {
-        self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
-        let mixed = (self.0 ^ self.0 >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        let mixed = (mixed ^ mixed >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-        ((mixed ^ mixed >> 31) >> 11) as f64 / (1u64 << 53) as f64
-    }
-}
 
 struct Pack {
     dim: usize,

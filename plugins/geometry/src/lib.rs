@@ -5,6 +5,7 @@
 mod combine;
 mod grains;
 mod polygon;
+mod random;
 mod simple;
 mod stl;
 mod transform;

@@ -3,6 +3,7 @@
 //! `read` takes them from a file, `surface` joins them at their vertices, and `stitch` closes cracks. `shells` sorts
 //! them into closed shells and finds the holes. `solid` tells bodies from cavities, and gives the signed distance.
 
+mod cycles;
 mod read;
 mod shells;
 mod solid;
@@ -86,7 +87,8 @@ fn file_name(options: &Options) -> Result<String> {
 
 /// What the file holds, and the box around that in its own coordinates.
 fn load(options: &Options) -> Result<(Contents, Extent)> {
-    let (path, name) = (Path::new(options.text("file")?), file_name(options)?);
+    let path = Path::new(options.text("file")?);
+    let name = file_name(options)?;
     let read = || match path.metadata().map_err(|error| error.to_string())? {
         file if !file.is_file() => Err("it is not a regular file".into()),
         file if file.len() > MOST_BYTES => Err("it is larger than the limit of 1 GB; export fewer triangles".into()),
@@ -133,6 +135,9 @@ impl Remarks {
         let what = match doubt {
             Doubt::Nested => "lie within a body and face as it does, so they are taken as solid, and not as cavities",
             Doubt::Inverted => "face inwards but reach out of the bodies that they overlap, so they are taken as solid",
+            Doubt::Partitioned => {
+                "have walls inside, of which neither side is known as empty, so both are taken as solid"
+            }
             Doubt::Sheet => "have faces that enclose nothing, which are left out",
         };
         let first = place(places[0].map(|at| at / self.scale));
@@ -166,7 +171,8 @@ fn closed(contents: Contents, size: f64, fills: bool, remarks: &mut Remarks) -> 
             return Err(remarks.error(&format!("{cause}; it may be cut short, so export it again")));
         }
         (None, Some(first)) => {
-            let (count, edges) = (holes.len(), first.rims.len());
+            let count = holes.len();
+            let edges = first.rims.len();
             let found = format!("holes: {count}, the first with {edges} edges around {}", place(first.centre));
             if fills {
                 surface.fill(&holes);
@@ -199,12 +205,13 @@ impl Body {
         }
         surface.vertices.iter_mut().flatten().for_each(|at| *at *= scale);
         let size = scale * size;
-        let (mut solid, findings) = Solid::new(&surface, &shells, WELD * size, size / 8.0);
+        let is_oriented = shells.is_oriented;
+        let (mut solid, findings) = Solid::new(&surface, shells, WELD * size, size / 8.0);
         findings.doubts.iter().for_each(|(doubt, places)| remarks.doubt(*doubt, places));
 
         let count = surface.faces.len();
         remarks.note(&match findings.volume {
-            _ if !shells.is_oriented => {
+            _ if !is_oriented => {
                 format!("has {count} triangles, which do not all face outwards; that does no harm")
             }
             Some(volume) if findings.bodies == 1 => {
@@ -218,7 +225,7 @@ impl Body {
             review_section(&solid, &mut remarks);
         }
 
-        let thickness = findings.volume.filter(|_| shells.is_oriented).map(|volume| volume / findings.area);
+        let thickness = findings.volume.filter(|_| is_oriented).map(|volume| volume / findings.area);
         let thickness = thickness.unwrap_or(size / CELLS).max(size / 100.0);
         let mut survey = body_within(solid.extent.widened(4.0 * WELD * size), 3);
         survey.corners = Some([low.map(|at| at - MARGIN * size), high.map(|at| at + MARGIN * size)]);

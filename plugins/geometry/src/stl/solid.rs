@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use cutform_plugin::Point;
 
-use super::shells::{Role, Rule, Shell, Shells};
+use super::shells::{Role, Rule, Shells};
 use super::surface::Surface;
 use super::triangle::{Triangle, normal, passage, squared_distance};
 use crate::tree::{Element, Extent, Wall, sign_distances};
@@ -39,11 +39,12 @@ pub(super) struct Solid {
     /// Distances are cut off here, since a point far from all triangles would have to be tried against many.
     reach: f64,
     facets: Wall<Facet>,
-    shells: Vec<Shell>,
+    shells: Shells,
     /// For each shell, 1 for a body and −1 for a cavity.
     signs: Vec<i32>,
     /// If it is only cut across z, the heights of its level faces in ascending order.
     heights: Vec<f64>,
+    dim: usize,
 }
 
 /// Why a shell may not be what was meant.
@@ -53,6 +54,8 @@ pub(super) enum Doubt {
     Nested,
     /// It faces as a cavity would, and lies partly within a body.
     Inverted,
+    /// It has walls inside, and its faces do not tell which of the rooms are solid.
+    Partitioned,
     /// Some of its faces have nothing on either side.
     Sheet,
 }
@@ -101,7 +104,7 @@ impl Measures {
 }
 
 impl Solid {
-    pub fn new(surface: &Surface, shells: &Shells, tolerance: f64, reach: f64) -> (Self, Findings) {
+    pub fn new(surface: &Surface, shells: Shells, tolerance: f64, reach: f64) -> (Self, Findings) {
         let triangles = surface.faces.iter().map(|face| face.corners.map(|corner| surface.vertex(corner)));
         let mut facets = Vec::from_iter(triangles.zip(&shells.roles).map(|(triangle, &role)| Facet { triangle, role }));
         facets.sort_by_key(|facet| facet.role.shell);
@@ -115,30 +118,37 @@ impl Solid {
             tolerance,
             reach,
             facets,
-            shells: shells.shells.clone(),
+            shells,
             signs: vec![0; measures.len()],
             heights: Vec::new(),
+            dim: 3,
         };
         let mut findings = Findings { area, ..Findings::default() };
         solid.find_sheets(&measures, &mut findings);
         solid.find_cavities(&measures, &mut findings);
         findings.bodies = solid.signs.iter().filter(|&&sign| sign > 0).count();
         let volumes = measures.iter().zip(&solid.signs).map(|(shell, &sign)| f64::from(sign) * shell.volume.abs());
-        findings.volume = solid.shells.iter().all(|shell| shell.rule == Rule::Winding).then(|| volumes.sum());
+        findings.volume = solid.shells.list.iter().all(|shell| shell.rule == Rule::Winding).then(|| volumes.sum());
         (solid, findings)
     }
 
     /// Looks for faces with nothing on either side. A shell that has no others is double-sided, and its two sides are
-    /// split into triangles differently.
+    /// split into triangles differently. Otherwise its winding numbers cancel in some room, and its cycles decide.
     fn find_sheets(&mut self, measures: &[Measures], findings: &mut Findings) {
-        for (shell, Measures { triangles, .. }) in measures.iter().enumerate() {
-            if self.shells[shell].patches == 1 {
+        for (shell, Measures { triangles, points, .. }) in measures.iter().enumerate() {
+            if self.shells.list[shell].junctions.is_empty() {
                 continue;
             }
             let mut idle = self.idle_among(triangles, shell);
             if !idle.is_empty() && idle.len() == triangles.len() {
-                self.shells[shell].rule = Rule::Parity(2);
+                self.shells.list[shell].rule = Rule::Parity(2);
                 idle = self.idle_among(triangles, shell);
+            }
+            if !idle.is_empty() && self.shells.try_cycles(shell) {
+                idle.clear();
+            }
+            if self.shells.list[shell].rule == Rule::Cycles {
+                findings.doubts.entry(Doubt::Partitioned).or_default().push(points[0]);
             }
             if let Some(&place) = idle.first() {
                 findings.doubts.entry(Doubt::Sheet).or_default().push(place);
@@ -159,7 +169,7 @@ impl Solid {
     fn find_cavities(&mut self, measures: &[Measures], findings: &mut Findings) {
         let mut order = Vec::from_iter(0..measures.len());
         order.sort_by(|&a, &b| measures[b].extent.diagonal().total_cmp(&measures[a].extent.diagonal()));
-        let facing = Vec::from_iter(self.shells.iter().zip(measures).map(|(shell, measures)| {
+        let facing = Vec::from_iter(self.shells.list.iter().zip(measures).map(|(shell, measures)| {
             (shell.is_facing && shell.rule == Rule::Winding).then_some(measures.volume > 0.0)
         }));
         for shell in order {
@@ -215,10 +225,7 @@ impl Solid {
             },
         );
         passed.sort_unstable_by_key(|role| role.shell);
-        let holding = passed.chunk_by(|a, b| a.shell == b.shell).filter(|roles| {
-            let winding = roles.iter().map(|role| role.net).sum();
-            self.shells[roles[0].shell as usize].rule.encloses(winding, roles.iter().map(|role| role.copies).sum())
-        });
+        let holding = passed.chunk_by(|a, b| a.shell == b.shell).filter(|roles| self.shells.holds(roles));
         holding.map(|roles| roles[0].shell as usize).collect()
     }
 
@@ -235,11 +242,11 @@ impl Solid {
         let (level, upright): (Vec<Facet>, Vec<Facet>) =
             self.facets.tree.items().iter().partition(|facet| is_level(facet));
         if level.is_empty() {
-            return self;
+            return Self { dim: 2, ..self };
         }
         let mut heights = Vec::from_iter(level.iter().map(|facet| centre(&facet.triangle)[2]));
         heights.sort_by(f64::total_cmp);
-        Self { facets: Wall::new(&upright), heights, ..self }
+        Self { facets: Wall::new(&upright), heights, dim: 2, ..self }
     }
 
     /// The height of a level face at about `z`, if it is [sectioned](Self::sectioned).
@@ -256,6 +263,15 @@ impl Solid {
         }
     }
 
+    /// Whether there is solid all around a point, so that a face through it is a seam between two bodies and no wall.
+    fn is_buried(&self, point: Point) -> bool {
+        let mut steps = [[1.0, 0.9, 1.1], [1.0, -0.9, 1.1], [1.0, 0.9, -1.1], [1.0, -0.9, -1.1]].into_iter();
+        steps.all(|mut step| {
+            step[self.dim..].fill(0.0);
+            [2.0, -2.0].iter().all(|length| self.contains(plus(point, times(length * self.tolerance, step))))
+        })
+    }
+
     /// Positive inside.
     pub fn signed_distances(&self, points: &[Point], levels: &mut [f64]) {
         // A point is no further from the wall than the way through the point before it.
@@ -269,5 +285,12 @@ impl Solid {
             *level = distance.max(self.extent.squared_gap(&Extent::at(point)).sqrt());
         }
         sign_distances(points, levels, 10.0 * self.tolerance, |point| self.contains(point));
+        if self.shells.list.len() > 1 || self.shells.list.iter().any(|shell| !shell.junctions.is_empty()) {
+            for (&point, level) in points.iter().zip(levels) {
+                if level.abs() < self.tolerance / 2.0 && self.is_buried(point) {
+                    *level = self.tolerance / 2.0;
+                }
+            }
+        }
     }
 }

@@ -23,8 +23,8 @@ pub(super) fn squared_distance(triangle: &Triangle, point: Point, best: f64) -> 
         return best;
     }
     let mut to_edges = f64::INFINITY;
-    for i in 0..3 {
-        let offset = minus(point, triangle[i]);
+    for (i, &vertex) in triangle.iter().enumerate() {
+        let offset = minus(point, vertex);
         if is_sliver || dot(cross(edge(i), offset), normal) <= 0.0 {
             let gap = minus(offset, times((dot(offset, edge(i)) / dot(edge(i), edge(i))).clamp(0.0, 1.0), edge(i)));
             to_edges = to_edges.min(dot(gap, gap));

@@ -176,6 +176,13 @@ fn a_level_set_may_be_zero_on_a_whole_region() {
 }
 
 #[test]
+fn a_slab_on_a_plateau_is_found_if_it_is_as_thick_as_a_leaf() {
+    let slab = format!("geometry={}", level_set("max(0.03 - abs(x[2] - 0.45), 0) <= 0"));
+    let run = folder().run("a.ron", &[&slab, "grid.from=[0, 0, 0]", "grid.to=[1, 1, 1]", "grid.h=0.2"]);
+    assert_near(run.report("area"), 0.94, 1e-7);
+}
+
+#[test]
 fn a_plateau_takes_no_wall_from_other_shapes_and_can_be_refined() {
     let flat = r#"(plugin: "level_set", inside: "max(0.2 - norm(x - [0.25, 0.3]), 0) > 0", name: "flat")"#.to_owned();
     let geometry = format!("geometry={}", combined("outside", &[&flat, &disc([0.7, 0.7], 0.2)]));
@@ -224,7 +231,8 @@ fn a_list_that_skips_its_far_members_is_the_same_shape() {
             2 => "(plugin: \"polygon\", vertices: [[0, 0], [0.1, 0], [0, 0.08]])".into(),
             _ => combined("difference", &[&disc([0.0; 2], 0.08), &disc([0.03, 0.0], 0.04)]),
         };
-        let (scale, angle) = ([1.0, -0.5 - random.f64()], TAU * random.f64());
+        let scale = [1.0, -0.5 - random.f64()];
+        let angle = TAU * random.f64();
         format!("(plugin: \"transform\", shape: {shape}, scale: {scale:?}, angle: {angle}, shift: [{x}, {y}])")
     };
     let members = Vec::from_iter((0..40).map(&mut member));

@@ -82,9 +82,15 @@ impl Sampler<'_> {
     }
 
     /// Whether all samples of a cell are inside, if they agree and stay well away from zero.
+    ///
+    /// A level set that is flat and small gives no sign of a wall between the samples, so it gets twice as many.
     pub fn survey(&self, index: [usize; 3], size: usize) -> Result<Option<bool>, TrimError> {
         let values = self.lattice(index, size)?.1;
         let [low, high] = values.iter().fold([f64::MAX, f64::MIN], |[low, high], &own| [low.min(own), high.max(own)]);
+        if low == high && low.abs() < self.grid.cell_size() / 2.0 {
+            let is_flat = self.lattice(index, 2 * size)?.1.iter().all(|&value| value == low);
+            return Ok((is_flat && low != 0.0).then_some(low > 0.0));
+        }
         Ok((low.max(-high) > (high - low) / size as f64).then_some(low > 0.0))
     }
 

@@ -96,6 +96,8 @@ fn data_that_the_quadrature_misses_are_named() {
         assert_contains(&warnings(setting), "the quadrature does not resolve this");
     }
     assert_contains(&warnings("source=if(t > 1 and norm(x - [0.513, 0.477]) < 5e-4, 1, 0)"), "around (0.51");
+    let late = "source=t * exp(-norm(x - [0.513, 0.477])^2 / 1e-4)";
+    assert_contains(&warnings(late), "the quadrature does not resolve this");
     assert_contains(&warnings(&flux(1e-5)), "this holds around (1, 0.51)");
     for setting in
         ["source=exp(-norm(x - [0.5, 0.5])^2 / 0.02)", "coefficient=if(x[0] < 0.5, 1, 9)", "source=if(x[0] > 2, 1, 0)"]

@@ -120,3 +120,47 @@ fn a_step_that_collapses_is_told_of() {
     let run = solve(form, LINE, &["initial.u=1", r#"time=(end: 2, step: 0.1, control: "error")"#, "stop=t > 1.15"]);
     assert_eq!(run.stderr.matches("the step has collapsed").count(), 1, "{}", run.stderr);
 }
+
+#[test]
+fn a_narrow_melting_range_far_from_zero_keeps_its_latent_heat() {
+    let form = "field T test v\nlet heat = T + 80 * min(max((T - 273) / 1e-3, 0), 1)
+        on domain { dt(heat) * v + dot(grad(T), grad(v)) } on left { -10 * v }";
+    let sections = r#"grid: (from: [0], to: [1], h: 0.05, degree: 1), initial: { "T": 272.9 }, output: (plugins: []),
+        time: (end: 2, step: 0.02, control: "halving"),
+        reports: { "points": "[at(heat, [0.3]), at(heat, [0.9])]" }"#;
+    // The same problem about zero, where the tolerance is far below the melting range.
+    let shifted = solve(&form.replace("273", "0"), sections, &["initial.T=-0.1"]);
+    let found = solve(form, sections, &[]);
+    for name in ["points[0]", "points[1]"] {
+        assert_near(found.report(name) - 273.0, shifted.report(name), 1e-4);
+    }
+}
+
+#[test]
+fn a_periodic_signal_cannot_hide_between_the_samples() {
+    assert_contains(&integrate("sin(100 * pi * t)^2", 1.0, "fixed").stderr, "skips a change");
+    let share = 0.9999f64.acos() / PI;
+    assert_relative(integrate("if(sin(10 * pi * t) > 0.9999, 1, 0)", 1.0, "fixed").report("gain"), 200.0 * share, 1e-8);
+    let followed = integrate("sin(t)^2", 1.0, "error");
+    assert_relative(followed.report("gain"), 100.0 - 400f64.sin() / 4.0, 2e-3);
+    assert_eq!(followed.stderr, "");
+}
+
+#[test]
+fn a_source_that_passes_through_is_seen() {
+    let form =
+        "field u test v\non domain { (dt(u) - exp(-((x[0] - (t - 77)) / 0.1)^2)) * v }\nreport gain = mean(u) - 1";
+    let run = |control| solve(form, LINE, &["grid.h=0.05", "initial.u=1", "time=(end: 200, step: 10)", control]);
+    assert_relative(run("time.control=error").report("gain"), 0.1 * PI.sqrt(), 3e-3);
+    assert_eq!(run("time.control=error").stderr, "");
+    assert_contains(&run("time.control=fixed").stderr, "skips a change");
+
+    // On a large offset, the estimate of the error alone allows steps that are far too long.
+    let flash = "field u test v\non domain { (dt(u) - exp(-(t - 77)^2 - ((x[0] - 0.5) / 0.1)^2)) * v }";
+    let settings = ["grid.h=0.05", "initial.u=293", r#"time=(end: 200, step: 10, control: "error")"#];
+    assert_relative(
+        solve(&format!("{flash}\nreport gain = mean(u) - 293"), LINE, &settings).report("gain"),
+        0.1 * PI,
+        2e-2,
+    );
+}

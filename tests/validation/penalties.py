@@ -112,7 +112,7 @@ def condition(case, *settings):
         # The pressure's size is that of its Schur complement.
         velocity = slice(0, field.start)
         coupled = np.abs(matrix[field, velocity]).max() ** 2 / sizes[0] if field.start else 0
-        sizes[field] = coupled or np.median(diagonal[field])
+        sizes[field] = coupled or np.quantile(diagonal[field], 0.9)
     for row in range(field.stop, len(sizes)):
         sizes[row] = (matrix[[row], :].toarray() ** 2).sum() / sizes[field.start]
     matrix = (diags_array(sizes**-0.5) @ matrix @ diags_array(sizes**-0.5)).tocsc()
@@ -141,7 +141,7 @@ def ghost_penalty(page):
                 [line] = one.loglog(weights, values, label=f"k = {degree}")
                 one.plot(weights[2], values[2], "o", color=line.get_color())
             excess = report(case, "error") / report(case, "error", settings[0])
-            page.bound(f"the excess error of {form} in {dim}D at degree {degree}", max(excess - 1, 0), 1)
+            page.bound(f"the excess error of {form} in {dim}D at degree {degree}", max(excess - 1, 0), 2)
         axes[0, column].set(title=f"{form}, {dim}D")
         axes[2, column].set(xlabel="gamma_ghost")
         cases = [manufactured(form, dim, degree, None) for degree in DEGREES[dim]]

@@ -1,6 +1,6 @@
 //! The given functions of `x` in a model that can have features smaller than a cell, which quadrature may miss.
 
-use crate::graph::{Binary, Node, Scalar, Symbol, Unary, depends};
+use crate::graph::{Binary, Graph, Node, Scalar, Symbol, Unary, depends};
 use crate::{Model, Region, Span};
 
 /// A function of `x`, and perhaps `t`, under an integral.
@@ -15,6 +15,8 @@ pub struct Datum {
     pub size: Scalar,
     /// Of a condition, a function that is positive where it holds and negative elsewhere.
     pub margin: Option<Scalar>,
+    /// Whether it holds `t`.
+    pub is_moving: bool,
     /// Where it is written.
     pub span: Span,
 }
@@ -27,26 +29,15 @@ impl Model {
         sources.extend(self.initial.iter().map(|(_, value)| (Region::Domain, value.entries.clone())));
 
         let (graph, mut data) = (&mut self.graph, Vec::<Datum>::new());
-        let others = depends::JET | depends::NORMAL | depends::RATE;
         for (region, expressions) in sources {
-            let mut values = Vec::new();
-            for part in graph.largest_parts(&expressions, depends::COORDINATE, others) {
-                let tape = graph.tape(&[part]);
-                let is_sharp = |(node, varies): (&Node, &bool)| *varies && can_be_sharp(*node);
-                let is_past = |node: &Node| matches!(node, Node::Symbol(Symbol::Time(1..)));
-                if tape.nodes.iter().zip(&tape.varies).any(is_sharp) && !tape.nodes.iter().any(is_past) {
-                    let selects = graph.walk(&[part], |a| graph.depends(a, depends::COORDINATE)).into_iter();
-                    values.extend(selects.filter_map(|a| match graph.node(a) {
-                        Node::Select(condition, ..) => Some(condition),
-                        _ => None,
-                    }));
-                    values.push(part);
-                }
-            }
-            // A condition that also holds `t` may be false throughout for now, so its parts without `t` count too.
-            let conditions = Vec::from_iter(values.iter().copied().filter(|&a| is_condition(graph.node(a))));
-            let lasting = graph.largest_parts(&conditions, depends::COORDINATE, depends::TIME);
-            values.extend(lasting.into_iter().filter(|&a| is_condition(graph.node(a))));
+            let mut parts = given_parts(graph, &expressions);
+            // What also holds `t` may be switched off for now, so its parts without `t` count too.
+            parts.extend(graph.largest_parts(&parts, depends::COORDINATE, depends::TIME));
+            parts.retain(|&part| has_sharp_node(graph, part, &[depends::COORDINATE]));
+            let nodes = graph.walk(&parts, |a| graph.depends(a, depends::COORDINATE)).into_iter();
+            let condition_of = |a| if let Node::Select(condition, ..) = graph.node(a) { Some(condition) } else { None };
+            let mut values = Vec::from_iter(nodes.filter_map(condition_of));
+            values.append(&mut parts);
             // An equality holds in single points, which no integral should feel.
             let is_equality = |a: Scalar| matches!(graph.node(a), Node::Binary(Binary::Equal, ..));
             let is_pointlike =
@@ -56,11 +47,26 @@ impl Model {
                 let is_known = data.iter().any(|known| known.value == value && known.region == region);
                 let Some(span) = graph.origin_of(value).cloned().filter(|_| !is_known) else { continue };
                 let margin = is_condition(graph.node(value)).then(|| graph.margin(value));
-                data.push(Datum { region: region.clone(), value, size: graph.unary(Unary::Abs, value), margin, span });
+                let (size, is_moving) = (graph.unary(Unary::Abs, value), graph.depends(value, depends::TIME));
+                data.push(Datum { region: region.clone(), value, size, margin, is_moving, span });
             }
         }
         data
     }
+}
+
+/// The largest functions of `x` and the present time in some expressions.
+pub(crate) fn given_parts(graph: &Graph, expressions: &[Scalar]) -> Vec<Scalar> {
+    let mut parts =
+        graph.largest_parts(expressions, depends::COORDINATE, depends::JET | depends::NORMAL | depends::RATE);
+    parts.retain(|&part| graph.symbols(&[part], depends::TIME).iter().all(|&time| time == Symbol::Time(0)));
+    parts
+}
+
+/// Whether an expression has an operation that can be sharp, and that depends on each of `masks`.
+pub(crate) fn has_sharp_node(graph: &Graph, root: Scalar, masks: &[depends::Mask]) -> bool {
+    let nodes = graph.walk(&[root], |a| masks.iter().all(|&mask| graph.depends(a, mask)));
+    nodes.into_iter().any(|a| can_be_sharp(graph.node(a)))
 }
 
 fn is_condition(node: Node) -> bool {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::data::{given_parts, has_sharp_node};
 use crate::graph::{Binary, Node, Scalar, Symbol, Tape, Unary, depends};
 use crate::{Model, Span};
 
@@ -43,7 +44,31 @@ impl Model {
     /// Its signals, if it has any. `cell_size` is what `h` stands for.
     pub fn signals(&self, cell_size: f64) -> Option<Signals> {
         let signals = self.graph.largest_parts(&self.integrands(), depends::TIME, depends::POINT | depends::RATE);
-        let tape = self.graph.tape(&signals);
+        self.signals_of(&signals, cell_size)
+    }
+
+    /// For each function of `x` and `t` that can be a moving spot or front: the sum of its sizes at some points.
+    pub fn moving_signals(&mut self, points: &[[f64; 3]], cell_size: f64) -> Option<Signals> {
+        let mut parts = given_parts(&self.graph, &self.integrands());
+        parts.retain(|&part| has_sharp_node(&self.graph, part, &[depends::COORDINATE, depends::TIME]));
+        let graph = &mut self.graph;
+        let sum_over_points = |part: Scalar| {
+            graph.origin = graph.origin_of(part).cloned();
+            points.iter().fold(Scalar::ZERO, |sum, point| {
+                let value = graph.substitute(&[part], depends::COORDINATE, |graph, symbol| match symbol {
+                    Symbol::Coordinate(axis) => Some(graph.constant(point[usize::from(axis)])),
+                    _ => None,
+                });
+                let size = graph.unary(Unary::Abs, value[0]);
+                graph.add(sum, size)
+            })
+        };
+        let sums = Vec::from_iter(parts.into_iter().map(sum_over_points));
+        self.signals_of(&sums, cell_size)
+    }
+
+    fn signals_of(&self, signals: &[Scalar], cell_size: f64) -> Option<Signals> {
+        let tape = self.graph.tape(signals);
         let rows_of = |node: &Node| match node {
             Node::Call(call) => self.graph.table_rows.get(&call.function).cloned(),
             _ => None,
@@ -75,15 +100,24 @@ impl Signals {
 
     /// The harshest switch between two readings, if any.
     pub fn switch(&self, before: &Reading, after: &Reading) -> Option<Switch> {
-        let kind = |index: usize| match (self.tape.nodes[index], &self.rows[index]) {
+        let changed = (0..self.rows.len()).filter(|&node| before.branches[node] != after.branches[node]);
+        changed.map(|node| self.switch_of(node)).max()
+    }
+
+    /// Whether any operation can switch so harshly.
+    pub fn can_switch(&self, switch: Switch) -> bool {
+        (0..self.rows.len()).any(|node| self.switch_of(node) >= switch)
+    }
+
+    fn switch_of(&self, node: usize) -> Switch {
+        match (self.tape.nodes[node], &self.rows[node]) {
             (Node::Call(call), Some(_)) if call.orders[0] > 0 => Switch::Jump,
             (Node::Call(_), Some(_)) => Switch::Corner,
             (Node::Unary(Unary::Abs, _) | Node::Binary(Binary::Min | Binary::Max, ..), _) => Switch::Corner,
             (Node::Unary(Unary::Floor | Unary::Ceil | Unary::Sign, _), _) => Switch::Jump,
             (Node::Binary(Binary::Less | Binary::LessEqual, ..), _) => Switch::Jump,
             _ => Switch::Crossing,
-        };
-        (0..self.rows.len()).filter(|&index| before.branches[index] != after.branches[index]).map(kind).max()
+        }
     }
 
     /// Where a signal is written.

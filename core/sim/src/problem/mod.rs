@@ -211,8 +211,9 @@ impl Problem {
         let reports = stopwatch.time("reports", || Reports::new(&mut discretisation))?;
         reports.measure_shape(&mut discretisation);
         let (integrals, strong) = stopwatch.time("compile", || discretisation.equations())?;
-        let begins = settings.time.as_ref().map_or(0.0, |time| time.start);
-        warnings.extend(stopwatch.time("setup", || quadrature::unresolved_data(&mut discretisation, begins))?);
+        warnings.extend(
+            stopwatch.time("setup", || quadrature::unresolved_data(&mut discretisation, settings.time.as_ref()))?,
+        );
         let refiner = refined.map(|(grid, rules)| Refiner::new(grid, rules, &discretisation, budget)).transpose()?;
         settings.output.lines.iter().try_for_each(|line| line.check(discretisation.layout.mesh()))?;
 

@@ -7,7 +7,7 @@ use cutform_form::{Datum, Diagnostic, Region, Result, Symbol};
 use cutform_space::{Measure, Point, Scheme};
 
 use super::{Discretisation, measures_on};
-use crate::solve::Moment;
+use crate::solve::{Moment, TimeSettings, Timelines};
 use crate::{place, short};
 
 /// The share by which the two integrals may differ.
@@ -18,13 +18,51 @@ const FINER: [usize; 2] = [16, 7];
 
 const REMEDY: &str = "lower `grid.h`, refine there with `refine`, or spread it over a few cells";
 
-/// One warning for each region in which some function is not resolved at the time `start`.
-pub(super) fn unresolved_data(discretisation: &mut Discretisation, start: f64) -> Result<Vec<Diagnostic>> {
-    let (mut data, mut warnings) = (discretisation.model.sharp_data(), Vec::new());
+/// The shares of a run at which moving data are looked at, besides the times at which they peak.
+const MOMENTS: [f64; 4] = [0.0, 0.29, 0.61, 1.0];
+
+/// A warning of the first function that is not resolved.
+pub(super) fn unresolved_data(
+    discretisation: &mut Discretisation,
+    time: Option<&TimeSettings>,
+) -> Result<Option<Diagnostic>> {
+    let (moving, still): (Vec<_>, _) =
+        discretisation.model.sharp_data().into_iter().partition(|datum| datum.is_moving && time.is_some());
+    let mut findings = examine(discretisation, still, 0.0)?;
+    // A moving source that is off or outside shows only its tail, so each is judged when it is largest.
+    let mut largest = Vec::<Finding>::new();
+    let mut times = Vec::new();
+    if let Some(time) = time.filter(|_| !moving.is_empty()) {
+        times.extend(MOMENTS.map(|share| time.start + share * (time.end - time.start)));
+        times.extend(
+            Timelines::new(discretisation, time.start, time.end).moving.into_iter().flat_map(|line| line.peaks),
+        );
+    }
+    for now in times {
+        for (index, finding) in examine(discretisation, moving.clone(), now)?.into_iter().enumerate() {
+            match largest.get_mut(index) {
+                Some(known) if finding.size > known.size => *known = finding,
+                Some(_) => {}
+                None => largest.push(finding),
+            }
+        }
+    }
+    findings.append(&mut largest);
+    Ok(findings.into_iter().find_map(|finding| finding.warning))
+}
+
+/// The integral of a function's size by the finer rule, and what is wrong with it.
+struct Finding {
+    size: f64,
+    warning: Option<Diagnostic>,
+}
+
+fn examine(discretisation: &mut Discretisation, mut data: Vec<Datum>, now: f64) -> Result<Vec<Finding>> {
+    let mut findings = Vec::new();
     let zero = vec![0.0; if data.is_empty() { 0 } else { discretisation.layout.size() }];
     let reductions = &discretisation.model.measures().to_vec();
     let cell_size = discretisation.cell_size;
-    let moment = Moment { times: [start; 3], rates: [0.0; 2], past: [&zero; 2], cell_size, reductions };
+    let moment = Moment { times: [now; 3], rates: [0.0; 2], past: [&zero; 2], cell_size, reductions };
     while let Some(region) = data.first().map(|datum| datum.region.clone()) {
         let here = Vec::from_iter(data.extract_if(.., |datum| datum.region == region));
         let Some(measure) = discretisation.measures(&region, Scheme::Gauss(discretisation.points)).pop() else {
@@ -53,13 +91,11 @@ pub(super) fn unresolved_data(discretisation: &mut Discretisation, start: f64) -
             } else {
                 None
             };
-            if let Some(cause) = cause {
-                warnings.push(Diagnostic::warning(cause).at(&datum.span).help(REMEDY));
-                break;
-            }
+            let warning = cause.map(|cause| Diagnostic::warning(cause).at(&datum.span).help(REMEDY));
+            findings.push(Finding { size: fine[1], warning });
         }
     }
-    Ok(warnings)
+    Ok(findings)
 }
 
 /// The rules of three-dimensional cuts are costly, and stay as they are.

@@ -1,8 +1,8 @@
 //! Chooses the length of each step.
 
-use cutform_form::Diagnostic;
+use cutform_form::{Diagnostic, Switch};
 
-use super::timeline::{INSTANT, Timeline};
+use super::timeline::{INSTANT, Timeline, Timelines};
 use crate::checkpoint::Pace;
 use crate::short;
 
@@ -18,8 +18,11 @@ const BY_ITERATIONS: [f64; 8] = [1.5, 1.5, 1.5, 1.2, 1.0, 0.85, 0.7, 0.6];
 /// A step is stretched by up to this share of itself to land on a time, rather than leave a sliver.
 const STRETCH: f64 = 1e-6;
 
-/// The step has collapsed if its mean over so many steps, twice in a row, has stopped growing below this share of the longest, with
-/// more than so many still to take.
+/// A moving function that passes a probe within this share of a step is seen from the last one.
+const SLIVER: f64 = 1e-3;
+
+/// The step has collapsed if its mean over so many steps, twice in a row, has stopped growing below this share of the
+/// longest, with more than so many still to take.
 const WINDOW: usize = 100;
 const COLLAPSED: f64 = 1e-2;
 const STEPS_AHEAD: f64 = 1e3;
@@ -71,7 +74,7 @@ pub(super) struct Step {
 pub(super) struct Controller {
     pub settings: TimeSettings,
     pub pace: Pace,
-    timeline: Option<Timeline>,
+    timelines: Timelines,
     /// The steps since the last look for a collapse; the mean of those before; and the longest that has been kept up.
     recent: Vec<f64>,
     last_mean: f64,
@@ -81,10 +84,10 @@ pub(super) struct Controller {
 }
 
 impl Controller {
-    pub fn new(settings: TimeSettings, timeline: Option<Timeline>) -> Self {
+    pub fn new(settings: TimeSettings, timelines: Timelines) -> Self {
         Self {
             pace: Pace::default(),
-            timeline,
+            timelines,
             recent: Vec::new(),
             last_mean: 0.0,
             longest: settings.steps.iter().copied().fold(settings.max_step, f64::min),
@@ -107,9 +110,9 @@ impl Controller {
     /// The next step.
     pub fn propose(&self, now: f64) -> Step {
         let step = self.regular_step(now);
-        match &self.timeline {
-            Some(timeline) if self.settings.control.has_given_steps() => self.part_at_jump(timeline, now, step),
-            Some(timeline) => self.fit_to_signals(timeline, now, step),
+        match &self.timelines.uniform {
+            _ if !self.settings.control.has_given_steps() => self.fit_to_signals(now, step),
+            Some(timeline) => self.part_at_jump(timeline, now, step),
             None => step,
         }
     }
@@ -118,7 +121,7 @@ impl Controller {
     fn part_at_jump(&self, timeline: &Timeline, now: f64, step: Step) -> Step {
         let (slack, is_last) = (STRETCH * step.length, step.end == self.settings.end);
         let whole = step.part_of.map_or(step.length, |part| part.0);
-        match timeline.first_jump(now, self.settings.end.min(step.end + slack)) {
+        match timeline.first_switch(now, self.settings.end.min(step.end + slack), Switch::Jump) {
             Some(jump) if (jump - step.end).abs() > 0.1 * INSTANT * jump => {
                 Step { end: jump, length: jump - now, part_of: Some((whole, !is_last && jump > step.end - slack)) }
             }
@@ -126,26 +129,28 @@ impl Controller {
         }
     }
 
-    /// A free step lands on every jump and corner, and is short enough to follow each signal.
-    fn fit_to_signals(&self, timeline: &Timeline, now: f64, mut step: Step) -> Step {
+    /// A free step lands on every jump and corner, and where a moving function passes a probe, so that the estimate of
+    /// its error sees that. It is short enough to follow each signal.
+    fn fit_to_signals(&self, now: f64, mut step: Step) -> Step {
         let until = |end: f64| Step { end, length: end - now, part_of: None };
-        let reach = self.settings.end.min(now + 2.0 * step.length);
-        let is_near = |time: f64| time < now + STRETCH * step.length;
-        let corner = match timeline.first_corner(now, reach) {
-            // A corner that the last step missed by rounding.
-            Some(corner) if is_near(corner) && !timeline.jumps_at(corner) && corner < now * (1.0 + 1e3 * INSTANT) => {
-                timeline.first_corner(corner, reach)
-            }
-            corner => corner,
-        };
-        match corner.filter(|&corner| corner < self.settings.end * (1.0 - 0.1 * INSTANT)) {
-            Some(corner) if corner <= step.end + STRETCH * step.length => step = until(corner),
+        let (reach, Timelines { uniform, moving }) = (self.settings.end.min(now + 2.0 * step.length), &self.timelines);
+        let corner = uniform.as_ref().and_then(|timeline| timeline.first_switch(now, reach, Switch::Corner));
+        let near = now + SLIVER * step.length;
+        let passage =
+            moving.iter().filter(|_| near < reach).find_map(|line| line.first_switch(near, reach, Switch::Crossing));
+        let landing = corner.into_iter().chain(passage).reduce(f64::min);
+        match landing.filter(|&landing| landing < self.settings.end * (1.0 - 0.1 * INSTANT)) {
+            Some(landing) if landing <= step.end + STRETCH * step.length => step = until(landing),
             // Two even steps get there, in place of a whole one and a sliver.
-            Some(corner) => step = until((now + corner) / 2.0),
+            Some(landing) => step = until((now + landing) / 2.0),
             None => {}
         }
-        let shortest = self.settings.min_step.max(1e3 * INSTANT * now);
-        while step.length >= 2.0 * shortest && !timeline.is_gentle(now, step.end) {
+        let shortest = self.settings.min_step.max(10.0 * INSTANT * now);
+        let is_gentle = |step: Step| {
+            uniform.iter().all(|line| line.is_gentle(now, step.end))
+                && moving.iter().all(|line| line.is_gentle(now + SLIVER * step.length, step.end))
+        };
+        while step.length >= 2.0 * shortest && !is_gentle(step) {
             step = until(now + step.length / 2.0);
         }
         step
@@ -195,10 +200,9 @@ impl Controller {
 
     /// What is doubtful about a step that has been accepted. Each warning is given once.
     pub fn review(&mut self, now: f64, step: Step) -> Option<Diagnostic> {
-        let is_watched = self.settings.control.has_given_steps() && !self.has_warned_of_skip;
-        if let Some(warning) =
-            self.timeline.as_ref().filter(|_| is_watched).and_then(|line| line.skipped(now, step.end))
-        {
+        let moving = self.timelines.moving.iter().filter(|_| self.settings.control.has_given_steps());
+        let mut watched = self.timelines.uniform.iter().chain(moving).filter(|_| !self.has_warned_of_skip);
+        if let Some(warning) = watched.find_map(|timeline| timeline.skipped(now, step.end)) {
             self.has_warned_of_skip = true;
             return Some(warning);
         }
@@ -213,7 +217,11 @@ impl Controller {
         let is_growing = mean > 1.5 * before;
         let ahead = (self.settings.end - step.end) / mean;
         let is_short = self.pace.chosen.is_some() && mean.max(before) < COLLAPSED * self.longest && ahead > STEPS_AHEAD;
-        (is_short && !is_growing && !std::mem::replace(&mut self.has_warned_of_collapse, true)).then(|| {
+        let soon = step.end + WINDOW as f64 * mean;
+        let is_driven =
+            |line: &Timeline| line.first_switch(now, soon, Switch::Corner).is_some() || !line.is_gentle(now, soon);
+        let has_collapsed = is_short && !is_growing && !self.timelines.uniform.iter().any(is_driven);
+        (has_collapsed && !std::mem::replace(&mut self.has_warned_of_collapse, true)).then(|| {
             let [time, mean, longest, ahead] = [step.end, mean, self.longest, ahead.round()].map(short);
             Diagnostic::warning(format!("at t = {time} s, the step has collapsed from {longest} s to {mean} s"))
                 .note(format!("at that pace, the end is {ahead} steps away"))
@@ -257,7 +265,7 @@ mod tests {
             min_step: 1e-3,
             max_step: end,
         };
-        let (mut controller, mut now, mut taken) = (Controller::new(settings, None), 0.0, Vec::new());
+        let (mut controller, mut now, mut taken) = (Controller::new(settings, Timelines::default()), 0.0, Vec::new());
         while now < end {
             let step = controller.propose(now);
             if !fails(now, step.length) {

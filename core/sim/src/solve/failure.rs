@@ -104,6 +104,9 @@ impl Failure {
         for LooseField { cause, remedy, .. } in &loose {
             error = error.help(format!("{cause}: {remedy}"));
         }
+        if matches!(self.cause, Cause::TooManyIterations) && is_steady {
+            error = error.help("the edge of a stiff contact moves little in one iteration: raise `solver.iterations`");
+        }
         let likely: &[&str] = match (&self.cause, is_steady) {
             (Cause::Linear(_), _) if !loose.is_empty() => &[],
             (Cause::Linear(_), _) => &[

@@ -27,3 +27,4 @@ pub(crate) use self::newton::NewtonSettings;
 pub(crate) use self::projection::initial_values;
 pub use self::simulation::{Progress, Simulation};
 pub use self::system::System;
+pub(crate) use self::timeline::Timelines;

@@ -6,11 +6,15 @@
 
 use cutform_form::{Diagnostic, Reading, Signals, Switch};
 
+use crate::problem::Discretisation;
 use crate::short;
 
-/// The even samples of the whole run, and of one look ahead.
+/// The least samples of the whole run, and of one look ahead.
 const SAMPLES_OF_RUN: usize = 1024;
 const SAMPLES_OF_STEP: usize = 16;
+
+/// The points at which moving functions are watched.
+const PROBES: usize = 12;
 
 /// One look ends its bisections after so many readings. A switch takes about 50.
 const READINGS: usize = 200_000;
@@ -25,22 +29,45 @@ const LARGEST_MOVE: f64 = 0.1;
 const LARGEST_BULGE: f64 = 0.25;
 
 #[derive(Clone, Debug)]
-pub(super) struct Timeline {
+pub(crate) struct Timeline {
     signals: Signals,
     /// How far each signal moves in the whole run.
     ranges: Vec<f64>,
+    /// When each is largest.
+    pub peaks: Vec<f64>,
+}
+
+/// The timelines of a problem: of its functions of `t` alone, and of those that also move through space.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Timelines {
+    pub uniform: Option<Timeline>,
+    pub moving: Option<Timeline>,
+}
+
+impl Timelines {
+    pub fn new(discretisation: &mut Discretisation, start: f64, end: f64) -> Self {
+        let Discretisation { model, layout, cell_size, .. } = discretisation;
+        let cells = sample_times(layout.mesh().cell_count() as f64, 0.0, PROBES);
+        let points = Vec::from_iter(cells.map(|cell| layout.mesh().point(cell as usize, [0.5; 3])));
+        let timeline = |signals| Timeline::new(signals, start, end);
+        Self {
+            uniform: model.signals(*cell_size).map(timeline),
+            moving: model.moving_signals(&points, *cell_size).map(timeline),
+        }
+    }
 }
 
 /// What lies between two times.
 struct Scan {
-    /// The even samples and both sides of each switch, in order.
+    /// The samples and both sides of each switch, in order.
     readings: Vec<Reading>,
     switches: Vec<(f64, Switch)>,
+    is_cut_short: bool,
 }
 
 impl Timeline {
-    pub fn new(signals: Signals, start: f64, end: f64) -> Self {
-        let mut timeline = Self { signals, ranges: Vec::new() };
+    fn new(signals: Signals, start: f64, end: f64) -> Self {
+        let mut timeline = Self { signals, ranges: Vec::new(), peaks: Vec::new() };
         let readings = timeline.scan(start, end, SAMPLES_OF_RUN, None).readings;
         let range = |signal: usize| {
             let values = readings.iter().map(|reading| reading.values[signal]).filter(|value| value.is_finite());
@@ -49,16 +76,41 @@ impl Timeline {
             (high - low).max(1e-9 * high.abs())
         };
         timeline.ranges = (0..readings[0].values.len()).map(range).collect();
+        let peak = |signal: usize| readings.iter().max_by(|a, b| a.values[signal].total_cmp(&b.values[signal]));
+        timeline.peaks = (0..timeline.ranges.len()).filter_map(peak).map(|reading| reading.time).collect();
         timeline
     }
 
     /// Reads from just after `from` to `to`, or up to the first switch that is at least as harsh as `until`.
-    fn scan(&self, from: f64, to: f64, samples: usize, until: Option<Switch>) -> Scan {
+    ///
+    /// Switches come in pairs that two samples may both miss, so the samples are made denser until they find no more.
+    fn scan(&self, from: f64, mut to: f64, samples: usize, until: Option<Switch>) -> Scan {
         let first = from + INSTANT * from.max(to - from);
-        let mut scan = Scan { readings: Vec::new(), switches: Vec::new() };
-        let sample = |i: usize| self.signals.at(to - (to - first) * (i as f64 / samples as f64));
-        // The readings still ahead, the nearest last, each with whether it is one of the even samples.
-        let mut ahead = Vec::from_iter((0..samples).map(|i| (sample(i), true)));
+        let mut scan = self.bisect(first, sample_times(first, to, samples).collect(), until);
+        while let Some(&(last, switch)) = scan.switches.last().filter(|_| !scan.is_cut_short) {
+            if until.is_some_and(|until| switch >= until) {
+                to = to.min(last + 0.1 * INSTANT * last);
+            }
+            // A wave has its crest between two of its zeros.
+            let crests = scan.switches.windows(2).map(|pair| (pair[0].0 + pair[1].0) / 2.0);
+            let known = scan.readings.iter().map(|reading| reading.time).filter(|&time| first < time && time < to);
+            let times = sample_times(first, to, samples + 4 * scan.switches.len()).chain(crests).chain(known);
+            let denser = self.bisect(first, times.collect(), until);
+            let ends_alike = denser.switches.last().is_none_or(|end| (end.0 - last).abs() <= INSTANT * last);
+            if ends_alike && denser.switches.len() <= scan.switches.len() {
+                break;
+            }
+            scan = denser;
+        }
+        scan
+    }
+
+    /// Reads at `first` and at `times`, and finds the switches between readings that differ.
+    fn bisect(&self, first: f64, mut times: Vec<f64>, until: Option<Switch>) -> Scan {
+        let mut scan = Scan { readings: Vec::new(), switches: Vec::new(), is_cut_short: false };
+        times.sort_by(|a, b| b.total_cmp(a));
+        // The readings still ahead, the nearest last, each with whether it is one of the samples.
+        let mut ahead = Vec::from_iter(times.into_iter().map(|time| (self.signals.at(time), true)));
         let (mut reached, mut spent) = (self.signals.at(first), 0);
         scan.readings.push(reached.clone());
         while let Some((next, is_sample)) = ahead.pop() {
@@ -81,29 +133,27 @@ impl Timeline {
             }
             reached = next;
         }
+        scan.is_cut_short = spent >= READINGS || scan.readings.len() >= READINGS;
         scan
     }
 
-    /// The first jump after `from`, up to `to`.
-    pub fn first_jump(&self, from: f64, to: f64) -> Option<f64> {
-        let switches = self.scan(from, to, SAMPLES_OF_STEP, Some(Switch::Jump)).switches;
-        switches.last().filter(|last| last.1 == Switch::Jump).map(|last| last.0)
-    }
-
-    /// The first jump or corner after `from`, up to `to`.
-    pub fn first_corner(&self, from: f64, to: f64) -> Option<f64> {
-        let switches = self.scan(from, to, SAMPLES_OF_STEP, Some(Switch::Corner)).switches;
-        switches.last().filter(|last| last.1 >= Switch::Corner).map(|last| last.0)
+    /// The first switch after `from`, up to `to`, that is at least so harsh.
+    pub fn first_switch(&self, from: f64, to: f64, least: Switch) -> Option<f64> {
+        let scan = self.signals.can_switch(least).then(|| self.scan(from, to, SAMPLES_OF_STEP, Some(least)))?;
+        scan.switches.last().filter(|last| last.1 >= least).map(|last| last.0)
     }
 
     /// Whether the signals move little within a step that holds no jump.
     pub fn is_gentle(&self, from: f64, to: f64) -> bool {
-        let readings = self.scan(from, self.just_before(to), SAMPLES_OF_STEP, None).readings;
-        let is_far = |reading: &Reading, signal: usize| {
-            let [first, value] = [&readings[0], reading].map(|reading| reading.values[signal]);
-            first.is_finite() && value.is_finite() && (value - first).abs() > LARGEST_MOVE * self.range(signal, value)
+        let (start, to) = (self.signals.at(from + INSTANT * from.max(to - from)), self.just_before(to));
+        let is_far = |reading: &Reading| {
+            start.values.iter().zip(&reading.values).enumerate().any(|(signal, (first, &value))| {
+                (first - value).is_finite() && (first - value).abs() > LARGEST_MOVE * self.range(signal, value)
+            })
         };
-        !readings.iter().any(|reading| (0..self.ranges.len()).any(|signal| is_far(reading, signal)))
+        // The samples alone tell of most steps that are far too long, and those would have the most switches to find.
+        !sample_times(start.time, to, SAMPLES_OF_STEP).any(|time| is_far(&self.signals.at(time)))
+            && !self.scan(from, to, SAMPLES_OF_STEP, None).readings.iter().any(is_far)
     }
 
     /// The range of a signal, or its `value` if the samples of the whole run have missed that by far.
@@ -126,9 +176,11 @@ impl Timeline {
             .max_by(|a, b| bulge(a.0, a.1).total_cmp(&bulge(b.0, b.1)))?;
         let [from, to, time] = [from, to, reading.time].map(short);
         let warning = Diagnostic::warning(format!("the step from t = {from} s to {to} s skips a change at {time} s"));
-        let label = format!("this is {} then", short(reading.values[signal]));
-        let warning = self.signals.place(signal).into_iter().fold(warning, |warning, span| warning.label(span, &label));
-        Some(warning.help("lower `time.step`, or set `time.control` to `error`"))
+        let warning = self.signals.place(signal).into_iter().fold(warning, Diagnostic::at);
+        Some(
+            warning
+                .help("lower `time.step`; or set `time.control` to `error`, with a `time.min_step` that allows for it"),
+        )
     }
 
     pub fn jumps_at(&self, time: f64) -> bool {
@@ -140,6 +192,12 @@ impl Timeline {
     pub fn just_before(&self, time: f64) -> f64 {
         if self.jumps_at(time) { time - INSTANT * time } else { time }
     }
+}
+
+/// So many times after `first`, the last of them `to`. They are uneven, or a periodic signal could look constant.
+fn sample_times(first: f64, to: f64, count: usize) -> impl Iterator<Item = f64> {
+    let shift = |i: usize| (std::f64::consts::E * (i * i) as f64).fract();
+    (0..count).map(move |i| to - (to - first) * ((i as f64 + shift(i)) / count as f64))
 }
 
 /// The number with the fewest digits that bisection cannot tell from `time`.

@@ -7,7 +7,7 @@
 
 use std::cell::LazyCell;
 
-use super::{NOISE_MARGIN, Newton, relative, stepped};
+use super::{NOISE_MARGIN, Newton, peak, relative, stepped};
 use crate::solve::Moment;
 use crate::solve::system::{Residual, System};
 
@@ -18,17 +18,38 @@ const RESPONSIVE: f64 = 0.1;
 const UNDETERMINED: f64 = 1e-4;
 
 impl Newton {
-    /// Whether the residual at `x` is small, or else falls under one more update from the present Jacobian.
-    pub(super) fn confirms(&mut self, system: &mut System, moment: &Moment, x: &[f64], residual: &Residual) -> bool {
+    /// Whether the residual at `x` is small, or else has fallen, and falls again under one more update from the present Jacobian.
+    pub(super) fn confirms(
+        &mut self,
+        system: &mut System,
+        moment: &Moment,
+        x: &[f64],
+        residual: &Residual,
+        first: &[f64],
+    ) -> bool {
         let unbalanced = self.unbalanced(system, x, residual);
         if unbalanced.is_empty() {
             return true;
+        } else if !unbalanced.iter().all(|&field| self.has_fallen_in(field, residual, first)) {
+            return false;
         }
         let Ok(mut update) = self.solve_linear(system, &residual.values, 0.1 * RESPONSIVE) else { return false };
         system.restrict(&mut update);
         let probe = system.residual(moment, &stepped(x, &update, 1.0));
         let (before, after) = (self.peaks(&residual.values), self.peaks(&probe.values));
         probe.is_finite() && unbalanced.into_iter().all(|field| after[field] <= RESPONSIVE * before[field])
+    }
+
+    /// Whether a residual is far below the `first` of its solve, or below its terms. A state can be within the tolerance
+    /// and still miss that: a thousandth of a kelvin is all the latent heat of a narrow melting range.
+    pub(super) fn has_fallen(&self, residual: &Residual, first: &[f64]) -> bool {
+        (0..first.len()).all(|field| self.has_fallen_in(field, residual, first))
+    }
+
+    fn has_fallen_in(&self, field: usize, residual: &Residual, first: &[f64]) -> bool {
+        let rows = self.fields[field].clone();
+        peak(&residual.values[rows.clone()])
+            <= self.settings.tolerance.sqrt() * peak(&residual.sizes[rows]).max(first[field])
     }
 
     /// The fields with an equation that is missed by more than rounding, and by more than the tolerance of the largest

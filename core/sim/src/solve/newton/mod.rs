@@ -35,8 +35,11 @@ const NEAR_ROUNDING: f64 = 1e5;
 /// A field that tends to zero is measured against this share of what it started from.
 const START_SHARE: f64 = 1e-2;
 
-/// Updates below this relative size are taken whole, and end the iteration if they stop shrinking.
+/// Updates below this relative size are taken whole, and nominate their state if they stop shrinking.
 const TINY: f64 = 1e-6;
+
+/// An update within this share of the tolerance can only be rounding that has escaped measurement.
+const NEGLIGIBLE: f64 = 1e-4;
 
 /// In the order in which checkpoints number them.
 const METHODS: [Method; 3] = [Method::Single, Method::Double, Method::Pivoted];
@@ -53,6 +56,8 @@ pub(super) struct Newton {
     settings: NewtonSettings,
     /// Of the solve under way.
     shortest: f64,
+    /// Whether a state has been refused in it, which shows that even tiny updates can lead astray.
+    searches_tiny_updates: bool,
     pub solver: Linear,
     fields: Vec<Range<usize>>,
     /// All iterations so far, those of failed solves too.
@@ -79,6 +84,7 @@ impl Newton {
         Self {
             settings,
             shortest: 0.0,
+            searches_tiny_updates: false,
             solver,
             fields: system.declared().map(|field| field.1).collect(),
             iterations: 0,
@@ -173,6 +179,7 @@ impl Newton {
         loosest: f64,
     ) -> Result<(), Cause> {
         let (tolerance, at_start) = (self.settings.tolerance, self.peaks(x));
+        self.searches_tiny_updates = false;
         let mut forcing = if system.is_linear { LINEAR_TOLERANCE } else { FIRST_FORCING.min(loosest) };
         let (mut keep_jacobian, mut previous) = (false, None::<Vec<f64>>);
         // The update that has led to a state which is still to be confirmed.
@@ -246,17 +253,23 @@ impl Newton {
                 if after.is_finite() && vanishing.is_empty() {
                     // Down a steep exponential the updates are small too, but they keep their size and their way.
                     let is_settled = nominated_by.as_ref().is_some_and(|last| {
-                        contraction.is_none_or(|rate| rate < 0.9) || self.cosine(last, &update, &scales) < 0.9
+                        let is_creeping =
+                            contraction.is_some_and(|rate| rate >= 0.9) && self.cosine(last, &update, &scales) >= 0.9;
+                        !is_creeping && (size <= NEGLIGIBLE * tolerance || self.has_fallen(&after, &log.first))
                     });
-                    let is_confirmed = is_settled || self.confirms(system, moment, &candidate, &after);
-                    (*x, *residual) = (candidate, after);
-                    if is_confirmed {
+                    if is_settled || self.confirms(system, moment, &candidate, &after, &log.first) {
+                        *x = candidate;
                         return Ok(());
                     }
-                    (keep_jacobian, self.distrusts_factors) = (false, true);
-                    nominated_by = Some(update);
-                    (forcing, previous) = (loosest, Some(sizes));
-                    continue;
+                    let is_progress = !self.searches_tiny_updates || self.solver.scaled_norm(&after.values) < before;
+                    self.searches_tiny_updates = true;
+                    if is_progress {
+                        (*x, *residual) = (candidate, after);
+                        (keep_jacobian, self.distrusts_factors) = (false, true);
+                        nominated_by = Some(update);
+                        (forcing, previous) = (loosest, Some(sizes));
+                        continue;
+                    }
                 }
             }
 
@@ -305,8 +318,8 @@ impl Newton {
         residual: &mut Residual,
         scales: &[f64],
     ) -> Result<f64, Cause> {
-        let (before, is_tiny) =
-            (self.solver.scaled_norm(&residual.values), relative(&self.peaks(update), scales) <= TINY);
+        let before = self.solver.scaled_norm(&residual.values);
+        let is_tiny = !self.searches_tiny_updates && relative(&self.peaks(update), scales) <= TINY;
         let (mut fraction, mut distance_before) = (1.0, None);
         loop {
             let trial = stepped(x, update, fraction);

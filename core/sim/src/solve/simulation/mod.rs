@@ -17,7 +17,7 @@ use super::linear::Linear;
 use super::newton::Newton;
 use super::projection::initial_values;
 use super::system::{FieldSpaces, LooseField};
-use super::timeline::Timeline;
+use super::timeline::Timelines;
 use super::{Continuation, Moment, StrongConditions, System};
 use crate::checkpoint::Snapshot;
 use crate::problem::{Planner, SolverRecipe, Way};
@@ -91,10 +91,9 @@ impl Simulation {
         let mut history = History::new(now, vec![0.0; spaces.layout.size()], order, discretisation.cell_size);
         // Without a field under `dt`, no state depends on what a step passes over.
         let has_memory = evolving.contains(&true);
-        let timeline = time.as_ref().filter(|time| has_memory || !time.control.has_given_steps()).and_then(|time| {
-            Some(Timeline::new(discretisation.model.signals(discretisation.cell_size)?, time.start, time.end))
-        });
-        history.timeline = timeline.clone().filter(|_| has_memory);
+        let watched = time.as_ref().filter(|time| has_memory || !time.control.has_given_steps());
+        let timelines = watched.map(|time| Timelines::new(discretisation, time.start, time.end)).unwrap_or_default();
+        history.timeline = timelines.uniform.clone().filter(|_| has_memory);
         let (linear, planner) = (problem.settings.linear.take(), problem.settings.planner.clone());
         let prepare = || prepare(&spaces, equations, (&planner, linear.as_ref()), &history);
         let values = || match &snapshot {
@@ -113,7 +112,7 @@ impl Simulation {
             system,
             newton,
             history,
-            controller: time.map(|time| Controller::new(time, timeline)),
+            controller: time.map(|time| Controller::new(time, timelines)),
             refiner,
             planner,
             linear,

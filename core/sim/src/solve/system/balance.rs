@@ -147,7 +147,11 @@ impl System {
                 (_, 1) => format!("nothing keeps `{name}` from rotating{place}"),
                 _ => format!("nothing keeps `{name}` from shifting or rotating{place}"),
             };
-            let imbalances = self.imbalances(&motions, &free, moment, x);
+            // At a solution, a large motion may have absorbed the imbalance.
+            let mut at_rest = x.to_vec();
+            at_rest[self.layout.unknowns(&motions.components)].fill(0.0);
+            self.strong.impose(&mut at_rest, Some(x));
+            let imbalances = self.imbalances(&motions, &free, moment, &at_rest);
             let remedy = match imbalances.iter().find(|found| found.share() > BALANCED) {
                 None => format!("give it a value on some boundary, or add `gauge {name}` to the form"),
                 Some(found) => {

@@ -148,7 +148,7 @@ def ghost_penalty(page):
         rows.append([f"`{form}`, {dim}D", *(cell(case, "error") for case in cases), *[""] * (5 - len(cases))])
     for one, label in zip(axes[:, 0], ["L2 error", "condition number", "multigrid iterations"], strict=True):
         one.set(ylabel=label)
-    axes[0, 0].legend(ncols=2, fontsize=7)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
     page.picture("penalties", figure)
     page.table("defaults", ["Error, iterations", *(f"k = {degree}" for degree in DEGREES[2])], rows)
 

@@ -2,8 +2,8 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use crate::graph::Node;
-use crate::{Binary, Model, ReductionKind, Scalar, Symbol};
+use crate::graph::{Node, Tape};
+use crate::{Binary, Model, Program, ReductionKind, Scalar, Symbol};
 
 fn hash(value: impl Hash) -> u64 {
     let mut hasher = DefaultHasher::new();
@@ -46,24 +46,43 @@ impl Model {
         hash((fields, unordered, reports))
     }
 
-    /// Hashes that do not depend on the order in which the nodes were made.
+    /// The digest of each of `values`. `0.5 um` and `500 nm` may differ in the last digit, so numbers are rounded.
     fn digests(&self, values: &[Scalar], reductions: &[u64]) -> Vec<u64> {
-        let (tape, mut digests) = (self.graph.tape(values), Vec::<u64>::new());
-        for &node in &tape.nodes {
-            let mut operands: Vec<_> = node.operands().map(|operand| digests[operand.index()]).collect();
-            if let Node::Binary(op, ..) = node
-                && !matches!(op, Binary::Divide | Binary::Power | Binary::Atan2 | Binary::Less | Binary::LessEqual)
-            {
-                operands.sort_unstable();
-            }
-            digests.push(match node {
-                // `0.5 um` and `500 nm` may differ in the last digit.
-                Node::Constant(bits) => hash(format!("{:.12e}", f64::from_bits(bits))),
-                Node::Symbol(Symbol::Reduction(index)) => reductions[index as usize],
-                Node::Call(call) => hash((format!("{:?}", tape.external(&call)), call.orders, operands)),
-                _ => hash((node.map(|_| Scalar::ZERO), operands)),
-            });
-        }
-        tape.roots.iter().map(|root| digests[root.index()]).collect()
+        let rounded = |number: f64| hash(format!("{number:.12e}"));
+        digests(&self.graph.tape(values), rounded, |index| reductions[index])
     }
+
+    /// A hash of all that the code for `values` depends on in this model. Code may be shared between models that agree
+    /// in it, if they share their [live parameters](crate::LiveParameters).
+    pub fn fingerprint(&self, values: &[Scalar]) -> u64 {
+        let reduction = |index: usize| hash((index, self.measured.get(index).map(|value| value.to_bits())));
+        hash((self.is_graded, digests(&self.graph.tape(values), f64::to_bits, reduction)))
+    }
+}
+
+impl Program {
+    /// A hash of what it computes.
+    pub fn fingerprint(&self) -> u64 {
+        hash(digests(self.tape(), f64::to_bits, hash))
+    }
+}
+
+/// A hash for each root of a tape, which does not depend on the order in which the nodes were made.
+fn digests(tape: &Tape, of_number: impl Fn(f64) -> u64, of_reduction: impl Fn(usize) -> u64) -> Vec<u64> {
+    let mut digests = Vec::<u64>::new();
+    for &node in &tape.nodes {
+        let mut operands: Vec<_> = node.operands().map(|operand| digests[operand.index()]).collect();
+        if let Node::Binary(op, ..) = node
+            && !matches!(op, Binary::Divide | Binary::Power | Binary::Atan2 | Binary::Less | Binary::LessEqual)
+        {
+            operands.sort_unstable();
+        }
+        digests.push(match node {
+            Node::Constant(bits) => of_number(f64::from_bits(bits)),
+            Node::Symbol(Symbol::Reduction(index)) => of_reduction(index as usize),
+            Node::Call(call) => hash((format!("{:?}", tape.external(&call)), call.orders, operands)),
+            _ => hash((node.map(|_| Scalar::ZERO), operands)),
+        });
+    }
+    tape.roots.iter().map(|root| digests[root.index()]).collect()
 }

@@ -10,34 +10,33 @@
 
 mod criterion;
 mod data;
-mod diagnostic;
 mod digest;
 mod graph;
 mod kernel;
 mod library;
+mod live;
 mod lower;
 mod manufacture;
 mod model;
 mod program;
 mod signals;
-mod source;
 mod syntax;
 mod typeset;
 mod unit;
 
 pub use criterion::Criterion;
+pub use cutform_diagnostic::{Diagnostic, ErrorKind, Result, Source, Span, nearest, quoted};
 pub use data::Datum;
-pub use diagnostic::{Diagnostic, Result, nearest, quoted};
 pub use graph::{Binary, Evaluate, External, Jet, Role, Scalar, Side, Symbol, Unary};
 pub use kernel::{Kernel, Place, Smoothness};
 pub use library::{Library, Resolver};
+pub use live::LiveParameters;
 pub use lower::{Compiler, Settings};
 pub use model::{
     Field, FieldKind, Fix, Model, Quantity, Reduction, ReductionKind, Region, Term, Warning, rotation_planes,
 };
 pub use program::{Culprit, Instruction, Program};
 pub use signals::{Reading, Signals, Switch};
-pub use source::{Source, Span};
 pub use syntax::{Expr, Name};
 pub use unit::Dimension;
 
@@ -47,8 +46,6 @@ pub const SUPPLY_PLUGIN: &str =
 
 /// Input past these limits is refused. `docs/language.md` states them.
 mod limits {
-    pub const FILE_BYTES: usize = 1 << 20;
-    pub const CASE_BYTES: usize = 16 << 20;
     pub const FORMS: usize = 64;
     pub const BRACKETS: usize = 64;
     /// Operations, names and calls inside each other.

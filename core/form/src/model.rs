@@ -192,9 +192,9 @@ fn projection_penalty(order: usize) -> f64 {
 }
 
 impl Model {
-    /// The value of `a`, if it is a plain number.
+    /// The value of `a`, if it is a plain number or follows from live parameters alone.
     pub fn as_constant(&self, a: Scalar) -> Option<f64> {
-        self.graph.as_constant(a)
+        self.graph.present_value(a)
     }
 
     /// The value of expressions that hold no pointwise symbols but those that `bind` knows.
@@ -220,6 +220,11 @@ impl Model {
 
     /// Gives kernels the values of those, among the values of all reductions.
     pub fn set_measures(&mut self, reductions: Vec<f64>) {
+        for (reduction, _) in self.reductions.iter().zip(&reductions).filter(|(_, value)| value.is_finite()) {
+            if !self.graph.depends(reduction.operand, depends::JET) {
+                self.graph.mark_folded(&[reduction.operand]);
+            }
+        }
         self.measured = reductions;
     }
 

@@ -163,6 +163,10 @@ impl Program {
         Self { tape, hoisted, inputs, code, calls, registers: registers as usize }
     }
 
+    pub(crate) fn tape(&self) -> &Tape {
+        &self.tape
+    }
+
     /// The symbols that differ from point to point.
     pub fn inputs(&self) -> &[Symbol] {
         &self.inputs

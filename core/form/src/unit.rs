@@ -23,7 +23,8 @@ impl Dimension {
         Self(std::array::from_fn(|i| self.0[i] + other.0[i]))
     }
 
-    pub(crate) fn power(self, exponent: f64) -> Self {
+    /// This dimension raised to a power.
+    pub fn power(self, exponent: f64) -> Self {
         Self(self.0.map(|power| power * exponent))
     }
 
@@ -128,6 +129,10 @@ const PREFIXES: [(&str, f64); 10] = [
 ];
 
 impl Unit {
+    pub fn si(dimension: Dimension) -> Self {
+        Self { dimension, factor: 1.0, decade: 0.0 }
+    }
+
     pub const ONE: Self = Self { dimension: Dimension::NONE, factor: 1.0, decade: 0.0 };
 
     pub fn named(name: &str) -> Option<Self> {

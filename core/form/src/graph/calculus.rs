@@ -9,7 +9,7 @@ type Images = FxHashMap<Scalar, Scalar>;
 
 impl Graph {
     /// Maps each node that depends on `mask`, operands first. New nodes inherit the origin of the node they stem from.
-    fn transform(
+    pub(super) fn transform(
         &mut self,
         roots: &[Scalar],
         mask: Mask,

@@ -5,6 +5,7 @@
 
 mod calculus;
 mod external;
+mod live;
 mod op;
 mod roots;
 mod tape;
@@ -15,6 +16,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(crate) use external::Call;
 pub use external::{Evaluate, External};
+pub(crate) use live::{Cell, LiveEntry};
 pub use op::{Binary, Jet, Role, Side, Symbol, Unary};
 pub(crate) use tape::Tape;
 
@@ -91,6 +93,8 @@ pub(crate) mod depends {
     pub const POLE: Mask = 1 << 10;
     /// A `min`, `max` or `if`, which can hold a value at exactly zero.
     pub const CLAMP: Mask = 1 << 11;
+    /// A live parameter, whose value may change after compiling.
+    pub const LIVE: Mask = 1 << 12;
     pub const JET: Mask = TEST | UNKNOWN | PAST;
     pub const POINT: Mask = JET | COORDINATE | NORMAL;
     pub const SYMBOL: Mask = POINT | TIME | VARIATION | RATE | SETTING;
@@ -137,6 +141,8 @@ pub(crate) struct Graph {
     pub externals: Vec<Arc<External>>,
     /// For each external function that is a table, the arguments of its rows.
     pub table_rows: FxHashMap<u16, Arc<[f64]>>,
+    /// The entries of live parameters, by their index among `externals`.
+    pub live: FxHashMap<u16, LiveEntry>,
     /// The first derivative that was asked of an external function that lacks it.
     lacking: Option<Diagnostic>,
 }
@@ -150,6 +156,7 @@ impl Graph {
             work: 0,
             externals: Vec::new(),
             table_rows: FxHashMap::default(),
+            live: FxHashMap::default(),
             lacking: None,
         };
         graph.constant(0.0);
@@ -204,6 +211,7 @@ impl Graph {
             {
                 depends::POLE
             }
+            Node::Call(call) if call.count == 0 => depends::LIVE,
             Node::Call(_) => depends::POLE,
             Node::Binary(Binary::Min | Binary::Max, ..) | Node::Select(..) => depends::CLAMP,
             _ => 0,

@@ -135,6 +135,8 @@ impl Compiler<'_> {
     pub(super) fn power(&mut self, base: &Value, exponent: &Value) -> Result<Value> {
         let (a, b) = (base.require_scalar("a power")?, exponent.require_scalar("an exponent")?);
         self.require_pure(exponent, "an exponent")?;
+        // The units, and the derivatives at zero, depend on the value of the exponent.
+        let b = self.graph.folded(b);
         let units = match self.graph.as_constant(b) {
             Some(exponent) => base.units().power(exponent),
             None => self.require_pure(base, "the base of a varying exponent")?,

@@ -232,6 +232,7 @@ impl Compiler<'_> {
     /// `if(condition, a, b)`
     fn choose(&mut self, arguments: &[Expr], scope: &Scope) -> Result<Value> {
         let condition = self.lower(&arguments[0], scope)?.require_truth("`if`")?;
+        let condition = self.graph.fold(condition).map_or(condition, |holds| self.graph.constant(holds));
         // A branch meant for another dimension may not make sense in this one.
         if let Some(holds) = self.graph.as_constant(condition)
             && arguments[0].any(&|kind| matches!(kind, Kind::Name(name) if name.text == "dim"))
@@ -247,6 +248,7 @@ impl Compiler<'_> {
 
 pub(super) fn too_early(span: &Span) -> Diagnostic {
     Diagnostic::new("this depends on the grid, which is not known yet")
+        .of_kind(crate::ErrorKind::GridUnknown)
         .at(span)
         .help("use a parameter with a plain value")
 }

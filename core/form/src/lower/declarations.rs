@@ -209,7 +209,7 @@ impl<'a> Compiler<'a> {
             if !self.bindings[binding].is_parameter {
                 continue;
             }
-            let mut numbers = value.entries.iter().filter_map(|&entry| self.graph.as_constant(entry));
+            let mut numbers = value.entries.iter().filter_map(|&entry| self.graph.present_value(entry));
             if let Some(number) = numbers.find(|number| !number.is_finite()) {
                 return Err(super::not_finite(&format!("`{}`", span.text()), &value.span, number));
             }

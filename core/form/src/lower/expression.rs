@@ -36,6 +36,7 @@ impl Compiler<'_> {
         if value.entries.len() > limits::TENSOR_ENTRIES {
             return Err(too_large(&expr.span, limits::TENSOR_ENTRIES, "entries in one tensor"));
         }
+        self.graph.fold_zeros(&mut value.entries);
         value.span = expr.span.clone();
         // The parts of a sum keep pointing at their own terms.
         if !matches!(&*expr.kind, Kind::Chain(_, rest) if matches!(rest[0].0, Operator::Add | Operator::Subtract)) {
@@ -163,6 +164,12 @@ impl Compiler<'_> {
         value
     }
 
+    /// Whether a binding is what its name means outside any function or condition.
+    fn is_global(&self, binding: usize) -> bool {
+        let declared = self.names.get(&self.bindings[binding].parameter.name.text);
+        declared.is_some_and(|declared| matches!(declared.item, Meaning::Binding(index) if index == binding))
+    }
+
     /// The value of a binding that is used at `place`.
     pub(super) fn force(&mut self, index: usize, place: &Span) -> Result<Value> {
         let context = self.perturbations.last().map_or(0, |perturbation| perturbation.id);
@@ -192,6 +199,9 @@ impl Compiler<'_> {
         let (mut value, uses) = result?;
         if is_parameter {
             value = self.as_declared(value, &parameter, scope.home)?;
+        }
+        if self.is_global(index) {
+            self.live.replace(&name.text, &mut value.entries, &mut self.graph);
         }
         let value = self.perturb_if_bound(index, value);
         self.uses.merge(&uses);
@@ -298,9 +308,9 @@ impl Compiler<'_> {
     }
 
     /// A whole number from 0 to `most` that is known before anything runs.
-    pub(super) fn whole_number(&self, value: &Value, most: usize, user: &str) -> Result<usize> {
+    pub(super) fn whole_number(&mut self, value: &Value, most: usize, user: &str) -> Result<usize> {
         let entry: Scalar = value.require_scalar(user)?;
-        match self.graph.as_constant(entry) {
+        match self.graph.fold(entry) {
             Some(number) if number.fract() == 0.0 && (0.0..=most as f64).contains(&number) => Ok(number as usize),
             number => Err(Diagnostic::new(format!("{user} must be a whole number from 0 to {most}"))
                 .label(

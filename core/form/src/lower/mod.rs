@@ -30,8 +30,8 @@ use crate::graph::{Graph, Role, Scalar};
 use crate::syntax::{Condition, Item, Name, Text};
 use crate::typeset::{Group, Script};
 use crate::{
-    Diagnostic, Expr, Field, FieldKind, Fix, Library, Model, Quantity, Reduction, ReductionKind, Result, Span, Term,
-    Warning,
+    Diagnostic, Expr, Field, FieldKind, Fix, Library, LiveParameters, Model, Quantity, Reduction, ReductionKind,
+    Result, Span, Term, Warning,
 };
 
 /// What must be known before any expression is lowered.
@@ -58,6 +58,7 @@ pub struct Compiler<'a> {
     degree: Option<usize>,
     cell_size: Option<f64>,
     axes: Option<Vec<[f64; 3]>>,
+    live: LiveParameters,
 
     names: FxHashMap<String, Declared<Meaning>>,
     /// The global names that some expression has used.
@@ -116,6 +117,7 @@ impl<'a> Compiler<'a> {
             degree: None,
             cell_size: None,
             axes: None,
+            live: LiveParameters::default(),
             names: FxHashMap::default(),
             used: FxHashSet::default(),
             bindings: Vec::new(),
@@ -155,6 +157,11 @@ impl<'a> Compiler<'a> {
             file.items.iter().try_for_each(|item| compiler.declare_item(item, Home::Form(index)))?;
         }
         Ok(compiler)
+    }
+
+    /// Keeps these parameters out of constant folding. Call it before anything is lowered.
+    pub fn keep_live(&mut self, live: &LiveParameters) {
+        self.live = live.clone();
     }
 
     /// Makes `k` known.

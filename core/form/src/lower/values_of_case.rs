@@ -53,7 +53,8 @@ impl Compiler<'_> {
         Ok((value.shape.clone(), self.numbers(&value, user)?))
     }
 
-    fn numbers(&self, value: &Value, user: &str) -> Result<Vec<f64>> {
+    fn numbers(&mut self, value: &Value, user: &str) -> Result<Vec<f64>> {
+        self.graph.mark_folded(&value.entries);
         let (tape, size) = (self.graph.tape(&value.entries), |_| self.cell_size.unwrap_or(f64::NAN));
         let numbers = tape.evaluate(size);
         let Some(&number) = numbers.iter().find(|number| !number.is_finite()) else { return Ok(numbers) };
@@ -100,6 +101,7 @@ impl Compiler<'_> {
 
     fn of_position(&mut self, value: Scalar, span: &Span) -> Result<Program> {
         let size = self.cell_size.unwrap_or(f64::NAN);
+        let value = self.graph.folded(value);
         let value = self.graph.substitute(&[value], depends::SETTING, |graph, symbol| {
             (symbol == Symbol::CellSize).then(|| graph.constant(size))
         });
@@ -164,6 +166,9 @@ impl Compiler<'_> {
         )?;
         value.require_no_test(user)?;
         let is_fixed = ![Use::Field, Use::Time, Use::Reduction, Use::Shape].into_iter().any(|used| uses.has(used));
+        if is_fixed {
+            self.graph.mark_folded(&value.entries);
+        }
         let is_on_faces = uses.has(Use::Normal) || uses.has(Use::Face);
         Ok((
             value,

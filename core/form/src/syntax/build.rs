@@ -49,6 +49,12 @@ impl Expr {
         Self { kind: Arc::new(Kind::Number(value)), span: span.clone(), depth: 0 }
     }
 
+    /// These numbers in the SI unit of a dimension.
+    pub fn in_si(self, dimension: crate::Dimension) -> Result<Self> {
+        let span = self.span.clone();
+        Self::new(Kind::WithUnit(self, Unit::si(dimension)), span)
+    }
+
     /// A list.
     pub fn list(items: Vec<Expr>, span: &Span) -> Result<Self> {
         Self::new(Kind::List(items), span.clone())

@@ -10,9 +10,42 @@ use crate::{Source, Span};
 /// The result of anything that the user's input can make fail.
 pub type Result<T> = std::result::Result<T, Diagnostic>;
 
-/// An error or a warning. `Display` renders it without colour.
+/// What an error is about, for a caller that treats some errors differently. The text of a message may change.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// None of the others.
+    #[default]
+    Other,
+    /// A name or a key that does not exist.
+    UnknownName,
+    /// An expression needs `h`, `k` or a derivative before the grid is known.
+    GridUnknown,
+    /// The checkpoint is of another problem, or is past the end.
+    CannotResume,
+    /// A limit on memory would be passed.
+    Memory,
+    /// The output folder cannot be opened or written.
+    Folder,
+    /// A plugin cannot be loaded, or has failed.
+    Plugin,
+    /// Newton's method or the linear solver has failed.
+    Solver,
+}
+
+/// An error or a warning: a cause, the places in the user's text, and remedies. `Display` renders it without colour.
+///
+/// ```
+/// use cutform_diagnostic::{Diagnostic, ErrorKind, Source};
+///
+/// let case = Source::new("a.ron", "degre: 2");
+/// let error = Diagnostic::unknown("key", "degre", &case.span(0..5), ["degree", "h"]);
+/// assert_eq!(error.kind(), ErrorKind::UnknownName);
+/// assert!(error.to_string().contains("did you mean `degree`?"));
+/// ```
 #[derive(Clone, Debug)]
 pub struct Diagnostic {
+    kind: ErrorKind,
     cause: String,
     labels: Vec<(Span, String)>,
     footers: Vec<(Level<'static>, String)>,
@@ -22,7 +55,7 @@ pub struct Diagnostic {
 impl Diagnostic {
     /// An error with the given cause.
     pub fn new(cause: impl Into<String>) -> Self {
-        Self { cause: cause.into(), labels: Vec::new(), footers: Vec::new(), is_warning: false }
+        Self { kind: ErrorKind::Other, cause: cause.into(), labels: Vec::new(), footers: Vec::new(), is_warning: false }
     }
 
     /// A warning with the given cause.
@@ -35,7 +68,7 @@ impl Diagnostic {
         let mut known: Vec<&str> = known.into_iter().collect();
         known.sort_unstable();
         known.dedup();
-        let error = Self::new(format!("unknown {what} `{name}`")).at(span);
+        let error = Self::new(format!("unknown {what} `{name}`")).of_kind(ErrorKind::UnknownName).at(span);
         let choices = format!("the choices are {}", quoted(known.iter().copied()));
         match nearest(name, known.iter().copied()) {
             Some(near) => error.help(format!("did you mean `{near}`?")),
@@ -43,6 +76,16 @@ impl Diagnostic {
             None if known.len() <= 40 => error.help(choices),
             None => error.help("check the spelling, or declare it"),
         }
+    }
+
+    /// Says what it is about.
+    pub fn of_kind(self, kind: ErrorKind) -> Self {
+        Self { kind, ..self }
+    }
+
+    /// What it is about.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
     }
 
     /// Underlines a place. The first one is the main place.
@@ -57,12 +100,12 @@ impl Diagnostic {
     }
 
     /// Marks what led to the main place, unless the message is crowded already.
-    pub(crate) fn via(self, span: &Span, text: &str) -> Self {
+    pub fn via(self, span: &Span, text: &str) -> Self {
         if self.labels.len() < 3 { self.label(span, text) } else { self }
     }
 
     /// Whether the main place lies in `source`.
-    pub(crate) fn is_in(&self, source: &Arc<Source>) -> bool {
+    pub fn is_in(&self, source: &Arc<Source>) -> bool {
         self.labels.first().is_some_and(|(span, _)| Arc::ptr_eq(span.source(), source))
     }
 

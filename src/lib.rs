@@ -19,8 +19,9 @@
 use std::fmt::Display;
 use std::path::Path;
 
-use cutform_sim::{Catalogue, Job};
-pub use cutform_sim::{Error, Outcome, Progress, Study};
+use cutform_case::Catalogue;
+use cutform_engine::Job;
+pub use cutform_engine::{Error, Outcome, Progress, Study};
 // Linking these registers their plugins.
 use {cutform_boundary as _, cutform_geometry as _, cutform_image as _, cutform_output as _};
 
@@ -47,12 +48,12 @@ pub const SHIPPED: Catalogue = Catalogue {
 
 /// A case as written, with the changes made to it. It is checked when it is started or run.
 #[derive(Clone, Debug)]
-pub struct Case(cutform_sim::Case);
+pub struct Case(cutform_case::Case);
 
 impl Case {
     /// Reads a `.ron` file, or takes the shipped case of that name.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
-        Ok(Self(cutform_sim::Case::new(&SHIPPED.case(path.as_ref())?, SHIPPED)?))
+        Ok(Self(cutform_case::Case::new(&SHIPPED.case(path.as_ref())?, SHIPPED)?))
     }
 
     /// Changes a parameter or a dotted path, as `--set` does. A bare number is in SI.
@@ -68,11 +69,11 @@ impl Case {
 
     /// Solves it and writes its results into a folder, as `cutform run` does.
     pub fn run(&self, out: impl AsRef<Path>) -> Result<Outcome, Error> {
-        cutform_sim::run(&self.0, &Job::new(out.as_ref()), &mut ())
+        cutform_engine::run(&self.0, &Job::new(out.as_ref()), &mut ())
     }
 }
 
 /// Loads a plugin library for all cases of this process, as `--plugin` does. This runs its code, so trust it.
 pub fn load_plugin(library: impl AsRef<Path>) -> Result<(), Error> {
-    Ok(cutform_cli::load_plugin(library.as_ref())?)
+    Ok(cutform_engine::load_plugin(library.as_ref())?)
 }

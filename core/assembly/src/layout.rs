@@ -29,7 +29,7 @@ pub(crate) fn support(across: Option<usize>, is_wide: bool) -> Support {
 /// A mesh, with a space for each scalar component. Unknowns are numbered component by component.
 #[derive(Debug)]
 pub struct Layout {
-    mesh: Mesh,
+    mesh: std::sync::Arc<Mesh>,
     pub(crate) spaces: Vec<Space>,
     /// The index of each component's space.
     pub(crate) space_of: Vec<usize>,
@@ -41,13 +41,18 @@ pub struct Layout {
 
 impl Layout {
     /// `space_of` has an index into `spaces` for each component. All work on the layout runs on `set`.
-    pub fn new(mesh: Mesh, spaces: Vec<Space>, space_of: Vec<usize>, set: InstructionSet) -> Self {
+    pub fn new(
+        mesh: impl Into<std::sync::Arc<Mesh>>,
+        spaces: Vec<Space>,
+        space_of: Vec<usize>,
+        set: InstructionSet,
+    ) -> Self {
         let [starts, spline_starts] = [Space::count, Space::spline_count].map(|count| {
             let mut starts = vec![0];
             space_of.iter().for_each(|&space| starts.push(starts[starts.len() - 1] + count(&spaces[space])));
             starts
         });
-        Self { mesh, spaces, space_of, starts, spline_starts, set }
+        Self { mesh: mesh.into(), spaces, space_of, starts, spline_starts, set }
     }
 
     /// The instructions that work on it runs on.

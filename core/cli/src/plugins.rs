@@ -6,23 +6,12 @@ use std::path::{Path, PathBuf};
 use cutform_form::{Diagnostic, Result, SUPPLY_PLUGIN, Source};
 use cutform_plugin::{Entry, Kind, OptionKind, OptionSpec, registered};
 
+pub use cutform_sim::load_plugin;
+
 use crate::terminal::{complain, say};
 
 const PATH: &str = "CUTFORM_PLUGIN_PATH";
 const KINDS: [&str; 5] = ["geometry", "boundary", "output", "function", "solver"];
-
-/// Loads a plugin library into this process. This runs its code, so trust it.
-pub fn load_plugin(library: &Path) -> Result<()> {
-    cutform_plugin::load(library).map_err(|cause| {
-        let remedy = match () {
-            _ if cause.contains("is already") => "load only one of the two, or change the `name` of the plugin",
-            _ if cause.contains("undefined symbol") => "define it, or link the plugin with the library that has it",
-            _ if cause.contains("plugin ABI") => "build it again with the files that `cutform new plugin` now writes",
-            _ => "name the shared library that the plugin's build writes; with cargo it is in `target/release`",
-        };
-        Diagnostic::new(format!("cannot load the plugin library `{}`: {cause}", library.display())).help(remedy)
-    })
-}
 
 /// Loads the `named` libraries, and those of the environment.
 pub(crate) fn load_all(named: &[PathBuf]) -> Result<()> {

@@ -121,6 +121,11 @@ impl Diagnostic {
         self
     }
 
+    /// Whether it has a remedy.
+    pub fn has_help(&self) -> bool {
+        self.footers.iter().any(|(level, _)| *level == Level::HELP)
+    }
+
     /// The first line of the message.
     pub fn cause(&self) -> &str {
         &self.cause

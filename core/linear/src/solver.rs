@@ -128,7 +128,7 @@ enum Factorisation {
 /// Solves a sequence of systems with one pattern.
 #[derive(Debug)]
 pub struct Solver {
-    analysis: Analysis,
+    analysis: std::sync::Arc<Analysis>,
     groups: Vec<u16>,
     scaling: Scaling,
     factors: Option<Factorisation>,
@@ -171,13 +171,24 @@ impl Solver {
                 operations: analysis.operations,
                 ..Statistics::default()
             },
-            analysis,
+            analysis: analysis.into(),
             groups: unknowns.iter().map(|unknown| unknown.group as u16).collect(),
             scaling: Scaling::default(),
             factors: None,
             delegate,
             is_fresh: false,
             experience: Experience { method: Method::Single, probation: 0, fresh_rate: 1.0, waste: 0.0 },
+        }
+    }
+
+    /// A solver that has done nothing yet, and shares the ordering and the symbolic factorisation of this one.
+    pub fn with_same_ordering(&self) -> Self {
+        let Statistics { factor_entries, operations, .. } = self.statistics;
+        Self {
+            analysis: self.analysis.clone(),
+            groups: self.groups.clone(),
+            statistics: Statistics { factor_entries, operations, ..Statistics::default() },
+            ..Self::default()
         }
     }
 

@@ -51,6 +51,39 @@ pub fn registered() -> Vec<Entry> {
 
 /// Adds the plugins of a shared library, unless that file is loaded already. This runs its code, so trust it.
 pub fn load(path: &Path) -> Result<()> {
+    try_load(path).map_err(|error| error.to_string())
+}
+
+/// Why a library was not loaded. Each holds the cause in words.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum LoadError {
+    /// One of its plugins has the name of another.
+    NameTaken(String),
+    /// It uses a symbol that nothing defines.
+    UndefinedSymbol(String),
+    /// It is built for an interface that this release does not know.
+    Interface(String),
+    /// It is no library of plugins.
+    Invalid(String),
+}
+
+impl<T: Into<String>> From<T> for LoadError {
+    fn from(cause: T) -> Self {
+        Self::Invalid(cause.into())
+    }
+}
+
+impl std::fmt::Display for LoadError {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let (Self::NameTaken(cause) | Self::UndefinedSymbol(cause) | Self::Interface(cause) | Self::Invalid(cause)) =
+            self;
+        f.write_str(cause)
+    }
+}
+
+/// The same as [`load`], with an error that has a kind.
+pub fn try_load(path: &Path) -> std::result::Result<(), LoadError> {
     // Given a whole path, the system looks nowhere else.
     let path = path.canonicalize().map_err(|error| error.to_string())?;
     let mut loaded = LOADED.lock().unwrap_or_else(PoisonError::into_inner);
@@ -62,12 +95,14 @@ pub fn load(path: &Path) -> Result<()> {
     for plugin in open(&path)? {
         let name = plugin.name;
         if !name.starts_with(char::is_alphabetic) || name.contains(|c: char| !c.is_alphanumeric() && c != '_') {
-            return Err(format!("`{name}` is no name for a plugin, which is a letter and then letters, digits or `_`"));
+            return Err(
+                format!("`{name}` is no name for a plugin, which is a letter and then letters, digits or `_`").into()
+            );
         }
         let mut others = built_in().chain(loaded.iter().chain(&entries).cloned());
         if let Some(other) = others.find(|other| other.plugin.name == name) {
             let place = other.library.map_or("built in".into(), |library| format!("in `{}`", library.display()));
-            return Err(format!("a plugin named `{name}` is already {place}"));
+            return Err(LoadError::NameTaken(format!("a plugin named `{name}` is already {place}")));
         }
         entries.push(Entry { plugin, library: Some(path.clone()) });
     }
@@ -94,7 +129,7 @@ fn check_file(path: &Path) -> Result<()> {
 }
 
 #[allow(unsafe_code)]
-fn open(path: &Path) -> Result<Vec<Plugin>> {
+fn open(path: &Path) -> std::result::Result<Vec<Plugin>, LoadError> {
     // SAFETY: whoever names a library vouches for its code. It is leaked, so that its descriptions stay.
     unsafe {
         // Bound lazily, a missing symbol would end the process at its first call, however late in a run that is.
@@ -106,12 +141,15 @@ fn open(path: &Path) -> Result<Vec<Plugin>> {
         #[cfg(not(unix))]
         let library = libloading::Library::new(path);
         let library = library.map_err(|error| match error.to_string().split_once("undefined symbol: ") {
-            Some((_, symbol)) => format!("it has the undefined symbol `{symbol}`"),
-            None => format!("it is not a shared library that this system can load ({error})"),
+            Some((_, symbol)) => LoadError::UndefinedSymbol(format!("it has the undefined symbol `{symbol}`")),
+            None => format!("it is not a shared library that this system can load ({error})").into(),
         })?;
         let entry = Box::leak(Box::new(library))
             .get::<unsafe extern "C" fn() -> *const abi::Library>(b"cutform_library")
             .map_err(|_| "it is not a cutform plugin, since it has no entry `cutform_library`")?;
-        abi::import(entry())
+        let description = entry();
+        let version = description.cast::<u32>().as_ref();
+        let is_foreign = version.is_some_and(|version| ![abi::VERSION, abi::VERSION_1_1].contains(version));
+        abi::import(description).map_err(if is_foreign { LoadError::Interface } else { LoadError::Invalid })
     }
 }

@@ -38,7 +38,7 @@ pub use abi::Bounds;
 pub use function::{Function, Signature};
 pub use geometry::{Enclosure, Geometry, Shape, Survey};
 #[cfg(feature = "host")]
-pub use host::{Entry, HEADER, SOURCES, load, register, registered};
+pub use host::{Entry, HEADER, LoadError, SOURCES, load, register, registered, try_load};
 pub use options::{OptionKind, OptionSpec, OptionValue, Options};
 pub use output::{
     Column, Folder, Frame, GRID_CELL, GRID_LEVEL, Line, ON_WALL, Output, Run, Sampled, Status, Step, Summary,

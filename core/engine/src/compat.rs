@@ -1,0 +1,62 @@
+//! Migrations for checkpoints whose format is current, but whose meaning an earlier release gave.
+
+use cutform_case::{Case, is_from_setting, keys};
+use cutform_diagnostic::Result;
+use cutform_form::Model;
+use cutform_io::checkpoint::{Checkpoint, Input, Snapshot, Spaces};
+
+use crate::persist::is_same_cell;
+
+/// The case with the settings of a recorded run, if it leaves them to defaults that have changed since. So that run
+/// keeps its cut, its crumbs, its penalties and its uniform grid. `new` and `model` are what the case gives today.
+pub(crate) fn with_recorded_defaults(
+    case: &Case,
+    checkpoint: &Checkpoint,
+    new: &Spaces,
+    model: &Model,
+) -> Result<Option<Case>> {
+    let root = case.root()?;
+    let grid = root.section(keys::GRID)?;
+    let old = &checkpoint.spaces;
+    let mut settings = recorded_penalties(&checkpoint.input, model);
+    if root.has(keys::GEOMETRY) {
+        // A run that kept its crumbs has all the cells of the problem, and more.
+        let mut recorded = old.cells.iter();
+        let has_crumbs = old.cells.len() > new.cells.len()
+            && new.cells.iter().all(|cell| recorded.any(|other| is_same_cell(cell, other)));
+        settings.extend((!grid.has(keys::GRID_CUT) && !old.is_curved && new.is_curved).then_some("grid.cut=octree"));
+        settings.extend((!grid.has(keys::GRID_SPLIT) && old.split.is_none()).then_some("grid.split=false"));
+        settings.extend((!grid.has(keys::GRID_CRUMBS) && has_crumbs).then_some("grid.crumbs=keep"));
+    }
+    let is_refined_by_file = root.node(keys::REFINE).is_some_and(|node| !is_from_setting(node.span()));
+    settings.extend((checkpoint.solve.hierarchy.is_none() && is_refined_by_file).then_some("refine=None"));
+    (!settings.is_empty()).then(|| case.with(&settings)).transpose()
+}
+
+/// The settings that keep the penalties of a run which began when the shipped forms had 0.01 at every degree.
+fn recorded_penalties(input: &Input, model: &Model) -> Vec<&'static str> {
+    let is_kept = |setting: &&str| {
+        let name = setting.trim_end_matches("=0.01");
+        let has_new_default = model.parameters.iter().filter(|parameter| parameter.name == name).any(|parameter| {
+            let is_shipped = parameter.span.source().path.is_none() && parameter.span.source().name.ends_with(".form");
+            is_shipped && model.as_constant(parameter.entries[0]) != Some(0.01)
+        });
+        let in_form = |(_, text): &(String, String)| text.contains(&format!("param {name} = 0.01\n"));
+        let in_case = input.case.replace(['"', ' '], "").contains(&format!("{name}:0.01,"));
+        has_new_default && (in_case || input.files.iter().any(in_form))
+    };
+    ["gamma_ghost=0.01", "gamma_skeleton=0.01"].into_iter().filter(is_kept).collect()
+}
+
+/// Gives each state `size` unknowns, of which `declared` come before the multipliers. The gauge of a vector had no
+/// multipliers for rotations in release 0.1.0. No step depends on the multipliers of the last.
+pub(crate) fn fit_multipliers(snapshot: &mut Snapshot, declared: usize, size: usize) {
+    if !(declared + 1..size).contains(&snapshot.states[0].values.len()) {
+        return;
+    }
+    let factored = snapshot.factors.iter_mut().flat_map(|factors| &mut factors.point.values);
+    for values in snapshot.states.iter_mut().map(|state| &mut state.values).chain(factored) {
+        values.truncate(declared);
+        values.resize(size, 0.0);
+    }
+}

@@ -1,0 +1,130 @@
+//! What one problem can take over from the one before.
+
+use cutform_assembly::InstructionSet;
+use cutform_case::Case;
+use cutform_diagnostic::Result;
+use cutform_form::LiveParameters;
+
+use crate::comm::Comm;
+use crate::discretisation::{CodeCache, FunctionSpaces};
+use crate::domain::Domain;
+use crate::memo::Memo;
+use crate::parse::{self, ParsedProblem, Sources};
+use crate::plugins::Geometries;
+use crate::solver::SolverStages;
+
+/// The stages of a problem's set-up, kept for the next problem.
+///
+/// Each stage has a fingerprint of all its inputs, and is made again only if that changes. So the files of a geometry
+/// are read once, and the shape is cut again only if it moves. A parameter is folded into the kernels unless it is
+/// [live](Self::keep_live); then they, the sparsity pattern and its ordering all serve for any value.
+///
+/// Clones share what is kept, and the values of the live parameters: these are those of the problem that was made last.
+/// The default keeps nothing.
+#[derive(Clone, Default)]
+pub struct Stages {
+    pub(crate) geometries: Geometries,
+    pub(crate) domain: Memo<Domain>,
+    pub(crate) spaces: Memo<FunctionSpaces>,
+    pub(crate) solver: SolverStages,
+    live: LiveParameters,
+    /// What has been compiled with those.
+    code: Option<CodeCache>,
+}
+
+impl std::fmt::Debug for Stages {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Stages").field("live", &self.live).finish_non_exhaustive()
+    }
+}
+
+impl Stages {
+    /// Stages that are kept.
+    pub fn keeping() -> Self {
+        Self {
+            geometries: Geometries::keeping(),
+            domain: Memo::keeping(),
+            spaces: Memo::keeping(),
+            solver: SolverStages::keeping(),
+            live: LiveParameters::default(),
+            code: Some(CodeCache::default()),
+        }
+    }
+
+    /// Keeps a parameter out of constant folding from now on.
+    pub fn keep_live(&self, parameter: &str) {
+        self.live.add(parameter);
+    }
+
+    pub(crate) fn has_live(&self) -> bool {
+        !self.live.is_empty()
+    }
+
+    pub(crate) fn are_kept(&self) -> bool {
+        self.code.is_some()
+    }
+
+    pub(crate) fn code(&self) -> CodeCache {
+        self.code.clone().unwrap_or_default()
+    }
+
+    /// The same geometry, mesh and ordering, with no live parameters yet and so with kernels of their own.
+    pub(crate) fn without_live(&self) -> Self {
+        Self {
+            solver: self.solver.for_other_kernels(),
+            live: LiveParameters::default(),
+            code: Some(CodeCache::default()),
+            ..self.clone()
+        }
+    }
+}
+
+/// How a case is made into a problem.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Setup {
+    /// The vector instructions that it runs on.
+    pub instruction_set: InstructionSet,
+    /// If the section `exact` is to be its solution, what makes it so.
+    pub manufactured: Option<Sources>,
+    /// Whether it is only to be looked at, so that a blocked path is a warning.
+    pub is_previewed: bool,
+    /// What it may take over.
+    pub stages: Stages,
+    /// The dimension of a grid that follows its geometry, if that is settled.
+    pub(crate) dimension: Option<usize>,
+    pub(crate) comm: Comm,
+}
+
+impl Default for Setup {
+    fn default() -> Self {
+        Self::with(Stages::default())
+    }
+}
+
+impl Setup {
+    /// For one process, on the best instructions of this machine.
+    pub fn with(stages: Stages) -> Self {
+        Self {
+            instruction_set: InstructionSet::best(),
+            manufactured: None,
+            is_previewed: false,
+            stages,
+            dimension: None,
+            comm: Comm::default(),
+        }
+    }
+
+    /// Reads a case and lowers its forms.
+    pub fn parse(&self, case: &Case) -> Result<ParsedProblem> {
+        self.stages.geometries.forget_unused();
+        let context = parse::Context {
+            live: &self.stages.live,
+            geometries: &self.stages.geometries,
+            comm: &self.comm,
+            manufactured: self.manufactured,
+            dimension: self.dimension,
+        };
+        ParsedProblem::new(case, context)
+    }
+}

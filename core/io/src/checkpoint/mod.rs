@@ -1,0 +1,12 @@
+//! Checkpoints: `format` has their records and bytes, and `store` their files.
+
+mod format;
+mod store;
+mod unrecorded;
+
+pub use self::format::{
+    Checkpoint, Factors, FieldSpace, Grading, GridBox, Hierarchy, Input, Linearisation, Pace, PastState, Record,
+    Snapshot, Spaces, Split, TreeCell,
+};
+pub use self::store::{Found, find, read, write};
+pub use self::unrecorded::Unrecorded;

@@ -1,4 +1,4 @@
-//! Finds PETSc, and checks that its numbers are those that `petsc.rs` declares.
+//! Finds PETSc, checks how it was configured, and generates the bindings to it from its headers.
 
 #[cfg(not(feature = "mpi"))]
 fn main() {}
@@ -13,5 +13,38 @@ fn main() {
     let has = |name: &str| configuration.contains(&format!("#define PETSC_{name} "));
     if has("USE_64BIT_INDICES") || has("USE_COMPLEX") || !has("USE_REAL_DOUBLE") || !has("HAVE_MUMPS") {
         println!("cargo::error=cutform needs a PETSc with real doubles, 32-bit indices and MUMPS; set PKG_CONFIG_PATH");
+        return;
     }
+    let Ok(mpi) = build_probe_mpi::probe() else {
+        return println!("cargo::error=found no MPI, whose header PETSc needs; install it, or set MPICC");
+    };
+
+    let folders = petsc.include_paths.iter().chain(&mpi.include_paths);
+    let bindings = bindgen::builder()
+        .header_contents("petsc.h", "#include <petscksp.h>")
+        .clang_args(folders.map(|folder| format!("-I{}", folder.display())))
+        .allowlist_function(FUNCTIONS.join("|"))
+        .allowlist_var("PETSC_DETERMINE|MATAIJ|MATSOLVERMUMPS|KSPFGMRES|PCLU|PCASM")
+        // The crate `mpi` has this type.
+        .blocklist_type("MPI_Comm")
+        .prepend_enum_name(false)
+        .generate_cstr(true)
+        .generate_comments(false)
+        .layout_tests(false)
+        .generate()
+        .expect("bindgen cannot read PETSc's headers");
+    let folder = std::env::var_os("OUT_DIR").expect("cargo sets OUT_DIR");
+    bindings.write_to_file(std::path::Path::new(&folder).join("petsc.rs")).expect("cannot write the bindings");
 }
+
+/// The functions that `petsc.rs` calls, as regular expressions.
+#[cfg(feature = "mpi")]
+const FUNCTIONS: [&str; 7] = [
+    "Petsc(InitializeNoArguments|Finalize|PushErrorHandler|Options(SetValue|HasName|InsertString|LeftGet))",
+    "Mat(Create|SetSizes|SetType|XAIJSetPreallocation|SetValues|Assembly(Begin|End)|CreateVecs|Mult|Destroy)",
+    "Vec(GetArray|RestoreArray|Destroy)",
+    "IS(CreateGeneral|Destroy)",
+    "KSP(Create|Solve|Destroy|Get(PC|ConvergedReason|IterationNumber))",
+    "KSPSet(Type|Operators|Tolerances|FromOptions|ReusePreconditioner|Up)",
+    "PC(SetType|FactorSetMatSolverType|FieldSplitSetIS)",
+];

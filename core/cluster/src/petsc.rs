@@ -1,4 +1,4 @@
-//! The part of PETSc's C interface that the solver uses, made safe. `build.rs` checks the types of its numbers.
+//! A safe wrapper of the part of PETSc that the solver uses. `build.rs` generates the bindings from PETSc's headers.
 
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::ptr::{null, null_mut};
@@ -9,18 +9,14 @@ use mpi::raw::AsRaw;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::Communicator;
 
-use crate::world::shared;
+use crate::collective::await_failure_of_all;
 
-type Handle = *mut c_void;
-type Text = *const c_char;
-type Handler = extern "C" fn(MPI_Comm, c_int, Text, Text, c_int, c_int, Text, Handle) -> c_int;
+#[allow(dead_code, non_camel_case_types, non_upper_case_globals, clippy::upper_case_acronyms)]
+mod ffi {
+    use mpi::ffi::MPI_Comm;
 
-/// `PETSC_DETERMINE`, `INSERT_VALUES`, `MAT_FINAL_ASSEMBLY`, `PETSC_COPY_VALUES` and `KSP_DIVERGED_PC_FAILED`.
-const DETERMINE: c_int = -1;
-const INSERT: c_int = 1;
-const FINAL: c_int = 0;
-const COPY: c_int = 0;
-const PRECONDITIONER_FAILED: c_int = -11;
+    include!(concat!(env!("OUT_DIR"), "/petsc.rs"));
+}
 
 /// Options that hold unless the user gives them.
 const DEFAULTS: [[&CStr; 2]; 4] = [
@@ -30,90 +26,29 @@ const DEFAULTS: [[&CStr; 2]; 4] = [
     [c"-sub_pc_type", c"ilu"],
 ];
 
-unsafe extern "C" {
-    fn PetscInitializeNoArguments() -> c_int;
-    fn PetscFinalize() -> c_int;
-    fn PetscPushErrorHandler(handler: Handler, context: Handle) -> c_int;
-    fn PetscOptionsSetValue(options: Handle, name: Text, value: Text) -> c_int;
-    fn PetscOptionsHasName(options: Handle, prefix: Text, name: Text, has: *mut c_int) -> c_int;
-    fn PetscOptionsInsertString(options: Handle, text: Text) -> c_int;
-    fn PetscOptionsLeftGet(options: Handle, count: *mut c_int, names: *mut *mut Text, values: *mut *mut Text) -> c_int;
-    fn MatCreate(communicator: MPI_Comm, matrix: *mut Handle) -> c_int;
-    fn MatSetSizes(matrix: Handle, rows: c_int, columns: c_int, all_rows: c_int, all_columns: c_int) -> c_int;
-    fn MatSetType(matrix: Handle, name: Text) -> c_int;
-    fn MatXAIJSetPreallocation(
-        matrix: Handle,
-        block: c_int,
-        own: *const c_int,
-        other: *const c_int,
-        _: *const c_int,
-        _: *const c_int,
-    ) -> c_int;
-    fn MatSetValues(
-        matrix: Handle,
-        count: c_int,
-        rows: *const c_int,
-        length: c_int,
-        columns: *const c_int,
-        values: *const f64,
-        mode: c_int,
-    ) -> c_int;
-    fn MatAssemblyBegin(matrix: Handle, kind: c_int) -> c_int;
-    fn MatAssemblyEnd(matrix: Handle, kind: c_int) -> c_int;
-    fn MatCreateVecs(matrix: Handle, right: *mut Handle, left: *mut Handle) -> c_int;
-    fn MatMult(matrix: Handle, x: Handle, product: Handle) -> c_int;
-    fn MatDestroy(matrix: *mut Handle) -> c_int;
-    fn VecGetArray(vector: Handle, values: *mut *mut f64) -> c_int;
-    fn VecRestoreArray(vector: Handle, values: *mut *mut f64) -> c_int;
-    fn VecDestroy(vector: *mut Handle) -> c_int;
-    fn ISCreateGeneral(
-        communicator: MPI_Comm,
-        count: c_int,
-        indices: *const c_int,
-        mode: c_int,
-        set: *mut Handle,
-    ) -> c_int;
-    fn ISDestroy(set: *mut Handle) -> c_int;
-    fn KSPCreate(communicator: MPI_Comm, solver: *mut Handle) -> c_int;
-    fn KSPSetType(solver: Handle, name: Text) -> c_int;
-    fn KSPGetPC(solver: Handle, preconditioner: *mut Handle) -> c_int;
-    fn KSPSetOperators(solver: Handle, matrix: Handle, preconditioner: Handle) -> c_int;
-    fn KSPSetTolerances(solver: Handle, relative: f64, absolute: f64, divergence: f64, iterations: c_int) -> c_int;
-    fn KSPSetFromOptions(solver: Handle) -> c_int;
-    fn KSPSetReusePreconditioner(solver: Handle, reuses: c_int) -> c_int;
-    fn KSPSetUp(solver: Handle) -> c_int;
-    fn KSPSolve(solver: Handle, right: Handle, x: Handle) -> c_int;
-    fn KSPGetConvergedReason(solver: Handle, reason: *mut c_int) -> c_int;
-    fn KSPGetIterationNumber(solver: Handle, count: *mut c_int) -> c_int;
-    fn KSPDestroy(solver: *mut Handle) -> c_int;
-    fn PCSetType(preconditioner: Handle, name: Text) -> c_int;
-    fn PCFactorSetMatSolverType(preconditioner: Handle, name: Text) -> c_int;
-    fn PCFieldSplitSetIS(preconditioner: Handle, name: Text, set: Handle) -> c_int;
-}
-
 /// A communicator on which only ranks that have failed meet.
-struct Apart(SimpleCommunicator);
+struct Failed(SimpleCommunicator);
 
 // SAFETY: MPI was started for calls from any one thread at a time, and only the thread of the run makes them.
-unsafe impl Send for Apart {}
+unsafe impl Send for Failed {}
 // SAFETY: as above.
-unsafe impl Sync for Apart {}
+unsafe impl Sync for Failed {}
 
-static APART: OnceLock<Apart> = OnceLock::new();
+static FAILED: OnceLock<Failed> = OnceLock::new();
 static MESSAGE: Mutex<String> = Mutex::new(String::new());
 
 /// Keeps the first message of an error, in place of printing a trace on every rank.
 extern "C" fn remember(
-    _: MPI_Comm,
-    _: c_int,
-    _: Text,
-    _: Text,
-    code: c_int,
-    repeat: c_int,
-    message: Text,
-    _: Handle,
-) -> c_int {
-    if repeat == 0 && !message.is_null() {
+    _communicator: MPI_Comm,
+    _line: c_int,
+    _function: *const c_char,
+    _file: *const c_char,
+    code: ffi::PetscErrorCode,
+    kind: ffi::PetscErrorType,
+    message: *const c_char,
+    _context: *mut c_void,
+) -> ffi::PetscErrorCode {
+    if kind == ffi::PETSC_ERROR_INITIAL && !message.is_null() {
         // SAFETY: PETSc passes a C string.
         let message = unsafe { CStr::from_ptr(message) }.to_string_lossy();
         *MESSAGE.lock().unwrap_or_else(PoisonError::into_inner) = message.trim().to_owned();
@@ -123,62 +58,68 @@ extern "C" fn remember(
 
 /// Makes calls in order, and returns at the first that fails.
 macro_rules! call {
-    ($($call:expr);+ $(;)?) => {$(
+    ($($function:ident($($argument:expr),*));+ $(;)?) => {$(
         // SAFETY: handles are live objects of the kind that the function takes, and arrays have the stated lengths.
-        if let code @ 1.. = unsafe { $call } {
+        if let code @ 1.. = unsafe { ffi::$function($($argument),*) } {
             return Err(failure(code));
         }
     )+};
 }
 
-fn failure(code: c_int) -> String {
+fn failure(code: ffi::PetscErrorCode) -> String {
     let error = format!("PETSc gave error {code}: {}", MESSAGE.lock().unwrap_or_else(PoisonError::into_inner));
-    APART.get().map_or_else(|| error.clone(), |apart| shared(error.clone(), &apart.0))
+    if let Some(Failed(communicator)) = FAILED.get() {
+        await_failure_of_all(&error, communicator);
+    }
+    error
 }
 
 fn text(text: &str) -> Result<CString, String> {
     CString::new(text).map_err(|error| error.to_string())
 }
 
-fn option(name: &CStr) -> Result<bool, String> {
-    let mut has = 0;
+fn has_option(name: &CStr) -> Result<bool, String> {
+    let mut has = ffi::PetscBool::default();
     call!(PetscOptionsHasName(null_mut(), null(), name.as_ptr(), &mut has));
-    Ok(has != 0)
+    Ok(has != ffi::PetscBool::default())
 }
 
 pub(crate) fn start(options: &str, world: &SimpleCommunicator) -> Result<(), String> {
     let options = text(options)?;
-    APART.get_or_init(|| Apart(world.duplicate()));
+    FAILED.get_or_init(|| Failed(world.duplicate()));
     call! {
         PetscOptionsSetValue(null_mut(), c"-no_signal_handler".as_ptr(), null());
         PetscOptionsInsertString(null_mut(), options.as_ptr());
         PetscInitializeNoArguments();
-        PetscPushErrorHandler(remember, null_mut());
+        PetscPushErrorHandler(Some(remember), null_mut());
         // Again, so that they override PETSC_OPTIONS.
         PetscOptionsInsertString(null_mut(), options.as_ptr());
     }
     for [name, value] in DEFAULTS {
-        if !option(name)? {
+        if !has_option(name)? {
             call!(PetscOptionsSetValue(null_mut(), name.as_ptr(), value.as_ptr()));
             // Asking marks it as used.
-            option(name)?;
+            has_option(name)?;
         }
     }
     Ok(())
 }
 
 pub(crate) fn unused_options() -> Vec<String> {
-    let (mut count, mut names, mut values) = (0, null_mut(), null_mut());
+    let mut count = 0;
+    let mut names = null_mut();
+    let mut values = null_mut();
     // SAFETY: on success, `names` has `count` C strings. The two small arrays go when the process ends.
     unsafe {
-        let count = if PetscOptionsLeftGet(null_mut(), &mut count, &mut names, &mut values) == 0 { count } else { 0 };
+        let count =
+            if ffi::PetscOptionsLeftGet(null_mut(), &mut count, &mut names, &mut values) == 0 { count } else { 0 };
         (0..count as usize).map(|at| format!("-{}", CStr::from_ptr(*names.add(at)).to_string_lossy())).collect()
     }
 }
 
 pub(crate) fn finish() {
-    // SAFETY: every `Krylov` has been dropped, since the run has ended.
-    unsafe { PetscFinalize() };
+    // SAFETY: every `Ksp` has been dropped, since the run has ended.
+    unsafe { ffi::PetscFinalize() };
 }
 
 /// How a solve ended.
@@ -186,120 +127,157 @@ pub(crate) fn finish() {
 pub(crate) enum Ending {
     Converged,
     Unfinished,
-    Unfactorised,
+    PreconditionerFailed,
 }
 
-/// A distributed matrix with its solver. This rank has `size` consecutive rows.
+/// The result of [`Ksp::solve`].
+pub(crate) struct KspSolution {
+    /// The values on this rank.
+    pub x: Vec<f64>,
+    pub ending: Ending,
+    pub iterations: usize,
+}
+
+/// A distributed matrix with PETSc's Krylov solver (KSP) for it. This rank has `size` consecutive rows.
 #[derive(Debug)]
-pub(crate) struct Krylov {
+pub(crate) struct Ksp {
     size: usize,
-    matrix: Handle,
-    solver: Handle,
-    vectors: [Handle; 2],
+    matrix: ffi::Mat,
+    solver: ffi::KSP,
+    input: ffi::Vec,
+    output: ffi::Vec,
     /// Whether the user has chosen the tolerance, or the most iterations.
-    is_bounded: bool,
+    has_user_limits: bool,
 }
 
-// SAFETY: PETSc's objects belong to no thread, and `&mut self` keeps calls apart.
-unsafe impl Send for Krylov {}
+// SAFETY: PETSc's objects belong to no thread. The type is not `Sync`, which keeps calls apart.
+unsafe impl Send for Ksp {}
 
-impl Krylov {
-    /// `counts` has the entries of each row in the columns of this rank, and in the others. `fields` name some rows.
-    pub fn new([own, other]: [&[c_int]; 2], fields: &[(String, Vec<c_int>)], is_direct: bool) -> Result<Self, String> {
-        let (world, size, mut preconditioner) =
-            (SimpleCommunicator::world().as_raw(), own.len().min(other.len()), null_mut());
-        let is_bounded = option(c"-ksp_rtol")? || option(c"-ksp_max_it")?;
-        let mut this = Self { size, matrix: null_mut(), solver: null_mut(), vectors: [null_mut(); 2], is_bounded };
+impl Ksp {
+    /// `diagonal` counts the entries of each row in the columns of this rank, and `off_diagonal` the others.
+    ///
+    /// `fields` name some rows, for a field-split preconditioner.
+    pub fn new(
+        diagonal: &[c_int],
+        off_diagonal: &[c_int],
+        fields: &[(String, Vec<c_int>)],
+        is_direct: bool,
+    ) -> Result<Self, String> {
+        assert_eq!(diagonal.len(), off_diagonal.len());
+        let world = SimpleCommunicator::world().as_raw();
+        let size = diagonal.len();
+        let mut ksp = Self {
+            size,
+            matrix: null_mut(),
+            solver: null_mut(),
+            input: null_mut(),
+            output: null_mut(),
+            has_user_limits: has_option(c"-ksp_rtol")? || has_option(c"-ksp_max_it")?,
+        };
+        let mut preconditioner = null_mut();
         call! {
-            MatCreate(world, &mut this.matrix);
-            MatSetSizes(this.matrix, size as c_int, size as c_int, DETERMINE, DETERMINE);
-            MatSetType(this.matrix, c"aij".as_ptr());
-            MatXAIJSetPreallocation(this.matrix, 1, own.as_ptr(), other.as_ptr(), null(), null());
-            MatCreateVecs(this.matrix, &raw mut this.vectors[0], &raw mut this.vectors[1]);
-            KSPCreate(world, &mut this.solver);
-            KSPSetOperators(this.solver, this.matrix, this.matrix);
-            KSPSetType(this.solver, c"fgmres".as_ptr());
-            KSPSetTolerances(this.solver, 1e-10, 0.0, 1e30, 10_000);
-            KSPGetPC(this.solver, &mut preconditioner);
-            PCSetType(preconditioner, if is_direct { c"lu" } else { c"asm" }.as_ptr());
-            PCFactorSetMatSolverType(preconditioner, c"mumps".as_ptr());
-            KSPSetFromOptions(this.solver);
+            MatCreate(world, &mut ksp.matrix);
+            MatSetSizes(ksp.matrix, size as c_int, size as c_int, ffi::PETSC_DETERMINE, ffi::PETSC_DETERMINE);
+            MatSetType(ksp.matrix, ffi::MATAIJ.as_ptr());
+            MatXAIJSetPreallocation(ksp.matrix, 1, diagonal.as_ptr(), off_diagonal.as_ptr(), null(), null());
+            MatCreateVecs(ksp.matrix, &mut ksp.input, &mut ksp.output);
+            KSPCreate(world, &mut ksp.solver);
+            KSPSetOperators(ksp.solver, ksp.matrix, ksp.matrix);
+            KSPSetType(ksp.solver, ffi::KSPFGMRES.as_ptr());
+            KSPSetTolerances(ksp.solver, 1e-10, 0.0, 1e30, 10_000);
+            KSPGetPC(ksp.solver, &mut preconditioner);
+            PCSetType(preconditioner, if is_direct { ffi::PCLU } else { ffi::PCASM }.as_ptr());
+            PCFactorSetMatSolverType(preconditioner, ffi::MATSOLVERMUMPS.as_ptr());
+            KSPSetFromOptions(ksp.solver);
         }
         // Any preconditioner but a field split ignores these.
         for (name, rows) in fields {
-            let (name, mut set) = (text(name)?, null_mut());
+            let name = text(name)?;
+            let mut set = null_mut();
             call! {
-                ISCreateGeneral(world, rows.len() as c_int, rows.as_ptr(), COPY, &mut set);
+                ISCreateGeneral(world, rows.len() as c_int, rows.as_ptr(), ffi::PETSC_COPY_VALUES, &mut set);
                 PCFieldSplitSetIS(preconditioner, name.as_ptr(), set);
                 ISDestroy(&mut set);
             }
         }
-        Ok(this)
+        Ok(ksp)
     }
 
     pub fn set_row(&mut self, row: c_int, columns: &[c_int], values: &[f64]) -> Result<(), String> {
-        let length = columns.len().min(values.len()) as c_int;
-        call!(MatSetValues(self.matrix, 1, &row, length, columns.as_ptr(), values.as_ptr(), INSERT));
+        assert_eq!(columns.len(), values.len());
+        let length = columns.len() as c_int;
+        call!(MatSetValues(self.matrix, 1, &row, length, columns.as_ptr(), values.as_ptr(), ffi::INSERT_VALUES));
         Ok(())
     }
 
     /// Ends the setting of rows. The preconditioner stays as it is.
     pub fn assemble(&mut self) -> Result<(), String> {
-        call!(MatAssemblyBegin(self.matrix, FINAL); MatAssemblyEnd(self.matrix, FINAL));
+        call! {
+            MatAssemblyBegin(self.matrix, ffi::MAT_FINAL_ASSEMBLY);
+            MatAssemblyEnd(self.matrix, ffi::MAT_FINAL_ASSEMBLY);
+        }
         Ok(())
     }
 
     /// Makes the preconditioner of the present matrix.
     pub fn renew(&mut self) -> Result<(), String> {
-        call!(KSPSetOperators(self.solver, self.matrix, self.matrix); KSPSetReusePreconditioner(self.solver, 0); KSPSetUp(self.solver); KSPSetReusePreconditioner(self.solver, 1));
-        Ok(())
-    }
-
-    fn with_vector(&mut self, which: usize, work: impl FnOnce(&mut [f64])) -> Result<(), String> {
-        let mut values = null_mut();
-        call!(VecGetArray(self.vectors[which], &mut values));
-        // SAFETY: the vector has `size` values on this rank, which are ours until they are restored.
-        work(if self.size == 0 { &mut [] } else { unsafe { std::slice::from_raw_parts_mut(values, self.size) } });
-        call!(VecRestoreArray(self.vectors[which], &mut values));
-        Ok(())
-    }
-
-    /// Replaces a right side by the solution. Also gives the iterations.
-    pub fn solve(&mut self, values: &mut [f64], tolerance: f64, most: usize) -> Result<(Ending, usize), String> {
-        let (mut reason, mut iterations) = (0, 0);
-        self.with_vector(0, |right| right.copy_from_slice(values))?;
-        if !self.is_bounded {
-            call!(KSPSetTolerances(self.solver, tolerance, 0.0, 1e30, most as c_int));
-        }
         call! {
-            KSPSolve(self.solver, self.vectors[0], self.vectors[1]);
+            KSPSetOperators(self.solver, self.matrix, self.matrix);
+            KSPSetReusePreconditioner(self.solver, false.into());
+            KSPSetUp(self.solver);
+            KSPSetReusePreconditioner(self.solver, true.into());
+        }
+        Ok(())
+    }
+
+    /// Lends this rank's values of `input` or `output`.
+    fn with_values<T>(&self, vector: ffi::Vec, work: impl FnOnce(&mut [f64]) -> T) -> Result<T, String> {
+        let mut values = null_mut();
+        call!(VecGetArray(vector, &mut values));
+        // SAFETY: the vector has `size` values on this rank, which are ours until they are restored.
+        let slice = if self.size == 0 { &mut [] } else { unsafe { std::slice::from_raw_parts_mut(values, self.size) } };
+        let result = work(slice);
+        call!(VecRestoreArray(vector, &mut values));
+        Ok(result)
+    }
+
+    /// Solves for this rank's part of a right side, with the preconditioner as it is.
+    pub fn solve(&self, right: &[f64], tolerance: f64, max_iterations: usize) -> Result<KspSolution, String> {
+        self.with_values(self.input, |values| values.copy_from_slice(right))?;
+        if !self.has_user_limits {
+            call!(KSPSetTolerances(self.solver, tolerance, 0.0, 1e30, max_iterations as c_int));
+        }
+        let mut reason = ffi::KSP_CONVERGED_ITERATING;
+        let mut iterations = 0;
+        call! {
+            KSPSolve(self.solver, self.input, self.output);
             KSPGetConvergedReason(self.solver, &mut reason);
             KSPGetIterationNumber(self.solver, &mut iterations);
         }
-        self.with_vector(1, |x| values.copy_from_slice(x))?;
         let ending = match reason {
             1.. => Ending::Converged,
-            PRECONDITIONER_FAILED => Ending::Unfactorised,
+            ffi::KSP_DIVERGED_PC_FAILED => Ending::PreconditionerFailed,
             _ => Ending::Unfinished,
         };
-        Ok((ending, iterations as usize))
+        Ok(KspSolution { x: self.with_values(self.output, |x| x.to_vec())?, ending, iterations: iterations as usize })
     }
 
-    /// The matrix times the last solution.
-    pub fn image(&mut self) -> Result<Vec<f64>, String> {
-        let mut image = Vec::new();
-        call!(MatMult(self.matrix, self.vectors[1], self.vectors[0]));
-        self.with_vector(0, |values| image.extend_from_slice(values)).map(|()| image)
+    /// This rank's part of the matrix times a vector, given its part of that.
+    pub fn apply(&self, x: &[f64]) -> Result<Vec<f64>, String> {
+        self.with_values(self.input, |values| values.copy_from_slice(x))?;
+        call!(MatMult(self.matrix, self.input, self.output));
+        self.with_values(self.output, |product| product.to_vec())
     }
 }
 
-impl Drop for Krylov {
+impl Drop for Ksp {
     fn drop(&mut self) {
         // SAFETY: each handle is live or null, and is not used again.
         unsafe {
-            KSPDestroy(&mut self.solver);
-            self.vectors.iter_mut().for_each(|vector| _ = VecDestroy(vector));
-            MatDestroy(&mut self.matrix);
+            ffi::KSPDestroy(&mut self.solver);
+            ffi::VecDestroy(&mut self.input);
+            ffi::VecDestroy(&mut self.output);
+            ffi::MatDestroy(&mut self.matrix);
         }
     }
 }

@@ -1,26 +1,27 @@
 //! The processes that `mpirun` or `srun` has started.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
-use cutform_linear::BandSolver;
-use cutform_sim::{Distribution, Ranks};
+use cutform_linear::{Communicator, RowBlockSolver, RowDistribution};
 use mpi::Threading;
 use mpi::collective::SystemOperation;
 use mpi::environment::Universe;
 use mpi::topology::SimpleCommunicator;
-use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Root, Source};
+use mpi::traits::{Communicator as _, Destination, Root, Source};
 
+use crate::collective::{MESSAGE, all_reduce};
 use crate::petsc;
-use crate::solver::Solver;
-
-/// MPI counts in 32 bits, so longer messages go in parts.
-const MESSAGE: usize = 1 << 30;
-
-/// How long a rank on which PETSc has failed waits for it to fail on the others.
-const PATIENCE: Duration = Duration::from_secs(10);
+use crate::solver::DistributedSolver;
 
 /// MPI and PETSc, which are shut down when this is dropped.
+///
+/// ```no_run
+/// let cluster = cutform_cluster::Cluster::join("-ksp_monitor")?;
+/// let mut count = [1.0];
+/// cluster.ranks().sum(&mut count);
+/// assert_eq!(count[0] as usize, cluster.ranks().count());
+/// # Ok::<(), String>(())
+/// ```
 pub struct Cluster {
     world: Arc<World>,
     _universe: Universe,
@@ -41,15 +42,19 @@ impl Cluster {
             report(panic);
             SimpleCommunicator::world().abort(1)
         }));
-        let mut crowd = [f64::from(world.split_shared(0).size())];
-        reduce(&mut crowd, SystemOperation::max());
+        let mut ranks_per_node = [f64::from(world.split_shared(0).size())];
+        all_reduce(&mut ranks_per_node, SystemOperation::max());
         petsc::start(options, &world)?;
-        let world = World { rank: world.rank() as usize, count: world.size() as usize, crowd: crowd[0] as usize };
+        let world = World {
+            rank: world.rank() as usize,
+            count: world.size() as usize,
+            ranks_per_node: ranks_per_node[0] as usize,
+        };
         Ok(Self { world: Arc::new(world), _universe: universe })
     }
 
-    /// What a [`Job`](cutform_sim::Job) needs.
-    pub fn ranks(&self) -> Arc<dyn Ranks> {
+    /// The communicator of all ranks.
+    pub fn ranks(&self) -> Arc<dyn Communicator> {
         self.world.clone()
     }
 
@@ -65,39 +70,15 @@ impl Drop for Cluster {
     }
 }
 
-/// Gives back an error that all ranks have. One that only some have ends the run, since the others are still at work.
-pub(crate) fn shared(error: String, apart: &SimpleCommunicator) -> String {
-    // The lowest of several ranks speaks first, and so alone.
-    let (start, patience) = (Instant::now(), PATIENCE.mul_f64(1.0 + 0.1 * f64::from(apart.rank() + 1).ln()));
-    let mut waiting = apart.immediate_barrier();
-    while let Err(still) = waiting.test() {
-        waiting = still;
-        if start.elapsed() > patience {
-            eprintln!(
-                "error: on rank {}: {error}\n  = help: `--resume` goes on from the last checkpoint",
-                apart.rank()
-            );
-            SimpleCommunicator::world().abort(1);
-        }
-        std::thread::sleep(Duration::from_millis(1));
-    }
-    error
-}
-
-pub(crate) fn reduce(values: &mut [f64], operation: SystemOperation) {
-    for part in values.chunks_mut(MESSAGE / 64) {
-        SimpleCommunicator::world().all_reduce_into(&part.to_vec()[..], part, operation);
-    }
-}
-
+/// `MPI_COMM_WORLD`.
 #[derive(Debug)]
 struct World {
     rank: usize,
     count: usize,
-    crowd: usize,
+    ranks_per_node: usize,
 }
 
-impl Ranks for World {
+impl Communicator for World {
     fn rank(&self) -> usize {
         self.rank
     }
@@ -107,19 +88,20 @@ impl Ranks for World {
     }
 
     fn crowd(&self) -> usize {
-        self.crowd
+        self.ranks_per_node
     }
 
     fn sum(&self, values: &mut [f64]) {
-        reduce(values, SystemOperation::sum());
+        all_reduce(values, SystemOperation::sum());
     }
 
     fn max(&self, values: &mut [f64]) {
-        reduce(values, SystemOperation::max());
+        all_reduce(values, SystemOperation::max());
     }
 
     fn broadcast(&self, from: usize, mut bytes: Vec<u8>) -> Vec<u8> {
-        let (world, mut length) = (SimpleCommunicator::world(), bytes.len());
+        let world = SimpleCommunicator::world();
+        let mut length = bytes.len();
         let root = world.process_at_rank(from as i32);
         root.broadcast_into(&mut length);
         bytes.resize(length, 0);
@@ -142,7 +124,7 @@ impl Ranks for World {
         }
     }
 
-    fn solver(&self, system: &Distribution) -> Box<dyn BandSolver> {
-        Box::new(Solver::new(system, self.rank))
+    fn solver(&self, system: &RowDistribution) -> Box<dyn RowBlockSolver> {
+        Box::new(DistributedSolver::new(system, self.rank))
     }
 }

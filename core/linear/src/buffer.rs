@@ -6,7 +6,7 @@ use std::ops::{Deref, DerefMut};
 use bytemuck::Pod;
 use memmap2::MmapMut;
 
-use crate::SolveError;
+use crate::error::SolveError;
 
 /// A fixed number of values, zero at first, that start on a page boundary.
 #[derive(Debug)]

@@ -1,29 +1,43 @@
-//! The sparse linear solver. It knows neither forms nor meshes, only a place and a group for each unknown.
+//! Sparse linear algebra. It knows neither forms nor meshes, only a place and a group for each [`Unknown`].
 //!
-//! `scaling` equilibrates the matrix, `dissection` orders it, `analysis` turns that order into fronts, and
-//! `multifrontal` factorises them with the kernels in `dense`. The factors, single precision where that suffices,
-//! precondition `gmres`. [`Solver`] decides when to reuse them, when to renew them and when to fall back.
+//! | Concept | Here |
+//! |---|---|
+//! | Compressed sparse rows | [`Csr`], and the borrowed [`CsrView`] |
+//! | A matrix, stored or matrix-free | [`Operator`] |
+//! | Krylov method | [`Gmres`], with a [`Preconditioner`] |
+//! | Multifrontal LU, nested dissection, lagged factors | [`DirectSolver`] |
+//! | Geometric multigrid with block ILU(0) smoothing | [`MultigridHierarchy`] |
+//! | Solvers for a matrix that is assembled in parts | [`RowBlockSolver`] |
+//! | Message passing | [`Communicator`] |
 //!
-//! Where the factors would not fit, [`multigrid`] takes their place.
+//! No result depends on the number of threads.
 
-mod analysis;
-mod backend;
 mod buffer;
-mod dense;
-mod dissection;
-mod gmres;
-mod matrix;
-mod multifrontal;
+mod communicator;
+mod compat;
+mod csr;
+mod direct;
+mod error;
+mod krylov;
 mod multigrid;
-mod pivoted;
-mod rows;
+mod operator;
+mod row_blocks;
 mod scaling;
-mod solver;
-mod substitution;
+mod statistics;
+mod unknown;
+mod vector;
 
-pub use backend::Backend;
 pub use buffer::Buffer;
-pub use matrix::{Matrix, Unknown};
-pub use multigrid::{Functions, Nesting, multigrid};
-pub use rows::{BandSolver, Peaks, Product, Scales};
-pub use solver::{Experience, Method, SolveError, Solver, Statistics};
+pub use communicator::{Communicator, RowDistribution};
+#[doc(hidden)]
+pub use compat::{BandSolver, Experience, Functions, Matrix, Nesting, Peaks, Scales, Solver, multigrid};
+pub use csr::{Csr, CsrView};
+pub use direct::{Backend, DirectSolver, Method, PreconditionerLag};
+pub use error::SolveError;
+pub use krylov::{Convergence, Gmres, KrylovCycle, KrylovSolution};
+pub use multigrid::{MultigridHierarchy, MultigridSpace};
+pub use operator::{Operator, Preconditioner, Product};
+pub use row_blocks::RowBlockSolver;
+pub use scaling::{GroupScaling, RowMaxima};
+pub use statistics::Statistics;
+pub use unknown::Unknown;

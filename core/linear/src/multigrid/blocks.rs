@@ -1,16 +1,21 @@
-//! A sparse matrix of small dense blocks, in single precision.
+//! A block sparse matrix in single precision, with an `N` × `N` block for each pair of coupled nodes.
 //!
-//! The penalty on a multiplier reaches further than the cells' terms, and joins it only to itself. As blocks, those *far*
-//! entries would double the memory, so they are kept singly.
+//! The penalty on a multiplier reaches further than the cells' terms, and couples it only to itself. As blocks, those
+//! *far* entries would double the memory, so they are stored singly. The others are *near*.
 
+use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
 use super::nodes::NONE;
+use crate::csr::Csr;
 
-/// By columns.
+/// A dense block, stored by columns.
 pub(super) type Block<const N: usize> = [[f32; N]; N];
+
+/// The values of all nodes.
+pub(super) type Vector<const N: usize> = Vec<[f32; N]>;
 
 /// sum += factor × block × vector
 #[inline(always)]
@@ -22,86 +27,164 @@ pub(super) fn add_product<const N: usize>(sum: &mut [f32; N], factor: f32, block
     (0..N).for_each(|i| sum[i] += factor * product[i]);
 }
 
-/// The rows of a line of nodes.
+/// The inverse, by Gauss-Jordan elimination with partial pivoting. A lane without an equation gets a zero.
+pub(super) fn inverse<const N: usize>(block: &Block<N>) -> Block<N> {
+    // Each row of the block, beside that of the identity.
+    let mut rows: [_; N] = std::array::from_fn(|i| {
+        [std::array::from_fn::<_, N, _>(|j| f64::from(block[j][i])), std::array::from_fn(|j| f64::from(i == j))]
+    });
+    for (i, [left, right]) in rows.iter_mut().enumerate() {
+        if *left == [0.0; N] {
+            left[i] = 1.0;
+            right[i] = 0.0;
+        }
+    }
+    for j in 0..N {
+        let best = (j..N).max_by(|&a, &b| rows[a][0][j].abs().total_cmp(&rows[b][0][j].abs()));
+        rows.swap(j, best.expect("row j is a candidate"));
+        let scale = if rows[j][0][j] == 0.0 { 0.0 } else { 1.0 / rows[j][0][j] };
+        let pivot = rows[j].map(|half| half.map(|entry| entry * scale));
+        for row in &mut rows {
+            let factor = row[0][j];
+            *row = [0, 1].map(|half| std::array::from_fn(|k| row[half][k] - factor * pivot[half][k]));
+        }
+        rows[j] = pivot;
+    }
+    std::array::from_fn(|j| std::array::from_fn(|i| rows[i][1][j] as f32))
+}
+
+/// The rows of a line of nodes. A matrix is a sequence of lines.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Line<const N: usize> {
+    /// The node of the first row.
     pub first: usize,
-    /// Where the blocks of each node end.
-    ends: Vec<usize>,
-    pub columns: Vec<u32>,
-    pub blocks: Vec<Block<N>>,
-    far_ends: Vec<usize>,
-    /// The column of each, as `N` × node + lane, and its value.
-    pub far: Vec<(u32, f32)>,
+    /// The columns are nodes.
+    pub near: Csr<Block<N>>,
+    /// The columns are slots. An entry is in the same lane of its row's node.
+    pub far: Csr<f32>,
 }
 
 impl<const N: usize> Line<N> {
     pub fn new(first: usize) -> Self {
-        Self { first, ends: vec![0], far_ends: vec![0], ..Self::default() }
+        Self { first, ..Self::default() }
     }
 
-    pub fn nodes(&self) -> std::ops::Range<usize> {
-        self.first..self.first + self.ends.len() - 1
+    pub fn nodes(&self) -> Range<usize> {
+        self.first..self.first + self.near.size()
+    }
+
+    /// The positions of a node's blocks in `near`.
+    #[inline]
+    pub fn near_range(&self, node: usize) -> Range<usize> {
+        self.near.range(node - self.first)
+    }
+
+    /// The columns and blocks at some positions in `near`.
+    #[inline]
+    pub fn blocks(&self, positions: Range<usize>) -> impl Iterator<Item = (u32, &Block<N>)> {
+        self.near.columns[positions.clone()].iter().copied().zip(&self.near.values[positions])
     }
 
     #[inline]
-    pub fn near(&self, node: usize) -> std::ops::Range<usize> {
-        self.ends[node - self.first]..self.ends[node - self.first + 1]
+    pub fn near_row(&self, node: usize) -> impl Iterator<Item = (u32, &Block<N>)> {
+        self.blocks(self.near_range(node))
     }
 
     #[inline]
-    pub fn far(&self, node: usize) -> std::ops::Range<usize> {
-        self.far_ends[node - self.first]..self.far_ends[node - self.first + 1]
+    pub fn far_row(&self, node: usize) -> impl Iterator<Item = (usize, f32)> {
+        self.far.row(node - self.first)
     }
 
-    /// Adds the row of the next node, and empties it. A block that `is_far` must be diagonal.
-    pub fn push(&mut self, row: &mut Row<N>, is_far: impl Fn(&Entry<N>) -> bool) {
+    /// Appends the row of the next node, and empties `row`. A block that `is_far` must be diagonal.
+    pub fn push(&mut self, row: &mut Accumulator<N>, is_far: impl Fn(&Entry<N>) -> bool) {
         row.entries.sort_unstable_by_key(|entry| entry.node);
         for entry in &row.entries {
             if is_far(entry) {
-                let lanes = (0..N).map(|lane| (entry.node * N as u32 + lane as u32, entry.block[lane][lane]));
-                self.far.extend(lanes.filter(|own| own.1 != 0.0));
+                for lane in (0..N).filter(|&lane| entry.block[lane][lane] != 0.0) {
+                    self.far.push(entry.node * N as u32 + lane as u32, entry.block[lane][lane]);
+                }
             } else {
-                self.columns.push(entry.node);
-                self.blocks.push(entry.block);
+                self.near.push(entry.node, entry.block);
             }
         }
-        self.ends.push(self.columns.len());
-        self.far_ends.push(self.far.len());
+        self.near.end_row();
+        self.far.end_row();
         row.clear();
     }
 
     pub fn shrunk(mut self) -> Self {
-        self.columns.shrink_to_fit();
-        self.blocks.shrink_to_fit();
+        self.near.shrink_to_fit();
         self.far.shrink_to_fit();
         self
     }
 
+    /// Multiplies each entry by the `factor` of its row's and its column's slot.
+    pub fn scale(&mut self, factor: impl Fn(usize, usize) -> f64) {
+        let scale = |value: &mut f32, row, column| *value = (f64::from(*value) * factor(row, column)) as f32;
+        for node in self.nodes() {
+            for at in self.near_range(node) {
+                let column = self.near.columns[at] as usize;
+                for (j, values) in self.near.values[at].iter_mut().enumerate() {
+                    values.iter_mut().enumerate().for_each(|(i, value)| scale(value, node * N + i, column * N + j));
+                }
+            }
+            for at in self.far.range(node - self.first) {
+                let column = self.far.columns[at] as usize;
+                scale(&mut self.far.values[at], node * N + column % N, column);
+            }
+        }
+    }
+
     /// Its rows times a vector.
-    fn times(&self, x: &[[f32; N]]) -> impl Iterator<Item = [f32; N]> {
+    fn apply(&self, x: &[[f32; N]]) -> impl Iterator<Item = [f32; N]> {
         self.nodes().map(move |node| {
             let mut sum = [0.0; N];
-            for (&column, block) in self.columns[self.near(node)].iter().zip(&self.blocks[self.near(node)]) {
+            for (column, block) in self.near_row(node) {
                 add_product(&mut sum, 1.0, block, &x[column as usize]);
             }
-            for &(column, value) in &self.far[self.far(node)] {
-                sum[column as usize % N] += value * x.as_flattened()[column as usize];
+            for (slot, value) in self.far_row(node) {
+                sum[slot % N] += value * x.as_flattened()[slot];
             }
             sum
         })
     }
 }
 
-pub(super) fn times<const N: usize>(lines: &[Line<N>], x: &[[f32; N]]) -> Vec<[f32; N]> {
-    lines.par_iter().flat_map_iter(|line| line.times(x)).collect()
+/// The matrix times a vector.
+pub(super) fn apply<const N: usize>(lines: &[Line<N>], x: &[[f32; N]]) -> Vector<N> {
+    lines.par_iter().flat_map_iter(|line| line.apply(x)).collect()
+}
+
+/// The matrix with a row for each slot. An idle lane gets a 1 on the diagonal.
+pub(super) fn to_scalar<const N: usize>(lines: &[Line<N>]) -> Csr {
+    let mut matrix = Csr::default();
+    let mut row = Vec::<(u32, f32)>::new();
+    for line in lines {
+        for node in line.nodes() {
+            for lane in 0..N {
+                for (column, block) in line.near_row(node) {
+                    row.extend((0..N).map(|j| (column * N as u32 + j as u32, block[j][lane])));
+                }
+                let far = line.far_row(node).filter(|&(slot, _)| slot % N == lane);
+                row.extend(far.map(|(slot, value)| (slot as u32, value)));
+                row.retain(|&(_, value)| value != 0.0);
+                if row.is_empty() {
+                    row.push(((node * N + lane) as u32, 1.0));
+                }
+                row.sort_unstable_by_key(|&(column, _)| column);
+                matrix.push_row(row.drain(..).map(|(column, value)| (column, f64::from(value))));
+            }
+        }
+    }
+    matrix
 }
 
 /// The line of each node.
-pub(super) fn owners<const N: usize>(lines: &[Line<N>]) -> Vec<u32> {
+pub(super) fn line_numbers<const N: usize>(lines: &[Line<N>]) -> Vec<u32> {
     lines.iter().zip(0..).flat_map(|(line, number)| line.nodes().map(move |_| number)).collect()
 }
 
+/// One block of a row that is being summed.
 #[derive(Clone, Copy)]
 pub(super) struct Entry<const N: usize> {
     pub node: u32,
@@ -110,14 +193,15 @@ pub(super) struct Entry<const N: usize> {
     pub block: Block<N>,
 }
 
-/// The row of one node, while it is summed.
-pub(super) struct Row<const N: usize> {
+/// A sparse accumulator for the row of one node, as in Gustavson (1978), ACM Trans. Math. Softw. 4.
+pub(super) struct Accumulator<const N: usize> {
     pub entries: Vec<Entry<N>>,
-    /// Where each node is among them.
+    /// Where each node is among the entries, or [`NONE`].
     pub positions: Vec<u32>,
 }
 
-impl<const N: usize> Row<N> {
+impl<const N: usize> Accumulator<N> {
+    /// The entry in the column of `node`, which starts as zero.
     #[inline]
     pub fn at(&mut self, node: u32) -> &mut Entry<N> {
         if self.positions[node as usize] == NONE {
@@ -132,19 +216,23 @@ impl<const N: usize> Row<N> {
     }
 }
 
-/// Rows for the threads to borrow, since each is as long as the matrix.
-pub(super) struct Rows<const N: usize>(usize, Mutex<Vec<Row<N>>>);
+/// Accumulators for the threads to borrow, since each is as long as the matrix.
+pub(super) struct AccumulatorPool<const N: usize> {
+    node_count: usize,
+    spare: Mutex<Vec<Accumulator<N>>>,
+}
 
-impl<const N: usize> Rows<N> {
-    pub fn new(nodes: usize) -> Self {
-        Self(nodes, Mutex::default())
+impl<const N: usize> AccumulatorPool<N> {
+    pub fn new(node_count: usize) -> Self {
+        Self { node_count, spare: Mutex::default() }
     }
 
-    /// `work` must leave the row empty.
-    pub fn with<T>(&self, work: impl FnOnce(&mut Row<N>) -> T) -> T {
-        let lock = || self.1.lock().unwrap_or_else(PoisonError::into_inner);
+    /// `work` must leave the accumulator empty.
+    pub fn with<T>(&self, work: impl FnOnce(&mut Accumulator<N>) -> T) -> T {
+        let lock = || self.spare.lock().unwrap_or_else(PoisonError::into_inner);
         let spare = lock().pop();
-        let mut row = spare.unwrap_or_else(|| Row { entries: Vec::new(), positions: vec![NONE; self.0] });
+        let mut row =
+            spare.unwrap_or_else(|| Accumulator { entries: Vec::new(), positions: vec![NONE; self.node_count] });
         let result = work(&mut row);
         lock().push(row);
         result

@@ -1,128 +1,124 @@
-//! The levels of one matrix, and a cycle over them.
+//! The V-cycle, with one step of smoothing before and one after the coarse-grid correction.
 
-use super::blocks::{Line, times};
+use super::blocks::{Line, Vector, apply, to_scalar};
+use super::ilu::Ilu;
 use super::nodes::{Bundle, Nodes};
-use super::smoother::Smoother;
-use super::transfer::Transfer;
-use crate::{Matrix, Method, SolveError, Solver};
+use super::prolongation::CoarseGrid;
+use crate::direct::{DirectSolver, Method};
+use crate::error::SolveError;
 
-/// A level of more unknowns than this is not even considered for the last.
-const LARGEST_LAST: usize = 250_000;
+/// A grid with more unknowns than this is not even considered for the direct solver.
+const LARGEST_COARSEST: usize = 250_000;
 
-/// The last level may take so many operations to factorise, and so many entries, for each unknown of the first.
+/// The coarsest grid's factors may take so many operations, and so many entries, for each unknown of the finest.
 const OPERATIONS: f64 = 3e6;
 const ENTRIES: usize = 300;
 
-pub(super) type Vector<const N: usize> = Vec<[f32; N]>;
-
+/// The matrices and smoothers of all grids, for one matrix on the finest.
 #[derive(Debug)]
-pub(super) struct Levels<const N: usize> {
-    /// For each level but the last. The first matrix may be empty.
-    smoothed: Vec<(Vec<Line<N>>, Smoother<N>)>,
-    /// None if there is no coarser space to be had.
-    last: Option<Solver>,
+pub(super) struct VCycle<const N: usize> {
+    /// All grids but the one that is solved directly, the finest first.
+    smoothed: Vec<SmoothedGrid<N>>,
+    /// `None` if the hierarchy has only one grid.
+    coarsest: Option<DirectSolver>,
 }
 
-/// The solver of a level, if that is cheap enough beside a first level of `size` unknowns, or if it must be.
-fn direct<const N: usize>(
+#[derive(Debug)]
+struct SmoothedGrid<const N: usize> {
+    /// `None` on the finest grid, if that is matrix-free.
+    matrix: Option<Vec<Line<N>>>,
+    smoother: Ilu<N>,
+}
+
+/// The direct solver of a grid. With `finest_size`, there is none unless it is cheap beside so many unknowns.
+fn direct_solver<const N: usize>(
     lines: &[Line<N>],
     nodes: &Nodes,
     bundles: &[Bundle],
-    size: Option<usize>,
-) -> Result<Option<Solver>, SolveError> {
-    if size.is_some() && N * nodes.members.len() > LARGEST_LAST {
+    finest_size: Option<usize>,
+) -> Result<Option<DirectSolver>, SolveError> {
+    if finest_size.is_some() && N * nodes.members.len() > LARGEST_COARSEST {
         return Ok(None);
     }
-    let (mut starts, mut columns, mut values, mut row) = (vec![0], Vec::new(), Vec::new(), Vec::new());
-    for (line, node, lane) in
-        lines.iter().flat_map(|line| line.nodes().flat_map(move |node| (0..N).map(move |lane| (line, node, lane))))
-    {
-        for (&column, block) in line.columns[line.near(node)].iter().zip(&line.blocks[line.near(node)]) {
-            row.extend((0..N).map(|j| (column * N as u32 + j as u32, block[j][lane])));
-        }
-        row.extend(line.far[line.far(node)].iter().filter(|entry| entry.0 as usize % N == lane));
-        row.retain(|entry: &(u32, f32)| entry.1 != 0.0);
-        row.extend(row.is_empty().then_some(((node * N + lane) as u32, 1.0)));
-        row.sort_unstable_by_key(|entry| entry.0);
-        columns.extend(row.iter().map(|entry| entry.0));
-        values.extend(row.drain(..).map(|entry| f64::from(entry.1)));
-        starts.push(values.len());
-    }
-    let matrix = Matrix { starts: &starts, columns: &columns, values: &values };
-    let is_cheap = |solver: &Solver, size: usize| {
-        solver.statistics().operations <= OPERATIONS * size as f64
-            && solver.statistics().factor_entries <= ENTRIES * size
+    let matrix = to_scalar(lines);
+    let is_cheap = |solver: &DirectSolver, size: usize| {
+        let statistics = solver.statistics();
+        statistics.operations <= OPERATIONS * size as f64 && statistics.factor_entries <= ENTRIES * size
     };
-    match (Solver::new(matrix, &nodes.unknowns(bundles, N)), size) {
-        (Ok(mut solver), _) if size.is_none_or(|size| is_cheap(&solver, size)) => {
-            solver.factorise(matrix, Method::Single).map(|()| Some(solver))
+    match DirectSolver::new(matrix.view(), &nodes.unknowns(bundles, N)) {
+        Ok(mut solver) if finest_size.is_none_or(|size| is_cheap(&solver, size)) => {
+            solver.factorise(matrix.view(), Method::Single).map(|()| Some(solver))
         }
-        (Err(error), None) => Err(error),
+        Err(error) if finest_size.is_none() => Err(error),
         _ => Ok(None),
     }
 }
 
-impl<const N: usize> Levels<N> {
-    /// `coarser` has the further levels that may be used. The first matrix is kept only if it `is_stored`.
+impl<const N: usize> VCycle<N> {
+    /// Coarsens `lines` until a grid can be solved directly. The finest matrix is kept only if it `is_stored`.
     pub fn new(
         mut lines: Vec<Line<N>>,
-        coarser: &[(Nodes, Transfer)],
+        coarse_grids: &[CoarseGrid],
         bundles: &[Bundle],
-        (is_stored, shift): (bool, f32),
+        is_stored: bool,
+        shift: f32,
     ) -> Result<Self, SolveError> {
-        let (size, mut matrices, mut last) = (N * lines.last().map_or(0, |line| line.nodes().end), Vec::new(), None);
-        for (level, (nodes, transfer)) in coarser.iter().enumerate() {
-            let next = transfer.coarsen(&lines, nodes, bundles);
-            matrices.push(std::mem::replace(&mut lines, next));
-            last = direct(&lines, nodes, bundles, (level + 1 < coarser.len()).then_some(size))?;
-            if last.is_some() {
+        let size = N * lines.last().map_or(0, |line| line.nodes().end);
+        let mut matrices = Vec::new();
+        let mut coarsest = None;
+        for (index, grid) in coarse_grids.iter().enumerate() {
+            let coarse = grid.galerkin_product(&lines, bundles);
+            matrices.push(std::mem::replace(&mut lines, coarse));
+            coarsest = direct_solver(&lines, &grid.nodes, bundles, (index + 1 < coarse_grids.len()).then_some(size))?;
+            if coarsest.is_some() {
                 break;
             }
         }
-        matrices.extend(last.is_none().then_some(lines));
-        let smoothed = |(level, lines): (usize, Vec<Line<N>>)| {
-            (if level > 0 || is_stored { lines.clone() } else { Vec::new() }, Smoother::new(lines, shift))
+        matrices.extend(coarsest.is_none().then_some(lines));
+        let smoothed = |(depth, lines): (usize, Vec<Line<N>>)| SmoothedGrid {
+            matrix: (depth > 0 || is_stored).then(|| lines.clone()),
+            smoother: Ilu::new(lines, shift),
         };
-        Ok(Self { smoothed: matrices.into_iter().enumerate().map(smoothed).collect(), last })
+        Ok(Self { smoothed: matrices.into_iter().enumerate().map(smoothed).collect(), coarsest })
     }
 
-    /// The first matrix, if it is stored, times a vector.
-    pub fn times(&self, x: &[[f32; N]]) -> Option<Vector<N>> {
-        Some(&self.smoothed[0].0).filter(|lines| !lines.is_empty()).map(|lines| times(lines, x))
+    /// The finest matrix times a vector, if it is stored.
+    pub fn apply_matrix(&self, x: &[[f32; N]]) -> Option<Vector<N>> {
+        self.smoothed[0].matrix.as_ref().map(|lines| apply(lines, x))
     }
 
-    /// An approximate solution on a level. `product` stands in for a matrix that is not stored.
-    pub fn cycle(
+    /// An approximate solution on the grid `depth` below the finest. `product` stands in for a matrix that is not stored.
+    pub fn solve(
         &self,
-        level: usize,
-        coarser: &[(Nodes, Transfer)],
+        depth: usize,
+        coarse_grids: &[CoarseGrid],
         right: Vector<N>,
         product: &dyn Fn(&[[f32; N]]) -> Vector<N>,
     ) -> Vector<N> {
-        let Some((lines, smoother)) = self.smoothed.get(level) else {
-            let x =
-                self.last.iter().flat_map(|last| last.approximate(right.as_flattened().iter().map(|&own| own.into())));
-            return Vec::from_iter(x.map(|own| own as f32)).as_chunks().0.to_vec();
+        let Some(SmoothedGrid { matrix, smoother }) = self.smoothed.get(depth) else {
+            let solver = self.coarsest.as_ref().expect("the grid below the smoothed ones is solved directly");
+            let x = solver.approximate(right.as_flattened().iter().map(|&value| value.into()));
+            return Vec::from_iter(x.into_iter().map(|value| value as f32)).as_chunks().0.to_vec();
         };
-        let mut x = vec![[0.0; N]; right.len()];
-        let mut improve = |is_first: bool, solve: &dyn Fn(Vector<N>) -> Vector<N>| {
-            let mut rest = right.clone();
-            if !is_first {
-                let image = if lines.is_empty() { product(&x) } else { times(lines, &x) };
-                rest.as_flattened_mut().iter_mut().zip(image.as_flattened()).for_each(|(rest, image)| *rest -= image);
-            }
-            x.as_flattened_mut().iter_mut().zip(solve(rest).as_flattened()).for_each(|(x, change)| *x += change);
+        let residual = |x: &[[f32; N]]| {
+            let mut image = matrix.as_ref().map_or_else(|| product(x), |lines| apply(lines, x));
+            image.as_flattened_mut().iter_mut().zip(right.as_flattened()).for_each(|(ax, b)| *ax = b - *ax);
+            image
         };
-        let smooth = |mut rest: Vector<N>| {
-            smoother.solve(&mut rest);
-            rest
+        let smooth = |mut residual: Vector<N>| {
+            smoother.solve(&mut residual);
+            residual
         };
-        improve(true, &smooth);
-        if let Some((_, transfer)) = coarser.get(level) {
-            improve(false, &|rest| {
-                transfer.prolong(&self.cycle(level + 1, coarser, transfer.restrict(&rest), product))
-            });
-            improve(false, &smooth);
+        let correct = |x: &mut [[f32; N]], correction: Vector<N>| {
+            x.as_flattened_mut().iter_mut().zip(correction.as_flattened()).for_each(|(x, change)| *x += change);
+        };
+
+        let mut x = smooth(right.clone());
+        if let Some(grid) = coarse_grids.get(depth) {
+            let coarse = self.solve(depth + 1, coarse_grids, grid.restrict(&residual(&x)), product);
+            correct(&mut x, grid.prolong(&coarse));
+            let correction = smooth(residual(&x));
+            correct(&mut x, correction);
         }
         x
     }

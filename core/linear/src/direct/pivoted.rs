@@ -1,19 +1,20 @@
-//! The last resort: faer's sparse LU, which may take a pivot from any row.
+//! The last resort: faer's sparse LU, with partial pivoting over all rows.
 
 use faer::MatMut;
 use faer::linalg::solvers::Solve;
 use faer::sparse::linalg::solvers::Lu;
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 
+use crate::csr::CsrView;
+use crate::error::SolveError;
 use crate::scaling::Scaling;
-use crate::{Matrix, SolveError};
 
 /// The factors of the transpose of a scaled matrix, since faer reads our rows as its columns.
 #[derive(Debug)]
 pub(crate) struct Pivoted(Box<Lu<usize, f64>>);
 
 impl Pivoted {
-    pub fn new(matrix: Matrix, scaling: &Scaling) -> Result<Self, SolveError> {
+    pub fn new(matrix: CsrView, scaling: &Scaling) -> Result<Self, SolveError> {
         let size = matrix.size();
         let columns: Vec<usize> = matrix.columns.iter().map(|&column| column as usize).collect();
         let values = scaling.apply(matrix);

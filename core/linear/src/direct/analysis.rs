@@ -1,28 +1,31 @@
-//! The structure of the factors, found once for a pattern.
+//! The symbolic factorisation: the assembly tree and the structure of the factors, found once for a sparsity pattern.
 //!
-//! Each part of the dissection becomes a *front*: a dense matrix over its own unknowns followed by its *boundary*, the
-//! later unknowns that it couples to once its subtrees are eliminated.
+//! Each part of the dissection becomes a *front*: a dense matrix over its *pivots*, the unknowns that it eliminates,
+//! followed by its *boundary*, the later unknowns that those couple to once its subtrees are eliminated.
 
 use std::ops::Range;
 
-use crate::dissection::{Part, dissect};
-use crate::{Matrix, SolveError, Unknown};
+use super::dissection::{Part, dissect};
+use crate::csr::CsrView;
+use crate::error::SolveError;
+use crate::unknown::Unknown;
 
 #[derive(Debug)]
 pub(crate) struct Front {
-    /// Its own unknowns, as positions in the order.
-    pub own: Range<usize>,
+    /// The unknowns that it eliminates, as positions in the order.
+    pub pivots: Range<usize>,
     /// The number of fronts in its two subtrees, which come just before it; zeros for a leaf.
     pub subtrees: [usize; 2],
     /// Positions in the order, ascending.
     pub boundary: Vec<u32>,
-    /// Where the boundary lies in the parent's front. No run crosses from the parent's own unknowns to its boundary.
+    /// Where the boundary lies in the parent's front, for the extend-add. No run crosses from the parent's pivots
+    /// to its boundary.
     pub runs: Vec<Run>,
     /// The entries of the matrix that are first needed here.
     pub entries: Vec<Entry>,
     /// The entries in the factors of this front and its subtrees.
     weight: usize,
-    /// Where its factors lie. First come the columns of its own unknowns, [`Self::stride`] apart, with both triangles
+    /// Where its factors lie. First come the columns of its pivots, [`Self::stride`] apart, with both triangles
     /// of the diagonal block and L below it. Then comes U to the right of that block, by columns and without gaps.
     pub storage: Range<usize>,
 }
@@ -35,7 +38,7 @@ const TASK: usize = 100_000;
 
 impl Front {
     pub fn stride(&self) -> usize {
-        (self.own.len() + self.boundary.len()).next_multiple_of(VECTOR)
+        (self.pivots.len() + self.boundary.len()).next_multiple_of(VECTOR)
     }
 }
 
@@ -44,7 +47,7 @@ pub(crate) fn root(fronts: &[Front]) -> &Front {
     &fronts[fronts.len() - 1]
 }
 
-/// The two subtrees under the root of one that is no leaf.
+/// The two subtrees under the root, which must not be a leaf.
 pub(crate) fn branches(fronts: &[Front]) -> [&[Front]; 2] {
     fronts[..fronts.len() - 1].split_at(root(fronts).subtrees[0]).into()
 }
@@ -58,6 +61,7 @@ pub(crate) fn join<A: Send, B: Send>(
     if front.weight > TASK { rayon::join(a, b) } else { (a(), b()) }
 }
 
+/// Consecutive unknowns of a boundary that are also consecutive in the parent's front.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Run {
     pub from: usize,
@@ -90,16 +94,18 @@ pub(crate) struct Analysis {
 }
 
 impl Analysis {
-    pub fn new(matrix: Matrix, unknowns: &[Unknown]) -> Result<Self, SolveError> {
+    pub fn new(matrix: CsrView, unknowns: &[Unknown]) -> Result<Self, SolveError> {
         if u32::try_from(matrix.columns.len()).is_err() {
             return Err(SolveError::TooLarge);
         }
         let (order, parts) = dissect(matrix, unknowns);
-        let (mut position, mut part_of) = (vec![0; order.len()], vec![0; order.len()]);
+        let mut position = vec![0; order.len()];
+        let mut part_of = vec![0; order.len()];
         for (part, number) in parts.iter().zip(0u32..) {
-            part.own
-                .clone()
-                .for_each(|at| (position[order[at] as usize], part_of[order[at] as usize]) = (at as u32, number));
+            for at in part.pivots.clone() {
+                position[order[at] as usize] = at as u32;
+                part_of[order[at] as usize] = number;
+            }
         }
 
         let owner = |row: usize, column: u32| part_of[row].min(part_of[column as usize]) as usize;
@@ -132,10 +138,10 @@ impl Analysis {
         ends: impl Fn(&Entry) -> [u32; 2],
         local: &mut [u32],
     ) -> Result<(), SolveError> {
-        let Part { own, subtrees } = part;
+        let Part { pivots: eliminated, subtrees } = part;
         let children =
             if subtrees[0] == 0 { vec![] } else { vec![self.fronts.len() - 1 - subtrees[1], self.fronts.len() - 1] };
-        own.clone().zip(0..).for_each(|(at, index)| local[at] = index);
+        eliminated.clone().zip(0..).for_each(|(at, index)| local[at] = index);
         let mut boundary = Vec::new();
         let mut see = |at: u32| {
             if local[at as usize] == UNSEEN {
@@ -145,17 +151,18 @@ impl Analysis {
         };
         children.iter().flat_map(|&child| &self.fronts[child].boundary).for_each(|&at| see(at));
         entries.iter().flat_map(&ends).for_each(see);
-        if own.len() + boundary.len() > usize::from(u16::MAX) {
+        if eliminated.len() + boundary.len() > usize::from(u16::MAX) {
             return Err(SolveError::TooLarge);
         }
         boundary.sort_unstable();
-        boundary.iter().zip(own.len() as u32..).for_each(|(&at, index)| local[at as usize] = index);
+        boundary.iter().zip(eliminated.len() as u32..).for_each(|(&at, index)| local[at as usize] = index);
 
         for entry in &mut entries {
             let [row, column] = ends(entry).map(|at| local[at as usize]);
             entry.place = row << 16 | column;
         }
-        let (pivots, others) = (own.len(), boundary.len());
+        let pivots = eliminated.len();
+        let others = boundary.len();
         let mut weight = pivots * (pivots + 2 * others);
         for child in children {
             let Front { boundary, runs, weight: below, .. } = &mut self.fronts[child];
@@ -172,7 +179,7 @@ impl Analysis {
         let start = self.fronts.last().map_or(0, |last| last.storage.end);
         let size = (pivots + others).next_multiple_of(VECTOR) * pivots + (pivots * others).next_multiple_of(VECTOR);
         self.fronts.push(Front {
-            own,
+            pivots: eliminated,
             subtrees,
             boundary,
             runs: Vec::new(),

@@ -1,4 +1,4 @@
-//! Nested dissection by coordinates.
+//! A fill-reducing ordering: geometric nested dissection, after George (1973), SIAM J. Numer. Anal. 10.
 //!
 //! Along each axis an unknown spans from its own place to that of its farthest neighbour above. A cut between two
 //! places leaves the unknowns that span it as a separator: exactly as wide as each one couples, and including a
@@ -6,7 +6,8 @@
 
 use std::ops::Range;
 
-use crate::{Matrix, Unknown};
+use crate::csr::CsrView;
+use crate::unknown::Unknown;
 
 /// Parts up to this size are not split.
 const LEAF: usize = 48;
@@ -18,26 +19,27 @@ const LARGEST_SEPARATOR: f64 = 0.55;
 #[derive(Debug)]
 pub(crate) struct Part {
     /// Its unknowns, as positions in the order.
-    pub own: Range<usize>,
+    pub pivots: Range<usize>,
     /// The number of parts in its two subtrees, which come just before it; zeros for a leaf.
     pub subtrees: [usize; 2],
 }
 
 /// The unknowns in their order of elimination, and the parts in postorder.
-pub(crate) fn dissect(matrix: Matrix, unknowns: &[Unknown]) -> (Vec<u32>, Vec<Part>) {
-    let (mut order, mut parts) = (Vec::from_iter(0..unknowns.len() as u32), Vec::new());
+pub(crate) fn dissect(matrix: CsrView, unknowns: &[Unknown]) -> (Vec<u32>, Vec<Part>) {
+    let mut order = Vec::from_iter(0..unknowns.len() as u32);
+    let mut parts = Vec::new();
     split(&spans(matrix, unknowns), &mut order, 0, &mut parts);
     (order, parts)
 }
 
-/// The lowest and highest rank of place along each axis.
+/// The extent of an unknown along each axis, as indices into the sorted coordinates. The fourth entry is padding.
 #[derive(Clone, Copy)]
 struct Span {
     low: [i32; 4],
     high: [i32; 4],
 }
 
-fn spans(matrix: Matrix, unknowns: &[Unknown]) -> Vec<Span> {
+fn spans(matrix: CsrView, unknowns: &[Unknown]) -> Vec<Span> {
     let mut spans = vec![Span { low: [i32::MAX; 4], high: [-1; 4] }; unknowns.len()];
     for axis in 0..3 {
         let key = |unknown: &Unknown| unknown.place.map(|place| (place[axis] * 1e4).round() as i64);
@@ -76,8 +78,8 @@ fn spans(matrix: Matrix, unknowns: &[Unknown]) -> Vec<Span> {
 /// Orders `members`, which start at position `first`, and appends their parts.
 fn split(spans: &[Span], members: &mut [u32], first: usize, parts: &mut Vec<Part>) {
     let best = (0..3).filter(|_| members.len() > LEAF).filter_map(|axis| best_cut(spans, members, axis));
-    let Some((_, axis, cut)) = best.min_by(|a, b| a.0.total_cmp(&b.0)) else {
-        return parts.push(Part { own: first..first + members.len(), subtrees: [0; 2] });
+    let Some(Cut { axis, at: cut, .. }) = best.min_by(|a, b| a.cost.total_cmp(&b.cost)) else {
+        return parts.push(Part { pivots: first..first + members.len(), subtrees: [0; 2] });
     };
     let side = |&member: &u32| match spans[member as usize] {
         Span { high, .. } if high[axis] < cut => 0,
@@ -92,27 +94,38 @@ fn split(spans: &[Span], members: &mut [u32], first: usize, parts: &mut Vec<Part
         split(spans, &mut members[range.clone()], first + range.start, parts);
         *size = parts.len() - before;
     }
-    // In the order of places along the separator, what a smaller part touches of it forms few runs.
+    // Sorting the separator by place makes the unknowns that a smaller part couples to form few runs.
     members[both..].sort_by_key(|&member| [1, 2, 0].map(|turn| spans[member as usize].low[(axis + turn) % 3]));
-    parts.push(Part { own: first + both..first + members.len(), subtrees });
+    parts.push(Part { pivots: first + both..first + members.len(), subtrees });
 }
 
-/// The cost, the axis and the lowest rank of the right side.
-fn best_cut(spans: &[Span], members: &[u32], axis: usize) -> Option<(f64, usize, i32)> {
+struct Cut {
+    cost: f64,
+    axis: usize,
+    /// The first coordinate index of the right side.
+    at: i32,
+}
+
+fn best_cut(spans: &[Span], members: &[u32], axis: usize) -> Option<Cut> {
     let lows = || members.iter().map(|&member| spans[member as usize].low[axis]);
-    let (first, last) = (lows().min()?, lows().max()?);
+    let first = lows().min()?;
+    let last = lows().max()?;
+    // How many spans begin, and how many end, at each coordinate.
     let mut counts = vec![[0usize; 2]; (last - first + 1) as usize];
     for span in members.iter().map(|&member| spans[member as usize]) {
         counts[(span.low[axis] - first) as usize][0] += 1;
         counts[(span.high[axis].min(last) - first) as usize][1] += 1;
     }
-    let (mut begun, mut left) = (0, 0);
+    let mut begun = 0;
+    let mut left = 0;
     let cuts = counts.iter().zip(first + 1..=last).filter_map(|([beginning, ending], cut)| {
-        (begun, left) = (begun + beginning, left + ending);
-        let (separator, right) = ((begun - left) as f64, members.len() - begun);
+        begun += beginning;
+        left += ending;
+        let separator = (begun - left) as f64;
+        let right = members.len() - begun;
         // The 1 prefers an even split among empty separators, which keeps the tree shallow.
         let cost = (separator + 1.0) / (left as f64 * right as f64);
-        (left > 0 && separator <= LARGEST_SEPARATOR * members.len() as f64).then_some((cost, axis, cut))
+        (left > 0 && separator <= LARGEST_SEPARATOR * members.len() as f64).then_some(Cut { cost, axis, at: cut })
     });
-    cuts.min_by(|a, b| a.0.total_cmp(&b.0))
+    cuts.min_by(|a, b| a.cost.total_cmp(&b.cost))
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use cutform_linear::{Matrix, SolveError, Solver, Unknown};
+use cutform_linear::{Csr, DirectSolver, Method, Operator, SolveError, Unknown};
 use faer::Mat;
 use faer::linalg::solvers::Solve;
 use fastrand::Rng;
@@ -11,14 +11,6 @@ use fastrand::Rng;
 struct System {
     unknowns: Vec<Unknown>,
     entries: BTreeMap<(usize, usize), f64>,
-}
-
-struct Rows(Vec<usize>, Vec<u32>, Vec<f64>);
-
-impl Rows {
-    fn matrix(&self) -> Matrix<'_> {
-        Matrix { starts: &self.0, columns: &self.1, values: &self.2 }
-    }
 }
 
 impl System {
@@ -51,22 +43,22 @@ impl System {
 
     /// Second differences along a line, plus `shift` on the diagonal; with none, a constant goes to zero.
     fn chain(size: usize, shift: f64) -> Self {
-        let mut system =
-            Self::on_lattice([size, 1, 1], 1, 1, false, |_, is_own| Some(if is_own { 2.0 + shift } else { -1.0 }));
+        let mut system = Self::on_lattice([size, 1, 1], 1, 1, false, |_, is_diagonal| {
+            Some(if is_diagonal { 2.0 + shift } else { -1.0 })
+        });
         system.entries.extend([((0, 0), 1.0 + shift), ((size - 1, size - 1), 1.0 + shift)]);
         system
     }
 
-    fn rows(&self) -> Rows {
-        let rows: Vec<_> = self.entries.keys().map(|key| key.0).collect();
-        let starts = (0..=self.unknowns.len()).map(|row| rows.partition_point(|&other| other < row)).collect();
-        Rows(starts, self.entries.keys().map(|key| key.1 as u32).collect(), self.entries.values().copied().collect())
+    fn rows(&self) -> Csr {
+        let row = |row| self.entries.range((row, 0)..(row + 1, 0)).map(|(&(_, column), &value)| (column as u32, value));
+        (0..self.unknowns.len()).map(row).collect()
     }
 
     fn solve(&self, right: &[f64]) -> (Result<Vec<f64>, SolveError>, [usize; 3]) {
         let rows = self.rows();
-        let mut solver = Solver::new(rows.matrix(), &self.unknowns).unwrap();
-        (solver.solve(rows.matrix(), right, 1e-13), solver.statistics().factorisations)
+        let mut solver = DirectSolver::new(rows.view(), &self.unknowns).unwrap();
+        (solver.solve(rows.view(), right, 1e-13), solver.statistics().factorisations)
     }
 
     fn solve_densely(&self, right: &[f64]) -> Vec<f64> {
@@ -94,13 +86,16 @@ fn random_systems_agree_with_dense_lu_in_any_units() {
         let mut rng = Rng::with_seed(seed);
         let extents = [[rng.usize(1..200), 1, 1], [rng.usize(1..22), rng.usize(1..16), 1], [rng.usize(1..8), 7, 5]]
             [seed as usize % 3];
-        let (groups, is_saddle, weight) = (rng.usize(1..4), rng.bool(), [0.0, 4.0][rng.usize(..2)]);
-        let mut system = System::on_lattice(extents, groups, rng.usize(1..3), rng.bool(), |pair, is_own| {
+        let groups = rng.usize(1..4);
+        let is_saddle = rng.bool();
+        let weight = [0.0, 4.0][rng.usize(..2)];
+        let mut system = System::on_lattice(extents, groups, rng.usize(1..3), rng.bool(), |pair, is_diagonal| {
             let is_kept = !(is_saddle && pair == [2, 2]) && pair != [0, 1];
-            is_kept.then(|| rng.f64() - 0.5 + if is_own { weight } else { 0.0 })
+            is_kept.then(|| rng.f64() - 0.5 + if is_diagonal { weight } else { 0.0 })
         });
         // A multiplier for the last group.
-        let (size, members) = (system.unknowns.len(), system.unknowns.len() / groups);
+        let size = system.unknowns.len();
+        let members = system.unknowns.len() / groups;
         system.unknowns.push(Unknown { group: groups, place: None });
         system.entries.extend((size - members..size).flat_map(|i| [((i, size), 1.0), ((size, i), 1.0)]));
         let right = random(&mut rng, size + 1);
@@ -126,7 +121,8 @@ fn random_systems_agree_with_dense_lu_in_any_units() {
 
 #[test]
 fn single_precision_is_refined_to_double() {
-    let (system, right) = (System::chain(500, 1e-2), random(&mut Rng::with_seed(0), 500));
+    let system = System::chain(500, 1e-2);
+    let right = random(&mut Rng::with_seed(0), 500);
     let (found, factorisations) = system.solve(&right);
     assert_eq!(factorisations, [1, 0, 0]);
     assert_close(&found.unwrap(), &system.solve_densely(&right), 1e-11);
@@ -134,7 +130,8 @@ fn single_precision_is_refined_to_double() {
 
 #[test]
 fn many_nearly_singular_modes_force_double_precision() {
-    let (mut rng, mut system) = (Rng::with_seed(0), System::default());
+    let mut rng = Rng::with_seed(0);
+    let mut system = System::default();
     for first in (0..400).step_by(2) {
         let gap = 1e-10 * 300f64.powf(rng.f64()) * if rng.bool() { 1.0 } else { -1.0 };
         system.unknowns.extend([Unknown { group: 0, place: Some([first as f64, 0.0, 0.0]) }; 2]);
@@ -151,18 +148,21 @@ fn many_nearly_singular_modes_force_double_precision() {
 #[test]
 fn pivots_that_lie_in_other_fronts_force_the_pivoted_lu() {
     // A weighted cyclic shift: the only entry of a front's last column lies outside it, and so on from there.
-    let (mut rng, size) = (Rng::with_seed(0), 3000);
+    let mut rng = Rng::with_seed(0);
+    let size = 3000;
     let unknowns = (0..size).map(|i| Unknown { group: 0, place: Some([i as f64, 0.0, 0.0]) }).collect();
     let entries = (0..size).map(|i| ((i, (i + 7) % size), 1.0 + rng.f64())).collect();
-    let (system, expected) = (System { unknowns, entries }, random(&mut rng, size));
-    let (found, factorisations) = system.solve(&system.rows().matrix().times(&expected));
+    let system = System { unknowns, entries };
+    let expected = random(&mut rng, size);
+    let (found, factorisations) = system.solve(&system.rows().view().apply(&expected));
     assert_eq!(factorisations, [1, 1, 1]);
     assert_close(&found.unwrap(), &expected, 1e-12);
 }
 
 #[test]
 fn systems_without_a_solution_are_errors() {
-    let (system, right) = (System::chain(300, 0.0), vec![1.0; 300]);
+    let system = System::chain(300, 0.0);
+    let right = vec![1.0; 300];
     assert_eq!(system.solve(&right).0, Err(SolveError::Singular));
     let changed = |change: fn((usize, usize), f64) -> f64| {
         let entries = System::chain(300, 1.0).entries.into_iter().map(|(at, value)| (at, change(at, value))).collect();
@@ -177,15 +177,32 @@ fn systems_without_a_solution_are_errors() {
 fn factors_are_kept_while_they_serve_and_renewed_when_not() {
     let right = random(&mut Rng::with_seed(0), 500);
     let first = System::chain(500, 1.0);
-    let mut solver = Solver::new(first.rows().matrix(), &first.unknowns).unwrap();
+    let mut solver = DirectSolver::new(first.rows().view(), &first.unknowns).unwrap();
     for (shift, factorisations) in [(1.0, 1), (1.000_001, 1), (1.000_01, 1), (1e-3, 2)] {
         let system = System::chain(500, shift);
         solver.matrix_changed();
-        assert_close(
-            &solver.solve(system.rows().matrix(), &right, 1e-12).unwrap(),
-            &system.solve_densely(&right),
-            1e-9,
-        );
+        assert_close(&solver.solve(system.rows().view(), &right, 1e-12).unwrap(), &system.solve_densely(&right), 1e-9);
         assert_eq!(solver.statistics().factorisations, [factorisations, 0, 0]);
     }
+}
+
+#[test]
+fn after_a_reset_it_gives_the_digits_of_a_new_solver() {
+    let right = random(&mut Rng::with_seed(0), 500);
+    let unknowns = System::chain(500, 1.0).unknowns;
+    let matrices = [1.0, 1.001, 1e-3].map(|shift| System::chain(500, shift).rows());
+    let solve_all = |solver: &mut DirectSolver| {
+        let solutions = matrices.each_ref().map(|matrix| {
+            solver.matrix_changed();
+            solver.solve(matrix.view(), &right, 1e-9).unwrap()
+        });
+        (solutions, solver.statistics().factorisations, solver.statistics().iterations)
+    };
+    let mut solver = DirectSolver::new(matrices[0].view(), &unknowns).unwrap();
+    let expected = solve_all(&mut solver);
+    solver.factorise(matrices[1].view(), Method::Double).unwrap();
+    assert_ne!(solve_all(&mut solver).0, expected.0);
+    solver.reset();
+    assert_eq!(solver.estimate(&right), [0.0; 500]);
+    assert_eq!(solve_all(&mut solver), expected);
 }

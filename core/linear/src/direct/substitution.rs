@@ -1,13 +1,13 @@
-//! Solves with the multifrontal factors.
+//! Forward and backward substitution with the multifrontal factors.
 //!
 //! This is bound by the speed of memory, so each front is read as one stream, a column at a time.
 
 use pulp::Arch;
 
-use crate::analysis::{Analysis, Front, VECTOR, branches, join, root};
-use crate::dense::{Real, vectorised};
+use super::analysis::{Analysis, Front, VECTOR, branches, join, root};
+use super::dense::{Real, vectorised};
 
-/// The factors, as [`crate::multifrontal`] has laid them out.
+/// The factors, as [`super::multifrontal`] has laid them out.
 #[derive(Clone, Copy)]
 pub(crate) struct Substitution<'a, T> {
     pub factors: &'a [T],
@@ -21,7 +21,8 @@ pub(crate) struct Substitution<'a, T> {
 fn subtract<T: Real>(y: &mut [T], factor: T, column: &[T], length: usize) {
     let whole = length.next_multiple_of(VECTOR);
     for (y, column) in y[..whole].as_chunks_mut::<VECTOR>().0.iter_mut().zip(column[..whole].as_chunks::<VECTOR>().0) {
-        let (mut sums, column) = (*y, *column);
+        let mut sums = *y;
+        let column = *column;
         for (sum, entry) in sums.iter_mut().zip(column) {
             *sum -= factor * entry;
         }
@@ -31,19 +32,19 @@ fn subtract<T: Real>(y: &mut [T], factor: T, column: &[T], length: usize) {
     }
 }
 
-/// Splits the values of a subtree's unknowns into those of its two children and its root's own.
+/// Splits the values of a subtree's unknowns into those of its two children and those of its root.
 fn split<'a, T>(fronts: &[Front], values: &'a mut [T]) -> [&'a mut [T]; 3] {
     let front = root(fronts);
-    let (below, own) = values.split_at_mut(values.len() - front.own.len());
-    let in_second = if fronts.len() == 1 { 0 } else { front.own.start - root(branches(fronts)[0]).own.end };
+    let (below, on_pivots) = values.split_at_mut(values.len() - front.pivots.len());
+    let in_second = if fronts.len() == 1 { 0 } else { front.pivots.start - root(branches(fronts)[0]).pivots.end };
     let (first, second) = below.split_at_mut(below.len() - in_second);
-    [first, second, own]
+    [first, second, on_pivots]
 }
 
 impl<T: Real> Substitution<'_, T> {
     /// Multiplies `x` by the inverse of the scaled matrix.
     pub fn solve(self, analysis: &Analysis, x: &mut [f64]) {
-        let unit = x.iter().fold(f64::MIN_POSITIVE, |peak, entry| if entry.abs() > peak { entry.abs() } else { peak });
+        let unit = x.iter().fold(f64::MIN_POSITIVE, |max, entry| if entry.abs() > max { entry.abs() } else { max });
         let mut ordered: Vec<T> = analysis.order.iter().map(|&unknown| T::of(x[unknown as usize] / unit)).collect();
         self.forward(&analysis.fronts, &mut ordered);
         self.backward(&analysis.fronts, &mut ordered, &[]);
@@ -52,27 +53,31 @@ impl<T: Real> Substitution<'_, T> {
 
     /// Multiplies a subtree's values by L⁻¹, and gives the front's vector, whose tail is the change to its boundary.
     fn forward(self, fronts: &[Front], values: &mut [T]) -> Vec<T> {
-        let (front, [first, second, own]) = (root(fronts), split(fronts, values));
+        let front = root(fronts);
+        let [first, second, on_pivots] = split(fronts, values);
         let mut vector = vec![T::default(); front.stride()];
-        vector[..own.len()].copy_from_slice(own);
+        vector[..on_pivots.len()].copy_from_slice(on_pivots);
         if fronts.len() > 1 {
             let [left, right] = branches(fronts);
-            let changes = join(front, || self.forward(left, first), || self.forward(right, second));
-            for (child, change) in [(root(left), changes.0), (root(right), changes.1)] {
+            let (left_change, right_change) = join(front, || self.forward(left, first), || self.forward(right, second));
+            for (child, change) in [(root(left), left_change), (root(right), right_change)] {
                 for run in &child.runs {
-                    let terms = &change[child.own.len() + run.from..][..run.length];
+                    let terms = &change[child.pivots.len() + run.from..][..run.length];
                     vector[run.to..].iter_mut().zip(terms).for_each(|(sum, &term)| *sum += term);
                 }
             }
         }
-        self.swaps[front.own.clone()].iter().enumerate().for_each(|(i, &down)| vector.swap(i, i + usize::from(down)));
+        self.swaps[front.pivots.clone()]
+            .iter()
+            .enumerate()
+            .for_each(|(i, &down)| vector.swap(i, i + usize::from(down)));
         vectorised(
             self.arch,
             #[inline(always)]
             || {
                 // A column is taken from the start of the vector that holds its diagonal. That spoils only the
                 // entries which have already been copied out.
-                for (j, solved) in own.iter_mut().enumerate() {
+                for (j, solved) in on_pivots.iter_mut().enumerate() {
                     let start = (j + 1) / VECTOR * VECTOR;
                     *solved = vector[j];
                     subtract(
@@ -89,11 +94,13 @@ impl<T: Real> Substitution<'_, T> {
 
     /// Multiplies a subtree's values by U⁻¹, given the solution on the parent's front.
     fn backward(self, fronts: &[Front], values: &mut [T], parent: &[T]) {
-        let (front, [first, second, own]) = (root(fronts), split(fronts, values));
-        let mut solution = Vec::with_capacity(own.len() + front.boundary.len());
-        solution.extend_from_slice(own);
+        let front = root(fronts);
+        let [first, second, on_pivots] = split(fronts, values);
+        let mut solution = Vec::with_capacity(on_pivots.len() + front.boundary.len());
+        solution.extend_from_slice(on_pivots);
         front.runs.iter().for_each(|run| solution.extend_from_slice(&parent[run.to..][..run.length]));
-        let (pivots, mut rest) = (own.len(), own.to_vec());
+        let pivots = on_pivots.len();
+        let mut rest = on_pivots.to_vec();
         rest.resize(pivots.next_multiple_of(VECTOR), T::default());
         vectorised(
             self.arch,
@@ -110,7 +117,7 @@ impl<T: Real> Substitution<'_, T> {
                 }
             },
         );
-        own.copy_from_slice(&solution[..pivots]);
+        on_pivots.copy_from_slice(&solution[..pivots]);
         if fronts.len() > 1 {
             let [left, right] = branches(fronts);
             join(front, || self.backward(left, first, &solution), || self.backward(right, second, &solution));

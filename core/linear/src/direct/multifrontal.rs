@@ -1,7 +1,8 @@
-//! The multifrontal LU factorisation.
+//! The numeric multifrontal LU factorisation, after Duff and Reid (1983), ACM Trans. Math. Softw. 9.
 //!
-//! A front gathers its entries of the matrix and the updates of its two children, eliminates its own unknowns with
-//! pivots from among them, and hands what is left to its parent as an update. Subtrees are independent tasks.
+//! A front gathers its entries of the matrix and the update matrices of its two children (extend-add). It eliminates
+//! its pivots, with partial pivoting among them, and hands the Schur complement to its parent as an update matrix.
+//! Subtrees are independent tasks.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -9,11 +10,12 @@ use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, MatMut, MatRef};
 use pulp::Arch;
 
-use crate::analysis::{Analysis, Front, Run, VECTOR, branches, join, root};
-use crate::dense::{Real, column, column_mut, eliminate, factor_panel, negated_product, vectorised};
+use super::analysis::{Analysis, Front, Run, VECTOR, branches, join, root};
+use super::dense::{Real, column, column_mut, eliminate, factor_panel, negated_product, vectorised};
+use super::substitution::Substitution;
+use crate::buffer::Buffer;
+use crate::error::SolveError;
 use crate::scaling::Scaling;
-use crate::substitution::Substitution;
-use crate::{Buffer, SolveError};
 
 /// The factors of a scaled matrix. Their memory, and that of the updates, serves one factorisation after another.
 #[derive(Debug)]
@@ -31,9 +33,11 @@ impl<T: Real> Factors<T> {
     }
 
     pub fn factorise(&mut self, analysis: &Analysis, values: &[f64], scaling: &Scaling) -> Result<(), SolveError> {
-        let job = Job { order: &analysis.order, values, scaling, spare: &self.spare, arch: self.arch };
+        let factoriser = Factoriser { order: &analysis.order, values, scaling, spare: &self.spare, arch: self.arch };
         let end = root(&analysis.fronts).storage.end;
-        job.subtree(&analysis.fronts, &mut self.factors[..end], &mut self.swaps).map(|update| job.recycle(update))
+        factoriser
+            .subtree(&analysis.fronts, &mut self.factors[..end], &mut self.swaps)
+            .map(|update| factoriser.recycle(update))
     }
 
     /// Multiplies `x` by the inverse of the scaled matrix.
@@ -42,7 +46,7 @@ impl<T: Real> Factors<T> {
     }
 }
 
-/// A square matrix in a borrowed buffer, with each column in whole vectors.
+/// An update matrix, in a recycled buffer. Each column is padded to whole vectors.
 struct Update<T> {
     buffer: Buffer<T>,
     size: usize,
@@ -61,7 +65,7 @@ impl<T: Real> Update<T> {
     }
 }
 
-struct Job<'a, T> {
+struct Factoriser<'a, T> {
     order: &'a [u32],
     values: &'a [f64],
     scaling: &'a Scaling,
@@ -74,7 +78,7 @@ fn tail<T>(items: &mut [T], length: usize) -> (&mut [T], &mut [T]) {
     items.split_at_mut(items.len() - length)
 }
 
-impl<T: Real> Job<'_, T> {
+impl<T: Real> Factoriser<'_, T> {
     /// Takes the smallest spare buffer that is large enough: fresh memory costs more to touch than to compute on.
     fn update(&self, size: usize) -> Result<Update<T>, SolveError> {
         let length = size.next_multiple_of(VECTOR) * size;
@@ -91,17 +95,21 @@ impl<T: Real> Job<'_, T> {
     /// Factorises a subtree into its part of the storage, and gives the update of its root.
     fn subtree(&self, fronts: &[Front], storage: &mut [T], swaps: &mut [u16]) -> Result<Update<T>, SolveError> {
         let front = root(fronts);
-        let (pivots, others) = (front.own.len(), front.boundary.len());
-        let ((storage_below, storage), (swaps_below, swaps)) =
-            (tail(storage, front.storage.len()), tail(swaps, pivots));
+        let pivots = front.pivots.len();
+        let others = front.boundary.len();
+        let (storage_below, storage) = tail(storage, front.storage.len());
+        let (swaps_below, swaps) = tail(swaps, pivots);
         let mut children = Vec::new();
         if fronts.len() > 1 {
             let [left, right] = branches(fronts);
-            let storage = tail(storage_below, front.storage.start - root(left).storage.end);
-            let swaps = tail(swaps_below, front.own.start - root(left).own.end);
-            let updates =
-                join(front, || self.subtree(left, storage.0, swaps.0), || self.subtree(right, storage.1, swaps.1));
-            children.extend([(&root(left).runs[..], updates.0?), (&root(right).runs[..], updates.1?)]);
+            let (left_storage, right_storage) = tail(storage_below, front.storage.start - root(left).storage.end);
+            let (left_swaps, right_swaps) = tail(swaps_below, front.pivots.start - root(left).pivots.end);
+            let (left_update, right_update) = join(
+                front,
+                || self.subtree(left, left_storage, left_swaps),
+                || self.subtree(right, right_storage, right_swaps),
+            );
+            children.extend([(&root(left).runs[..], left_update?), (&root(right).runs[..], right_update?)]);
         }
 
         self.gather(front, storage);
@@ -110,51 +118,53 @@ impl<T: Real> Job<'_, T> {
             MatMut::from_column_major_slice_mut(panel, front.stride(), pivots).subrows_mut(0, pivots + others);
         let mut upper = MatMut::from_column_major_slice_mut(&mut upper[..pivots * others], pivots, others);
         for (runs, update) in &children {
-            let (own, boundary) = runs.split_at(runs.partition_point(|run| run.to < pivots));
-            self.extend_add(update.view(), [runs, own], panel.rb_mut(), [0, 0]);
-            self.extend_add(update.view(), [own, boundary], upper.rb_mut(), [0, pivots]);
+            let (on_pivots, boundary) = runs.split_at(runs.partition_point(|run| run.to < pivots));
+            self.extend_add(update.view(), runs, on_pivots, panel.rb_mut(), [0, 0]);
+            self.extend_add(update.view(), on_pivots, boundary, upper.rb_mut(), [0, pivots]);
         }
 
         factor_panel(self.arch, panel.rb_mut(), pivots, swaps);
         let (diagonal, lower) = panel.rb().split_at_row(pivots);
         eliminate(diagonal, swaps, upper.rb_mut());
         // The product goes in first and the children's share after it, which saves clearing the update.
-        let mut own_update = self.update(others)?;
-        negated_product(own_update.view_mut(), Accum::Replace, lower, upper.rb());
+        let mut schur_complement = self.update(others)?;
+        negated_product(schur_complement.view_mut(), Accum::Replace, lower, upper.rb());
         for (runs, update) in children {
             let boundary = &runs[runs.partition_point(|run| run.to < pivots)..];
-            self.extend_add(update.view(), [boundary; 2], own_update.view_mut(), [pivots; 2]);
+            self.extend_add(update.view(), boundary, boundary, schur_complement.view_mut(), [pivots; 2]);
             self.recycle(update);
         }
-        Ok(own_update)
+        Ok(schur_complement)
     }
 
     /// Starts the front from its entries of the scaled matrix.
     fn gather(&self, front: &Front, storage: &mut [T]) {
         storage.fill(T::default());
-        let (pivots, stride) = (front.own.len(), front.stride());
+        let pivots = front.pivots.len();
+        let stride = front.stride();
         let unknowns =
-            front.own.clone().chain(front.boundary.iter().map(|&at| at as usize)).map(|at| self.order[at] as usize);
+            front.pivots.clone().chain(front.boundary.iter().map(|&at| at as usize)).map(|at| self.order[at] as usize);
         let start = |j: usize| j.min(pivots) * stride + j.saturating_sub(pivots) * pivots;
         let lines: Vec<_> =
             unknowns.enumerate().map(|(j, i)| (self.scaling.rows[i], self.scaling.columns[i], start(j))).collect();
         for entry in &front.entries {
             let (row, column) = entry.row_and_column();
-            let ((row_scale, ..), (_, column_scale, start)) = (lines[row], lines[column]);
+            let (row_scale, ..) = lines[row];
+            let (_, column_scale, start) = lines[column];
             storage[start + row] = T::of(row_scale * self.values[entry.index as usize] * column_scale);
         }
     }
 
     /// Adds the given runs of rows and columns of `update` to `target`, whose corner lies at `corner` in the front.
-    fn extend_add(&self, update: MatRef<T>, [rows, columns]: [&[Run]; 2], mut target: MatMut<T>, corner: [usize; 2]) {
+    fn extend_add(&self, update: MatRef<T>, rows: &[Run], columns: &[Run], mut target: MatMut<T>, corner: [usize; 2]) {
         vectorised(
             self.arch,
             #[inline(always)]
             || {
                 for run in columns {
                     for j in 0..run.length {
-                        let (from, to) =
-                            (column(update, run.from + j), column_mut(target.rb_mut(), run.to + j - corner[1]));
+                        let from = column(update, run.from + j);
+                        let to = column_mut(target.rb_mut(), run.to + j - corner[1]);
                         for run in rows {
                             for (sum, &term) in to[run.to - corner[0]..][..run.length].iter_mut().zip(&from[run.from..])
                             {

@@ -2,13 +2,14 @@
 
 use std::sync::{Mutex, PoisonError};
 
+use crate::csr::CsrView;
+use crate::error::SolveError;
 use crate::scaling::Scaling;
-use crate::{Matrix, SolveError};
 
 /// A solver from outside. Its errors are shown to the user as they are.
 pub trait Backend: Send {
     /// Prepares for a scaled matrix.
-    fn factorise(&mut self, matrix: Matrix) -> Result<(), String>;
+    fn factorise(&mut self, matrix: CsrView) -> Result<(), String>;
 
     /// Replaces a right side by the solution, or by an approximation of it.
     fn solve(&mut self, vector: &mut [f64]) -> Result<(), String>;
@@ -18,7 +19,12 @@ pub trait Backend: Send {
 }
 
 /// A backend, with the first error that its solves have given.
-pub(crate) struct Delegate(Mutex<(Box<dyn Backend>, Option<String>)>);
+pub(crate) struct Delegate(Mutex<State>);
+
+struct State {
+    backend: Box<dyn Backend>,
+    error: Option<String>,
+}
 
 impl std::fmt::Debug for Delegate {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
@@ -28,29 +34,33 @@ impl std::fmt::Debug for Delegate {
 
 impl Delegate {
     pub fn new(backend: Box<dyn Backend>) -> Self {
-        Self(Mutex::new((backend, None)))
+        Self(Mutex::new(State { backend, error: None }))
     }
 
-    fn lock(&self) -> std::sync::MutexGuard<'_, (Box<dyn Backend>, Option<String>)> {
+    fn lock(&self) -> std::sync::MutexGuard<'_, State> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn factorise(&self, matrix: Matrix, scaling: &Scaling) -> Result<(), SolveError> {
-        self.lock().0.factorise(Matrix { values: &scaling.apply(matrix), ..matrix }).map_err(SolveError::Backend)
+    pub fn factorise(&self, matrix: CsrView, scaling: &Scaling) -> Result<(), SolveError> {
+        self.lock().backend.factorise(CsrView { values: &scaling.apply(matrix), ..matrix }).map_err(SolveError::Backend)
     }
 
     /// After an error it gives zeros, which end an iteration.
     pub fn solve(&self, x: &mut [f64]) {
-        let (backend, error) = &mut *self.lock();
+        let State { backend, error } = &mut *self.lock();
         *error = error.take().or_else(|| backend.solve(x).err());
         if error.is_some() {
             x.fill(0.0);
         }
     }
 
+    pub fn forget_error(&self) {
+        self.lock().error = None;
+    }
+
     /// What has gone wrong, if anything has, in an iteration that did or did not converge.
     pub fn verdict(&self, has_converged: bool) -> Result<(), SolveError> {
-        let (backend, error) = &mut *self.lock();
+        let State { backend, error } = &mut *self.lock();
         error
             .take()
             .or_else(|| (!has_converged).then(|| backend.inexact()))

@@ -61,13 +61,13 @@ pub(crate) fn column_mut<T>(matrix: MatMut<'_, T>, j: usize) -> &mut [T] {
 
 /// Runs `work`, compiled for `arch`. It and what it calls must be `#[inline(always)]`.
 ///
-/// The bound matters: a closure that may be called again is reached through a shim, which is compiled only once.
+/// The bound must be `FnOnce`: an `Fn` closure is called through a shim that is compiled for the portable set only.
 #[inline(always)]
 pub(crate) fn vectorised(arch: Arch, work: impl FnOnce()) {
     arch.dispatch(work);
 }
 
-/// Near the middle, on a whole number of vectors.
+/// Where to split a dimension: near its middle, after a whole number of vectors.
 fn half(size: usize) -> usize {
     if size > 32 { (size / 2).next_multiple_of(16) } else { (size / 2).next_multiple_of(NARROW) }
 }
@@ -78,10 +78,12 @@ pub(crate) fn negated_product<T: Real>(target: MatMut<T>, accumulate: Accum, a: 
     if rows * columns * a.ncols() <= PIECE || rows.max(columns) < 256 {
         matmul(target, accumulate, a, b, T::of(-1.0), Par::Seq);
     } else if rows > columns {
-        let ((top, bottom), (a0, a1)) = (target.split_at_row_mut(half(rows)), a.split_at_row(half(rows)));
+        let (top, bottom) = target.split_at_row_mut(half(rows));
+        let (a0, a1) = a.split_at_row(half(rows));
         rayon::join(|| negated_product(top, accumulate, a0, b), || negated_product(bottom, accumulate, a1, b));
     } else {
-        let ((left, right), (b0, b1)) = (target.split_at_col_mut(half(columns)), b.split_at_col(half(columns)));
+        let (left, right) = target.split_at_col_mut(half(columns));
+        let (b0, b1) = b.split_at_col(half(columns));
         rayon::join(|| negated_product(left, accumulate, a, b0), || negated_product(right, accumulate, a, b1));
     }
 }
@@ -108,7 +110,7 @@ fn swap_rows<T>(mut target: MatMut<T>, swaps: &[u16]) {
     }
 }
 
-/// The LU factors of a tall panel, in place, with pivots from its first `candidates` rows.
+/// Recursive LU of a tall panel, in place, with pivots from its first `candidates` rows.
 pub(crate) fn factor_panel<T: Real>(arch: Arch, panel: MatMut<T>, candidates: usize, swaps: &mut [u16]) {
     let width = panel.ncols();
     if width <= NARROW {
@@ -119,7 +121,8 @@ pub(crate) fn factor_panel<T: Real>(arch: Arch, panel: MatMut<T>, candidates: us
         );
     }
     let middle = half(width);
-    let ((mut left, mut right), (first, second)) = (panel.split_at_col_mut(middle), swaps.split_at_mut(middle));
+    let (mut left, mut right) = panel.split_at_col_mut(middle);
+    let (first, second) = swaps.split_at_mut(middle);
     factor_panel(arch, left.rb_mut(), candidates, first);
     let (diagonal, below) = left.split_at_row_mut(middle);
     eliminate(diagonal.rb(), first, right.rb_mut());
@@ -132,12 +135,12 @@ pub(crate) fn factor_panel<T: Real>(arch: Arch, panel: MatMut<T>, candidates: us
 #[inline(always)]
 fn factor_narrow<T: Real>(mut panel: MatMut<T>, candidates: usize, swaps: &mut [u16]) {
     for (j, swap) in swaps.iter_mut().enumerate() {
-        let own = column(panel.rb(), j);
-        let best = peak(&own[j..candidates]);
-        // A pivot that is mere rounding would swamp the fronts above. Raising it changes the matrix in one entry,
-        // which costs GMRES about one more iteration.
-        let scale = peak(&own[candidates..]).max(T::ROUNDING);
-        *swap = own[j..candidates].iter().position(|&entry| entry.into().abs() == best).unwrap_or(0) as u16;
+        let entries = column(panel.rb(), j);
+        let best = max_abs(&entries[j..candidates]);
+        // Static pivoting: a pivot that is mere rounding would swamp the fronts above, so it is raised. That changes
+        // the matrix in one entry, which costs GMRES about one more iteration.
+        let scale = max_abs(&entries[candidates..]).max(T::ROUNDING);
+        *swap = entries[j..candidates].iter().position(|&entry| entry.into().abs() == best).unwrap_or(0) as u16;
         for other in 0..panel.ncols() {
             column_mut(panel.rb_mut(), other).swap(j, j + usize::from(*swap));
         }
@@ -163,7 +166,7 @@ fn factor_narrow<T: Real>(mut panel: MatMut<T>, candidates: usize, swaps: &mut [
 
 /// The largest magnitude. Magnitudes are ordered as their bits are, and a maximum of integers vectorises.
 #[inline(always)]
-fn peak<T: Real>(entries: &[T]) -> f64 {
+fn max_abs<T: Real>(entries: &[T]) -> f64 {
     let mut largest = 0;
     for &entry in entries {
         largest = largest.max(entry.into().abs().to_bits());

@@ -3,54 +3,12 @@
 //! All of them read the case, cut the shape and hold the vectors of unknowns, and so take the same decisions. Each
 //! assembles its own cells, and holds its own rows of the matrix.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use cutform_form::Diagnostic;
-use cutform_linear::{BandSolver, Unknown};
+pub use cutform_linear::{Communicator as Ranks, RowDistribution as Distribution};
 
 use crate::problem::Limits;
-
-/// What a library for message passing offers. All ranks make the same calls, in the same order.
-pub trait Ranks: Send + Sync + std::fmt::Debug {
-    /// This process, counted from 0.
-    fn rank(&self) -> usize;
-
-    /// The number of processes.
-    fn count(&self) -> usize;
-
-    /// The most of those on one machine.
-    fn crowd(&self) -> usize;
-
-    /// Replaces each value by its sum over the ranks.
-    fn sum(&self, values: &mut [f64]);
-
-    /// Replaces each value by its greatest over the ranks.
-    fn max(&self, values: &mut [f64]);
-
-    /// Gives all ranks the bytes of one.
-    fn broadcast(&self, from: usize, bytes: Vec<u8>) -> Vec<u8>;
-
-    /// Shows rank 0 the bytes of one rank after another.
-    fn collect(&self, bytes: &[u8], take: &mut dyn FnMut(&[u8]));
-
-    /// A solver whose bands are the rows of this rank.
-    fn solver(&self, system: &Distribution) -> Box<dyn BandSolver>;
-}
-
-/// A linear system, and who holds what of it.
-#[derive(Debug)]
-#[non_exhaustive]
-pub struct Distribution {
-    /// What is known of each unknown.
-    pub unknowns: Vec<Unknown>,
-    /// The rank of each. Those without a place are the last rank's.
-    pub owners: Vec<u32>,
-    /// The name and the unknowns of each field, with those of its gauge.
-    pub fields: Vec<(String, Vec<Range<usize>>)>,
-    /// Whether its factors are expected to fit.
-    pub is_direct: bool,
-}
 
 /// The ranks of a run; none if it is not distributed. Then the tightest of their limits on memory.
 #[derive(Clone, Debug, Default)]

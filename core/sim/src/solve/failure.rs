@@ -47,7 +47,11 @@ impl Failure {
     /// Whether it happened before any iteration could matter, so that a shorter step would fail alike.
     pub fn is_immediate(&self) -> bool {
         matches!(self.cause, Cause::Fault(_)) && self.iterations <= 1
-            || matches!(self.cause, Cause::Linear(SolveError::TooLarge | SolveError::Backend(_)) | Cause::Stopped)
+            || matches!(
+                self.cause,
+                Cause::Linear(SolveError::TooLarge | SolveError::Backend(_) | SolveError::Distributed(_))
+                    | Cause::Stopped
+            )
     }
 
     /// Whether the iteration went astray, so that a better start might help.
@@ -68,10 +72,8 @@ impl Failure {
             Cause::Linear(error @ (SolveError::EmptyRow(unknown) | SolveError::EmptyColumn(unknown))) => {
                 Diagnostic::new(format!("{when} failed: {error}, in `{}`", field_of(*unknown)))
             }
-            Cause::Linear(SolveError::Backend(cause)) if cause.starts_with("PETSc") => {
-                Diagnostic::new(format!("{when} failed: {cause}"))
-                    .help("check `--petsc` and PETSC_OPTIONS, or use more machines")
-            }
+            Cause::Linear(SolveError::Distributed(cause)) => Diagnostic::new(format!("{when} failed: {cause}"))
+                .help("check `--petsc` and PETSC_OPTIONS, or use more machines"),
             Cause::Linear(SolveError::Backend(cause)) => Diagnostic::new(format!("{when} failed: {cause}"))
                 .help("check its options, or remove `solver.linear` to use the built-in solver"),
             Cause::Linear(error @ SolveError::NotConverged) => Diagnostic::new(format!("{when} failed: {error}"))

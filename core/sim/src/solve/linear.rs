@@ -38,7 +38,7 @@ impl Linear {
                     }
                 }
                 let (unknowns, owners, is_direct) = (system.unknowns(), system.owners.clone(), plan.way == Way::Direct);
-                Kind::Banded(ranks.solver(&Distribution { unknowns, owners, fields, is_direct }))
+                Kind::Banded(ranks.solver(&Distribution::new(unknowns, owners, fields, is_direct)))
             }
             (_, Some(nesting), _) => Kind::Banded(multigrid(&nesting, plan.way == Way::Multigrid)),
             (.., Some(recipe)) => Kind::Whole(Solver::delegating(Box::new(recipe.make()?), &system.unknowns()).into()),

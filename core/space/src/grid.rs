@@ -33,6 +33,12 @@ impl Side {
 }
 
 /// The background grid. *Grid coordinates* count cells from its lower corner.
+///
+/// ```
+/// let grid = cutform_space::Grid::new(&[0.0, 0.0], &[2.0, 1.0], &[8, 4]).with_periodic([true, false, false]);
+/// assert_eq!(grid.cell_size(), 0.25);
+/// assert_eq!(grid.point([4.0, 1.0, 0.0]), [1.0, 0.25, 0.0]);
+/// ```
 #[derive(Clone, Debug)]
 pub struct Grid {
     dim: usize,
@@ -145,7 +151,8 @@ impl Grid {
         std::array::from_fn(|axis| match &self.grading[axis][..] {
             [] => offset[axis] / self.spacing[axis],
             cells => {
-                let (count, length) = (cells.len() as f64, cells.len() as f64 * self.spacing[axis]);
+                let count = cells.len() as f64;
+                let length = cells.len() as f64 * self.spacing[axis];
                 let periods = if self.periodic[axis] { (offset[axis] / length).floor() } else { 0.0 };
                 let offset = offset[axis] - periods * length;
                 let cell = cells.partition_point(|cell| cell[1] <= offset).saturating_sub(1);
@@ -160,14 +167,11 @@ impl Grid {
 
     /// The index of the cell across `side`, unless the box ends there.
     pub(crate) fn neighbour(&self, mut index: [usize; 3], side: Side) -> Option<[usize; 3]> {
-        let (at, count) = (&mut index[side.axis], self.cells[side.axis]);
+        let at = &mut index[side.axis];
+        let count = self.cells[side.axis];
         let is_at_end = *at == if side.is_upper { count - 1 } else { 0 };
         *at = (*at + if side.is_upper { 1 } else { count - 1 }) % count;
         (!is_at_end || self.periodic[side.axis]).then_some(index)
-    }
-
-    pub(crate) fn is_on(&self, index: [usize; 3], side: Side) -> bool {
-        index[side.axis] == if side.is_upper { self.cells[side.axis] - 1 } else { 0 }
     }
 }
 

@@ -32,10 +32,11 @@ impl Scheme {
     }
 }
 
-/// Newton's method on the Legendre polynomial of degree `count`.
+/// A point of the Gauss-Legendre rule with its weight, by Newton's method on the Legendre polynomial of degree `count`.
 fn gauss_point(i: usize, count: usize) -> (f64, f64) {
     let n = count as f64;
-    let (mut x, mut slope) = (-(PI * (i as f64 + 0.75) / (n + 0.5)).cos(), 0.0);
+    let mut x = -(PI * (i as f64 + 0.75) / (n + 0.5)).cos();
+    let mut slope = 0.0;
     for _ in 0..8 {
         let (value, lower) = (1..count).fold((x, 1.0), |(p, q), j| {
             let j = j as f64;
@@ -65,8 +66,8 @@ impl Rule {
     pub(crate) fn tensor(lines: [&[(f64, f64)]; 3], size: f64) -> Self {
         let mut rule = Self::default();
         for [i, j, k] in crate::grid::indices(lines.map(<[_]>::len)) {
-            let (a, b, c) = (lines[0][i], lines[1][j], lines[2][k]);
-            rule.push([a.0, b.0, c.0], size * a.1 * b.1 * c.1);
+            let [(x, u), (y, v), (z, w)] = [lines[0][i], lines[1][j], lines[2][k]];
+            rule.push([x, y, z], size * u * v * w);
         }
         rule
     }

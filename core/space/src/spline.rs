@@ -1,4 +1,4 @@
-//! B-splines along one axis, as polynomials on each cell.
+//! B-splines along one axis, as polynomials on each cell. See de Boor (1978), *A Practical Guide to Splines*.
 
 use nalgebra::DMatrix;
 use rustc_hash::FxHashMap;
@@ -24,14 +24,16 @@ impl Basis {
     pub(crate) fn new(degree: usize, continuity: usize, cells: usize, is_periodic: bool, widths: &[f64]) -> Self {
         let mut basis = Self { degree, shift: degree - continuity, cells, is_periodic, ..Self::constant() };
         let width = |cell: isize| widths.get(cell.rem_euclid(cells as isize) as usize).copied().unwrap_or(1.0);
-        let (mut known, reach) = (FxHashMap::default(), degree as isize - 1);
+        let mut known = FxHashMap::default();
+        let reach = degree as isize - 1;
         let kind = |cell: isize| {
             let is_there = |&other: &isize| is_periodic || (0..cells as isize).contains(&other);
             let around = (cell - reach..=cell + reach).map(|other| is_there(&other).then(|| width(other).to_bits()));
             let next = known.len();
             *known.entry(Vec::from_iter(around)).or_insert(next)
         };
-        (basis.kinds, basis.knots) = ((0..widths.len() as isize).map(kind).collect(), Vec::new());
+        basis.kinds = (0..widths.len() as isize).map(kind).collect();
+        basis.knots = Vec::new();
         let first = if widths.is_empty() { cells.min(degree) } else { cells };
         for cell in (0..first).chain(cells.saturating_sub(degree).max(first)..cells) {
             if basis.kind(cell) == basis.knots.len() {
@@ -44,7 +46,8 @@ impl Basis {
 
     /// The one function 1.
     pub(crate) fn constant() -> Self {
-        let (polynomials, knots) = (vec![vec![vec![1.0]]], vec![Vec::new()]);
+        let polynomials = vec![vec![vec![1.0]]];
+        let knots = vec![Vec::new()];
         Self { degree: 0, shift: 0, cells: 1, is_periodic: true, kinds: Vec::new(), polynomials, knots }
     }
 
@@ -105,8 +108,9 @@ impl Basis {
 
     fn knots_around(&self, cell: usize, width: impl Fn(isize) -> f64) -> Vec<f64> {
         let knot = |j| {
-            let (own, node) = (cell as isize, self.knot(cell * self.shift + j) as isize);
-            ((own..node).map(&width).sum::<f64>() - (node..own).map(&width).sum::<f64>()) / width(own)
+            let start = cell as isize;
+            let node = self.knot(cell * self.shift + j) as isize;
+            ((start..node).map(&width).sum::<f64>() - (node..start).map(&width).sum::<f64>()) / width(start)
         };
         (1..=2 * self.degree).map(knot).collect()
     }
@@ -125,16 +129,19 @@ impl Basis {
 
     /// The same for a cell that begins at `start` in its parent, and has a `share` of that.
     ///
-    /// This is the Oslo algorithm: the recurrence of the splines, with another of the new knots at each degree.
+    /// This is the Oslo algorithm of Cohen, Lyche and Riesenfeld (1980): the recurrence of the splines, with another of
+    /// the new knots at each degree.
     pub(crate) fn insertion(&self, finer: &Self, cell: usize, [start, share]: [f64; 2]) -> DMatrix<f64> {
-        let (old, new) = (&self.knots[self.kind(cell / 2)], &finer.knots[finer.kind(cell)]);
+        let old = &self.knots[self.kind(cell / 2)];
+        let new = &finer.knots[finer.kind(cell)];
         let mut matrix = DMatrix::zeros(self.local_count(), self.local_count());
         for (row, mut weights) in matrix.row_iter_mut().enumerate() {
             weights[0] = 1.0;
             for degree in 1..=self.degree {
                 let at = start + share * new[row + degree - 1];
                 for i in (0..degree).rev() {
-                    let (start, end) = (old[self.degree + i - degree], old[self.degree + i]);
+                    let start = old[self.degree + i - degree];
+                    let end = old[self.degree + i];
                     let raised = weights[i] * (at - start) / (end - start);
                     (weights[i], weights[i + 1]) = (weights[i] - raised, weights[i + 1] + raised);
                 }
@@ -144,13 +151,15 @@ impl Basis {
     }
 }
 
-/// The polynomials of the splines on the cell between the middle two of `knots`.
+/// The polynomials of the splines on the cell between the middle two of `knots`, by the Cox-de Boor recurrence.
 fn cox_de_boor(knots: &[f64]) -> Vec<Vec<f64>> {
-    let (mut functions, highest) = (vec![vec![1.0]], knots.len() / 2);
+    let mut functions = vec![vec![1.0]];
+    let highest = knots.len() / 2;
     for degree in 1..=highest {
         let mut raised = vec![vec![0.0; degree + 1]; degree + 1];
         for (i, lower) in functions.iter().enumerate() {
-            let (start, end) = (knots[highest + i - degree], knots[highest + i]);
+            let start = knots[highest + i - degree];
+            let end = knots[highest + i];
             for (power, c) in lower.iter().map(|c| c / (end - start)).enumerate() {
                 raised[i][power] += end * c;
                 raised[i][power + 1] -= c;
@@ -209,7 +218,7 @@ mod tests {
     #[test]
     fn graded_splines_sum_to_one_and_are_as_smooth() {
         let widths = [0.3, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 2.5, 0.7];
-        for (uniform, continuity) in all_bases().filter(|basis| basis.0.cells == widths.len()) {
+        for (uniform, continuity) in all_bases().filter(|(basis, _)| basis.cells == widths.len()) {
             let basis = Basis::new(uniform.degree, continuity, widths.len(), uniform.is_periodic, &widths);
             for cell in usize::from(!basis.is_periodic)..widths.len() {
                 let sum: f64 = (0..=basis.degree).map(|i| value(&basis, cell, i, 0, 0.3)).sum();

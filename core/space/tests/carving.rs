@@ -107,7 +107,9 @@ fn random_shapes_are_watertight_and_keep_their_volume_when_refined_or_drawn() {
             Some(mesh.components().len() as u32 - 1)
         );
 
-        let (drawing, mut start, mut drawn) = (mesh.drawing(1), 0, 0.0);
+        let drawing = mesh.drawing(1);
+        let mut start = 0;
+        let mut drawn = 0.0;
         for &end in &drawing.ends {
             let corners = Vec::from_iter(
                 drawing.connectivity[start..end as usize].iter().map(|&own| Vector::from(drawing.points[own as usize])),
@@ -116,7 +118,8 @@ fn random_shapes_are_watertight_and_keep_their_volume_when_refined_or_drawn() {
             let own =
                 share * (corners[a] - corners[0]).cross(&(corners[b] - corners[0])).dot(&(corners[c] - corners[0]));
             assert!(own > 0.0);
-            (start, drawn) = (end as usize, drawn + own);
+            start = end as usize;
+            drawn = drawn + own;
         }
         assert_near(drawn / volume(&mesh), 1.0, 2e-3);
     }

@@ -35,7 +35,8 @@ impl Sample {
             grid = grid.graded(0, &Vec::from_iter(widths.iter().map(|width| width / total)), 0.3);
         }
         let root = if dim == 2 && seed % 6 != 1 {
-            let ([x, y], radius) = ([0.4 + 0.2 * rng.f64(), 0.4 + 0.2 * rng.f64()], 0.1 + 0.25 * rng.f64());
+            let [x, y] = [0.4 + 0.2 * rng.f64(), 0.4 + 0.2 * rng.f64()];
+            let radius = 0.1 + 0.25 * rng.f64();
             let cutting = Cutting { depth: 4, is_curved: rng.bool(), splits: rng.bool() };
             cut(grid, cutting, |at| (at[0] - x).hypot(at[1] - y) - radius)
         } else {
@@ -47,7 +48,8 @@ impl Sample {
     }
 
     fn refinement(&mut self) -> Refinement {
-        let (grid, levels) = (self.root.grid().clone(), [5, 3, 2][self.root.grid().dim() - 1]);
+        let grid = self.root.grid().clone();
+        let levels = [5, 3, 2][self.root.grid().dim() - 1];
         let mark = |_| {
             let level = self.rng.usize(..levels);
             (
@@ -100,7 +102,8 @@ impl Host {
 
     /// The functions at enough points of each whole cell to tell polynomials apart, and those points.
     fn collocation(&self) -> (DMatrix<f64>, Vec<Point>) {
-        let (count, dim) = (self.space.degree() + 1, self.mesh.grid().dim());
+        let count = self.space.degree() + 1;
+        let dim = self.mesh.grid().dim();
         let node = |at: usize, axis: usize| {
             if axis < dim { (at / count.pow(axis as u32) % count) as f64 / (count - 1) as f64 } else { 0.0 }
         };
@@ -146,7 +149,8 @@ fn functions_are_independent_and_reproduce_polynomials() {
         let mut sample = Sample::new(seed, seed % 5 == 0);
         let refinement = sample.refinement();
         let host = sample.on(&refinement);
-        let ((matrix, places), grid) = (host.collocation(), host.mesh.grid());
+        let (matrix, places) = host.collocation();
+        let grid = host.mesh.grid();
         let gram = matrix.tr_mul(&matrix);
         let factors = gram.clone().cholesky().unwrap_or_else(|| panic!("seed {seed}"));
         let pivots = factors.l().diagonal().zip_map(&gram.diagonal(), |pivot, entry| pivot * pivot / entry);
@@ -165,8 +169,10 @@ fn functions_are_independent_and_reproduce_polynomials() {
 fn refining_changes_no_field_and_coarsening_brings_it_back() {
     for seed in 300..420 {
         let mut sample = Sample::new(seed, true);
-        let (first, second) = (sample.refinement(), sample.refinement());
-        let (coarse, fine) = (sample.on(&first), sample.on(&first.with(&second)));
+        let first = sample.refinement();
+        let second = sample.refinement();
+        let coarse = sample.on(&first);
+        let fine = sample.on(&first.with(&second));
         let field = sample.field(&coarse);
         let carried = coarse.carry(&field, &fine);
         // On curved cuts the two rules differ by their errors, which the transfer makes up for.
@@ -196,8 +202,10 @@ fn moments(mesh: &Mesh) -> [f64; 4] {
     let sum = |measure: &Measure, f: &dyn Fn(Point, [f64; 3]) -> f64| -> f64 {
         points(measure).map(|(cell, local, weight, normal)| weight * f(mesh.point(cell, local), normal)).sum()
     };
-    let (gauss, outward) = (Scheme::Gauss(5), |x: Point, n: [f64; 3]| x[0] * n[0] + x[1] * n[1]);
-    let (volume, wall) = (mesh.volume(gauss), mesh.wall(gauss));
+    let gauss = Scheme::Gauss(5);
+    let outward = |x: Point, n: [f64; 3]| x[0] * n[0] + x[1] * n[1];
+    let volume = mesh.volume(gauss);
+    let wall = mesh.wall(gauss);
     let sides: f64 = Side::all(2).map(|side| sum(&mesh.side(side, gauss), &outward)).sum();
     [
         sum(&volume, &|_, _| 1.0),
@@ -223,7 +231,8 @@ fn the_domain_does_not_change_with_the_grid() {
             let mut refinement = Refinement::default();
             for depth in 0..7 {
                 let mesh = root.refined(&refinement);
-                let (found, expected) = (moments(&mesh), moments(&root));
+                let found = moments(&mesh);
+                let expected = moments(&root);
                 assert!(
                     found.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-9),
                     "{shape}: {found:?} {expected:?}"

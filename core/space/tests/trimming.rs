@@ -96,7 +96,8 @@ fn random_cuts_obey_the_divergence_theorem() {
         assert_closed(&mesh);
 
         let drawing = mesh.drawing(rng.usize(1..4));
-        let (mut start, mut drawn) = (0, 0.0);
+        let mut start = 0;
+        let mut drawn = 0.0;
         for &end in &drawing.ends {
             let corners: Vec<_> =
                 drawing.connectivity[start..end as usize].iter().map(|&v| drawing.points[v as usize]).collect();
@@ -104,7 +105,8 @@ fn random_cuts_obey_the_divergence_theorem() {
             let size: f64 =
                 corners.windows(2).map(|c| (c[0][0] - x) * (c[1][1] - y) - (c[1][0] - x) * (c[0][1] - y)).sum();
             assert!(size > 0.0, "seed {seed}");
-            (start, drawn) = (end as usize, drawn + size / 2.0);
+            start = end as usize;
+            drawn = drawn + size / 2.0;
         }
         assert_near(drawn, area(&mesh), 1e-10);
         assert_near(mesh.components().iter().map(|part| part.area).sum(), area(&mesh), 1e-12);
@@ -115,7 +117,9 @@ fn random_cuts_obey_the_divergence_theorem() {
 fn random_discs_converge_at_second_order_in_the_depth() {
     for seed in 0..20 {
         let mut rng = fastrand::Rng::with_seed(seed);
-        let (a, b, r) = (0.45 + 0.1 * rng.f64(), 0.45 + 0.1 * rng.f64(), 0.2 + 0.2 * rng.f64());
+        let a = 0.45 + 0.1 * rng.f64();
+        let b = 0.45 + 0.1 * rng.f64();
+        let r = 0.2 + 0.2 * rng.f64();
         for depth in [1, 3, 5] {
             let trimming = try_trim(unit_square(7), depth, |x, y| r - (x - a).hypot(y - b)).unwrap();
             let leaf = 1.0 / 7.0 / f64::from(1 << depth);
@@ -139,8 +143,9 @@ fn a_square_on_grid_lines_is_exact_whatever_the_rounding() {
 
 #[test]
 fn corners_between_grid_lines_converge() {
-    let (square, bar, post) =
-        (rectangle([0.2, 0.8], [0.2, 0.8]), rectangle([0.2, 0.8], [0.4, 0.6]), rectangle([0.2, 0.4], [0.2, 0.8]));
+    let square = rectangle([0.2, 0.8], [0.2, 0.8]);
+    let bar = rectangle([0.2, 0.8], [0.4, 0.6]);
+    let post = rectangle([0.2, 0.4], [0.2, 0.8]);
     for depth in [2, 4, 6] {
         let leaf = 1.0 / 9.0 / f64::from(1 << depth);
         for (mesh, size) in [
@@ -166,7 +171,9 @@ fn a_saddle_leaves_half_the_area() {
 
 #[test]
 fn a_hole_between_the_samples_is_noticed() {
-    let (a, b, r) = (0.5 + 0.1 / 16.0, 0.3 + 0.3 / 16.0, 0.1 / 20.0);
+    let a = 0.5 + 0.1 / 16.0;
+    let b = 0.3 + 0.3 / 16.0;
+    let r = 0.1 / 20.0;
     for power in [1, 2] {
         let level = |x: f64, y: f64| (x - a).hypot(y - b).powi(power) - f64::powi(r, power);
         let place = try_trim(unit_square(10), 3, level).unwrap().unresolved[0];
@@ -278,8 +285,11 @@ fn random_curved_cuts_are_closed_and_have_positive_weights() {
 fn curved_discs_are_of_high_order_with_a_third_of_the_points() {
     for (seed, count) in (0..20).flat_map(|seed| [2, 4, 6].map(|count| (seed, count))) {
         let mut rng = fastrand::Rng::with_seed(seed);
-        let (a, b, r) = (0.45 + 0.1 * rng.f64(), 0.45 + 0.1 * rng.f64(), 0.3 + 0.1 * rng.f64());
-        let (scheme, sign) = (Scheme::Gauss(count), if seed % 2 == 0 { 1.0 } else { -1.0 });
+        let a = 0.45 + 0.1 * rng.f64();
+        let b = 0.45 + 0.1 * rng.f64();
+        let r = 0.3 + 0.1 * rng.f64();
+        let scheme = Scheme::Gauss(count);
+        let sign = if seed % 2 == 0 { 1.0 } else { -1.0 };
         let level = |x: f64, y: f64| sign * (r - (x - a).hypot(y - b));
         for cells in [10, 20, 40] {
             let mesh = try_curved(unit_square(cells), 3, level).unwrap();

@@ -7,10 +7,11 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use self::tetrahedra::Tetrahedra;
-use crate::grid::{flatten, indices};
-use crate::measure::Builder;
-use crate::trim::Trapezoid;
-use crate::{Measure, Mesh, Point, Rule, Scheme};
+use crate::cut::Trapezoid;
+use crate::grid::{Point, flatten, indices};
+use crate::measure::{Builder, Measure};
+use crate::mesh::Mesh;
+use crate::quadrature::{Rule, Scheme};
 
 /// Segments in 1D, counter-clockwise triangles and quadrilaterals in 2D, and tetrahedra and hexahedra in 3D.
 ///
@@ -58,13 +59,20 @@ impl Mesh {
             return Tetrahedra::draw(self, cells, parts, is_apart);
         }
         let mut measure = Builder::new(self, Scheme::Uniform(parts), None);
-        let (drawing, known, rule) = Default::default();
-        let mut sketch = Sketch { mesh: self, drawing, known, is_apart, cell: 0, rule, sampled: 0 };
+        let mut sketch = Sketch {
+            mesh: self,
+            drawing: Drawing::default(),
+            known: FxHashMap::default(),
+            is_apart,
+            cell: 0,
+            rule: Rule::default(),
+            sampled: 0,
+        };
         let whole = measure.whole_rule([1.0; 3]).points;
         for cell in cells {
             sketch.cell = cell;
             if self.is_cut(cell) {
-                self.trapezoids(cell).iter().for_each(|trapezoid| sketch.add_trapezoid(trapezoid, parts));
+                self.cut(cell).region().inside().iter().for_each(|trapezoid| sketch.add_trapezoid(trapezoid, parts));
             } else {
                 sketch.add_block([0, 1, 2].map(|axis| if axis < self.grid().dim() { parts } else { 0 }), &whole);
             }

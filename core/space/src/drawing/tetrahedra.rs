@@ -14,10 +14,11 @@ use std::ops::Range;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Drawing;
-use crate::carve::{Piece, Triangle, Vector, cone, mean};
-use crate::grid::indices;
+use crate::cut::{Piece, Triangle, Vector, cone, mean};
+use crate::grid::{Side, indices};
 use crate::measure::Builder;
-use crate::{Mesh, Rule, Scheme, Side};
+use crate::mesh::Mesh;
+use crate::quadrature::{Rule, Scheme};
 
 /// The tip of a cone keeps this far from the faces of its leaf, so that no tetrahedron is flat.
 const INSET: f64 = 1e-7;
@@ -41,7 +42,7 @@ struct Lattice<'a> {
 impl<'a> Lattice<'a> {
     fn new(mesh: &'a Mesh, parts: usize) -> Self {
         let parts = 1 << parts.max(1).ilog2();
-        Self { mesh, parts, finest: if mesh.has_wall() { 1 << mesh.depth } else { parts << mesh.top_level() } }
+        Self { mesh, parts, finest: if mesh.has_wall() { 1 << mesh.depth() } else { parts << mesh.top_level() } }
     }
 
     fn width(&self, cell: usize) -> usize {
@@ -54,7 +55,7 @@ impl<'a> Lattice<'a> {
 
     /// The cubes along the edge of a cell.
     fn divisions(&self, cell: usize) -> usize {
-        self.mesh.solid(cell).map_or(self.parts.min(self.width(cell)), |solid| solid.size)
+        self.mesh.cut(cell).polyhedron().map_or(self.parts.min(self.width(cell)), |polyhedron| polyhedron.size)
     }
 
     /// The width of the cubes of a cell.
@@ -111,13 +112,13 @@ impl<'a> Tetrahedra<'a> {
             if is_apart {
                 this.known.clear();
             }
-            match mesh.solid(cell) {
-                Some(solid) => solid.pieces.iter().for_each(|piece| this.add_piece(piece)),
+            match mesh.cut(cell).polyhedron() {
+                Some(polyhedron) => polyhedron.pieces.iter().for_each(|piece| this.add_piece(piece)),
                 None => this.add_whole_cell(),
             }
             let rule = std::mem::take(&mut this.rule);
             this.sampled += rule.points.len();
-            let is_plain = mesh.solid(cell).is_none()
+            let is_plain = mesh.cut(cell).polyhedron().is_none()
                 && lattice.divisions(cell) == lattice.parts
                 && rule.points.len() == (lattice.parts + 1).pow(3);
             measure.push(cell, (!is_plain).then_some(rule));
@@ -155,7 +156,8 @@ impl<'a> Tetrahedra<'a> {
 
     /// It samples all corners of its cubes, so that the cells without hanging vertices can share one rule.
     fn add_whole_cell(&mut self) {
-        let (lattice, cell) = (self.lattice, self.cell);
+        let lattice = self.lattice;
+        let cell = self.cell;
         for index in indices([lattice.divisions(cell) + 1; 3]) {
             self.sample(lattice.place(cell, index));
         }
@@ -211,7 +213,7 @@ impl<'a> Tetrahedra<'a> {
         let placed = |polygon: &[Vector]| distinct(polygon.iter().map(|point| lower + point).collect());
         let mut hull = Vec::new();
         let mut wall = Vec::new();
-        for side in Side::all(3).filter(|_| piece.bends.is_some() || piece.walled != 0) {
+        for side in Side::all(3).filter(|_| piece.crossings.is_some() || piece.walled != 0) {
             for face in piece.faces(side) {
                 let triangles = fan_from_lowest(placed(&face.vertices));
                 if piece.is_walled(side, &face) {
@@ -220,14 +222,14 @@ impl<'a> Tetrahedra<'a> {
                 hull.extend(triangles);
             }
         }
-        if let Some(bends) = &piece.bends {
+        if let Some(crossings) = &piece.crossings {
             let apex = |outline: &[Vector], raised: Option<Vector>| {
                 lower + raised.unwrap_or_else(|| mean(outline)).map(|x| x.clamp(INSET, 1.0 - INSET))
             };
-            let loops = piece.loops().into_iter().zip(&bends.apexes);
+            let loops = piece.loops().into_iter().zip(&crossings.apexes);
             let fans = loops.map(|(outline, &raised)| fan_around(apex(&outline, raised), &placed(&outline)));
             let fans = Vec::from_iter(fans.filter(|fan| !fan.is_empty()));
-            let tip = self.add_bent_piece(lower, hull, &fans);
+            let tip = self.add_crossed_piece(lower, hull, &fans);
             let drawn = fans.iter().flatten().flatten().filter(|&&place| self.known.contains_key(&key(place)));
             wall.extend(drawn.chain(&tip));
         } else {
@@ -238,7 +240,7 @@ impl<'a> Tetrahedra<'a> {
 
     /// Fills the space between some triangles on the faces of a leaf, and a fan for each sheet of wall in it. Gives the
     /// tip of the cone, if that is on the wall.
-    fn add_bent_piece(&mut self, lower: Vector, mut hull: Vec<Triangle>, fans: &[Vec<Triangle>]) -> Option<Vector> {
+    fn add_crossed_piece(&mut self, lower: Vector, mut hull: Vec<Triangle>, fans: &[Vec<Triangle>]) -> Option<Vector> {
         // Any point in a leaf sees all of its faces, so the apex of the only sheet does.
         if let [fan] = fans {
             self.add_cone(fan[0][0], &hull);

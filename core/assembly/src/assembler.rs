@@ -1,23 +1,28 @@
-//! Residuals and Jacobians.
+//! Residuals, Jacobians and matrix-free products.
+
+#![allow(unsafe_code)]
 
 use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
-use cutform_form::{Jet, Kernel};
+use cutform_form::{Jet, Kernel, Program};
+use cutform_linear::Operator;
 use cutform_space::{Measure, Rule};
 use pulp::Simd;
 
+use crate::blocks::{Blocks, Share, tie};
 use crate::contract::Contraction;
-use crate::evaluator::{Evaluator, Patches};
-use crate::layout::Functions;
-use crate::pattern::{Blocks, Share, Structure, tie};
+use crate::dof_map::{DofMap, Functions};
+use crate::evaluator::{Evaluator, Fault, State};
+use crate::patches::Patches;
+use crate::pattern::Pattern;
 use crate::row::Row;
 use crate::scatter::Destination;
 use crate::schedule::{Schedule, Target};
 use crate::simd::{Lanes, dispatch, reserve};
-use crate::tables::{Needs, Nesting};
-use crate::{Fault, Layout, Pattern, State};
+use crate::structure::Structure;
+use crate::tables::{Needs, PointTree, index_of};
 
 /// A kernel, and the measure that it was compiled for.
 #[derive(Clone, Debug)]
@@ -28,27 +33,100 @@ pub struct Integral {
     pub measure: Arc<Measure>,
 }
 
-/// Assembles a sum of integrals.
+/// Assembles a sum of integrals into the residual Rᵢ(x) = Σ ∫ f(u; φᵢ), and into its Jacobian ∂Rᵢ/∂xⱼ.
+///
+/// One from [`Self::new`] stores the Jacobian. One from [`Self::matrix_free`] only multiplies by it.
+///
+/// ```
+/// use cutform_assembly::{Assembler, State};
+/// use cutform_linear::Operator;
+///
+/// /// The Jacobian times a direction.
+/// fn derivative(assembler: &Assembler, state: &State, direction: &[f64]) -> Vec<f64> {
+///     let mut values = vec![0.0; assembler.pattern().columns.len()];
+///     assembler.jacobian(state, &mut values);
+///     assembler.pattern().with_values(&values).apply(direction)
+/// }
+/// ```
 #[derive(Debug)]
 pub struct Assembler {
-    layout: Arc<Layout>,
+    dofs: Arc<DofMap>,
+    /// This and the next four are by integral.
     patches: Vec<Patches>,
-    residuals: Vec<(Evaluator, Vec<Row>)>,
-    jacobians: Vec<(Evaluator, Vec<Block>)>,
-    /// What takes the place of `jacobians` if the matrix is not stored.
-    products: Vec<(Evaluator, Vec<Row>)>,
+    residuals: Vec<VectorIntegral>,
+    /// Empty if it is matrix-free.
+    jacobians: Vec<MatrixIntegral>,
+    /// The products with the Jacobian and with its transpose; empty unless it is matrix-free.
+    products: Vec<VectorIntegral>,
+    transposed_products: Vec<VectorIntegral>,
     structure: Structure,
     schedule: Schedule,
-    /// For each test component, the trial components of its blocks: of all, and of those that vary.
-    trials: [Vec<Vec<usize>>; 2],
+    /// For each test component, the trial components of its blocks.
+    trials: Vec<Vec<usize>>,
+    /// The same for the blocks that vary.
+    varying_trials: Vec<Vec<usize>>,
 }
 
+/// An integral that adds to a vector.
+#[derive(Debug)]
+struct VectorIntegral {
+    evaluator: Evaluator,
+    rows: Vec<Row>,
+}
+
+/// An integral that adds to the Jacobian.
+#[derive(Debug)]
+struct MatrixIntegral {
+    evaluator: Evaluator,
+    blocks: Vec<Block>,
+}
+
+/// What one integral adds to one block of the Jacobian.
 #[derive(Debug)]
 struct Block {
+    /// The test and the trial functions.
     functions: [Functions; 2],
     contraction: Contraction,
     /// Whether more than the step size changes it, through this integral or another.
     varies: bool,
+}
+
+impl VectorIntegral {
+    /// Each of the `tests` multiplies the output of its own number.
+    fn residual(program: Arc<Program>, tests: &[Jet], patches: &Patches) -> Self {
+        let (needs, rows) = Row::of_tests(&patches.dofs, tests, patches.measure.across);
+        Self { evaluator: Evaluator::new(program, needs, patches), rows }
+    }
+
+    /// A matrix-free product. Each entry has the jet of a row, the jet of the direction, and the output between them.
+    ///
+    /// The rows are summed in the order of `tests`, to which any that are missing are added.
+    fn product(
+        program: Arc<Program>,
+        mut tests: Vec<Jet>,
+        entries: impl Iterator<Item = (Jet, Jet, usize)>,
+        patches: &Patches,
+    ) -> Self {
+        let terms = Vec::from_iter(entries.map(|(test, trial, output)| (index_of(&mut tests, test), trial, output)));
+        let Self { evaluator, rows } = Self::residual(program, &tests, patches);
+        Self { evaluator: evaluator.multiplying(tests.len(), terms.into_iter(), patches), rows }
+    }
+}
+
+impl MatrixIntegral {
+    /// `varies` tells for each output of `program` whether more than the step size changes it.
+    fn new(program: Arc<Program>, mut entries: Vec<(Jet, Jet, usize)>, varies: &[bool], patches: &Patches) -> Self {
+        let mut needs = Needs::default();
+        let functions = |&(test, trial, _): &(Jet, Jet, usize)| [test, trial].map(Functions::of);
+        entries.sort_by_key(functions);
+        let block = |entries: &[(Jet, Jet, usize)]| Block {
+            functions: functions(&entries[0]),
+            contraction: Contraction::new(entries, &mut needs, &patches.dofs, patches.measure.across),
+            varies: entries.iter().any(|&(_, _, output)| varies[output]),
+        };
+        let blocks = entries.chunk_by(|a, b| functions(a) == functions(b)).map(block).collect();
+        Self { evaluator: Evaluator::new(program, needs, patches), blocks }
+    }
 }
 
 impl Assembler {
@@ -56,60 +134,67 @@ impl Assembler {
     ///
     /// The components in each range of `tied` get rows with the same columns, their own included, so that the caller
     /// can combine or replace those rows.
-    pub fn new(layout: &Arc<Layout>, integrals: Vec<Integral>, tied: &[Range<usize>]) -> Self {
-        Self::with(layout, integrals, tied, true)
+    pub fn new(dofs: &Arc<DofMap>, integrals: Vec<Integral>, tied: &[Range<usize>]) -> Self {
+        Self::with(dofs, integrals, tied, true)
     }
 
     /// One with an empty pattern, which can [multiply](Self::times) by the Jacobian.
-    pub fn matrix_free(layout: &Arc<Layout>, integrals: Vec<Integral>) -> Self {
-        Self::with(layout, integrals, &[], false)
+    pub fn matrix_free(dofs: &Arc<DofMap>, integrals: Vec<Integral>) -> Self {
+        Self::with(dofs, integrals, &[], false)
     }
 
-    fn with(layout: &Arc<Layout>, integrals: Vec<Integral>, tied: &[Range<usize>], is_stored: bool) -> Self {
-        let patches: Vec<_> = integrals.iter().map(|integral| Patches::new(layout, &integral.measure)).collect();
-        let (mut residuals, mut jacobians, mut products) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut all_blocks, mut varying) = (Blocks::new(), BTreeSet::new());
-        for (integral, Integral { mut kernel, measure }) in integrals.into_iter().enumerate() {
-            let (needs, rows) = Row::of_tests(layout, &kernel.rows, measure.across);
-            residuals.push((Evaluator::new(kernel.residual.into(), needs, &patches[integral]), rows));
-            if !is_stored {
-                let (needs, rows) = Row::of_tests(layout, &kernel.rows, measure.across);
-                let row = |test: Jet| kernel.rows.iter().position(|&row| row == test).unwrap_or(0);
-                let terms = kernel.entries.iter().map(|&(test, trial, output)| (row(test), trial, output));
-                let evaluator = Evaluator::new(kernel.jacobian.into(), needs, &patches[integral]);
-                products.push((evaluator.multiplying(kernel.rows.len(), terms, &patches[integral]), rows));
-                continue;
+    fn with(dofs: &Arc<DofMap>, integrals: Vec<Integral>, tied: &[Range<usize>], is_stored: bool) -> Self {
+        let patches: Vec<_> = integrals.iter().map(|integral| Patches::new(dofs, &integral.measure)).collect();
+        let mut residuals = Vec::new();
+        let mut jacobians = Vec::new();
+        let mut products = Vec::new();
+        let mut transposed_products = Vec::new();
+        for (Integral { kernel, .. }, patches) in integrals.into_iter().zip(&patches) {
+            residuals.push(VectorIntegral::residual(kernel.residual.into(), &kernel.rows, patches));
+            let program: Arc<Program> = kernel.jacobian.into();
+            if is_stored {
+                jacobians.push(MatrixIntegral::new(program, kernel.entries, &kernel.varies, patches));
+            } else {
+                let swapped = kernel.entries.iter().map(|&(test, trial, output)| (trial, test, output));
+                transposed_products.push(VectorIntegral::product(program.clone(), Vec::new(), swapped, patches));
+                products.push(VectorIntegral::product(program, kernel.rows, kernel.entries.into_iter(), patches));
             }
+        }
 
-            let mut needs = Needs::default();
-            let functions = |entry: &(Jet, Jet, usize)| [entry.0, entry.1].map(Functions::of);
-            kernel.entries.sort_by_key(functions);
-            let block = |entries: &[(Jet, Jet, usize)]| {
-                let contraction = Contraction::new(entries, &mut needs, layout, measure.across);
-                let block = Block { functions: functions(&entries[0]), contraction, varies: false };
+        let mut all_blocks = Blocks::new();
+        let mut varying = BTreeSet::new();
+        for (integral, jacobian) in jacobians.iter().enumerate() {
+            for block in &jacobian.blocks {
                 all_blocks.entry(block.components()).or_default().insert(block.share(integral));
-                varying.extend(entries.iter().any(|entry| kernel.varies[entry.2]).then(|| block.components()));
-                block
-            };
-            let blocks: Vec<_> = kernel.entries.chunk_by(|a, b| functions(a) == functions(b)).map(block).collect();
-            jacobians.push((Evaluator::new(kernel.jacobian.into(), needs, &patches[integral]), blocks));
+                varying.extend(block.varies.then(|| block.components()));
+            }
         }
         for rows in tied {
             tie(&mut all_blocks, rows, &patches);
-            let columns: Vec<_> = varying.range([rows.start, 0]..[rows.end, 0]).map(|block| block[1]).collect();
+            let columns: Vec<_> = varying.range([rows.start, 0]..[rows.end, 0]).map(|&[_, trial]| trial).collect();
             varying.extend(rows.clone().flat_map(|row| columns.iter().map(move |&column| [row, column])));
         }
-        jacobians
-            .iter_mut()
-            .flat_map(|jacobian| &mut jacobian.1)
-            .for_each(|block| block.varies = varying.contains(&block.components()));
-        let trials = [all_blocks.keys().copied().collect(), varying].map(|blocks: BTreeSet<_>| {
-            let of_test = |test| blocks.range([test, 0]..[test + 1, 0]).map(|block| block[1]).collect();
-            (0..layout.component_count()).map(of_test).collect()
+        for block in jacobians.iter_mut().flat_map(|jacobian| &mut jacobian.blocks) {
+            block.varies = varying.contains(&block.components());
+        }
+        let [trials, varying_trials] = [all_blocks.keys().copied().collect(), varying].map(|blocks: BTreeSet<_>| {
+            let of_test = |test| blocks.range([test, 0]..[test + 1, 0]).map(|&[_, trial]| trial).collect();
+            (0..dofs.component_count()).map(of_test).collect()
         });
         let (structure, schedule) =
-            rayon::join(|| Structure::new(layout, &all_blocks, &patches), || Schedule::new(layout, &patches));
-        Self { layout: layout.clone(), patches, residuals, jacobians, products, structure, schedule, trials }
+            rayon::join(|| Structure::new(dofs, &all_blocks, &patches), || Schedule::new(dofs, &patches));
+        Self {
+            dofs: dofs.clone(),
+            patches,
+            residuals,
+            jacobians,
+            products,
+            transposed_products,
+            structure,
+            schedule,
+            trials,
+            varying_trials,
+        }
     }
 
     /// The pattern of the Jacobian.
@@ -120,54 +205,70 @@ impl Assembler {
     /// Overwrites each entry with the residual of that test function, and with the sum of the sizes of what the patches
     /// added to it, which tells how much of the residual may be rounding.
     pub fn residual(&self, state: &State, entries: &mut [[f64; 2]]) {
-        self.test(&self.residuals, (state, &[]), entries);
+        self.assemble_vector(&self.residuals, state, &[], entries);
     }
 
     /// The same for the product of the Jacobian with a direction. It must be [matrix-free](Self::matrix_free).
     pub fn times(&self, state: &State, direction: &[f64], entries: &mut [[f64; 2]]) {
-        self.test(&self.products, (state, direction), entries);
+        self.assemble_vector(&self.products, state, direction, entries);
     }
 
-    fn test(&self, integrals: &[(Evaluator, Vec<Row>)], inputs: (&State, &[f64]), entries: &mut [[f64; 2]]) {
-        let (layout, Some(_)) = (&*self.layout, &self.structure.condensation) else {
-            return self.test_splines(integrals, inputs, entries);
-        };
-        let mut of_splines = vec![[0.0; 2]; layout.spline_starts[layout.component_count()]];
-        self.test_splines(integrals, inputs, &mut of_splines);
+    /// The Jacobian at `state` as an operator with a transpose. It must be [matrix-free](Self::matrix_free).
+    pub fn operator<'a>(&'a self, state: State<'a>) -> impl Operator + 'a {
+        assert!(self.jacobians.is_empty(), "only a matrix-free assembler multiplies by the Jacobian");
+        MatrixFree { assembler: self, state }
+    }
+
+    fn assemble_vector(
+        &self,
+        integrals: &[VectorIntegral],
+        state: &State,
+        direction: &[f64],
+        entries: &mut [[f64; 2]],
+    ) {
+        let dofs = &*self.dofs;
+        if self.structure.extraction.is_none() {
+            return self.assemble_spline_vector(integrals, state, direction, entries);
+        }
+        let mut of_splines = vec![[0.0; 2]; dofs.spline_starts[dofs.component_count()]];
+        self.assemble_spline_vector(integrals, state, direction, &mut of_splines);
         entries.fill([0.0; 2]);
-        for component in 0..layout.component_count() {
-            let (space, own) = (layout.space(component), &mut entries[layout.start(component)..]);
-            for (spline, sums) in
-                of_splines[layout.spline_starts[component]..][..space.spline_count()].iter().enumerate()
-            {
+        for component in 0..dofs.component_count() {
+            let space = dofs.space(component);
+            let of_functions = &mut entries[dofs.start(component)..];
+            let of_splines = &of_splines[dofs.spline_starts[component]..][..space.spline_count()];
+            for (spline, sums) in of_splines.iter().enumerate() {
                 for (function, share) in space.terms(spline) {
-                    own[function] = [0, 1].map(|i| own[function][i] + share * sums[i]);
+                    of_functions[function] = [0, 1].map(|i| of_functions[function][i] + share * sums[i]);
                 }
             }
         }
     }
 
-    fn test_splines(
+    fn assemble_spline_vector(
         &self,
-        integrals: &[(Evaluator, Vec<Row>)],
-        (state, direction): (&State, &[f64]),
+        integrals: &[VectorIntegral],
+        state: &State,
+        direction: &[f64],
         entries: &mut [[f64; 2]],
     ) {
         let uniforms: Vec<_> =
-            integrals.iter().map(|(evaluator, _)| evaluator.program.uniforms(state.uniform)).collect();
+            integrals.iter().map(|integral| integral.evaluator.program.uniforms(state.uniform)).collect();
         entries.fill([0.0; 2]);
         self.schedule.run(entries.as_flattened_mut(), |tile, target| {
             for (integral, list) in tile.lists() {
-                let ((evaluator, rows), patches) = (&integrals[integral], &self.patches[integral]);
+                let VectorIntegral { evaluator, rows } = &integrals[integral];
+                let patches = &self.patches[integral];
                 let work = &mut *evaluator.workspace(&uniforms[integral]);
                 for batch in patches.batches(list) {
-                    evaluator.evaluate_along(work, patches, batch, (state, direction), true);
-                    dispatch!(self.layout.set, |simd| for (slot, &patch) in batch.iter().enumerate() {
+                    evaluator.evaluate_along(work, patches, batch, state, direction, true);
+                    dispatch!(self.dofs.set, |simd| for (slot, &patch) in batch.iter().enumerate() {
                         for row in rows {
                             let functions = patches.functions(row.functions, patch as usize);
                             let sums = reserve(&mut work.scratch[0], functions.len());
                             row.test(simd, &work.tables, &work.outputs, slot, sums);
-                            self.add_row(simd, row.functions.component, functions, sums, target);
+                            // SAFETY: the functions are those of one of the tile's patches.
+                            unsafe { self.add_row(simd, row.functions.component, functions, sums, target) };
                         }
                     });
                 }
@@ -175,13 +276,26 @@ impl Assembler {
         });
     }
 
+    /// # Safety
+    ///
+    /// The `functions` must be on a patch of the tile that has `target`.
     #[inline(always)]
-    fn add_row<S: Simd>(&self, simd: S, component: usize, functions: &[u32], sums: &[Lanes], target: &mut Target) {
-        let (start, is_local) = (self.layout.spline_starts[component], self.layout.space(component).is_local());
+    unsafe fn add_row<S: Simd>(
+        &self,
+        simd: S,
+        component: usize,
+        functions: &[u32],
+        sums: &[Lanes],
+        target: &mut Target,
+    ) {
+        let start = self.dofs.spline_starts[component];
+        let is_local = self.dofs.space(component).is_local();
         for (&function, sum) in functions.iter().zip(sums) {
-            let (at, value) = (2 * (start + function as usize), sum.sum(simd));
+            let at = 2 * (start + function as usize);
+            let value = sum.sum(simd);
             if is_local {
-                target.add([(at, &[value, value.abs()])]);
+                // SAFETY: the entries belong to this spline, which the tile has.
+                unsafe { target.add([(at, &[value, value.abs()])]) };
             } else {
                 target.add_later(at, value);
                 target.add_later(at + 1, value.abs());
@@ -191,67 +305,74 @@ impl Assembler {
 
     /// Overwrites `values` with the entries of the Jacobian, in the order of [`Self::pattern`].
     pub fn jacobian(&self, state: &State, values: &mut [f64]) {
-        self.assemble(state, values, false);
+        self.assemble_matrix(state, values, false);
     }
 
     /// Whether anything but the step size changes the Jacobian.
     pub fn varies(&self) -> bool {
-        self.trials[1].iter().any(|trials| !trials.is_empty())
+        self.varying_trials.iter().any(|trials| !trials.is_empty())
     }
 
     /// Brings a Jacobian of the same step size up to date, leaving alone the blocks that cannot have changed.
     pub fn refresh_jacobian(&self, state: &State, values: &mut [f64]) {
-        self.assemble(state, values, true);
+        self.assemble_matrix(state, values, true);
     }
 
-    fn assemble(&self, state: &State, values: &mut [f64], only_varying: bool) {
-        let of_splines = |values: &mut [f64]| self.assemble_splines(state, values, only_varying);
-        match &self.structure.condensation {
-            Some(own) => {
-                own.run((&self.layout, &self.structure), &self.trials[usize::from(only_varying)], values, of_splines)
+    fn trials(&self, only_varying: bool) -> &[Vec<usize>] {
+        if only_varying { &self.varying_trials } else { &self.trials }
+    }
+
+    fn assemble_matrix(&self, state: &State, values: &mut [f64], only_varying: bool) {
+        let Structure { pattern, splines, extraction } = &self.structure;
+        let of_splines = |values: &mut [f64]| self.assemble_spline_matrix(state, values, only_varying);
+        match extraction {
+            Some(extraction) => {
+                extraction.run(&self.dofs, splines, pattern, self.trials(only_varying), values, of_splines)
             }
             None => of_splines(values),
         }
     }
 
-    fn assemble_splines(&self, state: &State, values: &mut [f64], only_varying: bool) {
-        let (layout, trials) = (&*self.layout, &self.trials[usize::from(only_varying)]);
+    fn assemble_spline_matrix(&self, state: &State, values: &mut [f64], only_varying: bool) {
+        let dofs = &*self.dofs;
+        let trials = self.trials(only_varying);
         let is_wanted = |block: &&Block| block.varies || !only_varying;
         let in_row = |test: usize, function| {
-            trials[test].iter().map(move |&trial| self.structure.entries([test, trial], function))
+            trials[test].iter().map(move |&trial| self.structure.splines.entries([test, trial], function))
         };
-        for test in (0..layout.component_count()).filter(|&test| !layout.space(test).is_local()) {
-            (0..layout.space(test).count())
+        for test in (0..dofs.component_count()).filter(|&test| !dofs.space(test).is_local()) {
+            (0..dofs.space(test).count())
                 .flat_map(|function| in_row(test, function))
                 .for_each(|entries| values[entries].fill(0.0));
         }
         let uniforms: Vec<_> =
-            self.jacobians.iter().map(|(evaluator, _)| evaluator.program.uniforms(state.uniform)).collect();
+            self.jacobians.iter().map(|jacobian| jacobian.evaluator.program.uniforms(state.uniform)).collect();
         self.schedule.run(values, |tile, target| {
             // A row is cleared by the first tile to need it, and so is in the cache when that adds to it.
-            for (test, &space) in layout.space_of.iter().enumerate() {
-                tile.firsts[space]
-                    .iter()
-                    .flat_map(|&function| in_row(test, function as usize))
-                    .for_each(|entries| target.clear(entries));
+            for (test, &space) in dofs.space_of.iter().enumerate() {
+                for entries in tile.firsts[space].iter().flat_map(|&function| in_row(test, function as usize)) {
+                    // SAFETY: the entries are in the row of a spline that the tile has.
+                    unsafe { target.clear(entries) };
+                }
             }
             for (integral, list) in tile.lists() {
-                let ((evaluator, blocks), patches) = (&self.jacobians[integral], &self.patches[integral]);
+                let MatrixIntegral { evaluator, blocks } = &self.jacobians[integral];
+                let patches = &self.patches[integral];
                 let work = &mut *evaluator.workspace(&uniforms[integral]);
                 for batch in patches.batches(list).take_while(|_| blocks.iter().any(|block| is_wanted(&block))) {
                     evaluator.evaluate(work, patches, batch, state, true);
                     for block in blocks.iter().filter(is_wanted) {
                         for (slot, &patch) in batch.iter().enumerate() {
                             let destination = self.destination(block, integral, patch as usize);
-
                             let local = block.contraction.apply(
-                                &self.layout,
+                                &self.dofs,
                                 &work.tables,
                                 &work.outputs,
                                 slot,
                                 &mut work.scratch,
                             );
-                            destination.add(self.layout.set, &block.contraction, local, target);
+                            // SAFETY: the patch is one of the tile's.
+                            unsafe { destination.add(self.dofs.set, &block.contraction, local, target) };
                         }
                     }
                 }
@@ -261,28 +382,29 @@ impl Assembler {
 
     #[inline]
     fn destination(&self, block: &Block, integral: usize, patch: usize) -> Destination<'_> {
-        let (layout, [test, trial]) = (&*self.layout, block.components());
-        let placement = &self.structure.placements[test][trial];
+        let dofs = &*self.dofs;
+        let [test, trial] = block.components();
+        let placement = &self.structure.splines.placements[test][trial];
         Destination {
             tests: self.patches[integral].functions(block.functions[0], patch),
             starts: &placement.starts,
-            offsets: self.structure.stencils[placement.stencil].offsets(block.share(integral), patch),
-            is_shared: !layout.space(test).is_local() && !layout.space(trial).is_local(),
+            offsets: self.structure.splines.stencils[placement.stencil].offsets(block.share(integral), patch),
+            is_shared: !dofs.space(test).is_local() && !dofs.space(trial).is_local(),
         }
     }
 
     /// The multiplications and additions of [`Self::refresh_jacobian`], in its programs and its contractions.
     pub fn jacobian_operations(&self) -> usize {
         let mut total = 0;
-        for ((evaluator, blocks), patches) in self.jacobians.iter().zip(&self.patches) {
+        for (MatrixIntegral { evaluator, blocks }, patches) in self.jacobians.iter().zip(&self.patches) {
             let blocks: Vec<_> = blocks.iter().filter(|block| block.varies).collect();
             if blocks.is_empty() {
                 continue;
             }
             let of_rule = |rule: &Rule| {
-                let mut nesting = Nesting::default();
-                nesting.find(&rule.points, self.layout.mesh().grid().dim());
-                let contractions: usize = blocks.iter().map(|block| block.contraction.operations(&nesting)).sum();
+                let mut tree = PointTree::default();
+                tree.find(&rule.points, self.dofs.mesh().grid().dim());
+                let contractions: usize = blocks.iter().map(|block| block.contraction.operations(&tree)).sum();
                 contractions + rule.points.len() * evaluator.program.operations()
             };
             let of_rules: Vec<_> = patches.measure.rules.iter().map(of_rule).collect();
@@ -293,12 +415,12 @@ impl Assembler {
 
     /// The first point at which a coefficient of the residual, or else of the Jacobian, is not finite.
     pub fn fault(&self, state: &State) -> Option<Fault> {
-        let residuals = self.residuals.iter().map(|residual| &residual.0).zip(&self.patches);
-        let jacobians = self.jacobians.iter().map(|jacobian| &jacobian.0).zip(&self.patches);
+        let residuals = self.residuals.iter().map(|residual| &residual.evaluator).zip(&self.patches);
+        let jacobians = self.jacobians.iter().map(|jacobian| &jacobian.evaluator).zip(&self.patches);
         residuals.chain(jacobians).find_map(|(evaluator, patches)| evaluator.fault(patches, state)).or_else(|| {
             // A product has only sums for outputs, so its coefficients are evaluated apart.
-            self.products.iter().zip(&self.patches).find_map(|((product, _), patches)| {
-                Evaluator::new(product.program.clone(), Needs::default(), patches).fault(patches, state)
+            self.products.iter().zip(&self.patches).find_map(|(product, patches)| {
+                Evaluator::new(product.evaluator.program.clone(), Needs::default(), patches).fault(patches, state)
             })
         })
     }
@@ -311,5 +433,29 @@ impl Block {
 
     fn share(&self, integral: usize) -> Share {
         Share { integral, is_wide: self.functions.map(|functions| functions.is_wide) }
+    }
+}
+
+/// The Jacobian at one state, applied by quadrature as in Kronbichler and Kormann (2012), Comput. Fluids 63.
+struct MatrixFree<'a> {
+    assembler: &'a Assembler,
+    state: State<'a>,
+}
+
+impl MatrixFree<'_> {
+    fn product(&self, integrals: &[VectorIntegral], direction: &[f64]) -> Vec<f64> {
+        let mut entries = vec![[0.0; 2]; self.assembler.dofs.size()];
+        self.assembler.assemble_vector(integrals, &self.state, direction, &mut entries);
+        entries.into_iter().map(|[value, _]| value).collect()
+    }
+}
+
+impl Operator for MatrixFree<'_> {
+    fn apply(&self, x: &[f64]) -> Vec<f64> {
+        self.product(&self.assembler.products, x)
+    }
+
+    fn apply_transpose(&self, x: &[f64]) -> Option<Vec<f64>> {
+        Some(self.product(&self.assembler.transposed_products, x))
     }
 }

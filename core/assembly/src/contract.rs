@@ -8,15 +8,17 @@
 //!
 //! Terms that share P₁ share the outer sum. Nothing requires the rows to be alike, so cut cells take this path too.
 //! Vectors run along i₀j₀.
+//!
+//! See Orszag (1980), J. Comput. Phys. 37, and for splines Antolin, Buffa, Calabrò, Martinelli and Sangalli (2015),
+//! Comput. Methods Appl. Mech. Eng. 285.
 
 use cutform_form::Jet;
 use pulp::Simd;
 
-use crate::Layout;
+use crate::dof_map::{DofMap, Functions, support};
 use crate::evaluator::Outputs;
-use crate::layout::{Functions, support};
 use crate::simd::{LANES, Lanes, dispatch, numbers, reserve};
-use crate::tables::{Needs, Nesting, Tables};
+use crate::tables::{Needs, PointTree, Tables};
 
 /// Rows of the outer sums that are computed at once.
 const TILE: usize = 4;
@@ -48,24 +50,26 @@ pub(crate) struct Contraction {
 
 impl Contraction {
     /// `entries` all have the same test functions, and the same trial functions.
-    pub fn new(entries: &[(Jet, Jet, usize)], needs: &mut Needs, layout: &Layout, across: Option<usize>) -> Self {
-        let dim = layout.mesh().grid().dim();
+    pub fn new(entries: &[(Jet, Jet, usize)], needs: &mut Needs, dofs: &DofMap, across: Option<usize>) -> Self {
+        let dim = dofs.mesh().grid().dim();
         let mut root = Sum::default();
         for &(test, trial, output) in entries {
             let mut sum = &mut root;
             for axis in (1..dim).rev() {
-                let pair = needs.pair(layout, across, [test, trial], axis);
-                let at = sum.groups.iter().position(|group| group.0 == pair).unwrap_or(sum.groups.len());
-                if at == sum.groups.len() {
+                let pair = needs.pair(dofs, across, [test, trial], axis);
+                let at = sum.groups.iter().position(|&(known, _)| known == pair).unwrap_or_else(|| {
                     sum.groups.push((pair, Sum::default()));
-                }
-                sum = &mut sum.groups[at].1;
+                    sum.groups.len() - 1
+                });
+                let (_, inner) = &mut sum.groups[at];
+                sum = inner;
             }
-            sum.terms.push((needs.pair(layout, across, [test, trial], 0), output));
+            sum.terms.push((needs.pair(dofs, across, [test, trial], 0), output));
         }
 
-        let [tests, trials] = [entries[0].0, entries[0].1]
-            .map(|jet| layout.space(jet.component.into()).extents(support(across, Functions::of(jet).is_wide)));
+        let (test, trial, _) = entries[0];
+        let [tests, trials] = [test, trial]
+            .map(|jet| dofs.space(jet.component.into()).extents(support(across, Functions::of(jet).is_wide)));
         let products = [0, 1, 2].map(|axis| tests[axis] * trials[axis]);
         let mut sizes = [products[0].div_ceil(LANES); 3];
         (1..3).for_each(|axis| sizes[axis] = sizes[axis - 1] * products[axis].next_multiple_of(TILE));
@@ -81,15 +85,13 @@ impl Contraction {
     }
 
     /// The multiplications and additions for one patch, without those on padding.
-    pub fn operations(&self, nesting: &Nesting) -> usize {
-        let (mut sums, mut total) = (vec![&self.sum], 0);
+    pub fn operations(&self, tree: &PointTree) -> usize {
+        let mut sums = vec![&self.sum];
+        let mut total = 0;
         for axis in (0..self.dim).rev() {
             let terms: usize = sums.iter().map(|sum| sum.groups.len() + sum.terms.len()).sum();
-            total += 2
-                * terms
-                * nesting.starts[axis].last().unwrap_or(&0)
-                * self.products[..=axis].iter().product::<usize>();
-            sums = sums.iter().flat_map(|sum| sum.groups.iter().map(|group| &group.1)).collect();
+            total += 2 * terms * tree.node_count(axis) * self.products[..=axis].iter().product::<usize>();
+            sums = sums.iter().flat_map(|sum| sum.groups.iter().map(|(_, inner)| inner)).collect();
         }
         total
     }
@@ -97,7 +99,7 @@ impl Contraction {
     /// The local matrix of the patch in position `slot` of a batch, to be read through [`Self::runs`].
     pub fn apply<'a>(
         &self,
-        layout: &Layout,
+        dofs: &DofMap,
         tables: &Tables,
         outputs: &Outputs,
         slot: usize,
@@ -105,30 +107,30 @@ impl Contraction {
     ) -> &'a [f64] {
         let (result, scratch) = scratch.split_last_mut().expect("there are three buffers");
         let result = reserve(result, self.sizes[self.dim - 1]);
-        Work { contraction: self, layout, tables, outputs, slot }.sum(&self.sum, self.dim - 1, scratch, result);
+        Work { contraction: self, dofs, tables, outputs, slot }.sum(&self.sum, self.dim - 1, scratch, result);
         numbers(result)
     }
 }
 
 struct Work<'a> {
     contraction: &'a Contraction,
-    layout: &'a Layout,
+    dofs: &'a DofMap,
     tables: &'a Tables,
     outputs: &'a Outputs,
     slot: usize,
 }
 
 impl Work<'_> {
-    /// Sums along `axis` and those before it, leaving one result for each node of the next level.
+    /// Sums along `axis` and those before it, leaving one result for each node of the next axis.
     fn sum(&self, sum: &Sum, axis: usize, scratch: &mut [Vec<Lanes>], result: &mut [Lanes]) {
         if axis == 0 {
-            return dispatch!(self.layout.set, |simd| self.along_rows(simd, &sum.terms, result));
+            return dispatch!(self.dofs.set, |simd| self.along_rows(simd, &sum.terms, result));
         }
-        let nodes = self.tables.nesting.starts[axis - 1].len() - 1;
+        let nodes = self.tables.tree.starts[axis - 1].len() - 1;
         let size = nodes * self.contraction.sizes[axis - 1];
         let (inner, scratch) = scratch.split_last_mut().expect("there is a buffer for each outer axis");
         let inner = reserve(inner, sum.groups.len() * size);
-        dispatch!(self.layout.set, |simd| {
+        dispatch!(self.dofs.set, |simd| {
             for (index, (_, group)) in sum.groups.iter().enumerate() {
                 let part = &mut inner[index * size..][..size];
                 if axis == 1 {
@@ -143,9 +145,11 @@ impl Work<'_> {
 
     #[inline(always)]
     fn along_rows<S: Simd>(&self, simd: S, terms: &[(usize, usize)], result: &mut [Lanes]) {
-        let (width, starts) = (self.contraction.sizes[0], &self.tables.nesting.starts[0]);
+        let width = self.contraction.sizes[0];
+        let starts = &self.tables.tree.starts[0];
         for (index, &(pair, output)) in terms.iter().enumerate() {
-            let (pair, coefficients) = (&self.tables.pairs[pair], numbers(self.outputs.of(output, self.slot)));
+            let pair = &self.tables.pairs[pair];
+            let coefficients = numbers(self.outputs.of(output, self.slot));
             match width {
                 1 => add_rows::<S, 1>(simd, starts, coefficients, pair, result, index == 0),
                 2 => add_rows::<S, 2>(simd, starts, coefficients, pair, result, index == 0),
@@ -166,8 +170,10 @@ impl Work<'_> {
         result: &mut [Lanes],
     ) {
         let Contraction { products, sizes, .. } = self.contraction;
-        let (width, starts) = (sizes[axis - 1], &self.tables.nesting.starts[axis]);
-        let (pair_width, group_size) = (products[axis].next_multiple_of(LANES), starts[starts.len() - 1] * width);
+        let width = sizes[axis - 1];
+        let starts = &self.tables.tree.starts[axis];
+        let pair_width = products[axis].next_multiple_of(LANES);
+        let group_size = starts[starts.len() - 1] * width;
         // Two vectors at a time need sixteen registers of four lanes, which is all that AVX2 has.
         let paired = if S::F64_LANES == LANES { width / 2 * 2 } else { 0 };
         for (node, result) in starts.windows(2).zip(result.chunks_exact_mut(sizes[axis])) {
@@ -176,7 +182,8 @@ impl Work<'_> {
                     ($columns:literal, $at:expr) => {{
                         let mut sums = [[Lanes::ZERO; $columns]; TILE];
                         for (index, (pair, _)) in groups.iter().enumerate() {
-                            let (pair, inner) = (numbers(&self.tables.pairs[*pair]), &inner[index * group_size..]);
+                            let pair = numbers(&self.tables.pairs[*pair]);
+                            let inner = &inner[index * group_size..];
                             for row in node[0]..node[1] {
                                 let factors = &pair[row * pair_width + tile * TILE..][..TILE];
                                 let values = &inner[row * width + $at..][..$columns];

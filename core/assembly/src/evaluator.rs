@@ -3,14 +3,13 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use cutform_form::{Culprit, Jet, Program, Role, Symbol};
-use cutform_space::{Measure, Patch, Point};
+use cutform_space::Point;
 use pulp::Simd;
-use rustc_hash::FxHashMap;
 
-use crate::Layout;
-use crate::layout::{Functions, support};
+use crate::dof_map::Functions;
 use crate::machine::{BLOCK, Machine};
-use crate::simd::{LANES, Lanes, dispatch, numbers, reserve};
+use crate::patches::Patches;
+use crate::simd::{Lanes, dispatch, numbers, reserve};
 use crate::tables::{Needs, Tables, index_of, spread};
 
 /// What programs are evaluated on.
@@ -31,72 +30,6 @@ pub struct Fault {
     pub culprit: Culprit,
 }
 
-/// A measure, with the functions on each of its patches.
-#[derive(Debug)]
-pub(crate) struct Patches {
-    pub layout: Arc<Layout>,
-    pub measure: Arc<Measure>,
-    /// For each space, narrow and wide: the number of functions on a patch, and those of all patches.
-    functions: Vec<[(usize, Vec<u32>); 2]>,
-    /// Patches with one key have the same tables.
-    pub keys: Vec<u32>,
-}
-
-impl Patches {
-    pub fn new(layout: &Arc<Layout>, measure: &Arc<Measure>) -> Self {
-        let functions = layout.spaces.iter().map(|space| {
-            [false, true].map(|is_wide| {
-                let (support, mut functions) = (support(measure.across, is_wide), Vec::new());
-                let patches = measure.patches.iter().take_while(|_| !is_wide || measure.across.is_some());
-                let owner = |cell: u32| if space.is_local() { cell } else { layout.mesh().owner(cell as usize) as u32 };
-                for &Patch { cell, neighbour, rule } in patches {
-                    space.extend_with(
-                        &Patch { cell: owner(cell), neighbour: owner(neighbour), rule },
-                        support,
-                        &mut functions,
-                    );
-                }
-                (space.extents(support).iter().product(), functions)
-            })
-        });
-        // The highest degree tells the most kinds of cell apart.
-        let finest = layout.spaces.iter().max_by_key(|space| space.degree());
-        let kinds = |cell: u32| finest.map(|space| space.kind(layout.mesh(), cell as usize));
-        let mut known = FxHashMap::default();
-        let keys = measure.patches.iter().map(|patch| {
-            let next = known.len() as u32;
-            *known.entry((patch.rule, kinds(patch.cell), kinds(patch.neighbour))).or_insert(next)
-        });
-        Self { functions: functions.collect(), keys: keys.collect(), layout: layout.clone(), measure: measure.clone() }
-    }
-
-    /// The functions of a space on a patch. Only faces have wide ones.
-    #[inline(always)]
-    pub fn of_space(&self, space: usize, is_wide: bool, patch: usize) -> &[u32] {
-        let (count, all) = &self.functions[space][usize::from(is_wide)];
-        &all[patch * count..][..*count]
-    }
-
-    #[inline(always)]
-    pub fn functions(&self, functions: Functions, patch: usize) -> &[u32] {
-        self.of_space(self.layout.space_of[functions.component], functions.is_wide, patch)
-    }
-
-    pub fn count(&self) -> usize {
-        self.keys.len()
-    }
-
-    pub fn point_count(&self, patch: u32) -> usize {
-        self.measure.rules[self.measure.patches[patch as usize].rule as usize].points.len()
-    }
-
-    /// Splits a list of patches into batches that share their tables and fill about one block.
-    pub fn batches<'a>(&'a self, list: &'a [u32]) -> impl Iterator<Item = &'a [u32]> {
-        let runs = list.chunk_by(|&a, &b| self.keys[a as usize] == self.keys[b as usize]);
-        runs.flat_map(|run| run.chunks((BLOCK / self.point_count(run[0]).div_ceil(LANES)).max(1)))
-    }
-}
-
 /// The age that stands for the direction in a product with the Jacobian.
 const DIRECTION: usize = 3;
 
@@ -112,6 +45,7 @@ enum Input {
     },
 }
 
+/// A program, with the inputs that it needs at quadrature points.
 #[derive(Debug)]
 pub(crate) struct Evaluator {
     pub program: Arc<Program>,
@@ -166,7 +100,7 @@ impl Evaluator {
             Symbol::LocalSize => Input::Size,
             Symbol::Jet(jet @ Jet { role: Role::State(age), .. }) => Input::Field {
                 source: index_of(&mut sources, (age.into(), Functions::of(jet))),
-                shape: needs.shape(&patches.layout, patches.measure.across, jet),
+                shape: needs.shape(&patches.dofs, patches.measure.across, jet),
             },
             other => unreachable!("{other:?} is hoisted or factored out"),
         };
@@ -175,7 +109,9 @@ impl Evaluator {
         Self { program, needs, inputs, sources, sums: Vec::new(), workspaces }
     }
 
-    /// Has so many sums for its outputs. A term is the number of its sum, a jet of a direction, and an output.
+    /// Makes it an evaluator of a matrix-free product, with `count` sums in place of the outputs of the program.
+    ///
+    /// Each term has the number of its sum, a jet of the direction, and the output that multiplies that jet.
     pub fn multiplying(
         mut self,
         count: usize,
@@ -185,7 +121,7 @@ impl Evaluator {
         self.sums = vec![Vec::new(); count];
         for (sum, jet, output) in terms {
             let source = index_of(&mut self.sources, (DIRECTION, Functions::of(jet)));
-            let shape = self.needs.shape(&patches.layout, patches.measure.across, jet);
+            let shape = self.needs.shape(&patches.dofs, patches.measure.across, jet);
             self.sums[sum].push([output, index_of(&mut self.inputs, Input::Field { source, shape })]);
         }
         self
@@ -193,15 +129,16 @@ impl Evaluator {
 
     /// This thread's buffers, with `uniforms` loaded.
     pub fn workspace(&self, uniforms: &[f64]) -> MutexGuard<'_, Workspace> {
-        let own = &self.workspaces[rayon::current_thread_index().unwrap_or(0) % self.workspaces.len()];
-        let mut workspace = own.lock().unwrap_or_else(PoisonError::into_inner);
+        // A thread outside the pool shares the buffers of the first.
+        let thread = rayon::current_thread_index().unwrap_or(0) % self.workspaces.len();
+        let mut workspace = self.workspaces[thread].lock().unwrap_or_else(PoisonError::into_inner);
         workspace.machine.load(&self.program, uniforms);
         workspace
     }
 
     /// Fills `work.outputs` for one of [`Patches::batches`], times the quadrature weights if `weighted`.
     pub fn evaluate(&self, work: &mut Workspace, patches: &Patches, batch: &[u32], state: &State, weighted: bool) {
-        self.evaluate_along(work, patches, batch, (state, &[]), weighted);
+        self.evaluate_along(work, patches, batch, state, &[], weighted);
     }
 
     /// The same, with the direction that it [multiplies](Self::multiplying).
@@ -210,17 +147,20 @@ impl Evaluator {
         work: &mut Workspace,
         patches: &Patches,
         batch: &[u32],
-        (state, direction): (&State, &[f64]),
+        state: &State,
+        direction: &[f64],
         weighted: bool,
     ) {
         let vectors = [state.values[0], state.values[1], state.values[2], direction];
-        let (layout, key) = (&*patches.layout, Some(patches.keys[batch[0] as usize]));
+        let dofs = &*patches.dofs;
+        let key = Some(patches.keys[batch[0] as usize]);
         if std::mem::replace(&mut work.key, key) != key {
-            work.tables.fill(&self.needs, layout, &patches.measure, &patches.measure.patches[batch[0] as usize]);
+            work.tables.fill(&self.needs, dofs, &patches.measure, &patches.measure.patches[batch[0] as usize]);
         }
         let length = work.tables.length;
         let stride = (batch.len() * length).next_multiple_of(BLOCK);
-        (work.outputs.length, work.outputs.stride) = (length, stride);
+        work.outputs.length = length;
+        work.outputs.stride = stride;
         reserve(&mut work.inputs, self.inputs.len() * stride);
         work.coefficients.resize_with(self.sources.len(), Vec::new);
 
@@ -228,15 +168,15 @@ impl Evaluator {
         for slot in weights.chunks_exact_mut(length).take(batch.len()) {
             if weighted { slot.copy_from_slice(&work.tables.weights[..length]) } else { slot.fill(Lanes::splat(1.0)) }
         }
-        dispatch!(layout.set, |simd| for (slot, &patch) in batch.iter().enumerate() {
+        dispatch!(dofs.set, |simd| for (slot, &patch) in batch.iter().enumerate() {
             self.load_inputs(simd, work, patches, patch as usize, slot, &vectors);
         });
         let outputs = reserve(&mut work.outputs.values, self.program.outputs() * stride);
-        work.machine.run(layout.set, &self.program, &work.inputs, &work.weights[..stride], outputs);
+        work.machine.run(dofs.set, &self.program, &work.inputs, &work.weights[..stride], outputs);
         if !self.sums.is_empty() {
             let sums = reserve(&mut work.sums, self.sums.len() * stride);
             sums.fill(Lanes::ZERO);
-            dispatch!(layout.set, |simd| for (terms, sums) in self.sums.iter().zip(sums.chunks_exact_mut(stride)) {
+            dispatch!(dofs.set, |simd| for (terms, sums) in self.sums.iter().zip(sums.chunks_exact_mut(stride)) {
                 for &[output, input] in terms {
                     for (at, sum) in sums.iter_mut().enumerate() {
                         *sum = outputs[output * stride + at].mul_add(simd, work.inputs[input * stride + at], *sum);
@@ -257,12 +197,13 @@ impl Evaluator {
         slot: usize,
         vectors: &[&[f64]; 4],
     ) {
-        let (layout, Outputs { length, stride, .. }) = (&*patches.layout, &work.outputs);
+        let dofs = &*patches.dofs;
+        let Outputs { length, stride, .. } = &work.outputs;
         for (&(age, functions), coefficients) in self.sources.iter().zip(&mut work.coefficients) {
-            let values = &vectors[age][layout.start(functions.component)..];
+            let values = &vectors[age][dofs.start(functions.component)..];
             coefficients.clear();
             let splines = patches.functions(functions, patch).iter().map(|&spline| spline as usize);
-            match layout.space(functions.component).truncation() {
+            match dofs.space(functions.component).truncation() {
                 None => coefficients.extend(splines.map(|spline| values[spline])),
                 Some(weights) => coefficients.extend(splines.map(|spline| {
                     weights.row(spline).iter().map(|&(function, share)| share * values[function as usize]).sum::<f64>()
@@ -279,10 +220,11 @@ impl Evaluator {
                 Input::Normal(axis) => {
                     spread(patches.measure.rules[patch.rule as usize].normals.iter().map(|n| n[axis]), None, target);
                 }
-                Input::Size => target.fill(Lanes::splat(patches.measure.cell_size(layout.mesh(), patch))),
+                Input::Size => target.fill(Lanes::splat(patches.measure.cell_size(dofs.mesh(), patch))),
                 Input::Coordinate(i) => {
-                    let (grid, sizes) = (layout.mesh().grid(), layout.mesh().sizes(patch.cell as usize));
-                    target.fill(Lanes::splat(layout.mesh().point(patch.cell as usize, [0.0; 3])[i]));
+                    let grid = dofs.mesh().grid();
+                    let sizes = dofs.mesh().sizes(patch.cell as usize);
+                    target.fill(Lanes::splat(dofs.mesh().point(patch.cell as usize, [0.0; 3])[i]));
                     for (axis, size) in sizes.into_iter().enumerate().take(grid.dim()) {
                         let step = Lanes::splat(grid.axes()[axis][i] * size);
                         for (x, local) in target.iter_mut().zip(&work.tables.coordinates[axis]) {
@@ -311,7 +253,7 @@ impl Evaluator {
             })?;
             let patch = patches.measure.patches[patch as usize];
             let local = patches.measure.rules[patch.rule as usize].points[point];
-            Some(Fault { point: patches.layout.mesh().point(patch.cell as usize, local), culprit })
+            Some(Fault { point: patches.dofs.mesh().point(patch.cell as usize, local), culprit })
         })
     }
 }
@@ -321,7 +263,8 @@ impl Evaluator {
 fn interpolate<S: Simd>(simd: S, coefficients: &[f64], shape: &[Lanes], target: &mut [Lanes]) {
     #[inline(always)]
     fn part<S: Simd, const N: usize>(simd: S, coefficients: &[f64], shape: &[Lanes], at: usize, target: &mut [Lanes]) {
-        let (mut sums, length) = ([Lanes::ZERO; N], target.len());
+        let mut sums = [Lanes::ZERO; N];
+        let length = target.len();
         for (i, &c) in coefficients.iter().enumerate() {
             for (sum, value) in sums.iter_mut().zip(&shape[i * length + at..][..N]) {
                 *sum = value.mul_add(simd, Lanes::splat(c), *sum);

@@ -1,27 +1,36 @@
 //! Runs kernel programs over cells and faces, into residuals, Jacobians, integrals and point values.
 //!
-//! For each batch of patches, `evaluator` interpolates the fields and `machine` runs the program on vectors of
-//! points. `contract` then multiplies the coefficients by the basis, one axis at a time, and `scatter` adds the
-//! result into a `pattern` that is built once. `schedule` orders the work so that no result depends on the threads.
-//! On a refined mesh, `condense` then turns what the splines have gathered into the equations of the functions.
+//! A [`DofMap`] numbers the unknowns. An [`Assembler`] gives the residual, the Jacobian, or its matrix-free product, and
+//! a [`Sampler`] gives functionals.
+//!
+//! For each batch of `patches`, `evaluator` interpolates the fields and `machine` runs the program on vectors of
+//! points. `contract` then multiplies the coefficients by the basis, by sum factorisation, and `scatter` adds the
+//! result into a `structure` of `blocks` that is built once. `schedule` colours the work so that no result depends on the
+//! threads. On a refined mesh, `extraction` then turns the equations of the splines into those of the functions.
 
 mod assembler;
-mod condense;
+mod blocks;
+mod compat;
 mod contract;
+mod dof_map;
 mod evaluator;
-mod layout;
+mod extraction;
 mod machine;
+mod patches;
 mod pattern;
 mod row;
 mod sampler;
 mod scatter;
 mod schedule;
 mod simd;
+mod structure;
 mod tables;
 
 pub use assembler::{Assembler, Integral};
+#[doc(hidden)]
+pub use compat::Layout;
+pub use dof_map::DofMap;
 pub use evaluator::{Fault, State};
-pub use layout::Layout;
 pub use machine::PointFunction;
 pub use pattern::Pattern;
 pub use sampler::Sampler;

@@ -4,8 +4,7 @@ use cutform_form::{Binary, Culprit, Instruction, Program, Symbol, Unary};
 use cutform_space::Point;
 use pulp::Simd;
 
-use crate::InstructionSet;
-use crate::simd::{LANES, Lanes, dispatch, numbers, numbers_mut};
+use crate::simd::{InstructionSet, LANES, Lanes, dispatch, numbers, numbers_mut};
 
 /// Vectors in a register: enough to hide the decoding, and few enough that the registers stay in the first cache.
 pub(crate) const BLOCK: usize = 4;
@@ -33,7 +32,9 @@ impl Machine {
         weights: &[Lanes],
         outputs: &mut [Lanes],
     ) {
-        let (inputs, weights, outputs) = (inputs.as_chunks().0, weights.as_chunks().0, outputs.as_chunks_mut().0);
+        let inputs = inputs.as_chunks().0;
+        let weights = weights.as_chunks().0;
+        let outputs = outputs.as_chunks_mut().0;
         dispatch!(set, |simd| execute(simd, program, &mut self.registers, inputs, weights, outputs))
     }
 }

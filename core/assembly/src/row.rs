@@ -3,9 +3,8 @@
 use cutform_form::Jet;
 use pulp::Simd;
 
-use crate::Layout;
+use crate::dof_map::{DofMap, Functions};
 use crate::evaluator::Outputs;
-use crate::layout::Functions;
 use crate::simd::Lanes;
 use crate::tables::{Needs, Tables};
 
@@ -18,14 +17,16 @@ pub(crate) struct Row {
 
 impl Row {
     /// The rows of some test jets, each of which multiplies the output of its own number; and the tables for those.
-    pub fn of_tests(layout: &Layout, tests: &[Jet], across: Option<usize>) -> (Needs, Vec<Self>) {
-        let (mut needs, mut tests) = (Needs::default(), Vec::from_iter(tests.iter().copied().zip(0..)));
-        tests.sort_by_key(|test| Functions::of(test.0));
+    pub fn of_tests(dofs: &DofMap, tests: &[Jet], across: Option<usize>) -> (Needs, Vec<Self>) {
+        let mut needs = Needs::default();
+        let mut tests = Vec::from_iter(tests.iter().copied().zip(0..));
+        let functions = |&(jet, _): &(Jet, usize)| Functions::of(jet);
+        tests.sort_by_key(functions);
         let row = |tests: &[(Jet, usize)]| Self {
-            functions: Functions::of(tests[0].0),
-            terms: tests.iter().map(|&(jet, output)| (needs.shape(layout, across, jet), output)).collect(),
+            functions: functions(&tests[0]),
+            terms: tests.iter().map(|&(jet, output)| (needs.shape(dofs, across, jet), output)).collect(),
         };
-        let rows = tests.chunk_by(|a, b| Functions::of(a.0) == Functions::of(b.0)).map(row).collect();
+        let rows = tests.chunk_by(|a, b| functions(a) == functions(b)).map(row).collect();
         (needs, rows)
     }
 
@@ -52,7 +53,8 @@ impl Row {
     ) -> [Lanes; N] {
         let mut sums = [Lanes::ZERO; N];
         for &(shape, output) in &self.terms {
-            let (coefficients, length) = (outputs.of(output, slot), tables.length);
+            let coefficients = outputs.of(output, slot);
+            let length = tables.length;
             let shape = &tables.shapes[shape][first * length..][..N * length];
             for (at, &coefficient) in coefficients.iter().enumerate() {
                 for (i, sum) in sums.iter_mut().enumerate() {

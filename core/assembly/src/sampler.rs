@@ -1,4 +1,4 @@
-//! Integrals and point values of expressions that hold no test function.
+//! Functionals: integrals and point values of expressions that hold no test function.
 
 use std::sync::Arc;
 
@@ -6,15 +6,16 @@ use cutform_form::Program;
 use cutform_space::Measure;
 use rayon::prelude::*;
 
-use crate::evaluator::{Evaluator, Patches};
+use crate::dof_map::DofMap;
+use crate::evaluator::{Evaluator, Fault, State};
+use crate::patches::Patches;
 use crate::simd::numbers;
 use crate::tables::Needs;
-use crate::{Fault, Layout, State};
 
 /// Patches in one task. Being fixed, it fixes the order of every sum.
 const TASK: usize = 128;
 
-/// A program, ready to run on a measure.
+/// Evaluates a program without test functions on a measure, as integrals or at each quadrature point.
 #[derive(Debug)]
 pub struct Sampler {
     patches: Patches,
@@ -23,8 +24,8 @@ pub struct Sampler {
 
 impl Sampler {
     /// `program` must have been compiled for `measure`, or for one with the same normal.
-    pub fn new(layout: &Arc<Layout>, program: Arc<Program>, measure: &Arc<Measure>) -> Self {
-        let patches = Patches::new(layout, measure);
+    pub fn new(dofs: &Arc<DofMap>, program: Arc<Program>, measure: &Arc<Measure>) -> Self {
+        let patches = Patches::new(dofs, measure);
         Self { evaluator: Evaluator::new(program, Needs::default(), &patches), patches }
     }
 
@@ -60,11 +61,12 @@ impl Sampler {
         weighted: bool,
         absorb: impl Fn(&mut T, &[f64]) + Sync,
     ) -> Vec<Vec<T>> {
-        let (program, all) = (&self.evaluator.program, Vec::from_iter(0..self.patches.count() as u32));
+        let program = &self.evaluator.program;
+        let all = Vec::from_iter(0..self.patches.count() as u32);
         let uniforms = program.uniforms(state.uniform);
         let task = |list: &[u32]| {
-            let (mut results, work) =
-                (vec![T::default(); program.outputs()], &mut *self.evaluator.workspace(&uniforms));
+            let mut results = vec![T::default(); program.outputs()];
+            let work = &mut *self.evaluator.workspace(&uniforms);
             for batch in self.patches.batches(list) {
                 self.evaluator.evaluate(work, &self.patches, batch, state, weighted);
                 let points = self.patches.point_count(batch[0]);

@@ -1,9 +1,10 @@
 //! Adds the local matrix of one block to the global one.
 
-use crate::InstructionSet;
+#![allow(unsafe_code)]
+
 use crate::contract::Contraction;
 use crate::schedule::Target;
-use crate::simd::dispatch;
+use crate::simd::{InstructionSet, dispatch};
 
 /// Where one patch's share of a block goes.
 pub(crate) struct Destination<'a> {
@@ -18,8 +19,14 @@ pub(crate) struct Destination<'a> {
 }
 
 impl Destination<'_> {
+    /// Adds the result `local` of a contraction.
+    ///
+    /// # Safety
+    ///
+    /// The patch must be one of the tile that has `target`. An entry then belongs to its test function if that is a
+    /// spline, and else to its trial function, as [`Target::add`] requires. With neither, the block is shared.
     #[inline]
-    pub fn add(&self, set: InstructionSet, contraction: &Contraction, local: &[f64], target: &mut Target) {
+    pub unsafe fn add(&self, set: InstructionSet, contraction: &Contraction, local: &[f64], target: &mut Target) {
         let runs = &contraction.runs[..];
         macro_rules! in_runs {
             ($($length:literal)*) => {
@@ -33,38 +40,53 @@ impl Destination<'_> {
                 }
             };
         }
-        in_runs!(1 2 3 4 5 6)
+        // SAFETY: by the contract of this method.
+        unsafe { in_runs!(1 2 3 4 5 6) }
     }
 
+    /// # Safety
+    ///
+    /// As for [`Self::add`].
     #[inline(always)]
-    fn add_runs<const N: usize>(&self, runs: &[u32], lines: usize, local: &[f64], target: &mut Target) {
-        let last = local.len() - N;
+    unsafe fn add_runs<const N: usize>(&self, runs: &[u32], lines: usize, local: &[f64], target: &mut Target) {
+        let last = local.len().checked_sub(N).expect("the local matrix holds a run");
         // Every run lies within the local matrix; `min` lets the compiler see that.
-        let values = |run: u32| local[(run as usize).min(last)..].first_chunk::<N>().unwrap_or(&[0.0; N]);
+        let values = |run: u32| local[(run as usize).min(last)..].first_chunk::<N>().expect("a run fits");
         for (i, &test) in self.tests.iter().enumerate() {
-            let (start, offsets, runs) =
-                (self.starts[test as usize], &self.offsets[i * lines..][..lines], &runs[i * lines..][..lines]);
-            target.add((0..lines).map(|line| (start + offsets[line] as usize, values(runs[line]))));
+            let start = self.starts[test as usize];
+            let offsets = &self.offsets[i * lines..][..lines];
+            let runs = &runs[i * lines..][..lines];
+            // SAFETY: by the contract of this method.
+            unsafe { target.add((0..lines).map(|line| (start + offsets[line] as usize, values(runs[line])))) };
         }
     }
 
-    fn add_long_runs(&self, runs: &[u32], length: usize, local: &[f64], target: &mut Target) {
+    /// # Safety
+    ///
+    /// As for [`Self::add`].
+    unsafe fn add_long_runs(&self, runs: &[u32], length: usize, local: &[f64], target: &mut Target) {
         let lines = runs.len() / self.tests.len();
         for (line, (&offset, &run)) in self.offsets.iter().zip(runs).enumerate() {
             let start = self.starts[self.tests[line / lines] as usize] + offset as usize;
-            target.add((start..).zip(local[run as usize..][..length].iter().map(std::array::from_ref)));
+            // SAFETY: by the contract of this method.
+            unsafe { target.add((start..).zip(local[run as usize..][..length].iter().map(std::array::from_ref))) };
         }
     }
 
-    fn add_entries(&self, runs: &[u32], local: &[f64], target: &mut Target) {
-        let (lines, length) = (runs.len() / self.tests.len(), self.offsets.len() / runs.len());
+    /// # Safety
+    ///
+    /// As for [`Self::add`].
+    unsafe fn add_entries(&self, runs: &[u32], local: &[f64], target: &mut Target) {
+        let lines = runs.len() / self.tests.len();
+        let length = self.offsets.len() / runs.len();
         for ((&test, offsets), runs) in
             self.tests.iter().zip(self.offsets.chunks_exact(lines * length)).zip(runs.chunks_exact(lines))
         {
             let start = self.starts[test as usize];
             for (line, &run) in runs.iter().enumerate() {
                 let entries = offsets[line * length..][..length].iter().map(|&offset| start + offset as usize);
-                target.add(entries.zip(local[run as usize..].iter().map(std::array::from_ref)));
+                // SAFETY: by the contract of this method.
+                unsafe { target.add(entries.zip(local[run as usize..].iter().map(std::array::from_ref))) };
             }
         }
     }

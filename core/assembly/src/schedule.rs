@@ -1,4 +1,5 @@
-//! Lets threads add into one array without locks, and in an order that does not depend on their number.
+//! Graph colouring, which lets threads add into one array without locks, in an order that does not depend on their
+//! number. See Turcksin, Kronbichler and Bangerth (2016), ACM Trans. Math. Softw. 43.
 //!
 //! Patches are grouped into tiles of cells, and the tiles into colours such that two of one colour share no spline.
 //! Colours run one after another. A function that is not local is shared by all tiles, so what is added to it waits
@@ -11,8 +12,8 @@ use std::marker::PhantomData;
 
 use rayon::prelude::*;
 
-use crate::Layout;
-use crate::evaluator::Patches;
+use crate::dof_map::DofMap;
+use crate::patches::Patches;
 
 /// The least cells along each edge of a tile, by dimension: more than the reach of any function.
 const TILE_SIZES: [usize; 3] = [256, 8, 6];
@@ -36,8 +37,8 @@ impl Tile {
     }
 
     /// Visits each spline on its patches, with its space, once or more.
-    fn each_spline(&self, layout: &Layout, integrals: &[Patches], mut visit: impl FnMut(usize, usize)) {
-        for space in (0..layout.spaces.len()).filter(|&space| layout.spaces[space].is_local()) {
+    fn each_spline(&self, dofs: &DofMap, integrals: &[Patches], mut visit: impl FnMut(usize, usize)) {
+        for space in (0..dofs.spaces.len()).filter(|&space| dofs.spaces[space].is_local()) {
             for (patches, list) in self.lists().map(|(integral, list)| (&integrals[integral], list)) {
                 let functions = list
                     .iter()
@@ -54,28 +55,29 @@ pub(crate) struct Schedule {
 }
 
 impl Schedule {
-    pub fn new(layout: &Layout, integrals: &[Patches]) -> Self {
-        let dim = layout.mesh().grid().dim();
-        let has_room = layout.mesh().cell_count() >= LARGE_TILES * (2 * TILE_SIZES[dim - 1]).pow(dim as u32);
+    pub fn new(dofs: &DofMap, integrals: &[Patches]) -> Self {
+        let dim = dofs.mesh().grid().dim();
+        let has_room = dofs.mesh().cell_count() >= LARGE_TILES * (2 * TILE_SIZES[dim - 1]).pow(dim as u32);
         let size = TILE_SIZES[dim - 1] * if has_room { 2 } else { 1 };
         let mut tiles: BTreeMap<[usize; 4], Tile> = BTreeMap::new();
         for (integral, patches) in integrals.iter().enumerate() {
             for (patch, number) in patches.measure.patches.iter().zip(0..) {
-                let [i, j, k] = layout.mesh().index(patch.cell as usize).map(|i| i / size);
+                let [i, j, k] = dofs.mesh().index(patch.cell as usize).map(|i| i / size);
                 let empty = || Tile { lists: vec![Vec::new(); integrals.len()], firsts: Vec::new() };
-                tiles.entry([layout.mesh().level(patch.cell as usize), k, j, i]).or_insert_with(empty).lists[integral]
+                tiles.entry([dofs.mesh().level(patch.cell as usize), k, j, i]).or_insert_with(empty).lists[integral]
                     .push(number);
             }
         }
 
         // The colours of the tiles that touch each function, as bits. A tile meets fewer than 128 others.
-        let mut taken: Vec<_> = layout.spaces.iter().map(|space| vec![0u128; space.spline_count()]).collect();
+        let mut taken: Vec<_> = dofs.spaces.iter().map(|space| vec![0u128; space.spline_count()]).collect();
         let mut colours: Vec<Vec<Tile>> = Vec::new();
         for mut tile in tiles.into_values() {
             let mut near = 0;
-            tile.each_spline(layout, integrals, |space, function| near |= taken[space][function]);
+            tile.each_spline(dofs, integrals, |space, function| near |= taken[space][function]);
             let colour = near.trailing_ones() as usize;
-            tile.each_spline(layout, integrals, |space, function| taken[space][function] |= 1 << colour);
+            assert!(colour < 128, "a tile meets too many others to be coloured");
+            tile.each_spline(dofs, integrals, |space, function| taken[space][function] |= 1 << colour);
             tile.lists
                 .iter_mut()
                 .zip(integrals)
@@ -84,8 +86,8 @@ impl Schedule {
             colours[colour].push(tile);
         }
         for tile in colours.iter_mut().flatten() {
-            let mut firsts = vec![Vec::new(); layout.spaces.len()];
-            tile.each_spline(layout, integrals, |space, function| {
+            let mut firsts = vec![Vec::new(); dofs.spaces.len()];
+            tile.each_spline(dofs, integrals, |space, function| {
                 firsts[space].extend((std::mem::take(&mut taken[space][function]) != 0).then_some(function as u32));
             });
             firsts.iter_mut().for_each(|functions| functions.sort_unstable());
@@ -101,10 +103,7 @@ impl Schedule {
         Self { colours }
     }
 
-    /// Lets `work` add to `values` for each tile.
-    ///
-    /// `work` may add to, or clear, only entries in the row or column of a spline on the tile's patches, and
-    /// must keep to the same choice, rows or columns, for any one entry.
+    /// Lets `work` add to `values` for each tile. Tiles that run at the same time share no spline.
     pub fn run(&self, values: &mut [f64], work: impl Fn(&Tile, &mut Target) + Sync) {
         for tiles in &self.colours {
             let shared = Shared { start: values.as_mut_ptr(), length: values.len(), values: PhantomData };
@@ -114,8 +113,8 @@ impl Schedule {
                 (number, target.waiting)
             };
             let mut waiting: Vec<(usize, _)> = tiles.iter().enumerate().par_bridge().map(run_tile).collect();
-            waiting.sort_unstable_by_key(|tile| tile.0);
-            waiting.into_iter().flat_map(|tile| tile.1).for_each(|(at, value): (usize, f64)| values[at] += value);
+            waiting.sort_unstable_by_key(|&(number, _)| number);
+            waiting.into_iter().flat_map(|(_, terms)| terms).for_each(|(at, value): (usize, f64)| values[at] += value);
         }
     }
 }
@@ -137,13 +136,18 @@ pub(crate) struct Target<'a> {
 }
 
 impl Target<'_> {
-    /// Adds runs of values to consecutive entries, which belong to this tile.
+    /// Adds runs of values to consecutive entries. Their bounds are checked.
+    ///
+    /// # Safety
+    ///
+    /// Each entry must belong to a spline on this tile's patches, and all tiles must agree which spline that is.
     #[inline(always)]
-    pub fn add<'v, const N: usize>(&mut self, runs: impl IntoIterator<Item = (usize, &'v [f64; N])>) {
-        let (start, room) = (self.shared.start, (self.shared.length + 1).saturating_sub(N));
+    pub unsafe fn add<'v, const N: usize>(&mut self, runs: impl IntoIterator<Item = (usize, &'v [f64; N])>) {
+        let start = self.shared.start;
+        let room = (self.shared.length + 1).saturating_sub(N);
         for (at, values) in runs {
             assert!(at < room);
-            // SAFETY: the entries are in bounds, and by the contract of `Schedule::run` no other running tile has them.
+            // SAFETY: the entries are in bounds, and no other running tile has their spline.
             let entries = unsafe { &mut *start.add(at).cast::<[f64; N]>() };
             let mut sums = *entries;
             for (sum, value) in sums.iter_mut().zip(values) {
@@ -153,8 +157,12 @@ impl Target<'_> {
         }
     }
 
-    /// Zeroes entries that belong to this tile.
-    pub fn clear(&mut self, entries: std::ops::Range<usize>) {
+    /// Zeroes some entries.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Self::add`].
+    pub unsafe fn clear(&mut self, entries: std::ops::Range<usize>) {
         assert!(entries.start <= entries.end && entries.end <= self.shared.length);
         // SAFETY: as in `add`.
         unsafe { self.shared.start.add(entries.start).write_bytes(0, entries.len()) }

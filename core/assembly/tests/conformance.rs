@@ -1,10 +1,12 @@
-//! Every instruction set against the scalar meaning of a program, and sum factorisation against the residual.
+//! Every instruction set against the scalar meaning of a program, sum factorisation against the residual, and the
+//! matrix-free product against the stored Jacobian.
 
 use std::sync::Arc;
 
-use cutform_assembly::{Assembler, InstructionSet, Integral, Layout, PointFunction, State};
+use cutform_assembly::{Assembler, DofMap, InstructionSet, Integral, PointFunction, State};
 use cutform_form::{Compiler, Expr, Library, Place, Region, Settings, Source, Symbol};
-use cutform_space::{Grid, Mesh, Point, Scheme, Side, Space};
+use cutform_linear::Operator;
+use cutform_space::{Grid, Mesh, Point, Refinement, Scheme, Side, Space};
 
 fn compiler<'a>(library: &'a Library, grid: &Grid, degree: usize) -> Compiler<'a> {
     let settings =
@@ -33,7 +35,8 @@ fn every_instruction_gives_the_scalar_result() {
     let mut rng = fastrand::Rng::with_seed(0);
     let mut points: Vec<Point> = (0..99).map(|_| [4.0 * rng.f64() - 2.0, 4.0 * rng.f64() - 2.0, 0.0]).collect();
     points.extend([[0.0; 3], [1.0, 1.0, 0.0]]);
-    let (library, grid) = (Library::default(), Grid::new(&[0.0; 2], &[1.0; 2], &[1; 2]));
+    let library = Library::default();
+    let grid = Grid::new(&[0.0; 2], &[1.0; 2], &[1; 2]);
     for text in functions.split(' ').map(|name| format!("{name}(x[0])")).chain(others.map(String::from)) {
         let expr = Expr::parse(&Source::new("test", &format!("{text} > 0")).all()).unwrap();
         let program = || compiler(&library, &grid, 1).region(&expr, "").unwrap();
@@ -65,15 +68,18 @@ const FORM: &str = "
     on ghost { dot(jump(dn(u)), jump(dn(v, k))) }
 ";
 
-/// The residual at seeded unknowns, and the Jacobian times them, on a seeded mesh with seeded spaces.
-fn assemble(seed: u64, set: InstructionSet) -> [Vec<f64>; 2] {
+/// Not symmetric, and not linear in the unknowns.
+const NONLINEAR: &str = "on domain { dot(grad(u) * u, v) + exp(c) * p^2 * q }";
+
+/// The integrals of a form on a seeded mesh with seeded spaces.
+fn discretise(seed: u64, set: InstructionSet, form: &str, is_refined: bool) -> (Arc<DofMap>, Vec<Integral>) {
     let mut rng = fastrand::Rng::with_seed(seed);
     let dim = [2, 1, 2, 3][seed as usize % 4];
     let cells: Vec<_> = (0..dim).map(|_| rng.usize(1..[300, 14, 4][dim - 1])).collect();
     let grid = Grid::new(&[0.0; 3], &[1.0, 0.8, 0.7], &cells).with_periodic([rng.bool(), rng.bool() && dim > 1, false]);
     let grid = if dim > 1 { grid.turned(0.2) } else { grid };
-    let hole = |points: &[Point], levels: &mut [f64]| {
-        points.iter().zip(levels).for_each(|(x, level)| *level = (x[0] - 0.3).hypot(x[1] - 0.4) - 0.33);
+    let hole = |points: &[Point], values: &mut [f64]| {
+        points.iter().zip(values).for_each(|(x, value)| *value = (x[0] - 0.3).hypot(x[1] - 0.4) - 0.33);
         Ok(())
     };
     let mesh = if dim == 2 {
@@ -81,15 +87,23 @@ fn assemble(seed: u64, set: InstructionSet) -> [Vec<f64>; 2] {
     } else {
         Mesh::whole(grid.clone())
     };
+    let mesh = if is_refined {
+        let halved: Refinement = (0..mesh.cell_count()).step_by(5).map(|cell| (0, mesh.index(cell))).collect();
+        Arc::new(mesh).refined(&halved.widened(&grid, |_| usize::from(dim == 2)))
+    } else {
+        mesh
+    };
     let degrees = [(); 2].map(|()| rng.usize(1..=if dim == 3 { 2 } else { 5 }));
     let mut spaces: Vec<_> = degrees.iter().map(|&degree| Space::splines(&mesh, degree, rng.usize(..degree))).collect();
     spaces.push(Space::constants(vec![0; mesh.cell_count()]));
-    let layout = Arc::new(Layout::new(mesh, spaces, [vec![0; dim], vec![1, 2]].concat(), set));
+    let dofs = Arc::new(DofMap::new(mesh, spaces, [vec![0; dim], vec![1, 2]].concat(), set));
 
     let mut library = Library::default();
-    library.add(Source::new("test", FORM), &|_| unreachable!()).unwrap();
+    library.add(Source::new("test", form), &|_| unreachable!()).unwrap();
     let (mut model, _) = compiler(&library, &grid, degrees[1]).finish().unwrap();
-    let (mesh, scheme, mut integrals) = (layout.mesh(), Scheme::Gauss(rng.usize(1..7)), Vec::new());
+    let mesh = dofs.mesh();
+    let scheme = Scheme::Gauss(rng.usize(1..7));
+    let mut integrals = Vec::new();
     for term in model.terms.clone() {
         let measures = match &term.region {
             Region::Domain => vec![mesh.volume(scheme)],
@@ -98,34 +112,66 @@ fn assemble(seed: u64, set: InstructionSet) -> [Vec<f64>; 2] {
             faces => (0..dim).map(|axis| mesh.faces(axis, *faces == Region::Ghost, scheme)).collect(),
         };
         for measure in measures {
-            let place = Place { spaces: &layout.smoothness(), normal: measure.normal, across: measure.across };
+            let place = Place { spaces: &dofs.smoothness(), normal: measure.normal, across: measure.across };
             integrals.push(Integral { kernel: model.kernel(&[&term], place).unwrap(), measure: Arc::new(measure) });
         }
     }
+    (dofs, integrals)
+}
 
-    let assembler = Assembler::new(&layout, integrals, &[]);
-    let (pattern, x) = (assembler.pattern(), Vec::from_iter((0..layout.size()).map(|_| rng.f64() - 0.5)));
+fn random(seed: u64, count: usize) -> Vec<f64> {
+    let mut rng = fastrand::Rng::with_seed(seed);
+    (0..count).map(|_| rng.f64() - 0.5).collect()
+}
+
+#[track_caller]
+fn assert_close(found: &[f64], expected: &[f64], context: &str) {
+    let size = expected.iter().fold(0.0, |max, entry| entry.abs().max(max));
+    let agrees = found.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-11 * size);
+    assert!(found.len() == expected.len() && agrees, "{context}");
+}
+
+/// The residual at seeded unknowns, and the Jacobian times them.
+fn assemble(seed: u64, set: InstructionSet) -> [Vec<f64>; 2] {
+    let (dofs, integrals) = discretise(seed, set, FORM, false);
+    let assembler = Assembler::new(&dofs, integrals, &[]);
+    let x = random(seed, dofs.size());
     let state = State { values: [&x; 3], uniform: &|_| f64::NAN };
-    let (mut residual, mut values) = (vec![[1.0; 2]; x.len()], vec![1.0; pattern.columns.len()]);
+    let mut residual = vec![[1.0; 2]; x.len()];
+    let mut values = vec![1.0; assembler.pattern().columns.len()];
     assembler.residual(&state, &mut residual);
     assembler.jacobian(&state, &mut values);
-    let product = |row| pattern.row(row).map(|at| values[at] * x[pattern.columns[at] as usize]).sum();
-    [residual.iter().map(|entry| entry[0]).collect(), (0..x.len()).map(product).collect()]
+    [residual.iter().map(|entry| entry[0]).collect(), assembler.pattern().with_values(&values).apply(&x)]
 }
 
 #[test]
 fn every_instruction_set_assembles_the_same_system() {
     for seed in 0..60 {
         let [reference, _] = assemble(seed, InstructionSet::available()[0]);
-        let size = reference.iter().fold(0.0, |peak, entry| entry.abs().max(peak));
         for set in InstructionSet::available() {
             for found in assemble(seed, set) {
-                assert!(
-                    found.iter().zip(&reference).all(|(a, b)| (a - b).abs() < 1e-11 * size),
-                    "seed {seed} on {}",
-                    set.name()
-                );
+                assert_close(&found, &reference, &format!("seed {seed} on {}", set.name()));
             }
         }
+    }
+}
+
+#[test]
+fn the_matrix_free_product_and_its_transpose_are_those_of_the_stored_jacobian() {
+    for seed in 0..16 {
+        let (dofs, integrals) = discretise(seed, InstructionSet::best(), &[FORM, NONLINEAR].concat(), seed >= 8);
+        let [x, direction] = [seed, seed + 100].map(|seed| random(seed, dofs.size()));
+        let state = State { values: [&x; 3], uniform: &|_| f64::NAN };
+        let stored = Assembler::new(&dofs, integrals.clone(), &[]);
+        let mut values = vec![0.0; stored.pattern().columns.len()];
+        stored.jacobian(&state, &mut values);
+        let matrix = stored.pattern().with_values(&values);
+
+        let matrix_free = Assembler::matrix_free(&dofs, integrals);
+        assert!(matrix_free.pattern().columns.is_empty());
+        let operator = matrix_free.operator(state);
+        assert_close(&operator.apply(&direction), &matrix.apply(&direction), &format!("seed {seed}"));
+        let expected = matrix.apply_transpose(&direction).unwrap();
+        assert_close(&operator.apply_transpose(&direction).unwrap(), &expected, &format!("seed {seed}, transposed"));
     }
 }

@@ -1,11 +1,11 @@
-//! The numbering of the unknowns.
+//! The DOF map, which numbers the degrees of freedom.
 
 use std::ops::Range;
 
 use cutform_form::{Jet, Side, Smoothness};
 use cutform_space::{Mesh, Space, Support};
 
-use crate::InstructionSet;
+use crate::simd::InstructionSet;
 
 /// The functions of one component that a jet needs on a patch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -26,21 +26,36 @@ pub(crate) fn support(across: Option<usize>, is_wide: bool) -> Support {
     across.map_or(Support::Cell, if is_wide { Support::Face } else { Support::Trace })
 }
 
-/// A mesh, with a space for each scalar component. Unknowns are numbered component by component.
+/// The DOF map: a mesh, with a space for each scalar component of the fields.
+///
+/// The degrees of freedom (DOFs), or unknowns, are numbered component by component, with one for each function.
+///
+/// ```
+/// use cutform_assembly::{DofMap, InstructionSet};
+/// use cutform_space::{Grid, Mesh, Space};
+///
+/// // Taylor-Hood: a quadratic velocity with two components, and a linear pressure.
+/// let mesh = Mesh::whole(Grid::new(&[0.0; 2], &[1.0; 2], &[2; 2]));
+/// let spaces = vec![Space::splines(&mesh, 2, 0), Space::splines(&mesh, 1, 0)];
+/// let dofs = DofMap::new(mesh, spaces, vec![0, 0, 1], InstructionSet::best());
+/// assert_eq!(dofs.unknowns(&(0..2)), 0..50);
+/// assert_eq!(dofs.unknowns(&(2..3)), 50..59);
+/// ```
 #[derive(Debug)]
-pub struct Layout {
+pub struct DofMap {
     mesh: Mesh,
     pub(crate) spaces: Vec<Space>,
     /// The index of each component's space.
     pub(crate) space_of: Vec<usize>,
+    /// The first unknown of each component, and then their number.
     starts: Vec<usize>,
-    /// The same, were each spline an unknown.
+    /// The same in a vector over the splines, which differ from the functions on a refined mesh.
     pub(crate) spline_starts: Vec<usize>,
     pub(crate) set: InstructionSet,
 }
 
-impl Layout {
-    /// `space_of` has an index into `spaces` for each component. All work on the layout runs on `set`.
+impl DofMap {
+    /// `space_of` has an index into `spaces` for each component. All assembly on it runs on `set`.
     pub fn new(mesh: Mesh, spaces: Vec<Space>, space_of: Vec<usize>, set: InstructionSet) -> Self {
         let [starts, spline_starts] = [Space::count, Space::spline_count].map(|count| {
             let mut starts = vec![0];
@@ -50,7 +65,7 @@ impl Layout {
         Self { mesh, spaces, space_of, starts, spline_starts, set }
     }
 
-    /// The instructions that work on it runs on.
+    /// The vector instructions that assembly uses.
     pub fn instruction_set(&self) -> InstructionSet {
         self.set
     }

@@ -1,0 +1,144 @@
+//! The blocks of the Jacobian, one for each test and trial component that couple, and where each patch adds to them.
+//!
+//! A block couples only as far as its own integrals reach: one with a ghost penalty is wider than one without.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+
+use crate::dof_map::{DofMap, support};
+use crate::patches::Patches;
+use crate::pattern::Pattern;
+
+/// An integral's share of a block.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Share {
+    pub integral: usize,
+    /// Of the test functions, and of the trial functions.
+    pub is_wide: [bool; 2],
+}
+
+impl Share {
+    fn index(self) -> usize {
+        4 * self.integral + 2 * usize::from(self.is_wide[0]) + usize::from(self.is_wide[1])
+    }
+}
+
+/// What adds to each block, by test and trial component.
+pub(crate) type Blocks = BTreeMap<[usize; 2], BTreeSet<Share>>;
+
+/// The pattern of a block between two spaces. Blocks with the same integrals share one.
+#[derive(Debug)]
+pub(crate) struct Stencil {
+    pub rows: Pattern,
+    /// By share, with a row for each patch: for each test function and each run of trial functions along the first
+    /// axis, the run's offset in the row of the block. If the functions of a run are not consecutive, as on a periodic
+    /// seam, the patch has an offset for each of them.
+    offsets: Vec<Pattern>,
+}
+
+/// Where a block lies in the matrix.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Placement {
+    pub stencil: usize,
+    /// The first entry of the block in the row of each test function.
+    pub starts: Vec<usize>,
+}
+
+/// The matrix over the splines, into which patches are assembled. Unless the mesh is refined, that is the Jacobian.
+#[derive(Debug)]
+pub(crate) struct SplineMatrix {
+    pub stencils: Vec<Stencil>,
+    /// By test component, then trial component.
+    pub placements: Vec<Vec<Placement>>,
+    pub entry_count: usize,
+}
+
+impl SplineMatrix {
+    /// The entries of a block in the row of one test spline.
+    pub fn entries(&self, [test, trial]: [usize; 2], spline: usize) -> Range<usize> {
+        let Placement { stencil, starts } = &self.placements[test][trial];
+        starts[spline]..starts[spline] + self.stencils[*stencil].rows.row(spline).len()
+    }
+}
+
+/// Gives the components in `tied` the same blocks, among them those with their own columns.
+pub(crate) fn tie(blocks: &mut Blocks, tied: &Range<usize>, patches: &[Patches]) {
+    let mut shared: BTreeMap<usize, BTreeSet<Share>> = BTreeMap::new();
+    for (&[_, trial], shares) in blocks.range([tied.start, 0]..[tied.end, 0]) {
+        shared.entry(trial).or_default().extend(shares);
+    }
+    let on_cells: Vec<_> =
+        shared.values().flatten().copied().filter(|share| patches[share.integral].measure.across.is_none()).collect();
+    tied.clone().for_each(|trial| shared.entry(trial).or_default().extend(&on_cells));
+    for test in tied.clone() {
+        blocks.extend(shared.iter().map(|(&trial, shares)| ([test, trial], shares.clone())));
+    }
+}
+
+/// The entries that one patch adds to the row of one test function.
+#[derive(Clone)]
+struct Contribution<'a> {
+    trials: &'a [u32],
+    /// The index of the share, and where the offsets of these entries start in it.
+    share: u32,
+    first_offset: u32,
+    run_length: u32,
+}
+
+impl Stencil {
+    /// The pattern between a test and a trial space.
+    pub fn new(dofs: &DofMap, [test, trial]: [usize; 2], shares: &BTreeSet<Share>, patches: &[Patches]) -> Self {
+        let mut by_test: Vec<Vec<Contribution>> = vec![Vec::new(); dofs.spaces[test].spline_count()];
+        let mut offsets = vec![Pattern::without_rows(); 4 * patches.len()];
+        for share in shares {
+            let patches = &patches[share.integral];
+            let offsets = &mut offsets[share.index()];
+            let mut count = 0;
+            let length = dofs.spaces[trial].extents(support(patches.measure.across, share.is_wide[1]))[0];
+            for patch in 0..patches.count() {
+                let trials = patches.of_space(trial, share.is_wide[1], patch);
+                let is_broken =
+                    trials.chunks_exact(length).any(|run| run.windows(2).any(|pair| pair[1] != pair[0] + 1));
+                let length = if is_broken { 1 } else { length };
+                for &function in patches.of_space(test, share.is_wide[0], patch) {
+                    let [share, first_offset, run_length] = [share.index(), count, length].map(|i| i as u32);
+                    by_test[function as usize].push(Contribution { trials, share, first_offset, run_length });
+                    count += trials.len() / length;
+                }
+                offsets.starts.push(count);
+            }
+            offsets.columns = vec![0; count];
+        }
+
+        let mut rows = Pattern::without_rows();
+        let mut offset_of = vec![u32::MAX; dofs.spaces[trial].spline_count()];
+        for contributions in &by_test {
+            let start = rows.columns.len();
+            for &Contribution { trials, .. } in contributions {
+                for &function in trials {
+                    if std::mem::replace(&mut offset_of[function as usize], 0) == u32::MAX {
+                        rows.columns.push(function);
+                    }
+                }
+            }
+            let row = &mut rows.columns[start..];
+            row.sort_unstable();
+            row.iter().zip(0..).for_each(|(&function, offset)| offset_of[function as usize] = offset);
+            for &Contribution { trials, share, first_offset, run_length } in contributions {
+                let runs = trials
+                    .iter()
+                    .step_by(run_length as usize)
+                    .zip(&mut offsets[share as usize].columns[first_offset as usize..]);
+                runs.for_each(|(&run, offset)| *offset = offset_of[run as usize]);
+            }
+            row.iter().for_each(|&function| offset_of[function as usize] = u32::MAX);
+            rows.end_row();
+        }
+        Self { rows, offsets }
+    }
+
+    #[inline]
+    pub fn offsets(&self, share: Share, patch: usize) -> &[u32] {
+        self.offsets[share.index()].columns_of(patch)
+    }
+}

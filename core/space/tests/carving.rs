@@ -14,9 +14,9 @@ fn cube(cells: usize) -> Grid {
     Grid::new(&[0.0; 3], &[1.0; 3], &[cells; 3])
 }
 
-fn trim(grid: Grid, depth: u32, is_curved: bool, level: impl Fn(Vector) -> f64 + Sync) -> Trimming {
-    let level_set = |points: &[Point], levels: &mut [f64]| {
-        levels.iter_mut().zip(points).for_each(|(value, &point)| *value = level(point.into()));
+fn trim(grid: Grid, depth: u32, is_curved: bool, shape: impl Fn(Vector) -> f64 + Sync) -> Trimming {
+    let level_set = |points: &[Point], values: &mut [f64]| {
+        values.iter_mut().zip(points).for_each(|(value, &point)| *value = shape(point.into()));
         Ok(())
     };
     Mesh::trim_by(grid, (&level_set, &|_, _| Ok(Vec::new())), Cutting { depth, is_curved, splits: true }, &[]).unwrap()
@@ -85,10 +85,10 @@ fn random_shapes_are_watertight_and_keep_their_volume_when_refined_or_drawn() {
     for seed in 0..12 {
         let mut rng = fastrand::Rng::with_seed(seed);
         let waves = [0; 4].map(|_| (Vector::from_fn(|_, _| 24.0 * rng.f64() - 12.0), 6.0 * rng.f64()));
-        let level = |x: Vector| waves.iter().map(|(wave, phase)| (wave.dot(&x) + phase).sin()).sum::<f64>();
+        let shape = |x: Vector| waves.iter().map(|(wave, phase)| (wave.dot(&x) + phase).sin()).sum::<f64>();
         // Every third has no level set to speak of, only a sign.
         let mesh = Arc::new(
-            trim(cube(4), 2, seed % 2 == 0, |x| if seed % 3 == 0 { level(x).signum() } else { level(x) }).mesh,
+            trim(cube(4), 2, seed % 2 == 0, |x| if seed % 3 == 0 { shape(x).signum() } else { shape(x) }).mesh,
         );
         assert_watertight(&mesh);
         let inside = mesh.volume(GAUSS);
@@ -112,14 +112,16 @@ fn random_shapes_are_watertight_and_keep_their_volume_when_refined_or_drawn() {
         let mut drawn = 0.0;
         for &end in &drawing.ends {
             let corners = Vec::from_iter(
-                drawing.connectivity[start..end as usize].iter().map(|&own| Vector::from(drawing.points[own as usize])),
+                drawing.connectivity[start..end as usize]
+                    .iter()
+                    .map(|&vertex| Vector::from(drawing.points[vertex as usize])),
             );
             let ([a, b, c], share) = if corners.len() == 4 { ([1, 2, 3], 1.0 / 6.0) } else { ([1, 3, 4], 1.0) };
-            let own =
+            let size =
                 share * (corners[a] - corners[0]).cross(&(corners[b] - corners[0])).dot(&(corners[c] - corners[0]));
-            assert!(own > 0.0);
+            assert!(size > 0.0);
             start = end as usize;
-            drawn = drawn + own;
+            drawn += size;
         }
         assert_near(drawn / volume(&mesh), 1.0, 2e-3);
     }

@@ -14,9 +14,9 @@ struct Sample {
     rng: Rng,
 }
 
-fn cut(grid: Grid, cutting: Cutting, level: impl Fn(Point) -> f64 + Sync) -> Mesh {
-    let level_set = |points: &[Point], levels: &mut [f64]| {
-        levels.iter_mut().zip(points).for_each(|(value, &point)| *value = level(point));
+fn cut(grid: Grid, cutting: Cutting, shape: impl Fn(Point) -> f64 + Sync) -> Mesh {
+    let level_set = |points: &[Point], values: &mut [f64]| {
+        values.iter_mut().zip(points).for_each(|(value, &point)| *value = shape(point));
         Ok(())
     };
     Mesh::trim_by(grid, (&level_set, &|_, _| Ok(Vec::new())), cutting, &[]).unwrap().mesh
@@ -224,10 +224,10 @@ fn the_domain_does_not_change_with_the_grid() {
         |[x, y, _]| (y - 0.3 * x - 0.4).abs() - 0.012,
         |[x, y, _]| x.min(0.625 - y),
     ];
-    for (shape, level) in shapes.into_iter().enumerate() {
+    for (shape, level_set) in shapes.into_iter().enumerate() {
         for is_curved in [false, true] {
             let grid = Grid::new(&[0.0; 2], &[1.0; 2], &[4; 2]);
-            let root = Arc::new(cut(grid.clone(), Cutting { depth: 5, is_curved, splits: true }, level));
+            let root = Arc::new(cut(grid.clone(), Cutting { depth: 5, is_curved, splits: true }, level_set));
             let mut refinement = Refinement::default();
             for depth in 0..7 {
                 let mesh = root.refined(&refinement);

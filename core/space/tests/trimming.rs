@@ -6,24 +6,24 @@ use cutform_space::{Cutting, Grid, Measure, Mesh, Point, Scheme, Side, Space, Tr
 
 const GAUSS: Scheme = Scheme::Gauss(4);
 
-fn level_set(level: impl Fn(f64, f64) -> f64) -> impl Fn(&[Point], &mut [f64]) -> Result<(), String> {
+fn level_set(shape: impl Fn(f64, f64) -> f64) -> impl Fn(&[Point], &mut [f64]) -> Result<(), String> {
     move |points, values| {
-        values.iter_mut().zip(points).for_each(|(value, point)| *value = level(point[0], point[1]));
+        values.iter_mut().zip(points).for_each(|(value, point)| *value = shape(point[0], point[1]));
         Ok(())
     }
 }
 
-fn try_trim(grid: Grid, depth: u32, level: impl Fn(f64, f64) -> f64 + Sync) -> Result<Trimming, TrimError> {
-    Mesh::trim(grid, (&level_set(level), &|_, _| Ok(Vec::new())), depth, &[])
+fn try_trim(grid: Grid, depth: u32, shape: impl Fn(f64, f64) -> f64 + Sync) -> Result<Trimming, TrimError> {
+    Mesh::trim(grid, (&level_set(shape), &|_, _| Ok(Vec::new())), depth, &[])
 }
 
-fn try_curved(grid: Grid, depth: u32, level: impl Fn(f64, f64) -> f64 + Sync) -> Result<Mesh, TrimError> {
+fn try_curved(grid: Grid, depth: u32, shape: impl Fn(f64, f64) -> f64 + Sync) -> Result<Mesh, TrimError> {
     let cutting = Cutting { depth, is_curved: true, splits: true };
-    Ok(Mesh::trim_by(grid, (&level_set(level), &|_, _| Ok(Vec::new())), cutting, &[])?.mesh)
+    Ok(Mesh::trim_by(grid, (&level_set(shape), &|_, _| Ok(Vec::new())), cutting, &[])?.mesh)
 }
 
-fn trim(grid: Grid, depth: u32, level: impl Fn(f64, f64) -> f64 + Sync) -> Mesh {
-    try_trim(grid, depth, level).unwrap().mesh
+fn trim(grid: Grid, depth: u32, shape: impl Fn(f64, f64) -> f64 + Sync) -> Mesh {
+    try_trim(grid, depth, shape).unwrap().mesh
 }
 
 fn unit_square(cells: usize) -> Grid {
@@ -88,11 +88,11 @@ fn random_cuts_obey_the_divergence_theorem() {
         let grid = Grid::new(&[-0.4, 0.1], &[0.7, 0.9], &[rng.usize(1..9), rng.usize(1..9)]).turned(6.0 * rng.f64());
         // Rounding the level set gives plateaus of zeros and jumps.
         let is_stepped = seed % 3 == 0;
-        let level = |x: f64, y: f64| {
+        let shape = |x: f64, y: f64| {
             let sum: f64 = waves.iter().map(|[a, b, c]| (a * x + b * y + c).sin()).sum();
             if is_stepped { sum.round() } else { sum }
         };
-        let Ok(Trimming { mesh, .. }) = try_trim(grid.clone(), rng.u32(0..5), level) else { continue };
+        let Ok(Trimming { mesh, .. }) = try_trim(grid.clone(), rng.u32(0..5), shape) else { continue };
         assert_closed(&mesh);
 
         let drawing = mesh.drawing(rng.usize(1..4));
@@ -106,7 +106,7 @@ fn random_cuts_obey_the_divergence_theorem() {
                 corners.windows(2).map(|c| (c[0][0] - x) * (c[1][1] - y) - (c[1][0] - x) * (c[0][1] - y)).sum();
             assert!(size > 0.0, "seed {seed}");
             start = end as usize;
-            drawn = drawn + size / 2.0;
+            drawn += size / 2.0;
         }
         assert_near(drawn, area(&mesh), 1e-10);
         assert_near(mesh.components().iter().map(|part| part.area).sum(), area(&mesh), 1e-12);
@@ -175,10 +175,10 @@ fn a_hole_between_the_samples_is_noticed() {
     let b = 0.3 + 0.3 / 16.0;
     let r = 0.1 / 20.0;
     for power in [1, 2] {
-        let level = |x: f64, y: f64| (x - a).hypot(y - b).powi(power) - f64::powi(r, power);
-        let place = try_trim(unit_square(10), 3, level).unwrap().unresolved[0];
+        let shape = |x: f64, y: f64| (x - a).hypot(y - b).powi(power) - f64::powi(r, power);
+        let place = try_trim(unit_square(10), 3, shape).unwrap().unresolved[0];
         assert_near((place[0] - a).hypot(place[1] - b), 0.0, r);
-        let deeper = try_trim(unit_square(10), 6, level).unwrap();
+        let deeper = try_trim(unit_square(10), 6, shape).unwrap();
         assert!(deeper.unresolved.is_empty());
         assert_near(1.0 - area(&deeper.mesh), PI * r * r, 0.05 * PI * r * r);
     }
@@ -211,9 +211,9 @@ fn a_wall_on_a_side_of_the_box_counts_once() {
 #[test]
 fn a_disc_across_the_seam_is_the_same_disc() {
     let measured = |centre: f64| {
-        let level = |x: f64, y: f64| ((x - centre + 0.5).rem_euclid(1.0) - 0.5).hypot(y - 0.5) - 0.23;
+        let shape = |x: f64, y: f64| ((x - centre + 0.5).rem_euclid(1.0) - 0.5).hypot(y - 0.5) - 0.23;
         let Trimming { mesh, mismatched, .. } =
-            try_trim(unit_square(8).with_periodic([true, false, false]), 3, level).unwrap();
+            try_trim(unit_square(8).with_periodic([true, false, false]), 3, shape).unwrap();
         assert!(mismatched.is_empty());
         [
             area(&mesh),
@@ -268,11 +268,11 @@ fn random_curved_cuts_are_closed_and_have_positive_weights() {
         let waves: Vec<[f64; 3]> = (0..4).map(|_| [(); 3].map(|()| 24.0 * rng.f64() - 12.0)).collect();
         let widths = Vec::from_iter((0..rng.usize(1..12)).map(|_| 0.05 + 0.15 * rng.f64()));
         let grid = Grid::new(&[0.0, 0.1], &[widths.iter().sum(), 0.9], &[widths.len(), rng.usize(1..12)]);
-        let level = |x: f64, y: f64| {
+        let shape = |x: f64, y: f64| {
             let [a, b, c, d] = [0, 1, 2, 3].map(|i| (waves[i][0] * x + waves[i][1] * y + waves[i][2]).sin());
             [a + b + c + d, (a + b).min(c + d), (a + b + c + d).round()][seed as usize % 3]
         };
-        let Ok(mesh) = try_curved(grid.graded(0, &widths, 0.1).turned(6.0 * rng.f64()), rng.u32(0..5), level) else {
+        let Ok(mesh) = try_curved(grid.graded(0, &widths, 0.1).turned(6.0 * rng.f64()), rng.u32(0..5), shape) else {
             continue;
         };
         (0..2).for_each(|axis| assert_near(around(&mesh, |_, n| n[axis]), 0.0, 1e-11));
@@ -290,9 +290,9 @@ fn curved_discs_are_of_high_order_with_a_third_of_the_points() {
         let r = 0.3 + 0.1 * rng.f64();
         let scheme = Scheme::Gauss(count);
         let sign = if seed % 2 == 0 { 1.0 } else { -1.0 };
-        let level = |x: f64, y: f64| sign * (r - (x - a).hypot(y - b));
+        let shape = |x: f64, y: f64| sign * (r - (x - a).hypot(y - b));
         for cells in [10, 20, 40] {
-            let mesh = try_curved(unit_square(cells), 3, level).unwrap();
+            let mesh = try_curved(unit_square(cells), 3, shape).unwrap();
             // Of order 2 `count`, down to rounding. Degree k has k + 1 points.
             let bound = (0.1 * (1.0 / cells as f64).powi(2 * count.min(4) as i32)).max(1e-12);
             let inside = integral(&mesh, &mesh.volume(scheme), |_, _| 1.0);
@@ -303,7 +303,7 @@ fn curved_discs_are_of_high_order_with_a_third_of_the_points() {
                 let whole = (0..mesh.cell_count()).filter(|&cell| !mesh.is_cut(cell)).count();
                 mesh.volume(scheme).point_count() - whole * count * count
             };
-            let octree = trim(unit_square(cells), 3, level);
+            let octree = trim(unit_square(cells), 3, shape);
             assert!(3 * in_cut_cells(&mesh) <= in_cut_cells(&octree), "seed {seed}");
             assert!(3 * mesh.wall(scheme).point_count() <= octree.wall(scheme).point_count());
         }

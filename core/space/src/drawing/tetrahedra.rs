@@ -280,7 +280,7 @@ fn fan_around(centre: Vector, polygon: &[Vector]) -> Vec<Triangle> {
 }
 
 fn fan_from_lowest(mut polygon: Vec<Vector>) -> Vec<Triangle> {
-    let lowest = (0..polygon.len()).min_by_key(|&i| key(polygon[i])).unwrap_or(0);
+    let Some(lowest) = (0..polygon.len()).min_by_key(|&i| key(polygon[i])) else { return Vec::new() };
     polygon.rotate_left(lowest);
     (2..polygon.len()).map(|i| [polygon[0], polygon[i - 1], polygon[i]]).collect()
 }

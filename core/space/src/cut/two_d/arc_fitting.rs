@@ -72,6 +72,7 @@ impl ArcFitter<'_, '_> {
         let mut chains = Vec::new();
         while !rest.is_empty() {
             let is_first = |piece: &Segment| is_corner(piece[0]) || rest.iter().all(|other| other[1] != piece[0]);
+            // A closed loop without a corner may start anywhere.
             let mut chain = rest.remove(rest.iter().position(is_first).unwrap_or(0)).to_vec();
             while let Some(next) = rest.iter().position(|piece| piece[0] == chain[chain.len() - 1])
                 && !is_corner(rest[next][0])

@@ -140,6 +140,7 @@ fn factor_narrow<T: Real>(mut panel: MatMut<T>, candidates: usize, swaps: &mut [
         // Static pivoting: a pivot that is mere rounding would swamp the fronts above, so it is raised. That changes
         // the matrix in one entry, which costs GMRES about one more iteration.
         let scale = max_abs(&entries[candidates..]).max(T::ROUNDING);
+        // A NaN equals nothing, and stays where it is.
         *swap = entries[j..candidates].iter().position(|&entry| entry.into().abs() == best).unwrap_or(0) as u16;
         for other in 0..panel.ncols() {
             column_mut(panel.rb_mut(), other).swap(j, j + usize::from(*swap));

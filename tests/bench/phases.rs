@@ -8,7 +8,7 @@ use std::error::Error;
 use std::path::Path;
 use std::time::Instant;
 
-use cutform_linear::{Matrix, Method, Solver};
+use cutform_linear::{CsrView, DirectSolver, Method, Operator};
 use cutform_sim::{Case, InstructionSet, Problem, Simulation};
 use faer::linalg::matmul::matmul;
 use faer::traits::RealField;
@@ -40,11 +40,11 @@ fn measure() -> Result<(), Box<dyn Error + Send + Sync>> {
     let assembly_operations = simulation.system().jacobian_operations();
 
     let (matrix, described) = (simulation.system().matrix(), simulation.system().unknowns());
-    let mut solver = Solver::new(matrix, &described)?;
+    let mut solver = DirectSolver::new(matrix, &described)?;
     solver.factorise(matrix, Method::Single)?;
     let factorisation = times(repeats, || _ = solver.factorise(matrix, Method::Single));
     let substitution = times(repeats, || _ = solver.estimate(&right));
-    let product = times(repeats, || _ = matrix.times(&x));
+    let product = times(repeats, || _ = matrix.apply(&x));
     let before = solver.statistics();
     let solution = solver.solve(matrix, &right, 1e-12)?;
     let after = solver.statistics();
@@ -93,7 +93,7 @@ fn product_rate<T: RealField + Copy>(one: T) -> f64 {
 }
 
 /// Raw little-endian arrays, for another solver to read.
-fn write_system(folder: &Path, matrix: Matrix, right: &[f64], solution: &[f64]) -> std::io::Result<()> {
+fn write_system(folder: &Path, matrix: CsrView, right: &[f64], solution: &[f64]) -> std::io::Result<()> {
     let floats = |values: &[f64]| values.iter().flat_map(|value| value.to_le_bytes()).collect::<Vec<_>>();
     std::fs::write(
         folder.join("starts"),

@@ -2,6 +2,7 @@
 //!
 //! The reference values come from the scripts in `tests/bench/peers`.
 
+use cutform_linear::Operator;
 use std::path::Path;
 
 use cutform::SHIPPED;
@@ -172,7 +173,7 @@ fn the_assembled_jacobian_is_the_derivative_of_the_residual() {
             let (mut direction, size) = (vec![0.0; x.len()], peak(&x[trial.clone()]));
             direction[trial.clone()].fill_with(|| size * (rng.f64() - 0.5));
             simulation.system().restrict(&mut direction);
-            let product = simulation.system().matrix().times(&direction);
+            let product = simulation.system().matrix().apply(&direction);
             let [ahead, behind] = [1e-6, -1e-6].map(|step| {
                 simulation.residual_at(&x.iter().zip(&direction).map(|(x, d)| x + step * d).collect::<Vec<_>>(), false)
             });

@@ -54,7 +54,7 @@ fn widen(projector: &mut DMatrix<f64>, direction: &DVector<f64>) -> bool {
 impl Dirichlet {
     pub fn new(discretisation: &mut Discretisation) -> Result<Self> {
         let model = discretisation.model();
-        let layout = discretisation.layout();
+        let dofs = discretisation.dofs();
         let mut projectors: BTreeMap<(usize, usize), DMatrix<f64>> = BTreeMap::new();
         let mut on_sides: Vec<(usize, Side, DMatrix<f64>, &Span)> = Vec::new();
         let mut terms = Vec::new();
@@ -62,21 +62,21 @@ impl Dirichlet {
             let components = &model.fields[fix.field].components;
             let span = &fix.projection.span;
             let Some(side) = fix.projection.region.name().and_then(side_named) else {
-                if layout.mesh().wall(Scheme::Gauss(1)).patches.is_empty() {
+                if dofs.mesh().wall(Scheme::Gauss(1)).patches.is_empty() {
                     continue;
                 }
                 return Err(Diagnostic::new("`fix` cannot be applied to the wall, which follows no grid line")
                     .at(span)
                     .help("impose the value weakly, by Nitsche's method; the shipped conditions do so by default"));
             };
-            if layout.mesh().side(side, Scheme::Gauss(1)).patches.is_empty() {
+            if dofs.mesh().side(side, Scheme::Gauss(1)).patches.is_empty() {
                 continue;
             }
             let normal = |symbol| {
                 if let Symbol::Normal(axis) = symbol {
                     side.normal()[usize::from(axis)]
                 } else {
-                    layout.mesh().grid().cell_size()
+                    dofs.mesh().grid().cell_size()
                 }
             };
             let mut of_fix = DMatrix::zeros(components.len(), components.len());
@@ -102,7 +102,7 @@ impl Dirichlet {
                     .help("keep one of the two conditions"));
                 }
             }
-            for function in layout.space(components.start).on_side(side) {
+            for function in dofs.space(components.start).on_side(side) {
                 let projector = projectors
                     .entry((fix.field, function))
                     .or_insert_with(|| DMatrix::zeros(of_fix.nrows(), of_fix.nrows()));
@@ -119,8 +119,7 @@ impl Dirichlet {
         let mut fields = Vec::new();
         for ((field, function), projector) in projectors.into_iter().filter(|(_, projector)| projector.trace() > 0.5) {
             let components = model.fields[field].components.clone();
-            constraints
-                .add(components.clone().map(|component| layout.start(component) + function).collect(), projector);
+            constraints.add(components.clone().map(|component| dofs.start(component) + function).collect(), projector);
             fields.push(components);
         }
         fields.dedup();

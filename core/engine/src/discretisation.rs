@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use cutform_assembly::{InstructionSet, Integral, Layout, Sampler};
+use cutform_assembly::{DofMap, InstructionSet, Integral, Sampler};
 use cutform_diagnostic::{Result, Span};
 use cutform_form::{FieldKind, Kernel, Model, Place, Program, Region, Scalar, Smoothness, Term};
 use cutform_space::{Measure, Mesh, Refinement, Scheme, Space};
@@ -44,7 +44,7 @@ type Quadratures = FxHashMap<(Region, Scheme), Vec<Arc<Measure>>>;
 /// The spaces of the fields on one mesh, with the quadratures that have been asked of it. Clones share them.
 #[derive(Clone)]
 pub(crate) struct FunctionSpaces {
-    layout: Arc<Layout>,
+    dofs: Arc<DofMap>,
     quadratures: Arc<Mutex<Quadratures>>,
 }
 
@@ -66,7 +66,7 @@ impl FunctionSpaces {
             }
             space_of.extend(field.components.clone().map(|_| space));
         }
-        Self { layout: Arc::new(Layout::new(mesh, spaces, space_of, set)), quadratures: Arc::default() }
+        Self { dofs: Arc::new(DofMap::new(mesh, spaces, space_of, set)), quadratures: Arc::default() }
     }
 }
 
@@ -128,7 +128,7 @@ impl Discretisation {
             let mesh = refinement.map_or_else(|| domain.mesh.clone(), |splits| Arc::new(domain.mesh.refined(splits)));
             FunctionSpaces::new(mesh, &model, &grid.spaces, instruction_set)
         });
-        let mesh = spaces.layout.mesh();
+        let mesh = spaces.dofs.mesh();
         let is_faceted = mesh.has_wall() && (mesh.grid().dim() == 3 || !grid.is_curved);
         Self {
             model,
@@ -138,7 +138,7 @@ impl Discretisation {
             facet: if is_faceted { mesh.leaf_size() } else { 0.0 },
             wall_labels,
             of_field: grid.spaces.clone(),
-            smoothness: spaces.layout.smoothness(),
+            smoothness: spaces.dofs.smoothness(),
             spaces,
             root_fingerprint,
             fingerprint,
@@ -153,7 +153,7 @@ impl Discretisation {
     /// Goes on with another refinement of its `root` mesh.
     pub(crate) fn move_to(&mut self, root: &Arc<Mesh>, refinement: &Refinement) {
         let mesh = Arc::new(root.refined(refinement));
-        self.spaces = FunctionSpaces::new(mesh, &self.model, &self.of_field, self.layout().instruction_set());
+        self.spaces = FunctionSpaces::new(mesh, &self.model, &self.of_field, self.dofs().instruction_set());
         self.fingerprint = refined_fingerprint(self.root_fingerprint, Some(refinement));
     }
 
@@ -163,13 +163,13 @@ impl Discretisation {
     }
 
     /// Its DOF map.
-    pub fn layout(&self) -> &Arc<Layout> {
-        &self.spaces.layout
+    pub fn dofs(&self) -> &Arc<DofMap> {
+        &self.spaces.dofs
     }
 
     /// Its mesh.
     pub fn mesh(&self) -> &Mesh {
-        self.layout().mesh()
+        self.dofs().mesh()
     }
 
     /// The number of space dimensions.
@@ -244,7 +244,7 @@ impl Discretisation {
 
     pub(crate) fn sampler(&mut self, values: &[Scalar], span: &Span, measure: &Arc<Measure>) -> Result<Sampler> {
         let program = self.program_on(values, span, measure)?;
-        Ok(Sampler::new(self.layout(), program, measure))
+        Ok(Sampler::new(self.dofs(), program, measure))
     }
 }
 

@@ -43,7 +43,7 @@ mod timeline;
 mod unresolved;
 
 pub use analysis::{Progress, Simulation};
-pub use comm::{Distribution, Ranks, agree};
+pub use comm::agree;
 pub use discretisation::Discretisation;
 pub use error::Error;
 pub use limits::affordable_threads;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::PathBuf;
 
-use cutform_assembly::Layout;
+use cutform_assembly::DofMap;
 use cutform_case::folder_of;
 use cutform_diagnostic::{Diagnostic, Result};
 use cutform_form::Name;
@@ -101,25 +101,25 @@ impl Start {
     }
 
     /// The unknowns of a field, if they can be taken as they are.
-    pub fn coefficients(&self, taken: &Taken, layout: &Layout, components: &Range<usize>) -> Option<&[f64]> {
+    pub fn coefficients(&self, taken: &Taken, dofs: &DofMap, components: &Range<usize>) -> Option<&[f64]> {
         let is_same = self.is_alike
-            && self.mesh.lineage() == layout.mesh().lineage()
+            && self.mesh.lineage() == dofs.mesh().lineage()
             && taken.has_same_splines
-            && taken.space.count() == layout.space(components.start).count();
+            && taken.space.count() == dofs.space(components.start).count();
         let values = &self.source.solve.states[0].values[taken.first..][..components.len() * taken.space.count()];
         (!taken.space.is_local() || is_same).then_some(values)
     }
 
     /// Adds to `load` the integral of a field times each of its test functions.
     pub fn add_load(&self, taken: &Taken, discretisation: &Discretisation, load: &mut [f64]) {
-        let layout = discretisation.layout();
+        let dofs = discretisation.dofs();
         let components = discretisation.model.fields[taken.field].components.clone();
-        let mesh = layout.mesh();
+        let mesh = dofs.mesh();
         let nearest = self.mesh.nearest();
         // The other run's cells end within ours, where no rule is exact; more points make that matter less.
         let measure = mesh.volume(Scheme::Gauss(discretisation.points + 2));
         for (index, component) in components.enumerate() {
-            let space = layout.space(component);
+            let space = dofs.space(component);
             let theirs = &self.source.solve.states[0].values[taken.first + index * taken.space.count()..];
             let of_patch = |patch: &cutform_space::Patch| {
                 let cell = patch.cell as usize;
@@ -137,7 +137,7 @@ impl Start {
             };
             let sums: Vec<_> = measure.patches.par_iter().map(of_patch).collect();
             for (&spline, sum) in sums.into_iter().flatten() {
-                space.terms(spline as usize).for_each(|(f, share)| load[layout.start(component) + f] += share * sum);
+                space.terms(spline as usize).for_each(|(f, share)| load[dofs.start(component) + f] += share * sum);
             }
         }
     }

@@ -61,7 +61,7 @@ struct Finding {
 
 fn examine(discretisation: &mut Discretisation, mut data: Vec<Datum>, now: f64) -> Result<Vec<Finding>> {
     let mut findings = Vec::new();
-    let zero = vec![0.0; if data.is_empty() { 0 } else { discretisation.layout().size() }];
+    let zero = vec![0.0; if data.is_empty() { 0 } else { discretisation.dofs().size() }];
     let reductions = &discretisation.model.measures().to_vec();
     let level = TimeLevel { reductions, ..TimeLevel::at_rest(now, &zero, discretisation.cell_size) };
     while let Some(region) = data.first().map(|datum| datum.region.clone()) {

@@ -8,7 +8,8 @@ pub use cutform_assembly::InstructionSet;
 pub use cutform_case::{Case, Catalogue};
 pub use cutform_diagnostic::short;
 pub use cutform_engine::{
-    Distribution, Error, Job, Observer, Outcome, Problem, Progress, Ranks, Simulation, Stages, Study, System,
-    affordable_threads, agree, check_form, load_plugin, run,
+    Error, Job, Observer, Outcome, Problem, Progress, Simulation, Stages, Study, System, affordable_threads, agree,
+    check_form, load_plugin, run,
 };
+pub use cutform_linear::{Communicator as Ranks, RowDistribution as Distribution};
 pub use cutform_tools as author;

@@ -1,6 +1,7 @@
 //! The Jacobian against central differences of the residual, block by block.
 
 use cutform_engine::Simulation;
+use cutform_linear::Operator;
 
 /// A block passes if its product with a direction is this near to the difference.
 pub(super) const TOLERANCE: f64 = 1e-5;
@@ -30,10 +31,10 @@ pub(super) fn compare(simulation: &mut Simulation, state: &[f64]) -> Vec<Vec<f64
     let x = [SHAKE, SHAKE * SHAKE].map(shaken).into_iter().find(is_defined).unwrap_or_else(|| state.to_vec());
 
     let residual = simulation.residual_at(&x, true);
-    let sizes = simulation.system().matrix().times_with_sizes(&x);
+    let sizes = simulation.system().matrix().apply_with_magnitudes(&x).expect("the matrix is stored");
     let mut distances = vec![vec![f64::NAN; fields.len()]; fields.len()];
     for (varied, [_, direction]) in directions.iter().enumerate() {
-        let mut product = simulation.system().matrix().times(direction);
+        let mut product = simulation.system().matrix().apply(direction);
         simulation.system().restrict(&mut product);
         for step in STEPS {
             let [ahead, behind] = [step, -step].map(|step| simulation.residual_at(&moved(&x, direction, step), false));

@@ -60,7 +60,7 @@ impl Explanation {
             kernels.extend(first.map(|integral| (terms[0].region.clone(), integral.kernel, Some(points))));
         }
         let space = |(field, space): (&Field, &Option<Smoothness>)| {
-            let unknowns = discretisation.layout().unknowns(&field.components).len();
+            let unknowns = discretisation.dofs().unknowns(&field.components).len();
             space.map_or(String::new(), |space| {
                 format!("degree {}, C{}, {unknowns} coefficients", space.degree, space.continuity)
             })

@@ -30,7 +30,7 @@ impl Problems<'_> {
         if let Some(refiner) = &self.target.refiner {
             problem.regrid(refiner.current.clone())?;
         }
-        if problem.discretisation.layout().size() != self.target.discretisation.layout().size() {
+        if problem.discretisation.dofs().size() != self.target.discretisation.dofs().size() {
             let name = &self.continuation.parameter;
             let error = Diagnostic::new(format!("`{}` changes the grid or the shape", name.text));
             return Err(error.at(&name.span).help("continue in a load or a coefficient").into());

@@ -124,7 +124,7 @@ impl Simulation {
             watched.map(|time| Timelines::new(&mut discretisation, time.start, time.end)).unwrap_or_default();
         let (now, order) = time.as_ref().map_or((0.0, 0), |time| (time.start, time.order));
         let mut states = States {
-            history: History::new(now, vec![0.0; discretisation.layout().size()], order),
+            history: History::new(now, vec![0.0; discretisation.dofs().size()], order),
             cell_size: discretisation.cell_size,
             timeline: timelines.uniform.clone().filter(|_| has_memory),
         };

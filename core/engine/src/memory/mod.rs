@@ -3,7 +3,7 @@
 
 mod footprint;
 
-use cutform_assembly::Layout;
+use cutform_assembly::DofMap;
 use cutform_case::keys::Strategy;
 use cutform_diagnostic::{Diagnostic, ErrorKind, Result, Span, short};
 use cutform_form::{Model, Smoothness};
@@ -88,8 +88,8 @@ impl StrategyChooser {
     }
 
     /// What the user should know of its choice for these cells.
-    pub fn note(&self, layout: &Layout) -> Option<String> {
-        let solver = match (self.plan(layout).strategy, &self.comm.ranks) {
+    pub fn note(&self, dofs: &DofMap) -> Option<String> {
+        let solver = match (self.plan(dofs).strategy, &self.comm.ranks) {
             (Strategy::Direct, None) => return None,
             (Strategy::Multigrid, None) => "multigrid".to_owned(),
             (Strategy::MatrixFree, None) => "multigrid, without storing the matrix".to_owned(),
@@ -108,13 +108,13 @@ impl StrategyChooser {
     }
 
     /// For the cells as they are.
-    pub fn plan(&self, layout: &Layout) -> Plan {
-        let splines = Vec::from_iter(layout.smoothness().into_iter().filter(|space| space.degree > 0));
-        let grid = layout.mesh().grid();
-        let cells = layout.mesh().cell_count() as f64;
+    pub fn plan(&self, dofs: &DofMap) -> Plan {
+        let splines = Vec::from_iter(dofs.smoothness().into_iter().filter(|space| space.degree > 0));
+        let grid = dofs.mesh().grid();
+        let cells = dofs.mesh().cell_count() as f64;
         // Along the walls of a porous volume there are many more splines than cells.
         let surplus =
-            if grid.dim() == 3 { layout.size() as f64 / estimate(grid, cells, &splines).0.max(1.0) } else { 1.0 };
+            if grid.dim() == 3 { dofs.size() as f64 / estimate(grid, cells, &splines).0.max(1.0) } else { 1.0 };
         self.plan_for(grid, cells * surplus.max(1.0), &splines)
     }
 
@@ -241,12 +241,12 @@ impl Budget {
     }
 
     /// Once the unknowns are counted, refuses those that the job's limits would not let finish.
-    pub fn check_layout(&self, layout: &Layout, h: &Span) -> Result<()> {
-        let plan = self.chooser.plan(layout);
+    pub fn check_dofs(&self, dofs: &DofMap, h: &Span) -> Result<()> {
+        let plan = self.chooser.plan(dofs);
         let Some(shortfall) = self.chooser.shortfall_of_job(plan.strategy, plan.solver_bytes) else {
             return Ok(());
         };
-        let error = shortfall.refusal("this grid").label(h, format!("this gives {} unknowns", layout.size()));
+        let error = shortfall.refusal("this grid").label(h, format!("this gives {} unknowns", dofs.size()));
         Err(error.help("raise `grid.h`, or lower `grid.degree`"))
     }
 

@@ -2,7 +2,7 @@
 
 use cutform_diagnostic::Result;
 use cutform_form::Name;
-use cutform_linear::{Backend, Matrix};
+use cutform_linear::{Backend, CsrView};
 use cutform_plugin::{Create, Kind, Options, Solver};
 
 use super::{Factory, Instance, Request, blamed};
@@ -37,7 +37,7 @@ impl Factory<'_, '_> {
 }
 
 impl Backend for Instance<dyn Solver> {
-    fn factorise(&mut self, Matrix { starts, columns, values }: Matrix) -> cutform_plugin::Result<()> {
+    fn factorise(&mut self, CsrView { starts, columns, values }: CsrView) -> cutform_plugin::Result<()> {
         let result = self.plugin.factorise(&cutform_plugin::Matrix { starts, columns, values });
         result.map_err(|cause| blamed(&self.name.text, &cause))
     }

@@ -110,7 +110,7 @@ impl Problem {
                 instruction_set: setup.instruction_set,
             };
             let discretisation = Discretisation::new(model, ingredients, &setup.stages.spaces, setup.stages.code());
-            budget.check_layout(discretisation.layout(), &grid.h)?;
+            budget.check_dofs(discretisation.dofs(), &grid.h)?;
             discretisation.measures(&Region::Domain, discretisation.scheme());
             warnings.extend(idle_conditions(&boundaries, passage.as_ref(), &discretisation));
             Ok::<_, Diagnostic>(discretisation)
@@ -123,7 +123,7 @@ impl Problem {
         let refiner = |(rules, fixed)| Refiner::new(domain.mesh.clone(), fixed, rules, &mut discretisation, budget);
         let refiner = rules.zip(refinement).map(refiner).transpose()?;
         output.lines.iter().try_for_each(|line| line.check(discretisation.mesh()))?;
-        notes.extend(chooser.note(discretisation.layout()));
+        notes.extend(chooser.note(discretisation.dofs()));
 
         Ok(Self {
             name: case.name().to_owned(),
@@ -176,7 +176,7 @@ impl Problem {
 
     /// The estimate of the bytes that its run takes on one machine.
     pub fn memory(&self) -> f64 {
-        self.discrete.chooser.plan(self.discretisation().layout()).bytes
+        self.discrete.chooser.plan(self.discretisation().dofs()).bytes
     }
 
     /// The wall, its parts and the sides of the box: each by its name, and by what `direction` calls it.

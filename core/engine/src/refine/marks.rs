@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use cutform_assembly::{Layout, Sampler, State};
+use cutform_assembly::{DofMap, Sampler, State};
 use cutform_diagnostic::{Diagnostic, Result};
 use cutform_form::{Criterion, Region, Scalar};
 use cutform_space::{Measure, Refinement};
@@ -39,7 +39,7 @@ struct Probe {
 
 /// What the rules make of one state.
 pub(crate) struct Demands {
-    layout: Arc<Layout>,
+    dofs: Arc<DofMap>,
     /// For each rule: its level, and for each cell the demand and that with `h` doubled.
     demands: Vec<(usize, Vec<[f64; 2]>)>,
     /// The cells, finer than any there, in which a condition holds.
@@ -55,7 +55,7 @@ impl Marker {
                 Moving::Where(criterion) | Moving::Indicator(criterion, _) => criterion.clone(),
                 &Moving::Jumps(field, _) => discretisation.model.kink(
                     field,
-                    discretisation.layout().space(discretisation.model.fields[field].components.start).degree(),
+                    discretisation.dofs().space(discretisation.model.fields[field].components.start).degree(),
                 ),
             };
             Probe {
@@ -112,7 +112,7 @@ impl Marker {
         noise: &[f64],
     ) -> Result<Demands> {
         let mut reading = Demands {
-            layout: discretisation.layout().clone(),
+            dofs: discretisation.dofs().clone(),
             demands: Vec::new(),
             leaps: Vec::new(),
             coverages: Vec::new(),
@@ -125,7 +125,7 @@ impl Marker {
                 Moving::Jumps(field, tolerance) => {
                     let components = discretisation.model.fields[field].components.clone();
                     let spread = components
-                        .map(|first| spread(&x[discretisation.layout().unknowns(&(first..first + 1))]))
+                        .map(|first| spread(&x[discretisation.dofs().unknowns(&(first..first + 1))]))
                         .fold(0.0, f64::max);
                     Some((tolerance * spread).max(noise.get(field).copied().unwrap_or(0.0)).max(f64::MIN_POSITIVE))
                 }
@@ -149,7 +149,7 @@ fn spread(values: &[f64]) -> f64 {
 impl Demands {
     /// An indicator has a value that is `allowed`; a condition has none.
     fn add(&mut self, probe: &Probe, allowed: Option<f64>, state: &State) -> Result<()> {
-        let (mesh, level) = (self.layout.mesh(), probe.rule.level);
+        let (mesh, level) = (self.dofs.mesh(), probe.rule.level);
         let mut demands = vec![[0.0f64; 2]; mesh.cell_count()];
         let is_region = allowed.is_none() && probe.doubled == probe.criterion.value;
         let mut coverage = Coverage::default();
@@ -202,7 +202,7 @@ impl Demands {
 
     /// For each cell, the smallest of it and its ancestors whose demand is above `threshold`.
     pub fn marks(&self, threshold: f64) -> Refinement {
-        let mesh = self.layout.mesh();
+        let mesh = self.dofs.mesh();
         let marks = self.demands.iter().flat_map(|(limit, demands)| {
             demands.iter().enumerate().filter_map(move |(cell, &[demand, doubled])| {
                 let up = match () {

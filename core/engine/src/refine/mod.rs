@@ -109,10 +109,10 @@ impl Refiner {
         refinement: Refinement,
         vectors: &mut [&mut Vec<f64>],
     ) -> Result<()> {
-        let old = discretisation.layout().clone();
+        let old = discretisation.dofs().clone();
         let old_volume = discretisation.measures(&Region::Domain, discretisation.scheme());
         self.regrid(discretisation, refinement)?;
-        let new = discretisation.layout();
+        let new = discretisation.dofs();
         let new_volume = discretisation.measures(&Region::Domain, discretisation.scheme());
         let mut carried = vec![vec![0.0; new.size()]; vectors.len()];
         for components in new.sharing() {
@@ -120,7 +120,7 @@ impl Refiner {
                 (0..vectors.len()).flat_map(|vector| components.iter().map(move |&first| (vector, first..first + 1)))
             };
             let fields = Vec::from_iter(all().map(|(vector, component)| &vectors[vector][old.unknowns(&component)]));
-            let [from, to] = [&old, new].map(|layout| layout.space(components[0]));
+            let [from, to] = [&old, new].map(|dofs| dofs.space(components[0]));
             let fields = transfer((old.mesh(), from, &old_volume[0]), (new.mesh(), to, &new_volume[0]), &fields);
             for ((vector, component), field) in all().zip(fields) {
                 carried[vector][new.unknowns(&component)].copy_from_slice(&field);

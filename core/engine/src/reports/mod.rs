@@ -60,7 +60,7 @@ impl Reports {
     /// Gives the equations the reductions that they use, which the shape alone decides.
     pub fn measure_shape(&self, discretisation: &mut Discretisation) {
         if !discretisation.model.measures_needed().is_empty() {
-            let zero = vec![0.0; discretisation.layout().size()];
+            let zero = vec![0.0; discretisation.dofs().size()];
             let values = self.reductions.evaluate(
                 discretisation,
                 &TimeLevel::at_rest(0.0, &zero, discretisation.cell_size),

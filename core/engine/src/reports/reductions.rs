@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use cutform_assembly::{Fault, Layout, Sampler, State};
+use cutform_assembly::{DofMap, Fault, Sampler, State};
 use cutform_diagnostic::{Diagnostic, Result, Span, place};
 use cutform_form::{Binary, Model, Program, Reduction, ReductionKind, Scalar};
 use cutform_space::{Point, Scheme};
@@ -173,7 +173,7 @@ impl Task {
             Work::Isolated(_) => None,
             Work::AtPoints(program) => {
                 let (measure, _) = discretisation.mesh().probes(&self.points(discretisation, state));
-                Sampler::new(discretisation.layout(), program.clone(), &Arc::new(measure)).fault(state)
+                Sampler::new(discretisation.dofs(), program.clone(), &Arc::new(measure)).fault(state)
             }
         }
     }
@@ -196,7 +196,7 @@ impl Task {
             (Work::Isolated(isolation), _) => isolation.sizes(discretisation.mesh(), state),
             (Work::AtPoints(program), kind) => {
                 let points = self.points(discretisation, state);
-                let probe = |points: &[Point]| probe(discretisation.layout(), program, points, state);
+                let probe = |points: &[Point]| probe(discretisation.dofs(), program, points, state);
                 match points[..] {
                     [from, to] => {
                         let (mesh, values) = (discretisation.mesh(), |at: &[Point]| probe(at).swap_remove(0));
@@ -211,12 +211,12 @@ impl Task {
 }
 
 /// Each output at each point; NaN outside the active cells.
-pub(crate) fn probe(layout: &Arc<Layout>, program: &Arc<Program>, points: &[Point], state: &State) -> Vec<Vec<f64>> {
-    let (measure, found) = layout.mesh().probes(points);
+pub(crate) fn probe(dofs: &Arc<DofMap>, program: &Arc<Program>, points: &[Point], state: &State) -> Vec<Vec<f64>> {
+    let (measure, found) = dofs.mesh().probes(points);
     let spread = |values: Vec<f64>| {
         let mut all = vec![f64::NAN; points.len()];
         found.iter().zip(values).for_each(|(&at, value)| all[at] = value);
         all
     };
-    Sampler::new(layout, program.clone(), &Arc::new(measure)).values(state).into_iter().map(spread).collect()
+    Sampler::new(dofs, program.clone(), &Arc::new(measure)).values(state).into_iter().map(spread).collect()
 }

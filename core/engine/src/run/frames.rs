@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use cutform_assembly::{Layout, Sampler, State};
+use cutform_assembly::{DofMap, Sampler, State};
 use cutform_form::{Diagnostic, Program, Quantity, Result};
 use cutform_plugin::{Column, Frame, GRID_CELL, GRID_LEVEL, Line, ON_WALL, Sampled};
 use cutform_space::{Drawing, Mesh, Patch};
@@ -27,7 +27,7 @@ pub(super) struct Subject {
 }
 
 pub(super) struct Frames {
-    layout: Arc<Layout>,
+    dofs: Arc<DofMap>,
     drawn: Vec<Quantity>,
     drawing: Drawing,
     program: Arc<Program>,
@@ -42,28 +42,28 @@ impl Frames {
         discretisation: &mut Discretisation,
         Subject { drawn, lines, shows_grid, piece: [piece, pieces] }: Subject,
     ) -> Result<Self> {
-        let layout = discretisation.layout().clone();
-        let degree = layout.smoothness().iter().map(|space| space.degree).max().unwrap_or(1);
-        let parts = (PIECES / layout.mesh().cell_count() as f64).powf(1.0 / discretisation.dim() as f64).round();
+        let dofs = discretisation.dofs().clone();
+        let degree = dofs.smoothness().iter().map(|space| space.degree).max().unwrap_or(1);
+        let parts = (PIECES / dofs.mesh().cell_count() as f64).powf(1.0 / discretisation.dim() as f64).round();
         // A refined mesh has few cells, and some of them are large.
-        let least = if layout.mesh().top_level() > 0 && discretisation.dim() < 3 { degree } else { 1 };
-        let end = |piece: usize| layout.mesh().cell_count() * piece / pieces;
+        let least = if dofs.mesh().top_level() > 0 && discretisation.dim() < 3 { degree } else { 1 };
+        let end = |piece: usize| dofs.mesh().cell_count() * piece / pieces;
         let (cells, parts) = (end(piece)..end(piece + 1), (parts as usize).clamp(least, 2 * degree));
-        let (mut drawing, on_wall) = layout.mesh().drawing_of(cells, parts, shows_grid);
-        let mut grid = if shows_grid { cells_of(layout.mesh(), &drawing) } else { Vec::new() };
-        if discretisation.dim() == 3 && layout.mesh().has_wall() {
+        let (mut drawing, on_wall) = dofs.mesh().drawing_of(cells, parts, shows_grid);
+        let mut grid = if shows_grid { cells_of(dofs.mesh(), &drawing) } else { Vec::new() };
+        if discretisation.dim() == 3 && dofs.mesh().has_wall() {
             let mut flags = vec![0.0; drawing.points.len()];
             on_wall.into_iter().for_each(|vertex| flags[vertex as usize] = 1.0);
             grid.push(scalar(ON_WALL, flags));
         }
         let entries: Vec<_> = drawn.iter().flat_map(|quantity| quantity.entries.clone()).collect();
         let program = discretisation.program(&entries, &drawn[drawn.len() - 1].span)?;
-        let sampler = Sampler::new(&layout, program.clone(), &Arc::new(std::mem::take(&mut drawing.measure)));
-        Ok(Self { layout, drawn, drawing, program, sampler, lines, grid })
+        let sampler = Sampler::new(&dofs, program.clone(), &Arc::new(std::mem::take(&mut drawing.measure)));
+        Ok(Self { dofs, drawn, drawing, program, sampler, lines, grid })
     }
 
     pub fn are_on(&self, discretisation: &Discretisation) -> bool {
-        Arc::ptr_eq(&self.layout, discretisation.layout())
+        Arc::ptr_eq(&self.dofs, discretisation.dofs())
     }
 
     /// The values at the vertices, and along each line. One that is not finite is an error if a plugin is to blame.
@@ -71,11 +71,11 @@ impl Frames {
         let values = self.sampler.values(state);
         let fault = values.iter().flatten().any(|value| !value.is_finite()).then(|| self.sampler.fault(state));
         if let Some(fault) = fault.flatten().filter(|fault| fault.culprit.plugin.is_some()) {
-            return Err(describe_fault(Diagnostic::new, "a drawn value", &fault, self.layout.mesh().grid().dim()));
+            return Err(describe_fault(Diagnostic::new, "a drawn value", &fault, self.dofs.mesh().grid().dim()));
         }
         let at_vertices = |values: Vec<f64>| self.drawing.samples.iter().map(|&at| values[at as usize]).collect();
         let line = |LineSettings { name, points }: &LineSettings| {
-            let is_inside: Vec<_> = points.iter().map(|&point| self.layout.mesh().contains(point)).collect();
+            let is_inside: Vec<_> = points.iter().map(|&point| self.dofs.mesh().contains(point)).collect();
             let inside_only = |values: Vec<f64>| {
                 values.into_iter().zip(&is_inside).map(|(v, &is)| if is { v } else { f64::NAN }).collect()
             };
@@ -85,7 +85,7 @@ impl Frames {
                 name: name.text.clone(),
                 points: points.clone(),
                 distances: points.iter().map(distance).collect(),
-                values: self.sorted(probe(&self.layout, &self.program, points, state).into_iter().map(inside_only)),
+                values: self.sorted(probe(&self.dofs, &self.program, points, state).into_iter().map(inside_only)),
             }
         };
         let values = [self.sorted(values.into_iter().map(at_vertices)), self.grid.clone()].concat();

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use cutform_diagnostic::Diagnostic;
+use cutform_linear::Communicator;
 
-use crate::comm::{Comm, Ranks};
+use crate::comm::Comm;
 use crate::error::Error;
 use crate::stages::Stages;
 
@@ -21,7 +22,7 @@ pub struct Job {
     /// Setting this, from any thread, makes the run write a checkpoint and end.
     pub stop: Arc<AtomicBool>,
     /// The processes that share the work. All of them run the job, and the first writes the results.
-    pub ranks: Option<Arc<dyn Ranks>>,
+    pub ranks: Option<Arc<dyn Communicator>>,
     /// What the run may take over from an earlier one, and leaves for the next.
     pub stages: Stages,
     pub(crate) setting_up: Arc<AtomicBool>,

@@ -34,7 +34,8 @@ impl Failure {
     /// Whether it happened before any iteration could matter, so that a shorter step would fail alike.
     pub fn is_immediate(&self) -> bool {
         match self.newton.cause {
-            Cause::Linear(SolveError::TooLarge | SolveError::Backend(_)) | Cause::Interrupted => true,
+            Cause::Linear(SolveError::TooLarge | SolveError::Backend(_) | SolveError::Distributed(_))
+            | Cause::Interrupted => true,
             Cause::Linear(_) => self.fault.is_some() && self.newton.iteration <= 1,
             _ => false,
         }
@@ -47,7 +48,7 @@ impl Failure {
 
     fn headline(&self, system: &System, when: &str) -> Diagnostic {
         if let Some(fault) = &self.fault {
-            let dim = system.layout.mesh().grid().dim();
+            let dim = system.dofs.mesh().grid().dim();
             return describe_fault(Diagnostic::new, &format!("{when} failed: a term"), fault, dim);
         }
         let failed = |cause: &dyn std::fmt::Display| Diagnostic::new(format!("{when} failed: {cause}"));
@@ -58,8 +59,7 @@ impl Failure {
                     system.declared().find(|(_, rows)| rows.contains(unknown)).map_or("a gauge", |(name, _)| name);
                 failed(&format!("{error}, in `{field}`"))
             }
-            // A distributed run has PETSc, and can have no solver plugin.
-            Cause::Linear(SolveError::Backend(cause)) if system.comm.ranks.is_some() => {
+            Cause::Linear(SolveError::Distributed(cause)) => {
                 failed(cause).help("check `--petsc` and PETSC_OPTIONS, or use more machines")
             }
             Cause::Linear(SolveError::Backend(cause)) => {

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use cutform_case::keys::Strategy;
 use cutform_diagnostic::Diagnostic;
 use cutform_form::FieldKind;
-use cutform_linear::{BandSolver, Nesting, SolveError, Solver, Statistics, multigrid};
+use cutform_linear::{
+    DirectSolver, MultigridHierarchy, PreconditionerLag, RowBlockSolver, RowDistribution, SolveError, Statistics,
+};
 
-use crate::comm::Distribution;
 use crate::memo::Memo;
 use crate::memory::Plan;
 use crate::plugins::SolverRecipe;
@@ -18,8 +19,8 @@ use crate::time_level::TimeLevel;
 #[derive(Clone, Default)]
 pub(super) struct LinearStages {
     /// A direct solver that is never used itself.
-    ordering: Memo<Arc<Solver>>,
-    hierarchy: Memo<Arc<Nesting>>,
+    ordering: Memo<Arc<DirectSolver>>,
+    hierarchy: Memo<Arc<MultigridHierarchy>>,
 }
 
 impl LinearStages {
@@ -27,9 +28,9 @@ impl LinearStages {
         Self { ordering: Memo::keeping(), hierarchy: Memo::keeping() }
     }
 
-    fn direct_solver(&self, system: &System) -> Result<Solver, SolveError> {
+    fn direct_solver(&self, system: &System) -> Result<DirectSolver, SolveError> {
         let matrix = system.matrix();
-        let order = || Solver::new(matrix, &system.unknowns()).map(Arc::new);
+        let order = || DirectSolver::new(matrix, &system.unknowns()).map(Arc::new);
         Ok(self
             .ordering
             .get_or_try((system.spaces_fingerprint, matrix.starts, matrix.columns), order)?
@@ -48,8 +49,8 @@ pub(super) struct LinearSolver {
 
 #[derive(Debug)]
 enum Kind {
-    Direct(Box<Solver>),
-    RowBlocks(Box<dyn BandSolver>),
+    Direct(Box<DirectSolver>),
+    RowBlocks(Box<dyn RowBlockSolver>),
 }
 
 impl LinearSolver {
@@ -59,11 +60,11 @@ impl LinearSolver {
         plugin: Option<&SolverRecipe>,
         kept: &LinearStages,
     ) -> Result<Self, Diagnostic> {
-        let kind = match (&system.comm.ranks, system.nesting(&kept.hierarchy), plugin) {
+        let kind = match (&system.comm.ranks, system.hierarchy(&kept.hierarchy), plugin) {
             (Some(ranks), ..) => {
                 let mut fields = Vec::<(String, Vec<_>)>::new();
                 for field in &system.fields {
-                    let rows = system.layout.unknowns(&field.components);
+                    let rows = system.dofs.unknowns(&field.components);
                     let gauged =
                         if let FieldKind::Gauge(of) = field.kind { Some(&system.fields[of].name) } else { None };
                     match fields.iter_mut().find(|earlier| Some(&earlier.0) == gauged) {
@@ -72,12 +73,13 @@ impl LinearSolver {
                     }
                 }
                 let is_direct = plan.strategy == Strategy::Direct;
-                let distribution =
-                    Distribution { unknowns: system.unknowns(), owners: system.owners.clone(), fields, is_direct };
+                let distribution = RowDistribution::new(system.unknowns(), system.owners.clone(), fields, is_direct);
                 Kind::RowBlocks(ranks.solver(&distribution))
             }
-            (_, Some(nesting), _) => Kind::RowBlocks(multigrid(&nesting, plan.strategy == Strategy::Multigrid)),
-            (.., Some(recipe)) => Kind::Direct(Solver::delegating(Box::new(recipe.make()?), &system.unknowns()).into()),
+            (_, Some(hierarchy), _) => Kind::RowBlocks(hierarchy.solver(plan.strategy == Strategy::Multigrid)),
+            (.., Some(recipe)) => {
+                Kind::Direct(DirectSolver::delegating(Box::new(recipe.make()?), &system.unknowns()).into())
+            }
             _ => Kind::Direct(kept.direct_solver(system).map_err(too_large)?.into()),
         };
         Ok(Self { kind, may_factorise: plan.may_factorise, earlier: Statistics::default() })
@@ -89,12 +91,12 @@ impl LinearSolver {
     }
 
     /// The direct solver, if that is what it is.
-    pub fn direct(&mut self) -> Option<&mut Solver> {
+    pub fn direct(&mut self) -> Option<&mut DirectSolver> {
         if let Kind::Direct(solver) = &mut self.kind { Some(solver) } else { None }
     }
 
-    pub fn experience(&self) -> Option<cutform_linear::Experience> {
-        if let Kind::Direct(solver) = &self.kind { solver.experience() } else { None }
+    pub fn lag(&self) -> Option<PreconditionerLag> {
+        if let Kind::Direct(solver) = &self.kind { solver.lag() } else { None }
     }
 
     /// Brings the Jacobian up to date, and says whether it has changed.
@@ -107,10 +109,8 @@ impl LinearSolver {
 
     /// Factorises the present Jacobian, if the factors are those of an earlier one.
     pub fn refactorise(&mut self, system: &System) -> Result<(), SolveError> {
-        match (self.experience(), self.direct()) {
-            (Some(experience), Some(solver)) if !solver.is_fresh() => {
-                solver.factorise(system.matrix(), experience.method)
-            }
+        match (self.lag(), self.direct()) {
+            (Some(lag), Some(solver)) if !solver.is_fresh() => solver.factorise(system.matrix(), lag.method),
             _ => Ok(()),
         }
     }
@@ -134,7 +134,7 @@ impl LinearSolver {
         self.earlier = self.statistics();
         self.kind = Kind::Direct(Box::default());
         system.store()?;
-        self.kind = Kind::Direct(Solver::new(system.matrix(), &system.unknowns())?.into());
+        self.kind = Kind::Direct(DirectSolver::new(system.matrix(), &system.unknowns())?.into());
         self.solve(system, right, tolerance)
     }
 

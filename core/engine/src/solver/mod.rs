@@ -10,7 +10,7 @@ use cutform_assembly::Assembler;
 use cutform_case::keys::Strategy;
 use cutform_diagnostic::Diagnostic;
 use cutform_io::checkpoint::{Factors, Linearisation};
-use cutform_linear::{Experience, Method, SolveError, Statistics};
+use cutform_linear::{Method, PreconditionerLag, SolveError, Statistics};
 use cutform_solve::{Effort, Fields, Newton, NonlinearSystem, Residual, rounding_noise};
 
 pub(crate) use self::failure::Failure;
@@ -75,7 +75,7 @@ impl Solver {
         start: &TimeLevel,
         kept: &SolverStages,
     ) -> Result<Self, Diagnostic> {
-        let plan = methods.chooser.plan(equations.layout());
+        let plan = methods.chooser.plan(equations.dofs());
         let is_stored = plan.strategy == Strategy::Direct;
         let system = System::new(equations, is_stored, &methods.chooser.comm, start, &kept.assembler)?;
         Ok(Self {
@@ -139,7 +139,7 @@ impl Solver {
 
     /// The field that rounding moves most, if the direct solver finds the matrix of the solution `x` singular.
     pub fn undetermined(&mut self, x: &[f64]) -> Option<usize> {
-        self.linear.experience()?;
+        self.linear.lag()?;
         let rounding = self.system.rounding(x, None);
         let effect = self.linear.solve(&mut self.system, &rounding, 1e-2).unwrap_or_else(|_| x.to_vec());
         let moved = self.system.rounding(&effect, None);
@@ -151,7 +151,7 @@ impl Solver {
 
     /// The recipe for the present factors.
     pub fn factors(&self) -> Option<Factors> {
-        let Experience { method, probation, fresh_rate, waste } = self.linear.experience()?;
+        let PreconditionerLag { method, probation, fresh_rate, waste } = self.linear.lag()?;
         let Point { times, rates, values } = self.factored_at.as_deref()?.clone();
         let method = METHODS.iter().position(|&known| known == method)?;
         Some(Factors { point: Linearisation { times, rates, values }, method, probation, fresh_rate, waste })
@@ -162,9 +162,9 @@ impl Solver {
         let Factors { point: Linearisation { times, rates, values }, method, probation, fresh_rate, waste } = factors;
         let Some(direct) = self.linear.direct() else { return };
         let point = Point { times, rates, values };
-        self.system.linearise(&point.level(&self.system.layout), &point.values[0]);
-        let experience = Experience { method: METHODS[method.min(2)], probation, fresh_rate, waste };
-        self.factored_at = direct.restore(self.system.matrix(), experience).ok().and(self.system.point.clone());
+        self.system.linearise(&point.level(&self.system.dofs), &point.values[0]);
+        let lag = PreconditionerLag { method: METHODS[method.min(2)], probation, fresh_rate, waste };
+        self.factored_at = direct.restore(self.system.matrix(), lag).ok().and(self.system.point.clone());
     }
 
     pub fn statistics(&self) -> Statistics {

@@ -56,7 +56,7 @@ impl System {
         if free.iter().all(Vec::is_empty) {
             return Vec::new();
         }
-        let unknowns = self.layout.unknowns(&motions.components);
+        let unknowns = self.dofs.unknowns(&motions.components);
         let x = self.without_multipliers(x);
         let Residual { values, sizes: of_all } = self.evaluate(level, &x);
         // The data are what is left with the field at zero: once beside the other fields, and once without them.
@@ -76,7 +76,7 @@ impl System {
         let mut sizes = works.clone();
         for i in 0..motions.count() {
             let unit = DVector::from_fn(motions.count(), |j, _| f64::from(i == j));
-            for (row, region, coefficient) in motions.coefficients(&self.layout, &unit) {
+            for (row, region, coefficient) in motions.coefficients(&self.dofs, &unit) {
                 let size = of_data.iter().map(|sizes| sizes[row]).filter(|size| size.is_finite()).fold(0.0, f64::max);
                 works[region][i] += coefficient * values[row];
                 sizes[region][i] += coefficient.abs() * (size + ROUNDING / BALANCED * of_all[row]);
@@ -101,7 +101,7 @@ impl System {
     /// that is still open, resists only so far from the start.
     pub(super) fn balance(&self, motions: &Motions, imbalance: &Imbalance, level: &TimeLevel, x: &mut Vec<f64>) {
         let start = self.without_multipliers(x);
-        let change = motions.change(&self.layout, &imbalance.motion, Some(imbalance.region));
+        let change = motions.change(&self.dofs, &imbalance.motion, Some(imbalance.region));
         let shifts = SHIFTS
             .filter(|_| !motions.rotates(&imbalance.motion))
             .flat_map(|power| [1.0, -1.0].map(|sign| sign * 4f64.powi(power)));
@@ -117,7 +117,7 @@ impl System {
     }
 
     pub(super) fn name_region(&self, motions: &Motions, region: usize) -> String {
-        let centre = place(motions.regions[region].centre, self.layout.mesh().grid().dim());
+        let centre = place(motions.regions[region].centre, self.dofs.mesh().grid().dim());
         if motions.regions.len() > 1 { format!(" in the region centred at {centre}") } else { " in the domain".into() }
     }
 
@@ -143,7 +143,7 @@ impl System {
         let is_gauged = |index: usize| self.fields.iter().any(|field| field.kind == FieldKind::Gauge(index));
         let describe = |index: usize| {
             let name = &self.fields[index].name;
-            let motions = Motions::new(&self.layout, &self.fields[index], self.facet);
+            let motions = Motions::new(&self.dofs, &self.fields[index], self.facet);
             let free = motions.unresisted(self.equations(), level, x, Resistance::AtRest, false);
             let region = free.iter().position(|motions| !motions.is_empty())?;
             let place = if free.len() > 1 { self.name_region(&motions, region) } else { String::new() };
@@ -155,7 +155,7 @@ impl System {
             };
             // At a solution, a large motion may have absorbed the imbalance.
             let mut at_rest = x.to_vec();
-            at_rest[self.layout.unknowns(&motions.components)].fill(0.0);
+            at_rest[self.dofs.unknowns(&motions.components)].fill(0.0);
             self.dirichlet.impose(&mut at_rest, Some(x));
             let imbalances = self.imbalances(&motions, &free, level, &at_rest);
             let remedy = match imbalances.iter().find(|found| found.share() > BALANCED) {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use cutform_assembly::{Integral, Layout};
+use cutform_assembly::{DofMap, Integral};
 use cutform_diagnostic::Result;
 use cutform_form::{Field, FieldKind};
 
@@ -12,7 +12,7 @@ use crate::memo::{Fingerprint, fingerprint};
 
 /// All that a [`System`](super::System) is made of.
 pub(crate) struct Equations {
-    pub(super) layout: Arc<Layout>,
+    pub(super) dofs: Arc<DofMap>,
     pub(super) fields: Vec<Field>,
     pub(super) facet: f64,
     pub(super) integrals: Vec<Integral>,
@@ -30,16 +30,16 @@ impl Equations {
         let integrals = discretisation.integrals(&terms)?;
         let dirichlet = Dirichlet::new(discretisation)?;
         let Discretisation { model, facet, .. } = &*discretisation;
-        let layout = discretisation.layout().clone();
+        let dofs = discretisation.dofs().clone();
         let declared = model.fields.iter().filter(|field| !matches!(field.kind, FieldKind::Gauge(_)));
-        let unknowns: usize = declared.map(|field| layout.unknowns(&field.components).len()).sum();
+        let unknowns: usize = declared.map(|field| dofs.unknowns(&field.components).len()).sum();
         let regions = Vec::from_iter(terms.iter().map(|term| &term.region));
         let integrands = model.fingerprint(&Vec::from_iter(terms.iter().map(|term| term.integrand)));
         Ok(Self {
             fingerprint: fingerprint((discretisation.fingerprint, regions, integrands, &dirichlet.fields)),
             spaces_fingerprint: discretisation.fingerprint,
             free_unknowns: unknowns - dirichlet.count(),
-            layout,
+            dofs,
             fields: model.fields.clone(),
             facet: *facet,
             integrals,
@@ -47,7 +47,7 @@ impl Equations {
         })
     }
 
-    pub fn layout(&self) -> &Layout {
-        &self.layout
+    pub fn dofs(&self) -> &DofMap {
+        &self.dofs
     }
 }

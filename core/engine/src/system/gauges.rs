@@ -35,14 +35,14 @@ impl Gauge {
 
 impl System {
     pub(super) fn equations(&self) -> Linearised<'_> {
-        let Self { layout, fields, integrals, dirichlet, comm, .. } = self;
-        Linearised { layout, fields, integrals, dirichlet, comm }
+        let Self { dofs, fields, integrals, dirichlet, comm, .. } = self;
+        Linearised { dofs, fields, integrals, dirichlet, comm }
     }
 
     pub(super) fn find_gauges(&self) -> Vec<Gauge> {
         let gauge = |multipliers: usize| {
             let FieldKind::Gauge(field) = self.fields[multipliers].kind else { return None };
-            let motions = Motions::new(&self.layout, &self.fields[field], self.facet);
+            let motions = Motions::new(&self.dofs, &self.fields[field], self.facet);
             let may_change = motions.may_change(self.equations());
             let tolerated = vec![0.0; motions.regions.len()];
             Some(Gauge { field, multipliers, motions, may_change, free: None, tolerated })
@@ -77,7 +77,7 @@ impl System {
             for (region, free) in gauge.free.iter().flatten().enumerate() {
                 let active = pivots(free.clone(), gauge.motions.components.len());
                 let others = (0..gauge.motions.count()).filter(|index| !active.contains(index));
-                idle.extend(others.map(|index| self.layout.start(first + index) + region));
+                idle.extend(others.map(|index| self.dofs.start(first + index) + region));
             }
         }
         idle.iter().for_each(|&unknown| x[unknown] = 0.0);
@@ -121,7 +121,7 @@ impl System {
             let extent = &gauge.motions.regions[region];
             (0..gauge.motions.count()).any(|i| {
                 let weight = if i < translations { extent.volume } else { 2.0 * extent.volume / extent.radius };
-                (weight * x[self.layout.start(first + i) + region]).abs() > *tolerated
+                (weight * x[self.dofs.start(first + i) + region]).abs() > *tolerated
             })
         };
         let is_known = self.unbalanced.contains(&index) && !gauge.may_change;

@@ -11,10 +11,10 @@ mod row_blocks;
 use std::ops::Range;
 use std::sync::Arc;
 
-use cutform_assembly::{Assembler, Fault, Integral, Layout};
+use cutform_assembly::{Assembler, DofMap, Fault, Integral};
 use cutform_diagnostic::{Diagnostic, ErrorKind, Result};
 use cutform_form::{Field, FieldKind};
-use cutform_linear::{Buffer, Matrix, SolveError, Unknown};
+use cutform_linear::{Buffer, CsrView, Operator, SolveError, Unknown};
 use cutform_solve::Residual;
 
 pub(crate) use self::balance::LooseField;
@@ -38,9 +38,9 @@ pub(crate) struct Point {
 }
 
 impl Point {
-    pub fn level(&self, layout: &Layout) -> TimeLevel<'_> {
+    pub fn level(&self, dofs: &DofMap) -> TimeLevel<'_> {
         let [_, last, before] = &self.values;
-        let cell_size = layout.mesh().grid().cell_size();
+        let cell_size = dofs.mesh().grid().cell_size();
         TimeLevel { times: self.times, rates: self.rates, past: [last, before], cell_size, reductions: &[] }
     }
 }
@@ -51,7 +51,7 @@ impl Point {
 /// takes the place of the equation.
 #[derive(Debug)]
 pub struct System {
-    pub(super) layout: Arc<Layout>,
+    pub(super) dofs: Arc<DofMap>,
     pub(super) fields: Vec<Field>,
     pub(super) is_linear: bool,
     pub(super) comm: Comm,
@@ -99,31 +99,31 @@ impl System {
         start: &TimeLevel,
         kept: &Memo<Arc<Assembler>>,
     ) -> Result<Self> {
-        let Equations { layout, fields, facet, integrals, dirichlet, spaces_fingerprint, fingerprint, .. } = equations;
+        let Equations { dofs, fields, facet, integrals, dirichlet, spaces_fingerprint, fingerprint, .. } = equations;
         let Dirichlet { constraints, fields: mut tied, projection } = dirichlet;
         let project =
-            || Projection::new(&layout, projection, constraints.unknowns(), &tied, &constraints.complement(), start);
+            || Projection::new(&dofs, projection, constraints.unknowns(), &tied, &constraints.complement(), start);
         let prescribed = (!tied.is_empty()).then(project).transpose()?;
         let gauges = fields.iter().filter(|field| matches!(field.kind, FieldKind::Gauge(_)));
         tied.extend(gauges.map(|field| field.components.clone()));
 
         let (owners, on_rank) = if comm.ranks.is_some() {
-            let cells = partition::of_cells(&layout, &integrals, comm.count());
+            let cells = partition::of_cells(&dofs, &integrals, comm.count());
             let on_rank =
-                on_patches(&integrals, |patch| cells[layout.mesh().owner(patch.cell as usize)] as usize == comm.rank());
-            (partition::of_unknowns(&layout, &cells, comm.count()), on_rank)
+                on_patches(&integrals, |patch| cells[dofs.mesh().owner(patch.cell as usize)] as usize == comm.rank());
+            (partition::of_unknowns(&dofs, &cells, comm.count()), on_rank)
         } else {
             (Vec::new(), integrals.clone())
         };
         let is_stored = is_stored && comm.ranks.is_none();
         let assembler = kept.get_or((fingerprint, is_stored, comm.count()), || {
             Arc::new(match is_stored {
-                true => Assembler::new(&layout, on_rank.clone(), &tied),
-                false => Assembler::matrix_free(&layout, on_rank.clone()),
+                true => Assembler::new(&dofs, on_rank.clone(), &tied),
+                false => Assembler::matrix_free(&dofs, on_rank.clone()),
             })
         });
         let mut system = Self {
-            layout,
+            dofs,
             fields,
             is_linear: integrals.iter().all(|integral| integral.kernel.is_linear),
             values: Buffer::new(assembler.pattern().columns.len()).map_err(too_large)?,
@@ -168,9 +168,9 @@ impl System {
     }
 
     /// The Jacobian as last assembled. It has no entries unless the solver is the direct one.
-    pub fn matrix(&self) -> Matrix<'_> {
+    pub fn matrix(&self) -> CsrView<'_> {
         let pattern = self.assembler.pattern();
-        Matrix { starts: &pattern.starts, columns: &pattern.columns, values: &self.values }
+        CsrView { starts: &pattern.starts, columns: &pattern.columns, values: &self.values }
     }
 
     /// See [`Assembler::jacobian_operations`].
@@ -180,13 +180,13 @@ impl System {
 
     /// What a linear solver needs to know of each unknown.
     pub fn unknowns(&self) -> Vec<Unknown> {
-        unknowns_of(&self.layout)
+        unknowns_of(&self.dofs)
     }
 
     /// The name and the unknowns of each declared field.
     pub fn declared(&self) -> impl Iterator<Item = (&str, Range<usize>)> {
         let declared = self.fields.iter().filter(|field| !matches!(field.kind, FieldKind::Gauge(_)));
-        declared.map(|field| (field.name.as_str(), self.layout.unknowns(&field.components)))
+        declared.map(|field| (field.name.as_str(), self.dofs.unknowns(&field.components)))
     }
 
     /// The number of unknowns before the multipliers.
@@ -251,7 +251,7 @@ impl System {
     /// A seeded example of the rounding in the residual near `x`.
     pub(super) fn rounding(&self, x: &[f64], residual: Option<&Residual>) -> Vec<f64> {
         let mut signs = fastrand::Rng::with_seed(0);
-        let products = self.matrix().times_with_sizes(x);
+        let products = self.matrix().apply_with_magnitudes(x).expect("the matrix is stored");
         let beside = |i: usize| self.sizes.get(i).unwrap_or(&0.0) + residual.map_or(0.0, |residual| residual.sizes[i]);
         let sizes = products.iter().enumerate().map(|(i, [_, size])| size + beside(i));
         let mut rounding: Vec<_> =
@@ -262,10 +262,8 @@ impl System {
 
     /// The first point at which a coefficient of the residual, or else of the Jacobian, is not finite.
     pub(super) fn fault(&self, level: &TimeLevel, x: &[f64]) -> Option<Box<Fault>> {
-        let whole = self
-            .row_blocks
-            .as_ref()
-            .map(|row_blocks| Assembler::matrix_free(&self.layout, row_blocks.integrals.clone()));
+        let whole =
+            self.row_blocks.as_ref().map(|row_blocks| Assembler::matrix_free(&self.dofs, row_blocks.integrals.clone()));
         level.with(x, |state| whole.as_ref().unwrap_or(&self.assembler).fault(state)).map(Box::new)
     }
 }

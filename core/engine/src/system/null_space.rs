@@ -8,7 +8,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use cutform_assembly::{Assembler, Integral, Layout};
+use cutform_assembly::{Assembler, DofMap, Integral};
 use cutform_form::{Field, FieldKind, Jet, Side, rotation_planes};
 use cutform_space::Point;
 use nalgebra::{DMatrix, DVector};
@@ -40,7 +40,7 @@ pub(super) enum Resistance {
 /// The equations, as far as they are needed to examine a field.
 #[derive(Clone, Copy)]
 pub(super) struct Linearised<'a> {
-    pub layout: &'a Arc<Layout>,
+    pub dofs: &'a Arc<DofMap>,
     pub fields: &'a [Field],
     /// On the cells of this rank.
     pub integrals: &'a [Integral],
@@ -114,8 +114,8 @@ impl Linearised<'_> {
 }
 
 impl Motions {
-    pub fn new(layout: &Layout, field: &Field, facet: f64) -> Self {
-        let (mesh, space) = (layout.mesh(), layout.space(field.components.start));
+    pub fn new(dofs: &DofMap, field: &Field, facet: f64) -> Self {
+        let (mesh, space) = (dofs.mesh(), dofs.space(field.components.start));
         let (dim, labels) = (mesh.grid().dim(), space.regions());
         let mut regions = vec![Region::default(); labels.iter().max().map_or(0, |&last| last as usize + 1)];
         for (cell, &label) in labels.iter().enumerate() {
@@ -125,18 +125,18 @@ impl Motions {
             (0..dim).for_each(|i| region.centre[i] += volume / region.volume * (middle[i] - region.centre[i]));
         }
 
-        let mut region_of = vec![None; layout.size()];
-        for sharing in layout.sharing() {
-            let is_labelled = layout.space(sharing[0]).is_local() || sharing.contains(&field.components.start);
-            let first = layout.unknowns(&(sharing[0]..sharing[0] + 1));
+        let mut region_of = vec![None; dofs.size()];
+        for sharing in dofs.sharing() {
+            let is_labelled = dofs.space(sharing[0]).is_local() || sharing.contains(&field.components.start);
+            let first = dofs.unknowns(&(sharing[0]..sharing[0] + 1));
             for (cell, &label) in labels.iter().enumerate().filter(|_| is_labelled) {
-                layout.space(sharing[0]).touching(cell).for_each(|at| region_of[first.start + at] = Some(label));
+                dofs.space(sharing[0]).touching(cell).for_each(|at| region_of[first.start + at] = Some(label));
             }
-            sharing[1..].iter().for_each(|&component| region_of.copy_within(first.clone(), layout.start(component)));
+            sharing[1..].iter().for_each(|&component| region_of.copy_within(first.clone(), dofs.start(component)));
         }
 
         let planes = if field.components.len() == dim { rotation_planes(dim) } else { &[] };
-        let labels = &region_of[layout.start(field.components.start)..][..space.count()];
+        let labels = &region_of[dofs.start(field.components.start)..][..space.count()];
         let labels = labels.iter().map(|label| label.unwrap_or(0) as usize);
         let mut arms = vec![[0.0; 3]; if planes.is_empty() { 0 } else { space.count() }];
         for (function, (arm, label)) in arms.iter_mut().zip(labels.clone()).enumerate() {
@@ -160,9 +160,9 @@ impl Motions {
     }
 
     /// Each of the field's unknowns, with its region and its coefficient in a motion.
-    pub fn coefficients(&self, layout: &Layout, motion: &DVector<f64>) -> impl Iterator<Item = (usize, usize, f64)> {
-        let functions = layout.space(self.components.start).count();
-        layout.unknowns(&self.components).enumerate().map(move |(index, unknown)| {
+    pub fn coefficients(&self, dofs: &DofMap, motion: &DVector<f64>) -> impl Iterator<Item = (usize, usize, f64)> {
+        let functions = dofs.space(self.components.start).count();
+        dofs.unknowns(&self.components).enumerate().map(move |(index, unknown)| {
             let (component, function) = (index / functions, index % functions);
             let turn = |(&[a, b], weight): (&[usize; 2], &f64)| match component {
                 _ if component == a => -weight * self.arms[function][b],
@@ -175,9 +175,9 @@ impl Motions {
     }
 
     /// A motion of one region, or of all, as a change of all unknowns.
-    pub fn change(&self, layout: &Layout, motion: &DVector<f64>, only: Option<usize>) -> Vec<f64> {
-        let mut change = vec![0.0; layout.size()];
-        for (unknown, region, coefficient) in self.coefficients(layout, motion) {
+    pub fn change(&self, dofs: &DofMap, motion: &DVector<f64>, only: Option<usize>) -> Vec<f64> {
+        let mut change = vec![0.0; dofs.size()];
+        for (unknown, region, coefficient) in self.coefficients(dofs, motion) {
             change[unknown] = if only.is_none_or(|only| only == region) { coefficient } else { 0.0 };
         }
         change
@@ -218,13 +218,13 @@ impl Motions {
         let terms = equations.terms(&self.components, 0, is_transposed);
         // The equation of a global field adds up all regions, which must then move one at a time.
         let is_shared =
-            equations.any_term(&terms, |_, entry| !equations.layout.space(entry.0.component.into()).is_local());
+            equations.any_term(&terms, |_, entry| !equations.dofs.space(entry.0.component.into()).is_local());
         let passes = if is_shared { (0..self.regions.len()).map(Some).collect() } else { vec![None] };
-        let of_values = Assembler::matrix_free(equations.layout, terms);
+        let of_values = Assembler::matrix_free(equations.dofs, terms);
 
         let mut free = vec![Vec::new(); self.regions.len()];
         for only in passes {
-            let changes = Vec::from_iter(units.iter().map(|unit| self.change(equations.layout, unit, only)));
+            let changes = Vec::from_iter(units.iter().map(|unit| self.change(equations.dofs, unit, only)));
             let responses = self.respond(equations, &of_values, level, x, &changes, only);
             let (rows, mut strains) = (self.rows_by_region(only), None);
             for region in (0..self.regions.len()).filter(|&region| only.is_none_or(|only| only == region)) {
@@ -273,9 +273,9 @@ impl Motions {
             plain.push(response);
         }
         let mut scaled = plain.clone();
-        for component in 0..equations.layout.component_count() {
+        for component in 0..equations.dofs.component_count() {
             let (rows, mut peaks) =
-                (equations.layout.unknowns(&(component..component + 1)), vec![0.0; self.regions.len()]);
+                (equations.dofs.unknowns(&(component..component + 1)), vec![0.0; self.regions.len()]);
             let region = |row: usize| self.region_of[row].map_or(only.unwrap_or(0), |region| region as usize);
             rows.clone().for_each(|row| peaks[region(row)] = sizes[row].max(peaks[region(row)]));
             for row in rows.filter(|&row| peaks[region(row)] > 0.0) {
@@ -297,23 +297,20 @@ impl Motions {
         by: Resistance,
         only: Option<usize>,
     ) -> Vec<Vec<f64>> {
-        let (layout, dim) = (equations.layout, self.components.len());
+        let (dofs, dim) = (equations.dofs, self.components.len());
         let unit = |plane: usize| DVector::from_fn(self.count(), |i, _| f64::from(i == dim + plane));
-        let mut changes = Vec::from_iter((0..self.planes.len()).map(|plane| self.change(layout, &unit(plane), only)));
+        let mut changes = Vec::from_iter((0..self.planes.len()).map(|plane| self.change(dofs, &unit(plane), only)));
         let mut strain = vec![0.0; x.len()];
         for (i, component) in self.components.clone().enumerate() {
             let stretched = |arm: &Point| (0..dim).map(|j| arm[j] / (1 + i + j) as f64).sum::<f64>();
-            strain[layout.start(component)..]
-                .iter_mut()
-                .zip(&self.arms)
-                .for_each(|(entry, arm)| *entry = stretched(arm));
+            strain[dofs.start(component)..].iter_mut().zip(&self.arms).for_each(|(entry, arm)| *entry = stretched(arm));
         }
         changes.push(strain);
         let mut state = x.to_vec();
         if by == Resistance::AtRest {
-            state[layout.unknowns(&self.components)].fill(0.0);
+            state[dofs.unknowns(&self.components)].fill(0.0);
         }
-        let of_gradients = Assembler::matrix_free(layout, equations.terms(&self.components, 1, false));
+        let of_gradients = Assembler::matrix_free(dofs, equations.terms(&self.components, 1, false));
         let unbound = Linearised { dirichlet: &Constraints::default(), ..equations };
         let mut strains = vec![vec![0.0; x.len()]; dim];
         strains.extend(self.respond(unbound, &of_gradients, level, &state, &changes, only).scaled);

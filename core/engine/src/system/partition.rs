@@ -1,6 +1,6 @@
 //! Shares the cells and the unknowns among the ranks.
 
-use cutform_assembly::{Integral, Layout};
+use cutform_assembly::{DofMap, Integral};
 
 /// A whole cell costs about as much again in its matrix as so many points do in assembly.
 const CELL: usize = 100;
@@ -13,8 +13,8 @@ struct Load {
 
 /// The rank of each cell, by recursive coordinate bisection (Berger and Bokhari, IEEE Trans. Comput. 36, 1987): the box
 /// is halved again and again, across its longest side and by work.
-pub(super) fn of_cells(layout: &Layout, integrals: &[Integral], ranks: usize) -> Vec<u32> {
-    let mesh = layout.mesh();
+pub(super) fn of_cells(dofs: &DofMap, integrals: &[Integral], ranks: usize) -> Vec<u32> {
+    let mesh = dofs.mesh();
     let load = |cell| Load { cell, centre: mesh.coordinates(cell, [0.5; 3]), work: CELL };
     let mut loads = Vec::from_iter((0..mesh.cell_count()).map(load));
     for measure in integrals.iter().map(|integral| &integral.measure) {
@@ -49,18 +49,18 @@ pub(super) fn of_cells(layout: &Layout, integrals: &[Integral], ranks: usize) ->
 }
 
 /// The rank of each unknown: that of the cell in which its function is largest; or the last, if it is not local.
-pub(super) fn of_unknowns(layout: &Layout, cells: &[u32], ranks: usize) -> Vec<u32> {
-    let mut owners = vec![ranks as u32 - 1; layout.size()];
-    for components in layout.sharing().into_iter().filter(|components| layout.space(components[0]).is_local()) {
-        let space = layout.space(components[0]);
+pub(super) fn of_unknowns(dofs: &DofMap, cells: &[u32], ranks: usize) -> Vec<u32> {
+    let mut owners = vec![ranks as u32 - 1; dofs.size()];
+    for components in dofs.sharing().into_iter().filter(|components| dofs.space(components[0]).is_local()) {
+        let space = dofs.space(components[0]);
         let mut best = vec![(f64::MIN, 0); space.count()];
         for (cell, &rank) in cells.iter().enumerate() {
-            for (function, value) in space.values(layout.mesh(), cell, [0.45; 3]) {
+            for (function, value) in space.values(dofs.mesh(), cell, [0.45; 3]) {
                 best[function] = if value > best[function].0 { (value, rank) } else { best[function] };
             }
         }
         for component in components {
-            owners[layout.start(component)..].iter_mut().zip(&best).for_each(|(owner, best)| *owner = best.1);
+            owners[dofs.start(component)..].iter_mut().zip(&best).for_each(|(owner, best)| *owner = best.1);
         }
     }
     owners

@@ -33,9 +33,9 @@ macro_rules! embedded {
 /// The contents of `forms/` and `cases/`.
 pub const SHIPPED: Catalogue = Catalogue {
     forms: embedded!("forms", "form":
-        "allen_cahn" "brinkman" "cahn_hilliard" "disc" "displacement" "elasticity" "heat" "navier_stokes"
-        "neo_hookean" "nsch" "permeability" "phase_field" "plate" "poisson" "slit" "stabilisation" "stokes"
-        "transport"
+        "allen_cahn" "brinkman" "cahn_hilliard" "conditions" "disc" "displacement" "elasticity" "heat"
+        "navier_stokes" "neo_hookean" "nsch" "nsch_extensions" "permeability" "phase_field" "plate" "poisson" "slit"
+        "stabilisation" "stokes" "transport"
     ),
     cases: embedded!("cases", "ron":
         "allen_cahn" "ball" "brinkman" "cavity" "channel" "convection" "couette" "couette_adaptive" "couette_fitted"

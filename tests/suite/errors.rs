@@ -50,6 +50,38 @@ fn syntax() {
 }
 
 #[test]
+fn prefixes_hooks_and_conditions() {
+    let messages = of_forms(
+        "field u test v\nfield c: global test d\non domain { u * v + c * d }\n",
+        &[
+            "let a = sin(2pi * x[0])",
+            "import poisson",
+            "import poisson as other param other.sorce = 1",
+            "import poisson as other let a = source",
+            "let a.b = 1",
+            "private param a = 1",
+            "replace let a = 1",
+            "optional param a = 1",
+            "optional param level let a = defined(levl)",
+            "include poisson",
+            "part of poisson",
+            "on global { u * d }",
+            "on global { c * v }",
+            "on domain { variation(integral(u^2)) }",
+            "let a = curl(I)",
+            "let a = cross(x, [1, 2, 3])",
+            "let a = identity(0)",
+            "condition a { apply b } condition b { apply a }",
+            "condition a { apply b } condition b(size) { }",
+            "condition a { replace param speed = 1 }",
+            "condition a { if x[0] > 0 { } }",
+            "condition a { apply b } condition b(field w: vector) { }",
+        ],
+    );
+    insta::assert_snapshot!(messages);
+}
+
+#[test]
 fn names() {
     let messages = of_forms(
         "field u test v\non domain { u * v }\n",

@@ -21,6 +21,7 @@ mod lines;
 mod memory;
 mod multigrid;
 mod mutations;
+mod names;
 mod plugins;
 mod refinement;
 mod resume;

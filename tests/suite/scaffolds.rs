@@ -122,8 +122,8 @@ fn the_editor_grammar_knows_the_words_of_the_language() {
         let stretch = text.split_once(from).unwrap().1.split_once(to).unwrap().0;
         stretch.split('"').skip(1).step_by(2).map(String::from).collect()
     };
-    let builtins = include_str!("../../core/form/src/lower/builtins.rs");
-    assert_eq!(words("function"), quoted(builtins, "const SCALAR_FUNCTIONS", "const YIELDING"));
+    let builtins = include_str!("../../core/form/src/names/builtins.rs");
+    assert_eq!(words("function"), quoted(builtins, "const SCALAR_FUNCTIONS", "pub fn functions"));
     assert_eq!(words("value"), quoted(builtins, "const VALUES", "];"));
     assert_eq!(words("keyword"), quoted(include_str!("../../core/form/src/syntax/grammar.pest"), "keyword     =", "}"));
 }

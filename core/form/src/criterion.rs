@@ -1,4 +1,4 @@
-//! Pointwise expressions that say where cells should be small.
+//! Refinement criteria and error indicators: pointwise expressions that say where cells should be small.
 
 use crate::graph::{Jet, Role, Scalar, Side, Symbol, depends};
 use crate::{Model, Span};
@@ -40,10 +40,11 @@ impl Model {
             side: Side::Jump,
         };
         let jumps =
-            Vec::from_iter(self.fields[field].components.clone().map(|own| graph.symbol(Symbol::Jet(jump(own)))));
+            Vec::from_iter(self.fields[field].components.clone().map(|index| graph.symbol(Symbol::Jet(jump(index)))));
         let jumps = (0..degree).fold(jumps, |jumps, _| graph.along_normal(&jumps, &self.axes));
         let square = graph.dot(jumps.iter().map(|&jump| (jump, jump)));
-        let (size, h) = (graph.unary(crate::Unary::Sqrt, square), graph.symbol(Symbol::CellSize));
+        let size = graph.unary(crate::Unary::Sqrt, square);
+        let h = graph.symbol(Symbol::CellSize);
         let value = (0..degree).fold(size, |value, _| graph.multiply(value, h));
         let value = graph.scale(2.0 / std::f64::consts::TAU.powi(degree as i32 + 1), value);
         Criterion { value, is_on_faces: true, is_fixed: false, has_fields: true, span: self.fields[field].span.clone() }

@@ -28,7 +28,8 @@ impl Model {
         let mut sources = Vec::from_iter(terms.map(|term| (term.region.clone(), vec![term.integrand])));
         sources.extend(self.initial.iter().map(|(_, value)| (Region::Domain, value.entries.clone())));
 
-        let (graph, mut data) = (&mut self.graph, Vec::<Datum>::new());
+        let graph = &mut self.graph;
+        let mut data = Vec::<Datum>::new();
         for (region, expressions) in sources {
             let mut parts = given_parts(graph, &expressions);
             // What also holds `t` may be switched off for now, so its parts without `t` count too.
@@ -47,7 +48,8 @@ impl Model {
                 let is_known = data.iter().any(|known| known.value == value && known.region == region);
                 let Some(span) = graph.origin_of(value).cloned().filter(|_| !is_known) else { continue };
                 let margin = is_condition(graph.node(value)).then(|| graph.margin(value));
-                let (size, is_moving) = (graph.unary(Unary::Abs, value), graph.depends(value, depends::TIME));
+                let size = graph.unary(Unary::Abs, value);
+                let is_moving = graph.depends(value, depends::TIME);
                 data.push(Datum { region: region.clone(), value, size, margin, is_moving, span });
             }
         }

@@ -2,8 +2,8 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use crate::graph::{Node, Tape};
-use crate::{Binary, Model, Program, ReductionKind, Scalar, Symbol};
+use crate::graph::{Node, Tape, depends};
+use crate::{Binary, Model, Program, ReductionKind, Region, Scalar, Symbol, Term};
 
 fn hash(value: impl Hash) -> u64 {
     let mut hasher = DefaultHasher::new();
@@ -14,7 +14,32 @@ fn hash(value: impl Hash) -> u64 {
 impl Model {
     /// Whether the fields, the equations, the start and the reports are those of `other`.
     pub fn solves_the_same_as(&self, other: &Self) -> bool {
-        self.digest() == other.digest()
+        self.digest() == other.digest() || self.regrouped().digest() == other.regrouped().digest()
+    }
+
+    /// The model with one term for each region and derivative of a test function. It then makes no difference whether
+    /// a sum is written as one term or as several.
+    fn regrouped(&self) -> Self {
+        let mut model = Self { terms: Vec::new(), ..self.clone() };
+        let mut regions: Vec<&Region> = Vec::new();
+        for Term { region, span, .. } in &self.terms {
+            if regions.contains(&region) {
+                continue;
+            }
+            regions.push(region);
+            let graph = &mut model.graph;
+            let terms = self.terms.iter().filter(|term| term.region == *region);
+            let sum = terms.fold(Scalar::ZERO, |sum, term| graph.add(sum, term.integrand));
+            for test in graph.symbols(&[sum], depends::TEST) {
+                let coefficient = graph.partial(&[sum], test)[0];
+                let test = graph.symbol(test);
+                let integrand = graph.multiply(coefficient, test);
+                model.terms.push(Term { region: region.clone(), integrand, span: span.clone() });
+            }
+        }
+        // A graph that has run out of room gives zeros, which would make any two models equal.
+        let is_sound = self.terms.iter().all(|term| model.graph.check(&term.span).is_ok());
+        if is_sound { model } else { self.clone() }
     }
 
     fn digest(&self) -> u64 {

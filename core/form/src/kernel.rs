@@ -1,7 +1,8 @@
 //! Stage 4: integrands to kernels.
 //!
 //! An integrand is linear in the test functions, so it is Σ cᵢ Dⁱ(test), and its Jacobian Σ cᵢⱼ Dⁱ(test) Dʲ(trial)
-//! with cᵢⱼ = ∂cᵢ/∂Dʲ(unknown). Only the coefficients are compiled, and only those that are not zero.
+//! with cᵢⱼ = ∂cᵢ/∂Dʲ(unknown). Only the coefficients are compiled, and only those that are not zero. This is
+//! the argument factorisation of FEniCS's form compiler FFCx.
 
 use crate::graph::{Jet, Role, Scalar, Side, Symbol, depends};
 use crate::{Diagnostic, Model, Program, Result, Span, Term};
@@ -27,6 +28,9 @@ pub struct Place<'a> {
 }
 
 /// The compiled coefficients of an integrand.
+///
+/// For `u^2 * v + dot(grad(u), grad(v))` in 1D, the rows are v and v′, and `residual` computes u² and u′. The entries
+/// are (v, u) and (v′, u′), and `jacobian` computes 2u and 1.
 #[derive(Clone, Debug)]
 pub struct Kernel {
     /// Computes the cᵢ.
@@ -51,7 +55,8 @@ impl Model {
             let special = self.specialise(&[term.integrand], &term.span, place)?;
             integrand = self.graph.add(integrand, special[0]);
         }
-        let (graph, measured) = (&mut self.graph, &self.measured);
+        let graph = &mut self.graph;
+        let measured = &self.measured;
         let integrand = graph.substitute(&[integrand], depends::SETTING, |graph, symbol| match symbol {
             Symbol::Reduction(index) => measured.get(index as usize).map(|&value| graph.constant(value)),
             _ => None,
@@ -65,7 +70,8 @@ impl Model {
             .filter(|&(_, coefficient)| coefficient != Scalar::ZERO)
             .unzip();
 
-        let (mut entries, mut distinct) = (Vec::new(), Vec::new());
+        let mut entries = Vec::new();
+        let mut distinct = Vec::new();
         for trial in jets(graph.symbols(&coefficients, depends::UNKNOWN)) {
             let slopes = graph.partial(&coefficients, Symbol::Jet(trial));
             for (&test, slope) in rows.iter().zip(slopes).filter(|&(_, slope)| slope != Scalar::ZERO) {
@@ -100,7 +106,8 @@ impl Model {
 
     /// Puts in what `place` knows, which removes most derivatives of a `dn(f, k)` and the jumps that cannot be.
     fn specialise(&mut self, values: &[Scalar], span: &Span, place: Place) -> Result<Vec<Scalar>> {
-        let (is_graded, mask) = (self.is_graded, depends::NORMAL | if self.is_graded { depends::SETTING } else { 0 });
+        let is_graded = self.is_graded;
+        let mask = depends::NORMAL | if self.is_graded { depends::SETTING } else { 0 };
         let values = self.graph.substitute(values, mask, |graph, symbol| match (symbol, place.normal) {
             (Symbol::Normal(axis), Some(normal)) => Some(graph.constant(normal[axis as usize])),
             (Symbol::CellSize, _) if is_graded => Some(graph.symbol(Symbol::LocalSize)),

@@ -1,13 +1,17 @@
 //! The form language: from text to kernel programs. This crate knows no mesh.
 //!
-//! 1. `syntax` parses text, and a [`Library`] gathers imports.
-//! 2. A [`Compiler`] checks shapes, units and linearity while it lowers tensor expressions to
-//! 3. a hash-consed scalar graph, which a [`Model`] owns.
-//! 4. [`Model::kernel`] factors an integrand by test and trial function and differentiates the coefficients, and
-//! 5. compiles them to a register [`Program`].
+//! | Stage | Modules | Gives |
+//! |---|---|---|
+//! | 1. Parsing | `syntax`, `library` | A [`Library`]: the syntax tree of each file |
+//! | 2. Name resolution | `names` | A symbol table, with prefixes, private names and replacements settled |
+//! | 3. Lowering | `lower` for expressions, `compiler` for statements | A [`Model`], whose shapes, units and linearity are checked |
+//! | 4. Symbolic differentiation | `graph`, `kernel` | A [`Kernel`]: the coefficients of the residual and the Jacobian |
+//! | 5. Code generation | `program` | A register [`Program`] for each |
 //!
 //! For a form's author, `manufacture` derives the sources of an exact solution, and `typeset` writes LaTeX.
 
+mod compat;
+mod compiler;
 mod criterion;
 mod data;
 mod digest;
@@ -18,24 +22,27 @@ mod live;
 mod lower;
 mod manufacture;
 mod model;
+mod names;
 mod program;
+mod script;
 mod signals;
 mod syntax;
 mod typeset;
 mod unit;
 
+pub use compiler::Compiler;
 pub use criterion::Criterion;
 pub use cutform_diagnostic::{Diagnostic, ErrorKind, Result, Source, Span, nearest, quoted};
 pub use data::Datum;
-pub use graph::{Binary, Evaluate, External, Jet, Role, Scalar, Side, Symbol, Unary};
+pub use graph::{Binary, Culprit, Evaluate, External, Jet, Role, Scalar, Side, Symbol, Unary};
 pub use kernel::{Kernel, Place, Smoothness};
 pub use library::{Library, Resolver};
 pub use live::LiveParameters;
-pub use lower::{Compiler, Settings};
+pub use lower::Settings;
 pub use model::{
     Field, FieldKind, Fix, Model, Quantity, Reduction, ReductionKind, Region, Term, Warning, rotation_planes,
 };
-pub use program::{Culprit, Instruction, Program};
+pub use program::{Instruction, Program};
 pub use signals::{Reading, Signals, Switch};
 pub use syntax::{Expr, Name};
 pub use unit::Dimension;
@@ -54,6 +61,10 @@ mod limits {
     pub const EXPANSION: usize = 500_000;
     /// Scalar operations, with every derivative taken.
     pub const GRAPH_WORK: usize = 5_000_000;
+    /// Conditions that apply each other.
+    pub const CONDITIONS: usize = 16;
+    /// The operations that an `apply` counts for.
+    pub const COST_OF_APPLY: usize = 100;
     pub const TENSOR_ENTRIES: usize = 4096;
     /// Of a plugin's function.
     pub const ARGUMENTS: usize = 6;

@@ -31,6 +31,10 @@ impl LiveParameters {
         self.cells().is_empty()
     }
 
+    pub(crate) fn contains(&self, name: &str) -> bool {
+        self.cells().contains_key(name)
+    }
+
     /// If `name` is live and all its `entries` are numbers, replaces them by nodes that read its cells.
     pub(crate) fn replace(&self, name: &str, entries: &mut [Scalar], graph: &mut Graph) {
         let mut all = self.cells();

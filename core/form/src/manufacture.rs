@@ -1,4 +1,4 @@
-//! The method of manufactured solutions: terms that make given fields the exact solution of a model.
+//! The method of manufactured solutions (Roache 2002): terms that make given fields the exact solution of a model.
 //!
 //! The integrand on the domain is Σ cᵢ Dⁱ(test). With the exact fields in the cᵢ, integration by parts moves every
 //! derivative off the test function. That leaves a source in the domain and a flux on the boundary. The model's own
@@ -28,7 +28,7 @@ impl Model {
                 self.terms.push(Term { region, integrand: self.graph.scale(-1.0, load), span: field.span.clone() });
             }
         }
-        self.exact.iter().try_for_each(|exact| self.graph.check(&exact.1.span))
+        self.exact.iter().try_for_each(|(_, exact)| self.graph.check(&exact.span))
     }
 
     /// Makes [`Self::exact`] the start, and the reports its distance: for each field, the squared L2 norms of its
@@ -57,7 +57,7 @@ impl Model {
         let volume = self.volume();
         let limit = self
             .graph
-            .substitute(&[volume], depends::SETTING, |_, own| (own == Symbol::CellSize).then_some(Scalar::ZERO));
+            .substitute(&[volume], depends::SETTING, |_, symbol| (symbol == Symbol::CellSize).then_some(Scalar::ZERO));
         let symbols = self.graph.symbols(&limit, depends::JET);
         let highest = |field: &Field, role: Role| {
             let order = |symbol: &Symbol| match symbol {
@@ -90,7 +90,9 @@ impl Model {
 
     /// What the wanted test functions' share of an integrand becomes in the domain and on its boundary.
     fn by_parts(&mut self, integrand: Scalar, is_wanted: impl Fn(Jet) -> bool) -> (Scalar, Scalar) {
-        let (graph, mut source, mut flux) = (&mut self.graph, Vec::new(), Vec::new());
+        let graph = &mut self.graph;
+        let mut source = Vec::new();
+        let mut flux = Vec::new();
         for symbol in graph.symbols(&[integrand], depends::TEST) {
             let Symbol::Jet(mut test) = symbol else { continue };
             if !is_wanted(test) {
@@ -110,7 +112,8 @@ impl Model {
     }
 
     fn report_norms(&mut self, field: usize, exact: &Quantity) {
-        let (graph, mut entries) = (&mut self.graph, Vec::new());
+        let graph = &mut self.graph;
+        let mut entries = Vec::new();
         let error = |(component, &entry)| {
             let unknown = graph.jet(Role::State(0), component);
             graph.subtract(unknown, entry)

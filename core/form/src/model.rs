@@ -3,10 +3,14 @@
 use std::ops::Range;
 
 use crate::graph::{Graph, Jet, Role, Scalar, Side, Symbol, depends};
-use crate::typeset::Script;
+use crate::script::Script;
 use crate::{Culprit, Diagnostic, Dimension, Span};
 
-/// What a [`Compiler`](crate::Compiler) produces.
+/// A problem without its mesh, as a [`Compiler`](crate::Compiler) produces it: find the fields u for which
+/// R(u; v) = Σ ∫ integrand = 0 for all test functions v, with one integral for each [`Term`].
+///
+/// `on domain { dot(grad(u), grad(v)) - v }` is one term on [`Region::Domain`], whose integrand is the [`Scalar`]
+/// ∂₀u ∂₀v + ∂₁u ∂₁v − v. [`Self::kernel`] makes code of it.
 #[derive(Clone, Debug)]
 pub struct Model {
     pub(crate) graph: Graph,
@@ -250,15 +254,18 @@ impl Model {
     /// γ h^(2j+1) [∂ₙʲu] · [∂ₙʲv] for each order j given.
     pub fn projection(&mut self, field: usize, value: &Quantity, orders: Range<usize>) -> [Term; 2] {
         let graph = &mut self.graph;
-        let (mut volume, mut ghost) = (Vec::new(), Vec::new());
+        let mut volume = Vec::new();
+        let mut ghost = Vec::new();
         for (component, &target) in self.fields[field].components.clone().zip(&value.entries) {
-            let (u, v) = (graph.jet(Role::State(0), component), graph.jet(Role::Test, component));
+            let u = graph.jet(Role::State(0), component);
+            let v = graph.jet(Role::Test, component);
             volume.push((graph.subtract(u, target), v));
             let jump = |role| Symbol::Jet(Jet { role, component: component as u16, order: [0; 3], side: Side::Jump });
             let mut jumps = vec![graph.symbol(jump(Role::State(0))), graph.symbol(jump(Role::Test))];
             for order in 0..orders.end {
                 if orders.contains(&order) {
-                    let (h, exponent) = (graph.symbol(Symbol::CellSize), graph.constant(2.0 * order as f64 + 1.0));
+                    let h = graph.symbol(Symbol::CellSize);
+                    let exponent = graph.constant(2.0 * order as f64 + 1.0);
                     let power = graph.power(h, exponent);
                     ghost.push((graph.scale(projection_penalty(order), power), graph.multiply(jumps[0], jumps[1])));
                 }

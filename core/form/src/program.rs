@@ -3,8 +3,8 @@
 //! What is the same at every point is hoisted: the caller computes it once with [`Program::uniforms`] and puts it
 //! into the first registers. Other registers are reused once their value is dead, so that they stay in cache.
 
-use crate::graph::{Binary, Call, Graph, Node, Scalar, Symbol, Tape, Unary};
-use crate::{Span, limits};
+use crate::graph::{Binary, Call, Culprit, Graph, Node, Scalar, Symbol, Tape, Unary};
+use crate::limits;
 
 /// One operation on whole registers. `to` may be one of the operands.
 #[derive(Clone, Copy, Debug)]
@@ -63,6 +63,8 @@ pub enum Instruction {
 }
 
 /// Straight-line code that computes some outputs from some symbols.
+///
+/// For `x[0] * u + sin(t)`, sin(t) is hoisted. The code loads `x[0]` and `u`, does one multiply-add and stores that.
 #[derive(Clone, Debug)]
 pub struct Program {
     tape: Tape,
@@ -73,17 +75,6 @@ pub struct Program {
     /// Each with the registers of its arguments.
     calls: Vec<(Call, Vec<u32>)>,
     registers: usize,
-}
-
-/// The operation that first gave an infinity or a NaN.
-#[derive(Debug)]
-pub struct Culprit {
-    /// Where it is written.
-    pub place: Option<Span>,
-    /// What it was applied to.
-    pub operands: Vec<f64>,
-    /// If it is a plugin's function, a message that names the plugin and the cause.
-    pub plugin: Option<String>,
 }
 
 impl Program {
@@ -118,7 +109,10 @@ impl Program {
 
         let hoisted: Vec<usize> = (0..count).filter(|&i| !tape.varies[i] && uses[i] > 0).collect();
         let mut register = vec![0; count];
-        let (mut code, mut inputs, mut calls, mut free) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let mut code = Vec::new();
+        let mut inputs = Vec::new();
+        let mut calls = Vec::new();
+        let mut free = Vec::new();
         for (&i, from) in hoisted.iter().zip(0..) {
             register[i] = from;
             code.extend(stores[i].iter().map(|&output| Instruction::Store { from, output }));

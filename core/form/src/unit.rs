@@ -11,6 +11,10 @@ const fn mechanical(kg: f64, m: f64, s: f64) -> Dimension {
     Dimension([kg, m, s, 0.0, 0.0, 0.0])
 }
 
+const fn electrical(kg: f64, m: f64, s: f64, ampere: f64) -> Dimension {
+    Dimension([kg, m, s, ampere, 0.0, 0.0])
+}
+
 impl Dimension {
     /// A pure number.
     pub const NONE: Self = mechanical(0.0, 0.0, 0.0);
@@ -27,17 +31,6 @@ impl Dimension {
     pub fn power(self, exponent: f64) -> Self {
         Self(self.0.map(|power| power * exponent))
     }
-
-    /// The dimension of a unit written as in a form, such as `kg/m^3`.
-    pub fn parse(unit: &str) -> crate::Result<Self> {
-        Ok(Self::measure(1.0, unit)?.1)
-    }
-
-    /// So many of such a unit in SI, and its dimension.
-    pub fn measure(value: f64, unit: &str) -> crate::Result<(f64, Self)> {
-        let unit = crate::syntax::unit(&crate::Source::new("unit", unit).all())?;
-        Ok((unit.in_si(value), unit.dimension))
-    }
 }
 
 impl PartialEq for Dimension {
@@ -50,11 +43,13 @@ impl PartialEq for Dimension {
 impl fmt::Display for Dimension {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let weight = |rest: &Self| rest.0.iter().map(|power| power.abs()).sum::<f64>();
-        let (mut above, mut rest) = (Vec::new(), *self);
+        let mut above = Vec::new();
+        let mut rest = *self;
         for (name, derived) in [("N", NEWTON), ("Pa", PASCAL), ("J", JOULE), ("W", WATT)] {
             let quotient = self.times(derived.power(-1.0));
             if self.0[0] == 1.0 && weight(&quotient) + (above.is_empty() as u8 as f64) < weight(&rest) {
-                (above, rest) = (vec![name.to_owned()], quotient);
+                above = vec![name.to_owned()];
+                rest = quotient;
             }
         }
         let mut below = String::new();
@@ -83,9 +78,10 @@ const NEWTON: Dimension = mechanical(1.0, 1.0, -2.0);
 const PASCAL: Dimension = mechanical(1.0, -1.0, -2.0);
 const JOULE: Dimension = mechanical(1.0, 2.0, -2.0);
 const WATT: Dimension = mechanical(1.0, 2.0, -3.0);
+const OHM: Dimension = electrical(1.0, 2.0, -3.0, -2.0);
 
 /// Units that take a prefix, with their decade.
-const METRIC: [(&str, Dimension, f64); 16] = [
+const METRIC: [(&str, Dimension, f64); 26] = [
     ("m", Dimension::LENGTH, 0.0),
     ("s", Dimension::TIME, 0.0),
     ("g", mechanical(1.0, 0.0, 0.0), -3.0),
@@ -96,8 +92,18 @@ const METRIC: [(&str, Dimension, f64); 16] = [
     ("Pa", PASCAL, 0.0),
     ("J", JOULE, 0.0),
     ("W", WATT, 0.0),
-    ("C", Dimension([0.0, 0.0, 1.0, 1.0, 0.0, 0.0]), 0.0),
-    ("V", Dimension([1.0, 2.0, -3.0, -1.0, 0.0, 0.0]), 0.0),
+    ("C", electrical(0.0, 0.0, 1.0, 1.0), 0.0),
+    ("V", electrical(1.0, 2.0, -3.0, -1.0), 0.0),
+    ("ohm", OHM, 0.0),
+    ("\u{3a9}", OHM, 0.0),  // the letter omega
+    ("\u{2126}", OHM, 0.0), // the ohm sign
+    ("S", electrical(-1.0, -2.0, 3.0, 2.0), 0.0),
+    ("F", electrical(-1.0, -2.0, 4.0, 2.0), 0.0),
+    ("H", electrical(1.0, 2.0, -2.0, -2.0), 0.0),
+    ("Wb", electrical(1.0, 2.0, -2.0, -1.0), 0.0),
+    ("T", electrical(1.0, 0.0, -2.0, -1.0), 0.0),
+    ("M", Dimension([0.0, -3.0, 0.0, 0.0, 0.0, 1.0]), 3.0),
+    ("kat", Dimension([0.0, 0.0, -1.0, 0.0, 0.0, 1.0]), 0.0),
     ("Hz", mechanical(0.0, 0.0, -1.0), 0.0),
     ("L", mechanical(0.0, 3.0, 0.0), -3.0),
     ("bar", PASCAL, 5.0),
@@ -105,7 +111,7 @@ const METRIC: [(&str, Dimension, f64); 16] = [
 ];
 
 /// Units that take no prefix, with their size in SI.
-const CUSTOMARY: [(&str, Dimension, f64); 7] = [
+const CUSTOMARY: [(&str, Dimension, f64); 8] = [
     ("deg", Dimension::NONE, PI / 180.0),
     ("°", Dimension::NONE, PI / 180.0),
     ("min", Dimension::TIME, 60.0),
@@ -113,6 +119,7 @@ const CUSTOMARY: [(&str, Dimension, f64); 7] = [
     ("day", Dimension::TIME, 86400.0),
     ("cP", mechanical(1.0, -1.0, -1.0), 1e-3),
     ("darcy", mechanical(0.0, 2.0, 0.0), 9.869233e-13),
+    ("eV", JOULE, 1.602176634e-19),
 ];
 
 const PREFIXES: [(&str, f64); 10] = [
@@ -182,6 +189,25 @@ mod tests {
     fn dimensions_print_as_they_are_commonly_written() {
         for unit in ["1", "m", "m/s", "kg/m^3", "Pa", "Pa*s", "N/m", "J", "m^3*s/kg", "1/s", "m^0.5", "kg"] {
             assert_eq!(Dimension::parse(unit).unwrap().to_string(), unit);
+        }
+    }
+
+    #[test]
+    fn derived_units_obey_their_definitions() {
+        let definitions = [
+            ("ohm", "V/A"),
+            ("kΩ", "V/mA"),
+            ("mS/cm", "mA/V/cm"),
+            ("uF", "uC/V"),
+            ("Wb", "V s"),
+            ("mT", "mWb/m^2"),
+            ("H", "Wb/A"),
+            ("M", "mol/L"),
+            ("mM", "mol/m^3"),
+            ("kat", "mol/s"),
+        ];
+        for (unit, definition) in definitions {
+            assert_eq!(Dimension::measure(1.0, unit).unwrap(), Dimension::measure(1.0, definition).unwrap(), "{unit}");
         }
     }
 

@@ -56,6 +56,11 @@ const OPERATORS: &[&str] = &[
     "transpose(M(a, b))[0, 1]",
     "norm([a, b])",
     "norm(M(a, b))",
+    "erf(a * b)",
+    "clamp(a, 0.3, 0.1 + b)",
+    "cross([a, b], [b^2, a])",
+    "cross([a, b, 1], [b^2, a, a * b])[1]",
+    "dev(M(a, b))[1, 1]",
     "diff(sin(a * b), a)",
 ];
 
@@ -245,6 +250,70 @@ fn tensors_follow_the_conventions_of_ufl() {
     assert_same("", "det([[1, 2, u], [0, 3, 4], [5, 0, 6]])", "58 - 15 * u");
     assert_same("", "dt(sin(2 * t) * x)", "2 * cos(2 * t) * x");
     assert_same("", "w + 0", "w");
+}
+
+#[test]
+fn vector_calculus_agrees_with_its_components() {
+    assert_same("", "curl(w)", "grad(w)[1, 0] - grad(w)[0, 1]");
+    assert_same("", "curl([-x[1], x[0]])", "2");
+    assert_same("", "curl(x[0] * x[1]^2)", "[2 * x[0] * x[1], -x[1]^2]");
+    assert_same("", "curl(curl(w))", "grad(div(w)) - laplace(w)");
+    assert_same("", "laplace(x[0]^3 * x[1]^2)", "6 * x[0] * x[1]^2 + 2 * x[0]^3");
+    assert_same("", "cross([1, 2, 3], [4, 5, u])", "[2 * u - 15, 12 - u, -3]");
+    assert_same("", "cross([1, 2], w)", "w[1] - 2 * w[0]");
+    assert_same("", "dev([[1, 2, 3], [4, 5, 6], [7, 8, 9]])", "[[-4, 2, 3], [4, 0, 6], [7, 8, 4]]");
+    assert_same("", "identity(3)", "[[1, 0, 0], [0, 1, 0], [0, 0, 1]]");
+    assert_same("", "[clamp(u, 0, 1), clamp(u, 1, 2), clamp(u, -1, 0.1)]", "[u, 1, 0.1]");
+}
+
+#[test]
+fn the_curl_in_three_dimensions_is_right_handed() {
+    let library = Library::default();
+    let settings = Settings { dim: 3, history: 0, boundaries: Vec::new(), has_case: true };
+    let mut compiler = Compiler::new(&library, settings).unwrap();
+    compiler.set_axes(&AXES);
+    let text = Source::new("value", "curl([3 * x[2], 5 * x[0], 7 * x[1]])").all();
+    compiler.draw(&Name::new("curl", &text), &Expr::parse(&text).unwrap()).unwrap();
+    let (model, _) = compiler.finish().unwrap();
+    let found = model.evaluate(&model.drawn[0].entries, |_| 0.3);
+    assert!(found.iter().zip([7.0, 3.0, 5.0]).all(|(found, curl)| (found - curl).abs() < 1e-14), "{found:?}");
+}
+
+#[test]
+fn the_error_function_has_its_tabulated_values() {
+    // Abramowitz and Stegun, table 7.1.
+    let found = values("", &["erf(0.5)", "erf(u)", "erf(-2 * u)"], |_| 1.0).concat();
+    let table = [0.520_499_877_8, 0.842_700_792_9, -0.995_322_265_0];
+    assert!(found.iter().zip(table).all(|(found, value)| (found - value).abs() < 1e-10), "{found:?}");
+    let slope = "2 / sqrt(pi) * exp(-u^2)";
+    assert_same("", "diff(diff(diff(diff(erf(u), u), u), u), u)", &format!("diff(diff(diff({slope}, u), u), u)"));
+}
+
+#[test]
+fn a_variation_is_the_weak_form_that_one_derives_by_hand() {
+    let energy = "let W = u^2 * dot(grad(u), grad(u)) / 2 + u * div(w) + cosh(norm(w))\n";
+    let by_u = "(u * dot(grad(u), grad(u)) + div(w)) * v + u^2 * dot(grad(u), grad(v))";
+    let by_w = "u * div(z) + sinh(norm(w)) / norm(w) * dot(w, z)";
+    let residual = |term: &str| {
+        let kernel = kernel(&format!("{energy}on domain {{ {term} }}"), None);
+        (kernel.rows, kernel.residual.evaluate(|symbol| value_of(3, symbol)))
+    };
+    let both = format!("{by_u} + {by_w}");
+    for (varied, by_hand) in [("variation(W, u)", by_u), ("variation(W, w)", by_w), ("variation(W)", &both)] {
+        let [(rows, found), (expected_rows, expected)] = [varied, by_hand].map(residual);
+        assert_eq!(rows, expected_rows, "{varied}");
+        assert!(found.iter().zip(&expected).all(|(a, b)| (a - b).abs() < 1e-13), "{varied}");
+    }
+}
+
+#[test]
+fn models_are_the_same_however_a_sum_is_split_into_terms() {
+    let whole = model("on domain { u^2 * v + u * div(z) + x[0] * v }", &[]);
+    let split = |source: &str| model(&format!("on domain {{ u^2 * v }} on domain {{ u * div(z) }} {source}"), &[]);
+    assert!(whole.solves_the_same_as(&split("on domain { x[0] * v }")));
+    for other in ["", "on domain { x[1] * v }", "on domain { x[0] * z[0] }", "on wall { x[0] * v }"] {
+        assert!(!whole.solves_the_same_as(&split(other)), "{other}");
+    }
 }
 
 #[test]

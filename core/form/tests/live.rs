@@ -70,3 +70,23 @@ fn fingerprints_differ_just_where_the_code_does() {
     let folded = LiveParameters::default();
     assert_ne!(fingerprint(&[], &folded), fingerprint(&[("a", "2.000000000000001")], &folded));
 }
+
+#[test]
+fn a_parameter_stays_live_under_a_prefix_and_in_a_condition_that_replaces_another() {
+    let base = "field u test v  param a = 2  param b = 3  param c = 2 * b  let law = a * b + c
+        condition loaded() { replace param b = 10  on boundary { (u - law) * v } }";
+    let mut library = Library::default();
+    library.add(Source::new("a.form", "import base as p"), &|_| Ok(Source::new("base.form", base))).unwrap();
+    let wall = vec!["wall".to_owned()];
+    let settings = Settings { dim: 2, history: 0, boundaries: wall.clone(), has_case: true };
+    let mut compiler = Compiler::new(&library, settings).unwrap();
+    let live = LiveParameters::default();
+    ["p.a", "p.c"].into_iter().for_each(|name| live.add(name));
+    compiler.keep_live(&live);
+    compiler.impose(&cutform_form::Name::new("p.loaded", &Source::new("", "").all()), &[], &wall).unwrap();
+    let (mut model, _) = compiler.finish().unwrap();
+    let program = residual(&mut model);
+    assert!(model.set_live("p.a", &[5.0]));
+    assert_eq!(program.evaluate(|_| 0.0), [-70.0]);
+    assert!(!model.set_live("p.c", &[1.0]), "the condition has given it another value");
+}

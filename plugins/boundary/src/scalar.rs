@@ -2,7 +2,7 @@
 
 use cutform_plugin::{Kind, OptionKind, OptionSpec, Plugin, register};
 
-use crate::{METHOD, PENALTY, condition, expression, hold};
+use crate::{METHOD, PENALTY, condition, expression};
 
 const SCALAR: OptionSpec = OptionSpec::new("field", OptionKind::Field { shape: "scalar" }, "the field");
 
@@ -16,7 +16,7 @@ register! {
             METHOD,
             PENALTY,
         ],
-        kind: Kind::Boundary(&|options| condition(options, "value, penalty", &hold(options, "1", "value")?)),
+        kind: Kind::Boundary(&|options| condition("prescribed", options)),
     }
 }
 
@@ -25,7 +25,7 @@ register! {
         name: "flux",
         summary: "a given flux of a scalar enters",
         options: &[SCALAR, expression("value", "as the flux, such as W/m^2", "the flux into the domain")],
-        kind: Kind::Boundary(&|options| condition(options, "value", "on boundary { -sense * value * v }")),
+        kind: Kind::Boundary(&|options| condition("flux", options)),
     }
 }
 
@@ -39,8 +39,6 @@ register! {
             expression("ambient", "as the field", "the value of the surroundings").or("0"),
             expression("flux", "as the flux", "a further flux into the domain").or("0"),
         ],
-        kind: Kind::Boundary(&|options| {
-            condition(options, "transfer, ambient, flux", "on boundary { sense * (transfer * (u - ambient) - flux) * v }")
-        }),
+        kind: Kind::Boundary(&|options| condition("robin", options)),
     }
 }

@@ -1,4 +1,4 @@
-//! Derivatives and substitutions. Both are one pass over the nodes that depend on the symbols concerned.
+//! Symbolic differentiation in forward mode, and substitution. Both are one pass over the nodes that depend on the symbols concerned.
 
 use rustc_hash::FxHashMap;
 
@@ -179,7 +179,8 @@ impl Graph {
         // p + q a²
         let quadratic = |graph: &mut Self, p: f64, q: f64, a: Scalar| {
             let square = graph.multiply(a, a);
-            let (p, term) = (graph.constant(p), graph.scale(q, square));
+            let p = graph.constant(p);
+            let term = graph.scale(q, square);
             graph.add(p, term)
         };
         let (factor, below) = match op {
@@ -227,17 +228,20 @@ impl Graph {
             }
             Binary::Power => {
                 let lowered = self.subtract(b, Scalar::ONE);
-                let (power, logarithm) = (self.power(a, lowered), self.unary(Unary::Ln, a));
+                let power = self.power(a, lowered);
+                let logarithm = self.unary(Unary::Ln, a);
                 let is_root = self.as_constant(b).is_none_or(|exponent| exponent < 1.0);
                 let power = if is_root { self.flat_at_clamp(a, power) } else { power };
                 (self.chain(b, power), self.binary(Binary::Chain, f, logarithm))
             }
             Binary::Atan2 => {
-                let (square, negated) = (self.dot([(a, a), (b, b)]), self.scale(-1.0, a));
+                let square = self.dot([(a, a), (b, b)]);
+                let negated = self.scale(-1.0, a);
                 (self.divide(b, square), self.divide(negated, square))
             }
         };
-        let (first, second) = (self.chain(by_a, da), self.chain(by_b, db));
+        let first = self.chain(by_a, da);
+        let second = self.chain(by_b, db);
         self.add(first, second)
     }
 }

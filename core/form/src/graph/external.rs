@@ -40,6 +40,19 @@ pub(crate) struct Call {
 }
 
 impl External {
+    /// A function of pure numbers that the language itself has, with derivatives of every order.
+    pub(crate) fn built_in(name: &str, arguments: usize, evaluate: Evaluate) -> Self {
+        let arguments = vec![None; arguments];
+        Self {
+            plugin: name.into(),
+            options: "built in".into(),
+            arguments,
+            value: None,
+            derivatives: u32::MAX,
+            evaluate,
+        }
+    }
+
     /// The values for a batch. An error counts as NaN, at the points that cause it: their results may be unused.
     pub(crate) fn batch(&self, call: &Call, arguments: &[&[f64]], values: &mut [f64]) {
         if (self.evaluate)(&call.orders.map(u32::from)[..arguments.len()], arguments, values).is_err() {
@@ -50,7 +63,8 @@ impl External {
     }
 
     pub(crate) fn at(&self, call: &Call, argument: impl Fn(usize) -> f64) -> Result<f64, String> {
-        let (count, mut value) = (call.count.into(), [f64::NAN]);
+        let count = call.count.into();
+        let mut value = [f64::NAN];
         let numbers: [_; limits::ARGUMENTS] = std::array::from_fn(|i| [if i < count { argument(i) } else { 0.0 }]);
         let columns = numbers.each_ref().map(|number| &number[..]);
         (self.evaluate)(&call.orders.map(u32::from)[..count], &columns[..count], &mut value).map(|()| value[0])
@@ -71,16 +85,24 @@ impl Graph {
         self.externals.len() - 1
     }
 
+    /// Adds an [`External::built_in`], unless it is here already.
+    pub fn add_built_in(&mut self, function: External) -> usize {
+        let is_same = |known: &Arc<External>| known.plugin == function.plugin && known.options == function.options;
+        self.externals.iter().position(is_same).unwrap_or_else(|| self.add_external(function))
+    }
+
     pub fn call(&mut self, function: usize, values: &[Scalar]) -> Scalar {
         let arguments = std::array::from_fn(|i| values.get(i).copied().unwrap_or(Scalar::ZERO));
-        let (function, count) = (function as u16, values.len() as u8);
+        let function = function as u16;
+        let count = values.len() as u8;
         self.intern(Node::Call(Call { function, count, orders: [0; limits::ARGUMENTS], arguments }))
     }
 
     /// The derivative of a call by one of its arguments. If the function has none, [`Self::check`] will fail.
     pub(super) fn call_slope(&mut self, mut call: Call, argument: usize) -> Scalar {
         call.orders[argument] = call.orders[argument].saturating_add(1);
-        let (function, order) = (&self.externals[usize::from(call.function)], call.orders.map(u32::from).iter().sum());
+        let function = &self.externals[usize::from(call.function)];
+        let order = call.orders.map(u32::from).iter().sum();
         if function.derivatives < order && self.lacking.is_none() {
             self.lacking = Some(lacks(function, order, self.origin.as_ref()));
         }

@@ -1,4 +1,4 @@
-//! Stage 3: the scalar graph. Equal expressions are one node, and constants fold as nodes are made.
+//! The scalar graph. Equal expressions are one node (hash consing), and constants fold as nodes are made.
 //!
 //! A constant factor is kept outermost, as `Multiply(constant, rest)`, so that `2 * a * b` and `-b * a` share their
 //! product. Nothing here recurses: a graph may be far deeper than the text it came from.
@@ -18,6 +18,7 @@ pub(crate) use external::Call;
 pub use external::{Evaluate, External};
 pub(crate) use live::{Cell, LiveEntry};
 pub use op::{Binary, Jet, Role, Side, Symbol, Unary};
+pub use tape::Culprit;
 pub(crate) use tape::Tape;
 
 use crate::{Diagnostic, Result, Span, limits};
@@ -130,6 +131,8 @@ struct Entry {
     origin: Option<Span>,
 }
 
+/// A directed acyclic graph of scalar operations, in an arena. Making `a + b` and then `b + a` gives the same
+/// [`Scalar`], and making `2 * 3` gives the constant 6.
 #[derive(Clone, Debug)]
 pub(crate) struct Graph {
     entries: Vec<Entry>,
@@ -204,7 +207,7 @@ impl Graph {
         if let Some(&known) = self.known.get(&node) {
             return known;
         }
-        let own = match node {
+        let of_node = match node {
             Node::Symbol(symbol) => depends::of(symbol),
             Node::Binary(Binary::Divide, _, a) | Node::Binary(Binary::Power, a, _)
                 if self.depends(a, depends::POINT) =>
@@ -216,7 +219,7 @@ impl Graph {
             Node::Binary(Binary::Min | Binary::Max, ..) | Node::Select(..) => depends::CLAMP,
             _ => 0,
         };
-        let depends = node.operands().fold(own, |mask, a| mask | self.entries[a.index()].depends);
+        let depends = node.operands().fold(of_node, |mask, a| mask | self.entries[a.index()].depends);
         let handle = Scalar(self.entries.len() as u32);
         self.entries.push(Entry { node, depends, origin: self.origin.clone() });
         self.known.insert(node, handle);
@@ -249,8 +252,8 @@ impl Graph {
         if factor == 0.0 || a == Scalar::ZERO {
             return Scalar::ZERO;
         }
-        let (own, rest) = self.factor(a);
-        match self.constant(factor * own) {
+        let (inner, rest) = self.factor(a);
+        match self.constant(factor * inner) {
             Scalar::ONE => rest,
             factor if rest == Scalar::ONE || factor == Scalar::ZERO => factor,
             factor => self.intern(Node::Binary(Binary::Multiply, factor, rest)),
@@ -381,7 +384,8 @@ impl Graph {
 
     /// The nodes under `roots` that pass `keep`, each after its operands.
     pub fn walk(&self, roots: &[Scalar], keep: impl Fn(Scalar) -> bool) -> Vec<Scalar> {
-        let (mut order, mut seen) = (Vec::new(), FxHashSet::default());
+        let mut order = Vec::new();
+        let mut seen = FxHashSet::default();
         let mut stack: Vec<_> = roots.iter().rev().map(|&root| (root, false)).collect();
         while let Some((a, is_expanded)) = stack.pop() {
             if is_expanded {

@@ -32,7 +32,8 @@ impl Graph {
             let half_slope = if op == Unary::Sqrt { self.scale(0.5, inner) } else { self.multiply(operand, inner) };
             let first = self.partial_by_node(values, norm);
             for (slope, second) in slopes.iter_mut().zip(self.partial_by_node(&first, norm)) {
-                let (size, infinity) = (self.unary(Unary::Abs, second), self.constant(f64::INFINITY));
+                let size = self.unary(Unary::Abs, second);
+                let infinity = self.constant(f64::INFINITY);
                 let is_finite = self.binary(Binary::Less, size, infinity);
                 let has_limit = self.binary(Binary::And, is_zero, is_finite);
                 let limit = self.binary(Binary::Chain, second, half_slope);

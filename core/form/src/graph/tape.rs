@@ -5,7 +5,18 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::{Call, External, Graph, Node, Scalar, Symbol, depends};
-use crate::{Culprit, Span};
+use crate::Span;
+
+/// The operation that first gave an infinity or a NaN.
+#[derive(Debug)]
+pub struct Culprit {
+    /// Where it is written.
+    pub place: Option<Span>,
+    /// What it was applied to.
+    pub operands: Vec<f64>,
+    /// If it is a plugin's function, a message that names the plugin and the cause.
+    pub plugin: Option<String>,
+}
 
 /// Nodes whose operands are positions in the same list.
 #[derive(Clone, Debug)]

@@ -1,14 +1,14 @@
 //! Sums, products and the other tensor operations, each with its checks of shape, units and linearity.
 
-use super::Compiler;
+use super::Lowerer;
 use super::value::{Part, Units, Value, describe, in_unit};
 use crate::graph::{Binary, Scalar, Unary, too_large};
 use crate::syntax::Relation;
-use crate::{Diagnostic, Dimension, Result, limits};
+use crate::{Diagnostic, Dimension, Result, limits, rotation_planes};
 
-impl Compiler<'_> {
+impl Lowerer {
     /// Makes two values alike, as the terms of a sum must be. The first gets the units and test functions of both.
-    pub(super) fn unify(&self, a: Value, b: Value, verb: &str) -> Result<(Value, Value)> {
+    pub fn unify(&self, a: Value, b: Value, verb: &str) -> Result<(Value, Value)> {
         let (a, b) = match (a.shape.clone(), b.shape.clone()) {
             (Some(shape), _) | (_, Some(shape)) => (a.fitted(&shape), b.fitted(&shape)),
             _ => (a, b),
@@ -30,14 +30,16 @@ impl Compiler<'_> {
     }
 
     /// Adds `part` to `parts`; its units must agree with those of the same test function.
-    pub(super) fn merge_part(&self, mut parts: Vec<Part>, part: &Part, verb: &str) -> Result<Vec<Part>> {
+    pub fn merge_part(&self, mut parts: Vec<Part>, part: &Part, verb: &str) -> Result<Vec<Part>> {
         let Some(known) = parts.iter_mut().find(|known| known.test == part.test) else {
             parts.push(part.clone());
             return Ok(parts);
         };
-        let units = known.units.agree(part.units, self.strict).map_err(|[first, second]| {
+        let units = known.units.agree(part.units, self.walk.is_strict).map_err(|[first, second]| {
             let cause = match part.test {
-                Some(field) => format!("the terms tested by `{}` differ in their units", self.test_names[field]),
+                Some(field) => {
+                    format!("the terms tested by `{}` differ in their units", self.names.field_types[field].test)
+                }
                 None => format!("cannot {verb} values in different units"),
             };
             Diagnostic::new(cause)
@@ -52,7 +54,7 @@ impl Compiler<'_> {
         Ok(parts)
     }
 
-    pub(super) fn add(&mut self, a: Value, b: Value) -> Result<Value> {
+    pub fn add(&mut self, a: Value, b: Value) -> Result<Value> {
         a.require_number("a sum")?;
         b.require_number("a sum")?;
         let (mut sum, b) = self.unify(a, b, "add")?;
@@ -60,18 +62,18 @@ impl Compiler<'_> {
         Ok(sum)
     }
 
-    pub(super) fn subtract(&mut self, a: Value, b: Value) -> Result<Value> {
+    pub fn subtract(&mut self, a: Value, b: Value) -> Result<Value> {
         let negated = self.scale(-1.0, b, "a sum")?;
         self.add(a, negated)
     }
 
-    pub(super) fn scale(&mut self, factor: f64, mut value: Value, user: &str) -> Result<Value> {
+    pub fn scale(&mut self, factor: f64, mut value: Value, user: &str) -> Result<Value> {
         value.require_number(user)?;
         value.entries.iter_mut().for_each(|entry| *entry = self.graph.scale(factor, *entry));
         Ok(value)
     }
 
-    pub(super) fn multiply(&mut self, a: Value, b: Value) -> Result<Value> {
+    pub fn multiply(&mut self, a: Value, b: Value) -> Result<Value> {
         match (a.extents().len(), b.extents().len()) {
             (0, _) | (_, 0) => self.contract(a, b, 0),
             (2, 1 | 2) => self.contract(a, b, 1),
@@ -83,7 +85,7 @@ impl Compiler<'_> {
     }
 
     /// The product of `a` and `b`, summed over the last `count` indices of `a` and the first `count` of `b`.
-    pub(super) fn contract(&mut self, a: Value, b: Value, count: usize) -> Result<Value> {
+    pub fn contract(&mut self, a: Value, b: Value, count: usize) -> Result<Value> {
         a.require_number("a product")?;
         b.require_number("a product")?;
         if a.has_test() && b.has_test() {
@@ -106,18 +108,20 @@ impl Compiler<'_> {
                 .help("`dot` and `*` join the last index of one to the first of the other; scale with `*`"));
         }
         let length: usize = left[kept..].iter().product();
-        let (rows, columns) = (a.entries.len() / length, b.entries.len() / length);
+        let rows = a.entries.len() / length;
+        let columns = b.entries.len() / length;
         if rows * columns > limits::TENSOR_ENTRIES {
             return Err(too_large(&span, limits::TENSOR_ENTRIES, "entries in one tensor"));
         }
         let entry = |at: usize| {
-            let (row, column) = (at / columns, at % columns);
+            let row = at / columns;
+            let column = at % columns;
             self.graph.dot((0..length).map(|i| (a.entries[row * length + i], b.entries[i * columns + column])))
         };
         Ok(zero.with([&left[..kept], &right[count..]].concat(), (0..rows * columns).map(entry).collect()))
     }
 
-    pub(super) fn inner(&mut self, a: Value, b: Value) -> Result<Value> {
+    pub fn inner(&mut self, a: Value, b: Value) -> Result<Value> {
         if a.shape.is_some() && b.shape.is_some() && a.shape != b.shape {
             return Err(b.misfit("`inner`", &format!("{} here too", a.describe())).help("give both the same shape"));
         }
@@ -125,15 +129,16 @@ impl Compiler<'_> {
         Ok(self.contract(a, b, rank)?.fitted(&[]))
     }
 
-    pub(super) fn divide(&mut self, mut a: Value, b: &Value) -> Result<Value> {
+    pub fn divide(&mut self, mut a: Value, b: &Value) -> Result<Value> {
         a.require_number("a quotient")?;
         let below = b.require_scalar("a divisor")?;
         a.entries.iter_mut().for_each(|entry| *entry = self.graph.divide(*entry, below));
         Ok(a.times_units(b.units().power(-1.0)))
     }
 
-    pub(super) fn power(&mut self, base: &Value, exponent: &Value) -> Result<Value> {
-        let (a, b) = (base.require_scalar("a power")?, exponent.require_scalar("an exponent")?);
+    pub fn power(&mut self, base: &Value, exponent: &Value) -> Result<Value> {
+        let a = base.require_scalar("a power")?;
+        let b = exponent.require_scalar("an exponent")?;
         self.require_pure(exponent, "an exponent")?;
         // The units, and the derivatives at zero, depend on the value of the exponent.
         let b = self.graph.folded(b);
@@ -145,8 +150,8 @@ impl Compiler<'_> {
     }
 
     /// Checks that `value` has no dimension, and gives the units of a function of it.
-    pub(super) fn require_pure(&self, value: &Value, user: &str) -> Result<Units> {
-        Units::NONE.agree(value.units(), self.strict).map(|_| Units::NONE).map_err(|[_, found]| {
+    pub fn require_pure(&self, value: &Value, user: &str) -> Result<Units> {
+        Units::NONE.agree(value.units(), self.walk.is_strict).map(|_| Units::NONE).map_err(|[_, found]| {
             Diagnostic::new(format!("{user} must be a pure number"))
                 .label(&value.span, format!("this is {}", in_unit(found)))
                 .help(format!("divide it by a reference value in {found}"))
@@ -154,8 +159,9 @@ impl Compiler<'_> {
     }
 
     /// The condition `a relation b`, joined to `so_far` by `and`.
-    pub(super) fn compare(&mut self, relation: Relation, a: Value, b: Value, so_far: Option<Scalar>) -> Result<Scalar> {
-        let (left, right) = (a.require_scalar("a comparison")?, b.require_scalar("a comparison")?);
+    pub fn compare(&mut self, relation: Relation, a: Value, b: Value, so_far: Option<Scalar>) -> Result<Scalar> {
+        let left = a.require_scalar("a comparison")?;
+        let right = b.require_scalar("a comparison")?;
         self.unify(a, b, "compare")?;
         let holds = match relation {
             Relation::Less => self.graph.binary(Binary::Less, left, right),
@@ -172,7 +178,7 @@ impl Compiler<'_> {
     }
 
     /// `[a, b, ..]`
-    pub(super) fn stack(&mut self, items: Vec<Value>) -> Result<Value> {
+    pub fn stack(&mut self, items: Vec<Value>) -> Result<Value> {
         items.iter().try_for_each(|item| item.require_number("a list"))?;
         let common = items[1..].iter().try_fold(items[0].clone(), |common, item| {
             self.unify(common, item.clone(), "list").map(|unified| unified.0)
@@ -182,7 +188,7 @@ impl Compiler<'_> {
         Ok(common.with(extents, items.into_iter().flat_map(|item| item.fitted(&shape).entries).collect()))
     }
 
-    pub(super) fn index(&mut self, tensor: Value, index: &Value) -> Result<Value> {
+    pub fn index(&mut self, tensor: Value, index: &Value) -> Result<Value> {
         let Some(shape) = tensor.shape.clone() else { return Ok(tensor) };
         let Some((&length, rest)) = shape.split_first() else {
             return Err(Diagnostic::new("there is an index too many")
@@ -204,7 +210,7 @@ impl Compiler<'_> {
         }
     }
 
-    pub(super) fn transpose(&mut self, value: Value) -> Result<Value> {
+    pub fn transpose(&mut self, value: Value) -> Result<Value> {
         let value = value.fitted(&[self.settings.dim; 2]);
         let [rows, columns] = *value.extents() else {
             return Err(value
@@ -216,7 +222,7 @@ impl Compiler<'_> {
     }
 
     /// (A + sign Aᵀ) / 2
-    pub(super) fn symmetrise(&mut self, value: Value, sign: f64, user: &str) -> Result<Value> {
+    pub fn symmetrise(&mut self, value: Value, sign: f64, user: &str) -> Result<Value> {
         let (value, _) = self.square(value, user)?;
         let transposed = self.transpose(value.clone())?;
         let transposed = self.scale(sign, transposed, user)?;
@@ -224,10 +230,44 @@ impl Compiler<'_> {
         self.scale(0.5, sum, user)
     }
 
-    pub(super) fn trace(&mut self, value: Value) -> Result<Value> {
+    pub fn trace(&mut self, value: Value) -> Result<Value> {
         let (value, order) = self.square(value, "`tr`")?;
         let trace = self.graph.dot(value.entries.iter().step_by(order + 1).map(|&entry| (entry, Scalar::ONE)));
         Ok(value.with(Vec::new(), vec![trace]))
+    }
+
+    /// The deviator A − tr(A) I / n.
+    pub fn deviator(&mut self, value: Value) -> Result<Value> {
+        let (mut value, order) = self.square(value, "`dev`")?;
+        let trace = self.trace(value.clone())?.entries[0];
+        let mean = self.graph.scale(1.0 / order as f64, trace);
+        value.entries.iter_mut().step_by(order + 1).for_each(|entry| *entry = self.graph.subtract(*entry, mean));
+        Ok(value)
+    }
+
+    /// The cross product: a vector in 3D, and in 2D its one component.
+    pub fn cross(&mut self, a: Value, b: Value) -> Result<Value> {
+        let shape = a.shape.clone().or(b.shape.clone()).unwrap_or(vec![self.settings.dim]);
+        let a = a.fitted(&shape);
+        let b = b.fitted(&shape);
+        if !matches!(shape[..], [2 | 3]) {
+            return Err(a.misfit("`cross`", "a vector of 2 or 3").help("scale a vector with `*`"));
+        } else if b.extents() != shape {
+            return Err(b.misfit("`cross`", &format!("{} here too", a.describe())).help("give both the same shape"));
+        }
+        let product = self.contract(a, b, 0)?;
+        Ok(self.axial(product, 1.0))
+    }
+
+    /// sign εᵢⱼₖ Aⱼₖ of a 3×3 matrix, or the scalar sign (A₀₁ − A₁₀) of a 2×2 one.
+    pub fn axial(&mut self, matrix: Value, sign: f64) -> Value {
+        let order = matrix.extents()[0];
+        let component = |&[j, k]: &[usize; 2]| {
+            let difference = self.graph.subtract(matrix.entries[j * order + k], matrix.entries[k * order + j]);
+            self.graph.scale(sign, difference)
+        };
+        let entries = rotation_planes(order).iter().map(component).collect();
+        matrix.with(if order == 3 { vec![3] } else { Vec::new() }, entries)
     }
 
     fn small_square(&self, value: Value, user: &str) -> Result<(Value, usize)> {
@@ -238,12 +278,12 @@ impl Compiler<'_> {
         }
     }
 
-    pub(super) fn determinant(&mut self, value: Value) -> Result<Value> {
+    pub fn determinant(&mut self, value: Value) -> Result<Value> {
         let (value, order) = self.small_square(value, "`det`")?;
         Ok(Value::scalar(self.expand_by_minors(&value.entries, order), value.units().power(order as f64), &value.span))
     }
 
-    pub(super) fn inverse(&mut self, value: Value) -> Result<Value> {
+    pub fn inverse(&mut self, value: Value) -> Result<Value> {
         let (value, order) = self.small_square(value, "`inv`")?;
         let determinant = self.expand_by_minors(&value.entries, order);
         let entry = |at: usize| {
@@ -266,7 +306,7 @@ impl Compiler<'_> {
         self.graph.scale(if (row + column).is_multiple_of(2) { 1.0 } else { -1.0 }, minor)
     }
 
-    pub(super) fn norm(&mut self, value: &Value) -> Result<Value> {
+    pub fn norm(&mut self, value: &Value) -> Result<Value> {
         value.require_number("`norm`")?;
         value.require_no_test("`norm`")?;
         let norm = match value.entries[..] {
@@ -280,12 +320,12 @@ impl Compiler<'_> {
     }
 
     /// The units of a length to the power `exponent`.
-    pub(super) fn length(exponent: f64) -> Units {
+    pub fn length(exponent: f64) -> Units {
         Units::implied(Dimension::LENGTH).power(exponent)
     }
 }
 
-pub(super) fn missing_test(term: &Value) -> Diagnostic {
+pub(crate) fn missing_test(term: &Value) -> Diagnostic {
     Diagnostic::new("this term has no test function")
         .at(&term.span)
         .help("multiply it by the test function of its equation")

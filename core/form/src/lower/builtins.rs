@@ -1,102 +1,16 @@
-//! The built-in names and functions.
+//! What the built-in names and functions do. `names/builtins.rs` lists them.
 
 use std::ops::RangeInclusive;
 
 use super::scope::Scope;
 use super::value::{Units, Value};
-use super::{Compiler, Use};
+use super::{Lowerer, Use, erf};
 use crate::graph::{Binary, Scalar, Symbol, Unary};
+use crate::names::builtins::{self, MANY, SCALAR_FUNCTIONS};
 use crate::syntax::{Kind, Name};
-use crate::{Diagnostic, Dimension, Expr, Result, Span};
+use crate::{Diagnostic, Dimension, Expr, Result, Span, limits};
 
-pub(super) const VALUES: [&str; 9] = ["x", "t", "n", "h", "k", "dim", "pi", "π", "I"];
-
-const SCALAR_FUNCTIONS: [(&str, Unary); 19] = [
-    ("abs", Unary::Abs),
-    ("sign", Unary::Sign),
-    ("floor", Unary::Floor),
-    ("ceil", Unary::Ceil),
-    ("sqrt", Unary::Sqrt),
-    ("exp", Unary::Exp),
-    ("ln", Unary::Ln),
-    ("sin", Unary::Sin),
-    ("cos", Unary::Cos),
-    ("tan", Unary::Tan),
-    ("asin", Unary::Asin),
-    ("acos", Unary::Acos),
-    ("atan", Unary::Atan),
-    ("sinh", Unary::Sinh),
-    ("cosh", Unary::Cosh),
-    ("tanh", Unary::Tanh),
-    ("asinh", Unary::Asinh),
-    ("acosh", Unary::Acosh),
-    ("atanh", Unary::Atanh),
-];
-
-const MANY: usize = usize::MAX;
-
-/// The other functions, with the number of arguments that each takes.
-const FUNCTIONS: [(&str, RangeInclusive<usize>); 40] = [
-    ("atan2", 2..=2),
-    ("mod", 2..=2),
-    ("min", 2..=MANY),
-    ("max", 2..=MANY),
-    ("if", 3..=3),
-    ("dot", 2..=2),
-    ("inner", 2..=2),
-    ("outer", 2..=2),
-    ("sym", 1..=1),
-    ("skew", 1..=1),
-    ("tr", 1..=1),
-    ("det", 1..=1),
-    ("inv", 1..=1),
-    ("transpose", 1..=1),
-    ("norm", 1..=1),
-    ("grad", 1..=1),
-    ("div", 1..=1),
-    ("dn", 1..=2),
-    ("dt", 1..=1),
-    ("diff", 2..=2),
-    ("jump", 1..=1),
-    ("avg", 1..=1),
-    ("plus", 1..=1),
-    ("minus", 1..=1),
-    ("test", 1..=1),
-    ("conormal", 1..=1),
-    ("stiffness", 1..=1),
-    ("adjoint", 1..=2),
-    ("given", 3..=3),
-    ("declared", 2..=2),
-    ("integral", 1..=MANY),
-    ("mean", 1..=MANY),
-    ("minimum", 1..=MANY),
-    ("maximum", 1..=MANY),
-    ("at", 2..=2),
-    ("crossing", 3..=3),
-    ("argmin", 3..=3),
-    ("argmax", 3..=3),
-    ("noise", 1..=2),
-    ("isolated", 2..=MANY),
-];
-
-/// Any other function of one of these names comes first, wherever it is declared. Add each new built-in here, so that
-/// it breaks no case and no plugin.
-const YIELDING: [&str; 4] = ["argmin", "argmax", "noise", "isolated"];
-
-/// Whether `name` is a built-in function that only a form in sight can hide.
-pub(super) fn is_reserved(name: &str) -> bool {
-    is_function(name) && !YIELDING.contains(&name)
-}
-
-pub(super) fn functions<'a>() -> impl Iterator<Item = &'a str> {
-    SCALAR_FUNCTIONS.iter().map(|function| function.0).chain(FUNCTIONS.iter().map(|function| function.0))
-}
-
-pub(super) fn is_function(name: &str) -> bool {
-    functions().any(|function| function == name)
-}
-
-pub(super) fn check_count(name: &str, count: RangeInclusive<usize>, arguments: &[Expr], span: &Span) -> Result<()> {
+pub(crate) fn check_count(name: &str, count: RangeInclusive<usize>, arguments: &[Expr], span: &Span) -> Result<()> {
     let wanted = match (*count.start(), *count.end()) {
         _ if count.contains(&arguments.len()) => return Ok(()),
         (1, 1) => "1 argument".to_owned(),
@@ -109,56 +23,50 @@ pub(super) fn check_count(name: &str, count: RangeInclusive<usize>, arguments: &
         .help(format!("give it {wanted}")))
 }
 
-impl Compiler<'_> {
-    pub(super) fn built_in_value(&mut self, name: &Name) -> Result<Value> {
-        let (dim, span) = (self.settings.dim, &name.span);
+impl Lowerer {
+    pub fn built_in_value(&mut self, name: &Name) -> Result<Value> {
+        let dim = self.settings.dim;
+        let span = &name.span;
         let number = match name.text.as_str() {
             "x" => {
-                self.uses.note(Use::Position, span);
+                self.walk.uses.note(Use::Position, span);
                 let entries = (0..dim).map(|i| self.graph.symbol(Symbol::Coordinate(i as u8))).collect();
                 return Ok(Value::new(vec![dim], entries, Self::length(1.0), span));
             }
             "n" => {
-                self.uses.note(Use::Normal, span);
+                self.walk.uses.note(Use::Normal, span);
                 let along_axes: Vec<_> = (0..dim).map(|axis| self.graph.symbol(Symbol::Normal(axis as u8))).collect();
                 return Ok(Value::new(vec![dim], self.turned(&along_axes, span)?, Units::NONE, span));
             }
             "t" => {
-                self.uses.note(Use::Time, span);
+                self.walk.uses.note(Use::Time, span);
                 return Ok(Value::scalar(self.graph.symbol(Symbol::Time(0)), Units::implied(Dimension::TIME), span));
             }
-            "I" => {
-                let entries = (0..dim * dim).map(|at| if at % (dim + 1) == 0 { Scalar::ONE } else { Scalar::ZERO });
-                return Ok(Value::new(vec![dim; 2], entries.collect(), Units::NONE, span));
-            }
+            "time_step" | "dt_weight" => return Ok(self.of_time_scheme(name)),
+            "I" => return Ok(identity(dim, span)),
             "h" => {
-                self.cell_size.ok_or_else(|| too_early(span))?;
+                self.grid.cell_size.ok_or_else(|| too_early(span))?;
                 return Ok(Value::scalar(self.graph.symbol(Symbol::CellSize), Self::length(1.0), span));
             }
-            "k" => self.degree.ok_or_else(|| too_early(span))? as f64,
+            "k" => self.grid.degree.ok_or_else(|| too_early(span))? as f64,
             "dim" => dim as f64,
             _ => std::f64::consts::PI,
         };
         Ok(Value::scalar(self.graph.constant(number), Units::NONE, span))
     }
 
-    pub(super) fn built_in_call(
-        &mut self,
-        name: &Name,
-        arguments: &[Expr],
-        scope: &Scope,
-        span: &Span,
-    ) -> Result<Value> {
+    pub fn built_in_call(&mut self, name: &Name, arguments: &[Expr], scope: &Scope, span: &Span) -> Result<Value> {
         let name = name.text.as_str();
-        let count = FUNCTIONS.iter().find(|function| function.0 == name).map_or(1..=1, |function| function.1.clone());
-        check_count(name, count, arguments, span)?;
+        check_count(name, builtins::arity(name), arguments, span)?;
         match name {
             "if" => self.choose(arguments, scope),
             "diff" => self.diff(&arguments[0], &arguments[1], scope),
             "test" | "conormal" | "stiffness" | "adjoint" => self.of_field(name, arguments, scope, span),
+            "variation" => self.variation(arguments, scope, span),
+            "defined" => self.defined(&arguments[0], scope),
             "given" => self.given(arguments, scope),
             "declared" => {
-                let is_declared = arguments[0].as_name().is_none_or(|name| self.names.contains_key(&name.text));
+                let is_declared = arguments[0].as_name().is_none_or(|name| self.names.get(&name.text).is_some());
                 self.lower(&arguments[usize::from(!is_declared)], scope)
             }
             "minimum" | "maximum" if self.is_line(&arguments[1..], scope) => {
@@ -176,7 +84,7 @@ impl Compiler<'_> {
         let user = &format!("`{name}`");
         values.iter().try_for_each(|value| value.require_number(user))?;
         let first = values.remove(0);
-        if let Some(&(_, op)) = SCALAR_FUNCTIONS.iter().find(|function| function.0 == name) {
+        if let Some(&(_, op)) = SCALAR_FUNCTIONS.iter().find(|(known, _)| *known == name) {
             let argument = first.require_scalar(user)?;
             let units = match op {
                 Unary::Abs => first.units(),
@@ -188,7 +96,7 @@ impl Compiler<'_> {
         }
         match name {
             "min" | "max" | "mod" | "atan2" => {
-                values.into_iter().try_fold(first, |a, b| self.of_two_scalars(name, a, b))
+                values.into_iter().try_fold(first, |a, b| self.of_two_scalars(name, user, a, b))
             }
             "dot" => {
                 let are_scalars = first.extents().is_empty() && values[0].extents().is_empty();
@@ -203,6 +111,23 @@ impl Compiler<'_> {
             "inv" => self.inverse(first),
             "transpose" => self.transpose(first),
             "norm" => self.norm(&first),
+            "dev" => self.deviator(first),
+            "cross" => self.cross(first, values.remove(0)),
+            "clamp" => {
+                let raised = self.of_two_scalars("max", user, first, values.remove(0))?;
+                self.of_two_scalars("min", user, raised, values.remove(0))
+            }
+            "erf" => {
+                let argument = first.require_scalar(user)?;
+                let units = self.require_pure(&first, "the argument of `erf`")?;
+                Ok(Value::scalar(erf::erf(&mut self.graph, argument), units, span))
+            }
+            "identity" => match self.whole_number(&first, limits::TENSOR_ENTRIES.isqrt(), "the order of `identity`")? {
+                0 => Err(Diagnostic::new("a matrix needs at least one row").at(&first.span).help("give 1 or more")),
+                order => Ok(identity(order, span)),
+            },
+            "curl" => self.curl(first, span),
+            "laplace" => self.gradient(first, span).and_then(|gradient| self.divergence(gradient, span)),
             "grad" => self.gradient(first, span),
             "div" => self.divergence(first, span),
             "dn" => self.normal_derivative(first, values.first(), span),
@@ -211,9 +136,9 @@ impl Compiler<'_> {
         }
     }
 
-    fn of_two_scalars(&mut self, name: &str, a: Value, b: Value) -> Result<Value> {
-        let user = &format!("`{name}`");
-        let (p, q) = (a.require_scalar(user)?, b.require_scalar(user)?);
+    fn of_two_scalars(&mut self, name: &str, user: &str, a: Value, b: Value) -> Result<Value> {
+        let p = a.require_scalar(user)?;
+        let q = b.require_scalar(user)?;
         let (both, _) = self.unify(a, b, &format!("take the {user} of"))?;
         let entry = match name {
             "min" => self.graph.binary(Binary::Min, p, q),
@@ -229,24 +154,76 @@ impl Compiler<'_> {
         Ok(Value::scalar(entry, both.units(), &both.span))
     }
 
+    /// `time_step` and `dt_weight`. Where no step is taken, the first is infinite and the second zero.
+    fn of_time_scheme(&mut self, name: &Name) -> Value {
+        self.walk.uses.note(Use::Time, &name.span);
+        let graph = &mut self.graph;
+        let seconds = Units::implied(Dimension::TIME);
+        let weight = if self.settings.history > 0 { graph.symbol(Symbol::Rate(0)) } else { Scalar::ZERO };
+        if name.text == "dt_weight" {
+            return Value::scalar(weight, seconds.power(-1.0), &name.span);
+        }
+        let [now, before] = [0, 1].map(|age| graph.symbol(Symbol::Time(age)));
+        let step = graph.subtract(now, before);
+        let is_at_rest = graph.binary(Binary::Equal, weight, Scalar::ZERO);
+        let infinity = graph.constant(f64::INFINITY);
+        Value::scalar(graph.select(is_at_rest, infinity, step), seconds, &name.span)
+    }
+
+    /// `defined(name)`: whether an optional parameter or a hook has been given a value.
+    fn defined(&mut self, argument: &Expr, scope: &Scope) -> Result<Value> {
+        let Some(name) = argument.as_name().filter(|name| self.names.hook(&name.text).is_some()) else {
+            let hooks = self.names.hook_names();
+            let hint = argument.as_name().and_then(|name| self.names.hint(&name.text, hooks));
+            return Err(Diagnostic::new("`defined` needs the name of an optional parameter or a hook")
+                .at(&argument.span)
+                .help(hint.unwrap_or_else(|| "declare one, as in `optional param pressure [Pa]`".into())));
+        };
+        self.bindings.mark_used(&name.text);
+        let is_replaced = scope.overrides.iter().any(|(replaced, _)| *replaced == name.text);
+        let is_defined = is_replaced || self.names.get(&name.text).is_some();
+        Ok(Value::truth(if is_defined { Scalar::ONE } else { Scalar::ZERO }, &argument.span))
+    }
+
+    /// Whether the condition of an `if` block holds. It must be known before anything runs.
+    pub fn decide(&mut self, condition: &Expr, scope: &Scope) -> Result<bool> {
+        let holds = self.lower_tracked(condition, scope)?.0.require_truth("`if`")?;
+        self.graph.fold(holds).map(|holds| holds != 0.0).ok_or_else(|| {
+            Diagnostic::new("the condition of an `if` block must be a constant")
+                .at(&condition.span)
+                .help("to choose from point to point, write `if(condition, a, b)` inside the term")
+        })
+    }
+
     /// `if(condition, a, b)`
     fn choose(&mut self, arguments: &[Expr], scope: &Scope) -> Result<Value> {
         let condition = self.lower(&arguments[0], scope)?.require_truth("`if`")?;
         let condition = self.graph.fold(condition).map_or(condition, |holds| self.graph.constant(holds));
-        // A branch meant for another dimension may not make sense in this one.
+        // A branch meant for another dimension, or for a parameter that is not given, may not make sense here.
+        let selects_text = |kind: &Kind| match kind {
+            Kind::Name(name) => name.text == "dim",
+            Kind::Call(name, _) => name.text == "defined",
+            _ => false,
+        };
         if let Some(holds) = self.graph.as_constant(condition)
-            && arguments[0].any(&|kind| matches!(kind, Kind::Name(name) if name.text == "dim"))
+            && arguments[0].any(&selects_text)
         {
             return self.lower(&arguments[if holds != 0.0 { 1 } else { 2 }], scope);
         }
-        let (then, otherwise) = (self.lower(&arguments[1], scope)?, self.lower(&arguments[2], scope)?);
+        let then = self.lower(&arguments[1], scope)?;
+        let otherwise = self.lower(&arguments[2], scope)?;
         let (mut chosen, otherwise) = self.unify(then, otherwise, "choose between")?;
         chosen.entries.iter_mut().zip(otherwise.entries).for_each(|(a, b)| *a = self.graph.select(condition, *a, b));
         Ok(chosen)
     }
 }
 
-pub(super) fn too_early(span: &Span) -> Diagnostic {
+fn identity(order: usize, span: &Span) -> Value {
+    let entries = (0..order * order).map(|at| if at % (order + 1) == 0 { Scalar::ONE } else { Scalar::ZERO });
+    Value::new(vec![order; 2], entries.collect(), Units::NONE, span)
+}
+
+pub(crate) fn too_early(span: &Span) -> Diagnostic {
     Diagnostic::new("this depends on the grid, which is not known yet")
         .of_kind(crate::ErrorKind::GridUnknown)
         .at(span)

@@ -1,15 +1,15 @@
-//! `grad`, `div`, `dn`, `dt`, `diff`, and the values on faces. All of them apply to any expression.
+//! `grad`, `div`, `curl`, `dn`, `dt`, `diff`, `variation`, and the values on faces. All apply to any expression.
 
 use super::builtins::too_early;
-use super::scope::{Meaning, Scope};
-use super::value::{Units, Value};
-use super::{Compiler, Use};
+use super::scope::{Referent, Scope};
+use super::value::{Part, Units, Value};
+use super::{Lowerer, Use};
 use crate::graph::{Graph, Jet, Role, Scalar, Side, Symbol, depends};
 use crate::{Diagnostic, Dimension, Expr, Result, Span, limits};
 
 /// While `diff(f, g)` lowers f, each occurrence of g in it becomes g + δ.
 #[derive(Debug)]
-pub(super) struct Perturbation {
+pub(crate) struct Perturbation {
     pub id: usize,
     target: Target,
     shape: Vec<usize>,
@@ -26,13 +26,13 @@ enum Target {
     Binding(usize),
 }
 
-impl Compiler<'_> {
+impl Lowerer {
     fn axes(&self, span: &Span) -> Result<Vec<[f64; 3]>> {
-        self.axes.clone().ok_or_else(|| too_early(span))
+        self.grid.axes.clone().ok_or_else(|| too_early(span))
     }
 
     /// The components along x, y and z of a vector given along the axes of the grid.
-    pub(super) fn turned(&mut self, vector: &[Scalar], span: &Span) -> Result<Vec<Scalar>> {
+    pub fn turned(&mut self, vector: &[Scalar], span: &Span) -> Result<Vec<Scalar>> {
         let axes = self.axes(span)?;
         let component = |i: usize| {
             let pairs: Vec<_> = axes.iter().zip(vector).map(|(axis, &a)| (self.graph.constant(axis[i]), a)).collect();
@@ -41,7 +41,7 @@ impl Compiler<'_> {
         Ok((0..axes.len()).map(component).collect())
     }
 
-    pub(super) fn gradient(&mut self, value: Value, span: &Span) -> Result<Value> {
+    pub fn gradient(&mut self, value: Value, span: &Span) -> Result<Value> {
         let value = value.times_units(Self::length(-1.0));
         let Some(shape) = &value.shape else { return Ok(value) };
         let axes = self.axes(span)?.into_iter().enumerate();
@@ -58,12 +58,12 @@ impl Compiler<'_> {
         Ok(value.with(shape, entries))
     }
 
-    pub(super) fn divergence(&mut self, value: Value, span: &Span) -> Result<Value> {
+    pub fn divergence(&mut self, value: Value, span: &Span) -> Result<Value> {
         let dim = self.settings.dim;
         let Some(mut shape) = value.shape.clone() else { return self.gradient(value, span) };
         if shape.pop() != Some(dim) {
             let wanted = format!("a vector or tensor whose last index has {dim} values");
-            return Err(value.misfit("`div`", &wanted).help("the Laplacian of a scalar is `div(grad(f))`"));
+            return Err(value.misfit("`div`", &wanted).help("the Laplacian of a scalar is `laplace(f)`"));
         }
         let gradient = self.gradient(value, span)?;
         let trace = |block: &[Scalar]| self.graph.dot(block.iter().step_by(dim + 1).map(|&entry| (entry, Scalar::ONE)));
@@ -71,9 +71,65 @@ impl Compiler<'_> {
         Ok(gradient.with(shape, entries))
     }
 
-    pub(super) fn normal_derivative(&mut self, mut value: Value, order: Option<&Value>, span: &Span) -> Result<Value> {
+    /// The curl of a vector, which in 2D is a scalar; and in 2D that of a scalar f, which is [∂₁f, −∂₀f].
+    pub fn curl(&mut self, value: Value, span: &Span) -> Result<Value> {
+        let dim = self.settings.dim;
+        let value = value.fitted(&[dim]);
+        match (dim, value.extents()) {
+            (2, []) => {
+                let gradient = self.gradient(value, span)?;
+                let entries = vec![gradient.entries[1], self.graph.scale(-1.0, gradient.entries[0])];
+                Ok(gradient.with(vec![2], entries))
+            }
+            (2, [2]) | (3, [3]) => self.gradient(value, span).map(|gradient| self.axial(gradient, -1.0)),
+            _ => Err(value
+                .misfit("`curl`", "a vector in 2D or 3D, or a scalar in 2D")
+                .help("write the derivatives out, as entries of `grad(f)`")),
+        }
+    }
+
+    /// `variation(f, u, ..)`: the Gateaux derivative of f by the fields, in the direction of their test functions.
+    pub fn variation(&mut self, arguments: &[Expr], scope: &Scope, span: &Span) -> Result<Value> {
+        let value = self.lower(&arguments[0], scope)?;
+        value.require_number("`variation`")?;
+        value.require_no_test("`variation`")?;
+        if self.has_reduction(&value, |operand| self.graph.depends(operand, depends::UNKNOWN)) {
+            return Err(Diagnostic::new("`variation` cannot reach into a report function")
+                .at(&arguments[0].span)
+                .help("give it the integrand, as in `on domain { variation(energy) }`"));
+        }
+        let named = arguments[1..].iter().map(|field| self.field_of(field, scope, "`variation`"));
+        let named = named.collect::<Result<Vec<_>>>()?;
+        let unknowns = self.graph.symbols(&value.entries, depends::UNKNOWN);
+        let is_varied = |field: &usize| match named.is_empty() {
+            true => self.names.fields[*field].is_among(&unknowns),
+            false => named.contains(field),
+        };
+        let varied = Vec::from_iter((0..self.names.field_types.len()).filter(is_varied));
+        if varied.is_empty() {
+            return Ok(Value::zero(span));
+        }
+
+        let fields = &self.names.fields;
+        let seed = |graph: &mut Graph, symbol| match symbol {
+            Symbol::Jet(jet) if varied.iter().any(|&field| fields[field].is_among(&[symbol])) => {
+                graph.symbol(Symbol::Jet(Jet { role: Role::Test, ..jet }))
+            }
+            _ => Scalar::ZERO,
+        };
+        let derivative = |graph: &mut Graph, entries: &[Scalar]| graph.derive(entries, depends::UNKNOWN, seed);
+        let entries = self.graph.derive_through_norms(&value.entries, 0, derivative);
+        let part = |&field: &usize| Part {
+            test: Some(field),
+            units: value.units().times(self.field_units(field).power(-1.0)),
+            span: span.clone(),
+        };
+        Ok(Value { entries, parts: varied.iter().map(part).collect(), is_bare_zero: false, ..value })
+    }
+
+    pub fn normal_derivative(&mut self, mut value: Value, order: Option<&Value>, span: &Span) -> Result<Value> {
         let order = order.map_or(Ok(1), |order| self.whole_number(order, limits::NORMAL_ORDER, "the order of `dn`"))?;
-        self.uses.note(Use::Normal, span);
+        self.walk.uses.note(Use::Normal, span);
         let axes = self.axes(span)?;
         for _ in 0..order {
             value.entries = self.graph.along_normal(&value.entries, &axes);
@@ -82,7 +138,7 @@ impl Compiler<'_> {
     }
 
     /// Differences an expression of the fields, and differentiates one of `t` alone exactly.
-    pub(super) fn time_derivative(&mut self, value: Value, span: &Span) -> Result<Value> {
+    pub fn time_derivative(&mut self, value: Value, span: &Span) -> Result<Value> {
         let mut value = value.times_units(Units::implied(Dimension::TIME).power(-1.0));
         let has = |mask| value.entries.iter().any(|&entry| self.graph.depends(entry, mask));
         if has(depends::RATE) {
@@ -91,7 +147,7 @@ impl Compiler<'_> {
                 .help("add a field for the first derivative, with an equation such as `(dt(u) - w) * z`"));
         }
         if self.settings.history > 0 && !has(depends::UNKNOWN) {
-            self.doubt_reductions("`dt`", &value, span);
+            self.warn_of_reductions("`dt`", &value, span);
             value.entries = self.graph.partial(&value.entries, Symbol::Time(0));
             return Ok(value);
         }
@@ -116,8 +172,8 @@ impl Compiler<'_> {
     }
 
     /// `jump`, `avg`, `plus` and `minus`.
-    pub(super) fn on_face(&mut self, name: &str, mut value: Value, span: &Span) -> Value {
-        self.uses.note(Use::Face, span);
+    pub fn on_face(&mut self, name: &str, mut value: Value, span: &Span) -> Value {
+        self.walk.uses.note(Use::Face, span);
         let graph = &mut self.graph;
         let sided = |graph: &mut Graph, symbol, side| match symbol {
             Symbol::Jet(jet) => graph.symbol(Symbol::Jet(Jet { side, ..jet })),
@@ -126,7 +182,8 @@ impl Compiler<'_> {
         // Each jet becomes its mean plus `share` times its jump.
         let one_side = |graph: &mut Graph, entry, share: f64| {
             let replace = |graph: &mut Graph, symbol| {
-                let (mean, jump) = (sided(graph, symbol, Side::Mean), sided(graph, symbol, Side::Jump));
+                let mean = sided(graph, symbol, Side::Mean);
+                let jump = sided(graph, symbol, Side::Jump);
                 let shift = graph.scale(share, jump);
                 Some(graph.add(mean, shift))
             };
@@ -141,7 +198,8 @@ impl Compiler<'_> {
                 ("jump", true) => graph.derive(&[*entry], depends::OWN_SIDE, |graph, s| sided(graph, s, Side::Jump))[0],
                 _ => {
                     let [p, q] = if name == "jump" { [1.0, -1.0] } else { [0.5, 0.5] }.map(|w| graph.constant(w));
-                    let (plus, minus) = (one_side(graph, *entry, 0.5), one_side(graph, *entry, -0.5));
+                    let plus = one_side(graph, *entry, 0.5);
+                    let minus = one_side(graph, *entry, -0.5);
                     graph.dot([(p, plus), (q, minus)])
                 }
             };
@@ -150,8 +208,8 @@ impl Compiler<'_> {
     }
 
     /// `diff(f, g)`, whose indices are those of f followed by those of g.
-    pub(super) fn diff(&mut self, f: &Expr, g: &Expr, scope: &Scope) -> Result<Value> {
-        let (by, _) = self.tracking(|this| this.lower(g, scope))?;
+    pub fn diff(&mut self, f: &Expr, g: &Expr, scope: &Scope) -> Result<Value> {
+        let (by, _) = self.lower_tracked(g, scope)?;
         by.require_number("`diff`")?;
         by.require_no_test("the second argument of `diff`")?;
         let (value, columns) = match self.as_orthonormal_variables(&by.entries) {
@@ -159,7 +217,7 @@ impl Compiler<'_> {
                 let value = self.lower(f, scope)?;
                 let along = |direction: &Vec<(Symbol, Scalar)>| {
                     let seed = |_: &mut Graph, symbol| {
-                        direction.iter().find(|entry| entry.0 == symbol).map_or(Scalar::ZERO, |entry| entry.1)
+                        direction.iter().find(|(known, _)| *known == symbol).map_or(Scalar::ZERO, |&(_, slope)| slope)
                     };
                     let derivative =
                         |graph: &mut Graph, entries: &[Scalar]| graph.derive(entries, depends::SYMBOL, seed);
@@ -167,7 +225,7 @@ impl Compiler<'_> {
                 };
                 let columns = directions.iter().map(along).collect();
                 if by.entries.iter().any(|&entry| self.graph.depends(entry, depends::TIME)) {
-                    self.doubt_reductions("`diff`", &value, &f.span);
+                    self.warn_of_reductions("`diff`", &value, &f.span);
                 }
                 (value, columns)
             }
@@ -175,7 +233,8 @@ impl Compiler<'_> {
         };
         value.require_number("`diff`")?;
         let entries = (0..value.entries.len()).flat_map(|row| columns.iter().map(move |column: &Vec<_>| column[row]));
-        let (shape, entries) = ([value.extents(), by.extents()].concat(), entries.collect());
+        let entries = entries.collect();
+        let shape = [value.extents(), by.extents()].concat();
         Ok(value.with(shape, entries).times_units(by.units().power(-1.0)))
     }
 
@@ -208,21 +267,22 @@ impl Compiler<'_> {
         let varies = by.entries.iter().any(|&entry| self.graph.depends(entry, depends::SYMBOL & !depends::VARIATION));
         let target = match g.as_name().and_then(|name| self.look_up(&name.text, scope, false)) {
             _ if varies => Target::Entries(by.entries.clone()),
-            Some(Meaning::Binding(binding)) => Target::Binding(binding),
+            Some(Referent::Binding(binding)) => Target::Binding(binding),
             _ => {
                 return Err(Diagnostic::new("cannot differentiate by a number")
                     .at(&g.span)
                     .help("name it with `param`"));
             }
         };
-        let first = self.variations;
-        self.variations += by.entries.len() as u32;
-        let symbols: Vec<_> = (first..self.variations).map(Symbol::Variation).collect();
+        let first = self.walk.variations;
+        self.walk.variations += by.entries.len() as u32;
+        let symbols: Vec<_> = (first..self.walk.variations).map(Symbol::Variation).collect();
         let deltas = symbols.iter().map(|&symbol| self.graph.symbol(symbol)).collect();
-        let (id, shape) = (self.variations as usize, by.extents().to_vec());
-        self.perturbations.push(Perturbation { id, target, shape, deltas, was_met: false });
+        let id = self.walk.variations as usize;
+        let shape = by.extents().to_vec();
+        self.walk.perturbations.push(Perturbation { id, target, shape, deltas, was_met: false });
         let value = self.lower(f, scope);
-        let was_met = self.perturbations.pop().is_some_and(|perturbation| perturbation.was_met);
+        let was_met = self.walk.perturbations.pop().is_some_and(|perturbation| perturbation.was_met);
         let value = value?;
         if !was_met && varies && value.entries.iter().any(|&entry| self.graph.depends(entry, depends::UNKNOWN)) {
             return Err(Diagnostic::new("`diff` does not find its second argument in its first")
@@ -231,7 +291,7 @@ impl Compiler<'_> {
                 .help("name it with `let`, and write the first argument with that name"));
         }
         if !varies {
-            self.doubt_partial_derivative(&value, was_met, f, g);
+            self.warn_of_partial_derivative(&value, was_met, f, g);
         }
         let column = |&symbol| {
             let slopes = self.graph.derive_through_norms(&value.entries, 0, |graph, all| graph.partial(all, symbol));
@@ -245,53 +305,55 @@ impl Compiler<'_> {
     /// Whether `value` holds an integral or another report function. `is_counted` picks among their operands.
     fn has_reduction(&self, value: &Value, is_counted: impl Fn(Scalar) -> bool) -> bool {
         let symbols = self.graph.symbols(&value.entries, depends::SETTING);
-        symbols.iter().any(|&s| matches!(s, Symbol::Reduction(i) if is_counted(self.reductions[i as usize].operand)))
+        symbols
+            .iter()
+            .any(|&s| matches!(s, Symbol::Reduction(i) if is_counted(self.reductions.all[i as usize].operand)))
     }
 
     /// Warns that a derivative by the time takes report functions for constants.
-    fn doubt_reductions(&mut self, user: &str, value: &Value, span: &Span) {
+    fn warn_of_reductions(&mut self, user: &str, value: &Value, span: &Span) {
         let changes = |operand| self.graph.depends(operand, depends::UNKNOWN | depends::TIME);
         if self.has_reduction(value, changes) {
             let cause = format!("{user} takes a report function for a constant, and so misses its change in time");
-            self.doubt(Diagnostic::warning(cause).at(span).help("put `dt` inside it, as in `integral(dt(u))`"));
+            self.warn_once(Diagnostic::warning(cause).at(span).help("put `dt` inside it, as in `integral(dt(u))`"));
         }
     }
 
     /// Says that `diff(f, g)` by a parameter leaves out how the solution and the shape follow that parameter.
-    fn doubt_partial_derivative(&mut self, value: &Value, is_explicit: bool, f: &Expr, g: &Expr) {
+    fn warn_of_partial_derivative(&mut self, value: &Value, is_explicit: bool, f: &Expr, g: &Expr) {
         let has_fields = value.entries.iter().any(|&entry| self.graph.depends(entry, depends::UNKNOWN));
         let name = g.span.text();
         let cause = format!("`diff` by `{name}` is a partial derivative: it holds the fields and the shape fixed");
         if self.has_reduction(value, |_| true) || has_fields && !is_explicit {
             let warning = Diagnostic::warning(cause).label(&f.span, format!("how this follows `{name}` is left out"));
-            self.doubt(
+            self.warn_once(
                 warning.help(format!("for the change of a result, take differences: `cutform sweep --vary {name}=..`")),
             );
-        } else if has_fields && !self.notes.contains(&cause) {
-            self.notes.push(cause);
+        } else if has_fields && !self.remarks.notes.contains(&cause) {
+            self.remarks.notes.push(cause);
         }
     }
 
     /// A function is lowered at each call, and warns at the first.
-    fn doubt(&mut self, warning: Diagnostic) {
-        if self.doubts.iter().all(|known| known.cause() != warning.cause()) {
-            self.doubts.push(warning);
+    fn warn_once(&mut self, warning: Diagnostic) {
+        if self.remarks.warnings.iter().all(|known| known.cause() != warning.cause()) {
+            self.remarks.warnings.push(warning);
         }
     }
 
-    pub(super) fn perturb_if_equal(&mut self, value: Value) -> Value {
+    pub fn perturb_if_equal(&mut self, value: Value) -> Value {
         self.perturb(value, |perturbation, value| {
             matches!(&perturbation.target, Target::Entries(entries) if *entries == value.entries)
                 && perturbation.shape == value.extents()
         })
     }
 
-    pub(super) fn perturb_if_bound(&mut self, binding: usize, value: Value) -> Value {
+    pub fn perturb_if_bound(&mut self, binding: usize, value: Value) -> Value {
         self.perturb(value, |perturbation, _| perturbation.target == Target::Binding(binding))
     }
 
     fn perturb(&mut self, mut value: Value, is_target: impl Fn(&Perturbation, &Value) -> bool) -> Value {
-        for perturbation in &mut self.perturbations {
+        for perturbation in &mut self.walk.perturbations {
             if is_target(perturbation, &value) {
                 perturbation.was_met = true;
                 value = Value { is_bare_zero: false, ..value.fitted(&perturbation.shape) };

@@ -2,21 +2,39 @@
 
 use std::rc::Rc;
 
-use super::scope::{Frame, Home, Meaning, Scope};
+use super::builtins::check_count;
+use super::scope::{Frame, Referent, Scope};
 use super::value::{Firmness, Units, Value, describe, in_unit};
-use super::{Compiler, Use, builtins};
+use super::{Lowerer, Use, Uses};
 use crate::graph::{Role, Scalar, Unary, too_large};
+use crate::names::{Home, Meaning, builtins, written};
 use crate::syntax::{Function, Kind, Name, Operator, Parameter};
 use crate::unit::Unit;
-use crate::{Diagnostic, Dimension, Expr, Result, Span, limits};
+use crate::{Diagnostic, Dimension, Expr, FieldKind, Result, Span, limits};
 
-impl Compiler<'_> {
-    pub(super) fn lower(&mut self, expr: &Expr, scope: &Scope) -> Result<Value> {
-        self.expanded += 1;
-        if self.expanded > limits::EXPANSION {
-            return Err(too_large(&expr.span, limits::EXPANSION, "operations"));
+impl Lowerer {
+    /// Lowers an expression that is no part of another, and gives what it uses.
+    pub fn lower_tracked(&mut self, expr: &Expr, scope: &Scope) -> Result<(Value, Uses)> {
+        self.tracking(|this| this.lower(expr, scope))
+    }
+
+    /// The same for a global definition that is used at `place`.
+    pub fn definition_value(&mut self, definition: usize, place: &Span) -> Result<(Value, Uses)> {
+        let binding = self.binding_of(definition, &[]);
+        self.tracking(|this| this.force(binding, place))
+    }
+
+    pub fn count_operations(&mut self, count: usize, place: &Span) -> Result<()> {
+        self.walk.operations += count;
+        if self.walk.operations > limits::EXPANSION {
+            return Err(too_large(place, limits::EXPANSION, "operations"));
         }
-        if self.depth == limits::DEPTH {
+        Ok(())
+    }
+
+    pub fn lower(&mut self, expr: &Expr, scope: &Scope) -> Result<Value> {
+        self.count_operations(1, &expr.span)?;
+        if self.walk.depth == limits::DEPTH {
             return Err(Diagnostic::new(format!(
                 "definitions are nested more deeply than the limit of {}",
                 limits::DEPTH
@@ -24,12 +42,14 @@ impl Compiler<'_> {
             .at(&expr.span)
             .help("shorten the chain of names and calls that leads here"));
         }
-        let outer = (self.graph.origin.replace(expr.span.clone()), self.strict);
-        self.strict = self.is_strict(scope.home);
-        self.depth += 1;
+        let outer_origin = self.graph.origin.replace(expr.span.clone());
+        let was_strict = self.walk.is_strict;
+        self.check_units_as(scope.home);
+        self.walk.depth += 1;
         let result = self.lower_kind(expr, scope);
-        self.depth -= 1;
-        (self.graph.origin, self.strict) = outer;
+        self.walk.depth -= 1;
+        self.graph.origin = outer_origin;
+        self.walk.is_strict = was_strict;
 
         self.graph.check(&expr.span)?;
         let mut value = result?;
@@ -45,7 +65,7 @@ impl Compiler<'_> {
         Ok(self.perturb_if_equal(value))
     }
 
-    pub(super) fn lower_all(&mut self, exprs: &[Expr], scope: &Scope) -> Result<Vec<Value>> {
+    pub fn lower_all(&mut self, exprs: &[Expr], scope: &Scope) -> Result<Vec<Value>> {
         exprs.iter().map(|expr| self.lower(expr, scope)).collect()
     }
 
@@ -55,7 +75,7 @@ impl Compiler<'_> {
             Kind::Number(0.0) => Ok(Value::zero(span)),
             &Kind::Number(number) => {
                 let firmness =
-                    if self.strict && scope.home != Home::Case { Firmness::Implied } else { Firmness::Loose };
+                    if self.walk.is_strict && scope.home != Home::Case { Firmness::Implied } else { Firmness::Loose };
                 Ok(Value::scalar(self.graph.constant(number), Units { firmness, ..Units::NONE }, span))
             }
             Kind::Name(name) => self.name(name, scope),
@@ -72,7 +92,8 @@ impl Compiler<'_> {
                 Ok(Value::truth(self.graph.unary(Unary::Not, condition), span))
             }
             Kind::Power(base, exponent) => {
-                let (base, exponent) = (self.lower(base, scope)?, self.lower(exponent, scope)?);
+                let base = self.lower(base, scope)?;
+                let exponent = self.lower(exponent, scope)?;
                 self.power(&base, &exponent)
             }
             Kind::Chain(first, rest) => self.chain(first, rest, scope),
@@ -112,9 +133,9 @@ impl Compiler<'_> {
     fn with_unit(&mut self, mut value: Value, unit: Unit) -> Result<Value> {
         value.require_number("a unit")?;
         value.require_no_test("a value with a unit")?;
-        let own = value.units();
-        match own.dimension {
-            Some(dimension) if own.firmness == Firmness::Stated && dimension != Dimension::NONE => {
+        let units = value.units();
+        match units.dimension {
+            Some(dimension) if units.firmness == Firmness::Stated && dimension != Dimension::NONE => {
                 if dimension != unit.dimension || unit.in_si(1.0) != 1.0 {
                     return Err(Diagnostic::new("this value has a unit already")
                         .label(&value.span, format!("this is {}", in_unit(dimension)))
@@ -135,53 +156,62 @@ impl Compiler<'_> {
     }
 
     fn name(&mut self, name: &Name, scope: &Scope) -> Result<Value> {
-        let is_built_in = builtins::VALUES.contains(&name.text.as_str());
+        let is_built_in = builtins::is_reserved_value(&name.text);
         match self.look_up(&name.text, scope, is_built_in) {
-            Some(Meaning::Binding(binding)) => self.force(binding, &name.span),
-            Some(Meaning::Field(field)) => {
-                self.uses.note(Use::Field, &name.span);
+            Some(Referent::Binding(binding)) => self.force(binding, &name.span),
+            Some(Referent::Field(field)) => {
+                let is_global = self.names.fields[field].kind == FieldKind::Global;
+                self.walk.uses.note(if is_global { Use::Global } else { Use::Field }, &name.span);
                 Ok(self.field_value(field, Role::State(0), &name.span))
             }
-            Some(Meaning::Test(field)) => Ok(self.field_value(field, Role::Test, &name.span)),
+            Some(Referent::Test(field)) => Ok(self.field_value(field, Role::Test, &name.span)),
             _ if is_built_in => self.built_in_value(name),
-            Some(Meaning::Function(_)) => Err(Diagnostic::new(format!("`{}` is a function", name.text))
+            Some(Referent::Function(..)) => Err(Diagnostic::new(format!("`{}` is a function", written(&name.text)))
                 .at(&name.span)
-                .help(format!("call it, as in `{}(..)`", name.text))),
-            None => match self.reports.iter().find(|report| report.0 == name.text) {
-                Some((_, report)) => self.force(report.item, &name.span),
-                None => Err(self.unknown_name(name, scope)),
+                .help(format!("call it, as in `{}(..)`", written(&name.text)))),
+            None => match self.names.report(&name.text) {
+                Some(report) => {
+                    let binding = self.binding_of(report, &scope.overrides);
+                    self.force(binding, &name.span)
+                }
+                None if builtins::VALUES.contains(&name.text.as_str()) => self.built_in_value(name),
+                None => {
+                    let locals = scope.locals.iter().map(|(local, _)| local.as_str());
+                    Err(self.names.unknown_name(name, scope.home, locals))
+                }
             },
         }
     }
 
-    pub(super) fn field_value(&mut self, field: usize, role: Role, span: &Span) -> Value {
-        let entries = self.model_fields[field].components.clone().map(|c| self.graph.jet(role, c)).collect();
-        let (rank, units) = self.field_types[field];
-        let mut value = Value::new(vec![self.settings.dim; rank], entries, units, span);
+    pub fn field_value(&mut self, field: usize, role: Role, span: &Span) -> Value {
+        let entries = self.names.fields[field].components.clone().map(|c| self.graph.jet(role, c)).collect();
+        let shape = vec![self.settings.dim; self.names.field_types[field].rank];
+        let mut value = Value::new(shape, entries, self.field_units(field), span);
         if role == Role::Test {
-            (value.parts[0].test, value.parts[0].units) = (Some(field), Units::NONE);
+            value.parts[0].test = Some(field);
+            value.parts[0].units = Units::NONE;
         }
         value
     }
 
-    /// Whether a binding is what its name means outside any function or condition.
-    fn is_global(&self, binding: usize) -> bool {
-        let declared = self.names.get(&self.bindings[binding].parameter.name.text);
-        declared.is_some_and(|declared| matches!(declared.item, Meaning::Binding(index) if index == binding))
+    pub fn field_units(&self, field: usize) -> Units {
+        self.names.field_types[field].dimension.map_or(Units::ANY, Units::stated)
     }
 
     /// The value of a binding that is used at `place`.
-    pub(super) fn force(&mut self, index: usize, place: &Span) -> Result<Value> {
-        let context = self.perturbations.last().map_or(0, |perturbation| perturbation.id);
-        let binding = &mut self.bindings[index];
+    pub fn force(&mut self, index: usize, place: &Span) -> Result<Value> {
+        let context = self.walk.perturbations.last().map_or(0, |perturbation| perturbation.id);
+        let binding = &mut self.bindings.all[index];
         if let Some((value, uses)) = binding.values.get(&context) {
-            self.uses.merge(uses);
+            self.walk.uses.merge(uses);
             return Ok(value.clone());
         }
-        let (parameter, scope, is_parameter) = (binding.parameter.clone(), binding.scope.clone(), binding.is_parameter);
+        let parameter = binding.parameter.clone();
+        let scope = binding.scope.clone();
+        let is_parameter = binding.is_parameter;
         let name = &parameter.name;
         if std::mem::replace(&mut binding.is_being_lowered, true) {
-            return Err(Diagnostic::new(format!("`{}` is defined by itself", name.text))
+            return Err(Diagnostic::new(format!("`{}` is defined by itself", written(&name.text)))
                 .label(place, "its definition leads to this use")
                 .label(&name.span, "defined here")
                 .help("give one of them another name, or a value that does not depend on it"));
@@ -195,18 +225,41 @@ impl Compiler<'_> {
             }
             None => Ok(Value::zero(&name.span)),
         });
-        self.bindings[index].is_being_lowered = false;
+        self.bindings.all[index].is_being_lowered = false;
         let (mut value, uses) = result?;
         if is_parameter {
             value = self.as_declared(value, &parameter, scope.home)?;
         }
-        if self.is_global(index) {
-            self.live.replace(&name.text, &mut value.entries, &mut self.graph);
-        }
+        self.make_live(index, &mut value.entries, place)?;
         let value = self.perturb_if_bound(index, value);
-        self.uses.merge(&uses);
-        self.bindings[index].values.insert(context, (value.clone(), uses));
+        self.walk.uses.merge(&uses);
+        self.bindings.all[index].values.insert(context, (value.clone(), uses));
         Ok(value)
+    }
+
+    /// If a binding is that of a live parameter, replaces its entries by nodes that follow that parameter.
+    fn make_live(&mut self, index: usize, entries: &mut Vec<Scalar>, place: &Span) -> Result<()> {
+        let binding = &self.bindings.all[index];
+        let name = &binding.parameter.name.text;
+        let Some(definition) = binding.definition.filter(|_| self.live.contains(name)) else { return Ok(()) };
+        if !self.names.get(name).is_some_and(|known| matches!(known.item, Meaning::Definition(d) if d == definition)) {
+            return Ok(());
+        }
+        if binding.scope.overrides.is_empty() {
+            self.live.replace(name, entries, &mut self.graph);
+            return Ok(());
+        }
+        // It stays live in a condition, unless a name which that condition replaces gives it another value.
+        let (outside, _) = self.definition_value(definition, place)?;
+        let is_same = |(&inside, &outside): (&Scalar, &Scalar)| {
+            self.graph.as_constant(inside).is_some_and(|number| self.graph.present_value(outside) == Some(number))
+        };
+        if entries.len() == outside.entries.len() && entries.iter().zip(&outside.entries).all(is_same) {
+            *entries = outside.entries;
+        } else {
+            self.graph.mark_folded(&outside.entries);
+        }
+        Ok(())
     }
 
     /// Checks the value of a parameter against its declaration.
@@ -214,14 +267,14 @@ impl Compiler<'_> {
         let user = format!("`{}`", parameter.name.text);
         let shape = parameter.rank.map(|rank| vec![self.settings.dim; rank]);
         value = self.expect(value, shape.as_deref(), parameter.unit.map(|unit| unit.dimension), &user)?;
-        if value.units().firmness == Firmness::Loose && (home == Home::Case || !self.is_strict(home)) {
+        if value.units().firmness == Firmness::Loose && (home == Home::Case || !self.names.modules.is_strict(home)) {
             value.parts[0].units = Units::ANY;
         }
         Ok(Value { is_bare_zero: false, ..value })
     }
 
     /// Checks a value against the shape and dimension that `user` needs. Bare numbers are taken to be in SI.
-    pub(super) fn expect(
+    pub fn expect(
         &self,
         mut value: Value,
         shape: Option<&[usize]>,
@@ -255,15 +308,15 @@ impl Compiler<'_> {
     }
 
     fn call(&mut self, name: &Name, arguments: &[Expr], scope: &Scope, span: &Span) -> Result<Value> {
-        let is_built_in = builtins::is_reserved(&name.text);
+        let is_built_in = builtins::is_reserved_function(&name.text);
         match self.look_up(&name.text, scope, is_built_in) {
-            Some(Meaning::Function(function)) => self.expand(function, arguments, scope, span),
+            Some(Referent::Function(function, home)) => self.expand(function, home, arguments, scope, span),
             _ if is_built_in => self.built_in_call(name, arguments, scope, span),
             _ => match self.externals.get(&name.text) {
                 Some(Ok(function)) => self.call_external(*function, name, arguments, scope, span),
                 Some(Err(error)) => Err(error.clone().via(&name.span, "called here")),
                 None if builtins::is_function(&name.text) => self.built_in_call(name, arguments, scope, span),
-                None => Err(self.unknown_function(name)),
+                None => Err(self.names.unknown_function(name, scope.home, self.externals.keys().map(String::as_str))),
             },
         }
     }
@@ -276,39 +329,46 @@ impl Compiler<'_> {
         scope: &Scope,
         span: &Span,
     ) -> Result<Value> {
-        let (function, mut entries) = (self.graph.externals[index].clone(), Vec::new());
-        builtins::check_count(&name.text, function.arguments.len()..=function.arguments.len(), arguments, span)?;
+        let function = self.graph.externals[index].clone();
+        let mut entries = Vec::new();
+        check_count(&name.text, function.arguments.len()..=function.arguments.len(), arguments, span)?;
         for (argument, &dimension) in arguments.iter().zip(&function.arguments) {
-            let (value, user) =
-                (self.lower(argument, scope)?, format!("this argument of the plugin `{}`", function.plugin));
+            let value = self.lower(argument, scope)?;
+            let user = format!("this argument of the plugin `{}`", function.plugin);
             entries.push(self.expect(value, Some(&[]), dimension, &user)?.require_scalar(&user)?);
         }
         Ok(Value::scalar(self.graph.call(index, &entries), function.value.map_or(Units::ANY, Units::stated), span))
     }
 
-    fn expand(&mut self, function: Rc<Function>, arguments: &[Expr], scope: &Scope, span: &Span) -> Result<Value> {
-        let name = &function.name;
-        builtins::check_count(&name.text, function.arguments.len()..=function.arguments.len(), arguments, span)?;
+    fn expand(
+        &mut self,
+        function: Rc<Function>,
+        home: Home,
+        arguments: &[Expr],
+        scope: &Scope,
+        span: &Span,
+    ) -> Result<Value> {
+        let name = written(&function.name.text);
+        check_count(name, function.arguments.len()..=function.arguments.len(), arguments, span)?;
         let mut callers = std::iter::successors(scope.call.as_ref(), |(_, caller)| caller.call.as_ref());
         if callers.any(|(outer, _)| Rc::ptr_eq(outer, &function)) {
-            return Err(Diagnostic::new(format!("`{}` calls itself", name.text))
+            return Err(Diagnostic::new(format!("`{name}` calls itself"))
                 .at(span)
                 .help("functions are expanded before anything runs, so write the recursion out"));
         }
         let mut locals = Vec::new();
         for (name, argument) in function.arguments.iter().zip(arguments) {
-            let parameter = Parameter { name: name.clone(), rank: None, unit: None, value: Some(argument.clone()) };
-            let binding = self.bind(parameter, scope.clone(), false);
+            let binding = self.bindings.add(Parameter::untyped(name.clone(), argument.clone()), scope.clone(), false);
             self.tracking(|this| this.force(binding, &argument.span))?;
             locals.push((name.text.clone(), binding));
         }
-        let home = self.names[&name.text].home;
-        let inner = Rc::new(Frame { home, locals, call: Some((function.clone(), scope.clone())), boundary: None });
+        let call = Some((function.clone(), scope.clone()));
+        let inner = Rc::new(Frame { locals, overrides: scope.overrides.clone(), call, ..Frame::new(home) });
         self.lower(&function.body, &inner).map_err(|error| error.via(span, "in this call"))
     }
 
     /// A whole number from 0 to `most` that is known before anything runs.
-    pub(super) fn whole_number(&mut self, value: &Value, most: usize, user: &str) -> Result<usize> {
+    pub fn whole_number(&mut self, value: &Value, most: usize, user: &str) -> Result<usize> {
         let entry: Scalar = value.require_scalar(user)?;
         match self.graph.fold(entry) {
             Some(number) if number.fract() == 0.0 && (0.0..=most as f64).contains(&number) => Ok(number as usize),

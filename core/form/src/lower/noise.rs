@@ -3,11 +3,9 @@
 
 use super::scope::Scope;
 use super::value::{Units, Value};
-use super::{Compiler, Use, builtins};
+use super::{Lowerer, Use, builtins};
 use crate::graph::Symbol;
 use crate::{Diagnostic, Dimension, Expr, External, Result, Span};
-
-const NAME: &str = "noise";
 
 /// 10 s³ − 15 s⁴ + 6 s⁵ rises from 0 to 1 with two derivatives that vanish at both ends.
 const FADE: [f64; 6] = [0.0, 0.0, 0.0, 10.0, -15.0, 6.0];
@@ -23,7 +21,8 @@ fn mix(state: u64) -> u64 {
 /// A derivative of the noise at a place, in spacings of the lattice.
 fn sample(seed: f64, place: impl Iterator<Item = (f64, u32)> + Clone, dim: usize) -> f64 {
     let corner = |which: usize| {
-        let (mut state, mut weight) = (mix(seed as u64), 1.0);
+        let mut state = mix(seed as u64);
+        let mut weight = 1.0;
         for (axis, (at, order)) in place.clone().enumerate() {
             let term = |power: usize| FADE[power] * (power + 1 - order as usize..=power).product::<usize>() as f64;
             let rise = (order as usize..FADE.len()).rev().fold(0.0, |sum, power| sum * (at - at.floor()) + term(power));
@@ -38,34 +37,28 @@ fn sample(seed: f64, place: impl Iterator<Item = (f64, u32)> + Clone, dim: usize
 
 /// Its arguments are the seed and the place.
 fn external(dim: usize) -> External {
-    External {
-        plugin: NAME.into(),
-        options: "built in".into(),
-        arguments: vec![None; dim + 1],
-        value: None,
-        derivatives: u32::MAX,
-        evaluate: Box::new(move |orders, arguments, values| {
-            for (i, value) in values.iter_mut().enumerate() {
-                let place = arguments.iter().zip(orders).skip(1).map(|(column, &order)| (column[i], order));
-                *value = sample(arguments[0][i], place, dim);
-            }
-            Ok(())
-        }),
-    }
+    let evaluate = move |orders: &[u32], arguments: &[&[f64]], values: &mut [f64]| {
+        for (i, value) in values.iter_mut().enumerate() {
+            let place = arguments.iter().zip(orders).skip(1).map(|(column, &order)| (column[i], order));
+            *value = sample(arguments[0][i], place, dim);
+        }
+        Ok(())
+    };
+    External::built_in("noise", dim + 1, Box::new(evaluate))
 }
 
-impl Compiler<'_> {
-    pub(super) fn noise(&mut self, arguments: &[Expr], scope: &Scope, span: &Span) -> Result<Value> {
+impl Lowerer {
+    pub fn noise(&mut self, arguments: &[Expr], scope: &Scope, span: &Span) -> Result<Value> {
         let seed = self.lower(&arguments[0], scope)?;
         self.whole_number(&seed, u32::MAX as usize, "the seed of `noise`")?;
         let length = match arguments.get(1) {
             Some(expr) => {
-                let (value, uses) = self.tracking(|this| this.lower(expr, scope))?;
+                let (value, uses) = self.lower_tracked(expr, scope)?;
                 uses.allow(&[], "as the length of `noise`")?;
                 let value = self.expect(value, Some(&[]), Some(Dimension::LENGTH), "the length of `noise`")?;
-                self.graph.tape(&value.entries).evaluate(|_| self.cell_size.unwrap_or(f64::NAN))[0]
+                self.graph.tape(&value.entries).evaluate(|_| self.grid.cell_size.unwrap_or(f64::NAN))[0]
             }
-            None => self.cell_size.ok_or_else(|| builtins::too_early(span))?,
+            None => self.grid.cell_size.ok_or_else(|| builtins::too_early(span))?,
         };
         // Without a case, a parameter that has no value yet counts as zero.
         if self.settings.has_case && !(length.is_finite() && length > 0.0) {
@@ -73,15 +66,14 @@ impl Compiler<'_> {
             return Err(error.help("give the distance between independent values, or leave it out for `h`"));
         }
 
-        let (dim, mut entries) = (self.settings.dim, seed.entries);
+        let dim = self.settings.dim;
+        let mut entries = seed.entries;
         for axis in 0..dim {
             let coordinate = self.graph.symbol(Symbol::Coordinate(axis as u8));
             entries.push(self.graph.scale(1.0 / length, coordinate));
         }
-        let known =
-            self.graph.externals.iter().position(|known| (&*known.plugin, &*known.options) == (NAME, "built in"));
-        let function = known.unwrap_or_else(|| self.graph.add_external(external(dim)));
-        self.uses.note(Use::Position, span);
+        let function = self.graph.add_built_in(external(dim));
+        self.walk.uses.note(Use::Position, span);
         Ok(Value::scalar(self.graph.call(function, &entries), Units::NONE, span))
     }
 }

@@ -1,18 +1,28 @@
 //! Regions, and the functions that make one number from a pointwise expression.
 
+use rustc_hash::FxHashMap;
+
+use super::algebra::missing_test;
 use super::scope::Scope;
 use super::value::{Units, Value};
-use super::{Compiler, Use, Uses};
+use super::{Lowerer, Use, Uses};
 use crate::graph::{Binary, Scalar, Symbol, depends};
 use crate::syntax::Name;
-use crate::{Diagnostic, Dimension, Expr, Reduction, ReductionKind, Region, Result, Span};
+use crate::{Diagnostic, Dimension, Expr, FieldKind, Reduction, ReductionKind, Region, Result, Span};
 
 /// The names of regions, apart from those of single boundaries.
-pub(super) const REGIONS: [&str; 4] = ["domain", "boundary", "skeleton", "ghost"];
+pub(crate) const REGIONS: [&str; 4] = ["domain", "boundary", "skeleton", "ghost"];
+
+/// The reductions of a model, each once.
+#[derive(Debug, Default)]
+pub(crate) struct Reductions {
+    pub all: Vec<Reduction>,
+    indices: FxHashMap<(ReductionKind, Scalar), u32>,
+}
 
 impl Region {
     /// What an integrand may use here, apart from fields, `x` and `t`.
-    pub(super) fn offers(&self) -> &'static [Use] {
+    pub(crate) fn offers(&self) -> &'static [Use] {
         match self {
             Self::Domain => &[],
             Self::Boundary(_) => &[Use::Normal],
@@ -20,7 +30,7 @@ impl Region {
         }
     }
 
-    pub(super) fn describe(&self) -> &'static str {
+    pub(crate) fn describe(&self) -> &'static str {
         match self {
             Self::Domain => "inside the domain",
             Self::Boundary(_) => "on a boundary",
@@ -29,19 +39,19 @@ impl Region {
     }
 }
 
-impl Compiler<'_> {
+impl Lowerer {
     /// What `boundary` stands for: in a condition, what that is applied to.
-    pub(super) fn boundary(&self, scope: &Scope) -> Vec<Region> {
+    pub fn boundary(&self, scope: &Scope) -> Vec<Region> {
         scope.boundary.as_ref().unwrap_or(&self.settings.boundaries).iter().cloned().map(Region::Boundary).collect()
     }
 
-    pub(super) fn boundary_names(&self) -> impl Iterator<Item = &str> {
-        let aliases = self.aliases.iter().map(|alias| &alias.0);
-        self.settings.boundaries.iter().chain(&self.parts).chain(aliases).map(String::as_str)
+    pub fn boundary_names(&self) -> impl Iterator<Item = &str> {
+        let aliases = self.grid.aliases.iter().map(|(alias, _)| alias);
+        self.settings.boundaries.iter().chain(&self.grid.parts).chain(aliases).map(String::as_str)
     }
 
     /// The regions that `names` stand for.
-    pub(super) fn regions(&self, names: &[Name], scope: &Scope) -> Result<Vec<Region>> {
+    pub fn regions(&self, names: &[Name], scope: &Scope) -> Result<Vec<Region>> {
         let mut regions = Vec::new();
         for name in names {
             let named = match name.text.as_str() {
@@ -50,7 +60,8 @@ impl Compiler<'_> {
                 "ghost" => vec![Region::Ghost],
                 "boundary" => self.boundary(scope),
                 text if self.boundary_names().any(|known| known == text) => {
-                    let sides = self.aliases.iter().find(|alias| alias.0 == text).map(|alias| alias.1.clone());
+                    let sides =
+                        self.grid.aliases.iter().find(|(alias, _)| alias == text).map(|(_, sides)| sides.clone());
                     sides.unwrap_or_else(|| vec![text.to_owned()]).into_iter().map(Region::Boundary).collect()
                 }
                 text => {
@@ -66,7 +77,7 @@ impl Compiler<'_> {
     }
 
     /// The units of the measure of a region.
-    pub(super) fn measure(&self, region: &Region) -> Units {
+    pub fn measure(&self, region: &Region) -> Units {
         Self::length((self.settings.dim - usize::from(*region != Region::Domain)) as f64)
     }
 
@@ -77,29 +88,58 @@ impl Compiler<'_> {
                 .help("put `diff` inside it for the partial derivative, at fixed fields")
                 .help("for the change of a result with a parameter, take differences with `cutform sweep`"));
         }
-        let index = *self.known_reductions.entry((kind.clone(), operand)).or_insert_with(|| {
-            self.reductions.push(Reduction { kind, operand, span: span.clone() });
-            self.reductions.len() as u32 - 1
+        let Reductions { all, indices } = &mut self.reductions;
+        let index = *indices.entry((kind.clone(), operand)).or_insert_with(|| {
+            all.push(Reduction { kind, operand, span: span.clone() });
+            all.len() as u32 - 1
         });
         Ok(self.graph.symbol(Symbol::Reduction(index)))
     }
 
+    /// Lowers what stands in an `on`; `None` if that is a written zero.
+    pub fn integrand(&mut self, integrand: &Expr, scope: &Scope) -> Result<Option<Value>> {
+        match self.lower(integrand, scope)? {
+            value if value.is_bare_zero && !value.has_test() => Ok(None),
+            value if value.is_truth || !value.extents().is_empty() => {
+                Err(value.misfit("an integral", "a scalar").help("contract it with `dot` or `inner`"))
+            }
+            value if !value.has_test() => Err(missing_test(&value)),
+            value => Ok(Some(value)),
+        }
+    }
+
+    /// `a` over the size of the domain.
+    pub fn per_volume(&mut self, a: Scalar, span: &Span) -> Result<Scalar> {
+        let size = self.reduce(ReductionKind::Integral(Region::Domain), Scalar::ONE, span)?;
+        Ok(self.graph.divide(a, size))
+    }
+
+    /// Puts the mean of each global field in its place, since reports see the fields through reductions only.
+    pub fn with_globals_reduced(&mut self, mut value: Value) -> Result<Value> {
+        let mut means = FxHashMap::default();
+        for symbol in self.graph.symbols(&value.entries, depends::UNKNOWN | depends::PAST) {
+            if self.names.fields.iter().any(|field| field.kind == FieldKind::Global && field.is_among(&[symbol])) {
+                let operand = self.graph.symbol(symbol);
+                let integral = self.reduce(ReductionKind::Integral(Region::Domain), operand, &value.span)?;
+                means.insert(symbol, self.per_volume(integral, &value.span)?);
+            }
+        }
+        if !means.is_empty() {
+            value.entries = self.graph.substitute(&value.entries, depends::JET, |_, jet| means.get(&jet).copied());
+        }
+        Ok(value)
+    }
+
     /// Lowers an argument of the reduction at `span`. Its uses end here, and decide what the reduction counts as.
     fn reduced(&mut self, expr: &Expr, scope: &Scope, span: &Span) -> Result<(Value, Uses)> {
-        let (value, uses) = self.tracking(|this| this.lower(expr, scope))?;
-        let varies = [Use::Field, Use::Time, Use::Reduction].into_iter().any(|used| uses.has(used));
-        self.uses.note(if varies { Use::Reduction } else { Use::Shape }, span);
+        let (value, uses) = self.lower_tracked(expr, scope)?;
+        let varies = uses.has_fields() || uses.has(Use::Time) || uses.has(Use::Reduction);
+        self.walk.uses.note(if varies { Use::Reduction } else { Use::Shape }, span);
         Ok((value, uses))
     }
 
     /// Lowers what a reduction runs over.
-    fn pointwise(
-        &mut self,
-        expr: &Expr,
-        scope: &Scope,
-        regions: &[Region],
-        (user, span): (&str, &Span),
-    ) -> Result<Value> {
+    fn pointwise(&mut self, expr: &Expr, scope: &Scope, regions: &[Region], user: &str, span: &Span) -> Result<Value> {
         let (value, uses) = self.reduced(expr, scope, span)?;
         value.require_number(user)?;
         value.require_no_test(user)?;
@@ -113,7 +153,7 @@ impl Compiler<'_> {
     }
 
     /// `integral`, `mean`, `minimum` and `maximum`.
-    pub(super) fn over_regions(&mut self, name: &str, arguments: &[Expr], scope: &Scope, span: &Span) -> Result<Value> {
+    pub fn over_regions(&mut self, name: &str, arguments: &[Expr], scope: &Scope, span: &Span) -> Result<Value> {
         let user = &format!("`{name}`");
         let region = |argument: &Expr| {
             argument.as_name().cloned().ok_or_else(|| {
@@ -124,7 +164,7 @@ impl Compiler<'_> {
         };
         let names = arguments[1..].iter().map(region).collect::<Result<Vec<_>>>()?;
         let regions = if names.is_empty() { vec![Region::Domain] } else { self.regions(&names, scope)? };
-        let mut value = self.pointwise(&arguments[0], scope, &regions, (user, span))?;
+        let mut value = self.pointwise(&arguments[0], scope, &regions, user, span)?;
 
         let (kind, join): (fn(Region) -> ReductionKind, _) = match name {
             "minimum" => (ReductionKind::Minimum, Binary::Min),
@@ -153,7 +193,7 @@ impl Compiler<'_> {
     }
 
     /// `isolated(condition, boundary, ..)`
-    pub(super) fn isolated(&mut self, arguments: &[Expr], scope: &Scope, span: &Span) -> Result<Value> {
+    pub fn isolated(&mut self, arguments: &[Expr], scope: &Scope, span: &Span) -> Result<Value> {
         let refusal = || {
             Diagnostic::new("`isolated` takes a condition, then the names of boundaries")
                 .at(span)
@@ -171,12 +211,12 @@ impl Compiler<'_> {
     }
 
     /// Whether what follows the first argument of `minimum` or `maximum` is two points, and not regions.
-    pub(super) fn is_line(&self, rest: &[Expr], scope: &Scope) -> bool {
+    pub fn is_line(&self, rest: &[Expr], scope: &Scope) -> bool {
         let is_point = |argument: &Expr| {
             argument.as_name().is_none_or(|name| {
-                let is_declared = self.names.contains_key(&name.text)
-                    || scope.locals.iter().any(|local| local.0 == name.text)
-                    || self.reports.iter().any(|report| report.0 == name.text);
+                let is_declared = self.names.get(&name.text).is_some()
+                    || scope.local(&name.text).is_some()
+                    || self.names.report(&name.text).is_some();
                 is_declared && self.regions(std::slice::from_ref(name), scope).is_err()
             })
         };
@@ -184,13 +224,14 @@ impl Compiler<'_> {
     }
 
     /// `at`, and what is sought along a line: `crossing`, `argmin`, `argmax`, `minimum` and `maximum`.
-    pub(super) fn at_points(&mut self, name: &str, arguments: &[Expr], scope: &Scope, span: &Span) -> Result<Value> {
+    pub fn at_points(&mut self, name: &str, arguments: &[Expr], scope: &Scope, span: &Span) -> Result<Value> {
         let user = &format!("`{name}`");
-        let mut value = self.pointwise(&arguments[0], scope, &[Region::Domain], (user, span))?;
+        let mut value = self.pointwise(&arguments[0], scope, &[Region::Domain], user, span)?;
         let mut points = Vec::new();
         for argument in &arguments[1..] {
             let (point, uses) = self.reduced(argument, scope, span)?;
             uses.allow(&[Use::Time, Use::Reduction], "in a point")?;
+            let point = self.with_globals_reduced(point)?;
             points.push(self.expect(point, Some(&[self.settings.dim]), Some(Dimension::LENGTH), "a point")?);
         }
         let from = points.remove(0);
@@ -199,11 +240,12 @@ impl Compiler<'_> {
             value.entries = value.entries.iter().map(at).collect::<Result<_>>()?;
             return Ok(value);
         };
-        let (operand, ends) = (value.require_scalar(user)?, (from.entries.clone(), to.entries.clone()));
+        let operand = value.require_scalar(user)?;
+        let [start, end] = [&from, &to].map(|point| point.entries.clone());
         let (kind, sought) = match name {
-            "crossing" => (ReductionKind::Crossing(ends.0, ends.1), operand),
-            "argmin" | "minimum" => (ReductionKind::Peak(ends.0, ends.1), self.graph.scale(-1.0, operand)),
-            _ => (ReductionKind::Peak(ends.0, ends.1), operand),
+            "crossing" => (ReductionKind::Crossing(start, end), operand),
+            "argmin" | "minimum" => (ReductionKind::Peak(start, end), self.graph.scale(-1.0, operand)),
+            _ => (ReductionKind::Peak(start, end), operand),
         };
         let fraction = Value::scalar(self.reduce(kind, sought, span)?, Units::NONE, &to.span);
         let way = self.subtract(to, from.clone())?;

@@ -3,8 +3,10 @@
 use crate::{Diagnostic, Result, Span};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Use {
+pub(crate) enum Use {
     Field,
+    /// A global field. It is allowed wherever a field or a reduction is.
+    Global,
     Position,
     Time,
     Normal,
@@ -15,7 +17,7 @@ pub(super) enum Use {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct Uses(Vec<(Use, Span)>);
+pub(crate) struct Uses(Vec<(Use, Span)>);
 
 impl Uses {
     pub fn note(&mut self, used: Use, span: &Span) {
@@ -29,20 +31,32 @@ impl Uses {
     }
 
     pub fn has(&self, used: Use) -> bool {
-        self.0.iter().any(|known| known.0 == used)
+        self.0.iter().any(|(known, _)| *known == used)
+    }
+
+    pub fn has_fields(&self) -> bool {
+        self.has(Use::Field) || self.has(Use::Global)
     }
 
     /// Refuses any use that is not `allowed`; `place` completes "cannot be used ...".
     pub fn allow(&self, allowed: &[Use], place: &str) -> Result<()> {
-        let is_allowed =
-            |used: &Use| allowed.contains(used) || *used == Use::Shape && allowed.contains(&Use::Reduction);
+        let is_allowed = |used: &Use| match used {
+            _ if allowed.contains(used) => true,
+            Use::Shape => allowed.contains(&Use::Reduction),
+            Use::Global => allowed.contains(&Use::Reduction) || allowed.contains(&Use::Field),
+            _ => false,
+        };
         let Some((used, span)) = self.0.iter().find(|(used, _)| !is_allowed(used)) else { return Ok(()) };
         let (what, remedy) = match used {
             Use::Field | Use::Position if allowed.contains(&Use::Reduction) => (
                 "a value that differs from point to point",
                 "make one number of it with `integral`, `mean`, `maximum` or `at`",
             ),
-            Use::Field => ("a field", "use numbers and parameters that do not depend on the solution"),
+            Use::Field | Use::Position | Use::Reduction if allowed.contains(&Use::Global) => (
+                "a value that differs from point to point, or its integral,",
+                "write that term under `on domain` or on a boundary, with the same test function",
+            ),
+            Use::Field | Use::Global => ("a field", "use numbers and parameters that do not depend on the solution"),
             Use::Position => ("`x`", "use a value that is the same everywhere"),
             Use::Time => ("`t`", "use a value that does not change in time"),
             Use::Normal => {

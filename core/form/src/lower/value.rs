@@ -5,7 +5,7 @@ use crate::{Diagnostic, Dimension, Result, Span};
 
 /// How firmly a dimension is known. A product is as firm as its firmest factor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Firmness {
+pub(crate) enum Firmness {
     /// From `x`, `t`, `h` and the pure numbers of a form.
     Implied,
     /// From a bare number in a case, which is in SI of whatever unit fits.
@@ -15,7 +15,7 @@ pub(super) enum Firmness {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Units {
+pub(crate) struct Units {
     /// `None` fits any.
     pub dimension: Option<Dimension>,
     pub firmness: Firmness,
@@ -60,13 +60,13 @@ impl Units {
 }
 
 /// "a pure number" or "in m/s".
-pub(super) fn in_unit(dimension: Dimension) -> String {
+pub(crate) fn in_unit(dimension: Dimension) -> String {
     if dimension == Dimension::NONE { "a pure number".into() } else { format!("in {dimension}") }
 }
 
 /// The terms of a value that hold the test function of one field, or none.
 #[derive(Clone, Debug)]
-pub(super) struct Part {
+pub(crate) struct Part {
     pub test: Option<usize>,
     /// Test functions count as pure numbers.
     pub units: Units,
@@ -74,7 +74,7 @@ pub(super) struct Part {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Value {
+pub(crate) struct Value {
     /// `None` for a zero that fits any shape.
     pub shape: Option<Vec<usize>>,
     /// The last index runs fastest.
@@ -184,7 +184,7 @@ impl Value {
     }
 }
 
-pub(super) fn describe(shape: &[usize]) -> String {
+pub(crate) fn describe(shape: &[usize]) -> String {
     match shape {
         [] => "a scalar".into(),
         [length] => format!("a vector of {length}"),

@@ -5,25 +5,45 @@ use std::sync::Arc;
 use pest::Parser;
 use pest::iterators::{Pair, Pairs};
 
-use super::{Condition, Expr, Field, Function, Item, Kind, Name, Operator, Parameter, Relation, Text, errors};
+use super::{
+    Condition, ConditionOption, Declaration, Expr, Field, Function, Item, Kind, Marker, Name, Operator, Parameter,
+    Relation, Text, TextPiece, Weak, errors,
+};
 use crate::graph::Binary;
 use crate::unit::Unit;
-use crate::{Diagnostic, Result, Span, limits};
+use crate::{Diagnostic, Dimension, Result, Source, Span, limits};
 
 #[derive(pest_derive::Parser)]
 #[grammar = "syntax/grammar.pest"]
 struct Grammar;
 
 /// Parses the declarations of a form.
-pub(crate) fn form(text: &Span) -> Result<Vec<Item>> {
+pub(crate) fn form(text: &Span) -> Result<Vec<Declaration>> {
     let builder = Builder { text, bare_units: false };
-    builder.parse(Rule::form)?.map(|pair| builder.item(pair)).collect()
+    builder.parse(Rule::form)?.map(|pair| builder.declaration(pair)).collect()
 }
 
-/// Parses a unit on its own.
-pub(crate) fn unit(text: &Span) -> Result<Unit> {
+/// Parses what a boundary plugin gives: declarations, and perhaps one `apply` after them.
+pub(crate) fn plugin_text(text: &Span) -> Result<(Vec<Declaration>, Option<Item>)> {
     let builder = Builder { text, bare_units: false };
-    builder.unit(builder.parse(Rule::alone)?.take_next())
+    let parsed = builder.parse(Rule::plugin_text)?.map(|pair| builder.declaration(pair));
+    let mut declarations = parsed.collect::<Result<Vec<_>>>()?;
+    let last = declarations.pop_if(|last| matches!(last.item, Item::Apply { .. }));
+    Ok((declarations, last.map(|last| last.item)))
+}
+
+impl Dimension {
+    /// The dimension of a unit written as in a form, such as `kg/m^3`.
+    pub fn parse(unit: &str) -> Result<Self> {
+        Ok(Self::measure(1.0, unit)?.1)
+    }
+
+    /// So many of such a unit in SI, and its dimension.
+    pub fn measure(value: f64, unit: &str) -> Result<(f64, Self)> {
+        let builder = Builder { text: &Source::new("unit", unit).all(), bare_units: false };
+        let unit = builder.unit(builder.parse(Rule::alone)?.take_next())?;
+        Ok((unit.in_si(value), unit.dimension))
+    }
 }
 
 /// Parses the left side of a definition in a case: `name` or `name(a, b)`.
@@ -75,9 +95,10 @@ struct Parts<'a>(std::iter::Peekable<std::vec::IntoIter<Pair<'a, Rule>>>);
 impl<'a> Parts<'a> {
     fn new(pairs: Pairs<'a, Rule>) -> Self {
         use Rule::*;
-        let silent =
-            [equals, comma, open, close, open_square, close_square, open_brace, close_brace, test, about, when, EOI];
-        Self(pairs.filter(|pair| !silent.contains(&pair.as_rule())).collect::<Vec<_>>().into_iter().peekable())
+        let punctuation = [equals, comma, open, close, open_square, close_square, open_brace, close_brace, EOI];
+        let words = [test, about, when, otherwise, alias, of];
+        let is_kept = |pair: &Pair<Rule>| !punctuation.contains(&pair.as_rule()) && !words.contains(&pair.as_rule());
+        Self(pairs.filter(is_kept).collect::<Vec<_>>().into_iter().peekable())
     }
 
     fn of(pair: Pair<'a, Rule>) -> Self {
@@ -126,14 +147,32 @@ impl<'a> Builder<'a> {
         Parts::of(list).map(|name| self.name(name)).collect()
     }
 
+    fn declaration(&self, pair: Pair<Rule>) -> Result<Declaration> {
+        if pair.as_rule() != Rule::marked {
+            return Ok(Declaration { marker: None, item: self.item(pair)? });
+        }
+        let mut parts = Parts::of(pair);
+        let word = parts.take_next();
+        let marker = if word.as_str() == "private" { Marker::Private } else { Marker::Replace };
+        let item = self.item(parts.take_next())?;
+        if marker == Marker::Private && !matches!(item, Item::Let(_) | Item::Function(_) | Item::Condition(_)) {
+            return Err(Diagnostic::new("only a `let`, an `fn` or a `condition` can be private")
+                .at(&self.span(&word))
+                .help("remove `private`; for a value that no case should set, write `private let`"));
+        }
+        Ok(Declaration { marker: Some(marker), item })
+    }
+
     fn item(&self, pair: Pair<Rule>) -> Result<Item> {
         let rule = pair.as_rule();
         let mut parts = Parts::of(pair);
         let first = parts.take_next();
         Ok(match rule {
             Rule::import => {
-                Item::Import(Name { text: first.as_str().trim_matches('"').into(), span: self.span(&first) })
+                Item::Import { form: self.form_name(&first), prefix: parts.next().map(|prefix| self.name(prefix)) }
             }
+            Rule::include => Item::Include(self.form_name(&first)),
+            Rule::part => Item::PartOf(self.form_name(&first)),
             Rule::field => {
                 let shape = parts.take_if(Rule::shape).map(|shape| self.shape(shape, true)).transpose()?;
                 let unit = parts.take_if(Rule::bracketed).map(|unit| self.unit(unit)).transpose()?;
@@ -141,26 +180,57 @@ impl<'a> Builder<'a> {
                 Item::Field(Field { name: self.name(first), test: self.name(parts.take_next()), rank, is_global, unit })
             }
             Rule::param => Item::Param(self.parameter(first)?),
-            Rule::binding => {
-                let value = Some(self.expression(parts.take_next())?);
-                Item::Let(Parameter { name: self.name(first), rank: None, unit: None, value })
-            }
+            Rule::binding => Item::Let(Parameter::untyped(self.name(first), self.expression(parts.take_next())?)),
+            Rule::hook => Item::Hook(Parameter::untyped(self.name(first), self.expression(parts.take_next())?)),
+            Rule::optional => match self.parameter(Parts::of(first).take_next())? {
+                Parameter { value: Some(value), .. } => {
+                    return Err(Diagnostic::new("an optional parameter has no default")
+                        .at(&value.span)
+                        .help("remove the value, or the word `optional`"));
+                }
+                parameter => Item::Hook(parameter),
+            },
+            Rule::local => match self.item(first)? {
+                Item::Param(Parameter { name, value: None, .. }) => {
+                    return Err(Diagnostic::new(format!("`{}` needs a value here", name.text))
+                        .at(&name.span)
+                        .help("add `= ..`"));
+                }
+                Item::Param(parameter) | Item::Let(parameter) => Item::Override(parameter),
+                _ => unreachable!("the grammar has `param` or `let` here"),
+            },
             Rule::function => Item::Function(Function {
                 name: self.name(first),
                 arguments: self.names(parts.take_next()),
                 body: self.expression(parts.take_next())?,
             }),
-            Rule::weak => Item::Weak { regions: self.names(first), integrand: self.expression(parts.take_next())? },
+            Rule::weak => Item::Weak(self.weak(None, first, parts.take_next())?),
+            Rule::term => {
+                let mut weak = Parts::of(parts.take_next());
+                Item::Weak(self.weak(Some(self.name(first)), weak.take_next(), weak.take_next())?)
+            }
             Rule::condition => {
                 let options = parts.take_if(Rule::options).into_iter().flat_map(Parts::of);
-                let fields = parts.take_if(Rule::subjects).map_or(Vec::new(), |list| self.names(list)).into_iter();
+                let fields = parts.take_if(Rule::subjects).map_or(Vec::new(), |list| self.names(list));
                 Item::Condition(Condition {
-                    fields: fields.map(|name| Expr::new(Kind::Name(name.clone()), name.span)).collect::<Result<_>>()?,
                     name: self.name(first),
-                    options: options.map(|option| self.parameter(option)).collect::<Result<_>>()?,
-                    body: parts.map(|item| self.item(item)).collect::<Result<_>>()?,
+                    options: options.map(|option| self.option(option)).collect::<Result<_>>()?,
+                    fields: fields.into_iter().map(Expr::name).collect(),
+                    body: self.block(parts.take_next())?,
                 })
             }
+            Rule::apply => {
+                let option = |pair| {
+                    let mut parts = Parts::of(pair);
+                    Ok((self.name(parts.take_next()), self.expression(parts.take_next())?))
+                };
+                Item::Apply { condition: self.name(first), options: parts.map(option).collect::<Result<_>>()? }
+            }
+            Rule::branch => Item::If {
+                condition: self.expression(first)?,
+                then: self.block(parts.take_next())?,
+                otherwise: parts.next().map_or(Ok(Vec::new()), |block| self.block(block))?,
+            },
             Rule::fix => Item::Fix {
                 target: self.expression(first)?,
                 value: self.expression(parts.take_next())?,
@@ -171,20 +241,60 @@ impl<'a> Builder<'a> {
                 condition: self.expression(first)?,
                 texts: parts.map(|quoted| self.text(&quoted)).collect::<Result<_>>()?,
             },
-            _ => Item::Report(self.name(first), self.expression(parts.take_next())?),
+            _ => Item::Report { name: self.name(first), value: self.expression(parts.take_next())? },
         })
     }
 
+    /// The name of a shipped form, or a path in quotes.
+    fn form_name(&self, pair: &Pair<Rule>) -> Name {
+        Name { text: pair.as_str().trim_matches('"').into(), span: self.span(pair) }
+    }
+
+    fn block(&self, pair: Pair<Rule>) -> Result<Vec<Item>> {
+        Parts::of(pair).map(|item| self.item(item)).collect()
+    }
+
+    fn weak(&self, name: Option<Name>, regions: Pair<Rule>, integrand: Pair<Rule>) -> Result<Weak> {
+        Ok(Weak { name, regions: self.names(regions), integrand: self.expression(integrand)? })
+    }
+
+    fn option(&self, pair: Pair<Rule>) -> Result<ConditionOption> {
+        match pair.as_rule() {
+            Rule::field_option => {
+                let mut parts = Parts::of(pair);
+                parts.take_if(Rule::field_key);
+                Ok(ConditionOption::Field {
+                    name: self.name(parts.take_next()),
+                    rank: self.rank(&mut parts)?,
+                    test: parts.take_if(Rule::name).map(|test| self.name(test)),
+                    default: parts.next().map(|field| Expr::name(self.name(field))),
+                })
+            }
+            Rule::choice => {
+                let mut words = self.names(pair);
+                Ok(ConditionOption::Choice { name: words.remove(0), words })
+            }
+            _ => self.parameter(pair).map(ConditionOption::Value),
+        }
+    }
+
+    /// The rank of a parameter or an option, if its shape comes next.
+    fn rank(&self, parts: &mut Parts) -> Result<Option<usize>> {
+        parts.take_if(Rule::shape).map(|shape| Ok(self.shape(shape, false)?.0)).transpose()
+    }
+
     fn text(&self, quoted: &Pair<Rule>) -> Result<Text> {
-        let (mut pieces, mut rest) = (Vec::new(), self.span(quoted).slice(1..quoted.as_str().len() - 1));
+        let mut pieces = Vec::new();
+        let mut rest = self.span(quoted).slice(1..quoted.as_str().len() - 1);
         while let Some(open) = rest.text().find('{') {
             let Some(close) = rest.text()[open..].find('}').map(|length| open + length) else {
                 return Err(errors::unclosed(&rest.slice(open..open + 1), '}'));
             };
-            pieces.push((rest.text()[..open].to_owned(), Some(Expr::parse(&rest.slice(open + 1..close))?)));
+            let value = Expr::parse(&rest.slice(open + 1..close))?;
+            pieces.push(TextPiece { words: rest.text()[..open].to_owned(), value: Some(value) });
             rest = rest.slice(close + 1..rest.text().len());
         }
-        pieces.push((rest.text().to_owned(), None));
+        pieces.push(TextPiece { words: rest.text().to_owned(), value: None });
         Ok(pieces)
     }
 
@@ -202,7 +312,7 @@ impl<'a> Builder<'a> {
     fn parameter(&self, pair: Pair<Rule>) -> Result<Parameter> {
         let mut parts = Parts::of(pair);
         let name = self.name(parts.take_next());
-        let rank = parts.take_if(Rule::shape).map(|shape| self.shape(shape, false)).transpose()?.map(|shape| shape.0);
+        let rank = self.rank(&mut parts)?;
         let declared = parts.take_if(Rule::bracketed).map(|unit| self.unit(unit)).transpose()?;
         let mut value = parts.next().map(|value| self.expression(value)).transpose()?;
         if let Some(whole) = &value
@@ -235,7 +345,8 @@ impl<'a> Builder<'a> {
 
     fn chain(&self, mut parts: Parts) -> Result<Expr> {
         let first = self.expression(parts.take_next())?;
-        let (mut rest, mut span) = (Vec::new(), first.span.clone());
+        let mut rest = Vec::new();
+        let mut span = first.span.clone();
         while let Some(sign) = parts.next() {
             let operator = match (sign.as_rule(), sign.as_str()) {
                 (Rule::plus, _) => Operator::Add,
@@ -280,7 +391,8 @@ impl<'a> Builder<'a> {
 
     fn operand(&self, mut parts: Parts) -> Result<Expr> {
         let first = parts.take_next();
-        let (rule, span) = (first.as_rule(), self.span(&first));
+        let rule = first.as_rule();
+        let span = self.span(&first);
         let mut inner = Parts::of(first);
         let mut result = match rule {
             Rule::quantity => {
@@ -327,6 +439,10 @@ impl<'a> Builder<'a> {
         match pair.as_rule() {
             Rule::bare if self.bare_units => self.unit(pair).map_err(|error| error.note(PRODUCT)),
             Rule::bare => Err(errors::juxtaposed(quantity)),
+            Rule::stray => {
+                let name = Parts::of(Parts::of(pair).take_next()).take_next();
+                Err(errors::juxtaposed(&quantity.to(&self.span(&name))))
+            }
             _ => self.unit(pair),
         }
     }
@@ -346,7 +462,8 @@ impl<'a> Builder<'a> {
             }
             _ => {
                 // A space binds more tightly than `/`, so `W/m K` is W/(m K).
-                let (mut product, mut sign) = (Unit::ONE, 1.0);
+                let mut product = Unit::ONE;
+                let mut sign = 1.0;
                 for part in Parts::of(pair) {
                     match part.as_rule() {
                         Rule::times => sign = 1.0,

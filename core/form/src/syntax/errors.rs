@@ -23,7 +23,8 @@ pub(super) fn juxtaposed(place: &Span) -> Diagnostic {
 /// Matches brackets before the parser recurses into them.
 pub(super) fn check_brackets(text: &Span) -> Result<()> {
     let mut open: Vec<(usize, char)> = Vec::new();
-    let (mut in_comment, mut in_quotes) = (false, false);
+    let mut in_comment = false;
+    let mut in_quotes = false;
     let place = |at: usize| text.slice(at..at + 1);
     for (at, c) in text.text().char_indices() {
         match c {
@@ -77,6 +78,9 @@ pub(super) fn explain(text: &Span, error: &Error<Rule>) -> Diagnostic {
         if found.is_empty() { text.slice(before.trim_end().len()..at) } else { text.slice(at..at + found.len()) };
 
     let mut expected: Vec<&str> = rules.iter().filter_map(|&rule| describe(rule)).collect();
+    if expected.contains(&"a declaration") {
+        expected.retain(|&item| item != "`if`");
+    }
     if expected.contains(&"an operator") {
         expected.retain(|item| !["`(`", "`[`", "a unit", "a value", "a name"].contains(item));
     }
@@ -120,7 +124,8 @@ fn describe(rule: Rule) -> Option<&'static str> {
             "a value"
         }
         times | over | caret | relation | and | or => "an operator",
-        name | parameter | regions => "a name",
+        name | path | parameter | regions | setting => "a name",
+        of => "`of`",
         unit | unit_power | unit_name | one => "a unit",
         number | exponent => "a number",
         quoted => "text in quotes",
@@ -131,7 +136,7 @@ fn describe(rule: Rule) -> Option<&'static str> {
         open | arguments => "`(`",
         close => "`)`",
         close_square => "`]`",
-        open_brace => "`{`",
+        open_brace | block => "`{`",
         close_brace => "`}`",
         keyword | form => "a declaration",
         _ => return None,

@@ -1,6 +1,7 @@
 //! Stage 1: text to a syntax tree. The grammar is in `grammar.pest`.
 
 mod build;
+mod declaration;
 mod errors;
 
 use std::sync::Arc;
@@ -9,7 +10,10 @@ use crate::Span;
 use crate::graph::Binary;
 use crate::unit::Unit;
 
-pub(crate) use build::{form, head, unit};
+pub(crate) use build::{form, head, plugin_text};
+pub(crate) use declaration::{
+    Condition, ConditionOption, Declaration, Field, Function, Item, Marker, Parameter, Text, TextPiece, Weak,
+};
 
 /// A name where it was written.
 #[derive(Clone, Debug)]
@@ -56,11 +60,17 @@ impl Expr {
         }
     }
 
+    /// The expression that is just this name.
+    pub(crate) fn name(name: Name) -> Self {
+        Self { span: name.span.clone(), kind: Arc::new(Kind::Name(name)), depth: 1 }
+    }
+
     /// The first result of `test` on this expression or one inside it.
     pub(crate) fn find<T>(&self, test: &impl Fn(&Kind) -> Option<T>) -> Option<T> {
         test(&self.kind).or_else(|| self.kind.operands().iter().find_map(|operand| operand.find(test)))
     }
 
+    /// Whether `test` holds for this expression or one inside it.
     pub(crate) fn any(&self, test: &impl Fn(&Kind) -> bool) -> bool {
         self.find(&|kind| test(kind).then_some(())).is_some()
     }
@@ -140,56 +150,3 @@ pub(crate) enum Relation {
     Equal,
     NotEqual,
 }
-
-/// A `param`, a `let` or an option of a condition: `name: shape [unit] = value`.
-#[derive(Clone, Debug)]
-pub(crate) struct Parameter {
-    pub name: Name,
-    pub rank: Option<usize>,
-    pub unit: Option<Unit>,
-    pub value: Option<Expr>,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Field {
-    pub name: Name,
-    pub test: Name,
-    pub rank: usize,
-    pub is_global: bool,
-    pub unit: Option<Unit>,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Function {
-    pub name: Name,
-    pub arguments: Vec<Name>,
-    pub body: Expr,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Condition {
-    pub name: Name,
-    pub options: Vec<Parameter>,
-    /// What it is `for`.
-    pub fields: Vec<Expr>,
-    pub body: Vec<Item>,
-}
-
-/// A declaration.
-#[derive(Clone, Debug)]
-pub(crate) enum Item {
-    Import(Name),
-    Field(Field),
-    Param(Parameter),
-    Let(Parameter),
-    Function(Function),
-    Weak { regions: Vec<Name>, integrand: Expr },
-    Condition(Condition),
-    Fix { target: Expr, value: Expr, regions: Vec<Name> },
-    Gauge(Name),
-    Report(Name, Expr),
-    Warn { condition: Expr, texts: Vec<Text> },
-}
-
-/// Quoted text: each stretch of words, with the `{expression}` that follows it.
-pub(crate) type Text = Vec<(String, Option<Expr>)>;

@@ -9,31 +9,9 @@ mod vary;
 
 use rustc_hash::FxHashMap;
 
-use self::expand::Locals;
-use crate::syntax::{Function, Item, Name};
+use crate::script::{FieldNames, Group, Line, Script};
+use crate::syntax::{Item, Name, Parameter, Weak};
 use crate::{Diagnostic, Expr, Model, Result, Span, limits};
-
-/// The declarations in force, as they were written.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Script {
-    /// Each field, with its test function.
-    pub fields: Vec<(String, String)>,
-    /// Each `let` and `param` that has a value.
-    pub values: FxHashMap<String, Expr>,
-    pub functions: FxHashMap<String, Function>,
-    /// The forms' own equations first.
-    pub groups: Vec<Group>,
-}
-
-/// The equations of the forms, or of one condition.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Group {
-    /// The name of the condition, and the boundaries that a case applies it to.
-    pub condition: Option<(String, Vec<String>)>,
-    /// The condition's options and `let`s, with their values, and whether those are written in the case.
-    pub locals: Vec<(Name, Option<Expr>, bool)>,
-    pub items: Vec<Item>,
-}
 
 const PREAMBLE: &str = r"% Written by cutform explain
 \documentclass{article}
@@ -57,16 +35,32 @@ given$(f, u, g)$ is $f$ with $g$ for the value of $u$, and $a : b$ contracts all
 
 struct Writer<'a> {
     script: &'a Script,
-    /// The names whose values have been met, in that order, each written out and with its variation.
-    definitions: Vec<(String, Expr, Option<Expr>)>,
+    /// The names whose values have been met, in that order.
+    definitions: Vec<Definition>,
+    /// The value of each local name that has been met, written out, by the number of its binding.
+    locals: FxHashMap<usize, Option<Expr>>,
     work: usize,
     depth: usize,
 }
 
-impl Writer<'_> {
+/// A `let` or `param`, written out.
+#[derive(Clone)]
+struct Definition {
+    name: String,
+    value: Expr,
+    /// `None` if it is free of the fields.
+    variation: Option<Expr>,
+}
+
+impl<'a> Writer<'a> {
+    fn new(script: &'a Script) -> Self {
+        Self { script, definitions: Vec::new(), locals: FxHashMap::default(), work: 0, depth: 0 }
+    }
+
     /// Runs one step of a walk over an expression, within the limits.
     fn step<T>(&mut self, place: &Span, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        (self.work, self.depth) = (self.work + 1, self.depth + 1);
+        self.work += 1;
+        self.depth += 1;
         if self.work > limits::TYPESET || self.depth > 2 * limits::DEPTH {
             let error = Diagnostic::new("the form is too large to typeset, with its functions written out").at(place);
             return Err(error.help("name repeated parts with `let`"));
@@ -78,18 +72,22 @@ impl Writer<'_> {
 
     /// The rows of a group in the residual, and in its linearisation.
     fn group(&mut self, group: &Group) -> Result<[String; 2]> {
-        let (mut locals, mut parts) = (Locals::new(), [String::new(), String::new()]);
-        for (name, value, is_of_case) in &group.locals {
-            let value = value.as_ref().map(|value| self.expand(value, if *is_of_case { &[] } else { &locals }));
-            locals.push((name.text.clone(), value.transpose()?));
-        }
-        for item in &group.items {
+        let mut parts = [String::new(), String::new()];
+        for Line { item, scope } in &group.lines {
+            let locals = self.locals(scope)?;
             match item {
-                Item::Weak { regions, integrand } => {
+                Item::Override(Parameter { name, value: Some(value), .. }) => {
+                    let value = self.expand(value, &locals)?;
+                    if value.as_name().is_none_or(|same| same.text != name.text) {
+                        parts[0] +=
+                            &row(&format!(r"\text{{with }} {} = {}", tex::symbol(&name.text), self.tex(&value)?));
+                    }
+                }
+                Item::Weak(Weak { regions, integrand, .. }) => {
                     let integrand = self.expand(integrand, &locals)?;
                     let variation = self.vary(&integrand)?;
                     for (part, integrand) in parts.iter_mut().zip([Some(integrand), variation]) {
-                        *part += &integrand.map_or(Ok(String::new()), |own| self.integral(regions, &own))?;
+                        *part += &integrand.map_or(Ok(String::new()), |terms| self.integral(regions, &terms))?;
                     }
                 }
                 Item::Fix { target, value, regions } => {
@@ -106,9 +104,8 @@ impl Writer<'_> {
                 _ => {}
             }
         }
-        if let Some((name, boundaries)) = &group.condition {
-            let place = if boundaries.is_empty() { String::new() } else { format!(" on {}", boundaries.join(", ")) };
-            let heading = format!("\\subsection*{{${}$}}\n", tex::text(&format!("Condition {name}{place}")));
+        if let Some(heading) = &group.heading {
+            let heading = format!("\\subsection*{{${}$}}\n", tex::text(heading));
             parts.iter_mut().filter(|part| !part.is_empty()).for_each(|part| part.insert_str(0, &heading));
         }
         Ok(parts)
@@ -118,6 +115,8 @@ impl Writer<'_> {
         let terms = self.tex(integrand)?;
         Ok(if terms == "0" {
             String::new()
+        } else if matches!(regions, [only] if only.text == "global") {
+            row(&format!(r"{{}} + \Bigl[ {terms} \Bigr]"))
         } else {
             row(&format!(r"{{}} + \int_{{{}}} \Bigl[ {terms} \Bigr]", tex::regions(regions)))
         })
@@ -131,23 +130,25 @@ fn row(mathematics: &str) -> String {
 impl Model {
     /// A LaTeX document with the residual, its linearisation, and the names that they use.
     pub fn latex(&self, title: &str) -> Result<String> {
-        let mut writer = Writer { script: &self.script, definitions: Vec::new(), work: 0, depth: 0 };
+        let mut writer = Writer::new(&self.script);
         let [mut residual, mut linearisation, mut definitions, mut variations] = <[String; 4]>::default();
         for group in &self.script.groups {
-            let [own, varied] = writer.group(group)?;
-            (residual, linearisation) = (residual + &own, linearisation + &varied);
+            let [rows, varied] = writer.group(group)?;
+            residual += &rows;
+            linearisation += &varied;
         }
-        for (name, value, variation) in writer.definitions.clone() {
+        for Definition { name, value, variation } in writer.definitions.clone() {
             definitions += &row(&format!("{} = {}", tex::symbol(&name), writer.tex(&value)?));
             if let Some(variation) = variation {
                 variations += &row(&format!("{} = {}", tex::symbol(&vary::varied(&name)), writer.tex(&variation)?));
             }
         }
         residual += if residual.contains("conormal") { ABOUT_FLUXES } else { "" };
-        let list = |pick: fn(&(String, String)) -> &String| {
-            Vec::from_iter(self.script.fields.iter().map(|field| tex::symbol(pick(field)))).join(", ")
+        let list = |pick: fn(&FieldNames) -> &String| {
+            Vec::from_iter(self.script.fields.iter().map(|names| tex::symbol(pick(names)))).join(", ")
         };
-        let (fields, tests) = (list(|field| &field.0), list(|field| &field.1));
+        let fields = list(|names| &names.field);
+        let tests = list(|names| &names.test);
         let title = tex::text(title);
         let section = |heading: &str, rows: String| {
             if rows.is_empty() { rows } else { format!("\\section*{{{heading}}}\n{rows}") }

@@ -1,6 +1,7 @@
 //! Expressions and names in LaTeX's mathematics. Brackets are plain ones, inside which a line may break.
 
 use super::Writer;
+use crate::names::written;
 use crate::syntax::{Kind, Name, Operator, Relation};
 use crate::unit::Unit;
 use crate::{Binary, Dimension, Expr, Result};
@@ -25,11 +26,15 @@ pub(super) fn text(text: &str) -> String {
     format!("\\text{{{}}}", text.chars().map(one).collect::<String>())
 }
 
-/// A name: `rho1` is ρ₁, and `gamma_ghost` γ with a word below.
+/// A name: `rho1` is ρ₁, `gamma_ghost` is γ with a word below, and `salt.c` is c with a word above.
 pub(super) fn symbol(name: &str) -> String {
     if let Some(rest) = name.strip_prefix('δ').filter(|rest| rest.starts_with(char::is_alphabetic)) {
         return format!("\\delta {}", symbol(rest));
     }
+    if let Some((prefix, rest)) = written(name).rsplit_once('.') {
+        return format!("{{{}^{{{}}}}}", symbol(rest), text(prefix));
+    }
+    let name = written(name);
     let (stem, below) = name.split_at(name.find(|c: char| c == '_' || c.is_ascii_digit()).unwrap_or(name.len()));
     let stem = match greek().find(|letter| [letter.0, letter.1].contains(&if stem == "eps" { "ε" } else { stem })) {
         Some((_, command)) => format!("\\{command}"),
@@ -67,7 +72,7 @@ fn unit(dimension: Dimension) -> String {
 
 /// How tightly a printed expression holds together.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-enum Binding {
+enum Precedence {
     Logic,
     Comparison,
     Sum,
@@ -80,47 +85,49 @@ enum Binding {
     Atom,
 }
 
-use Binding::*;
+use Precedence::*;
 
 impl Writer<'_> {
     pub(super) fn tex(&mut self, expr: &Expr) -> Result<String> {
         self.at_least(Logic, expr)
     }
 
-    fn at_least(&mut self, least: Binding, expr: &Expr) -> Result<String> {
-        let (tex, binding) = self.step(&expr.span, |this| this.print(expr))?;
-        Ok(if binding < least { format!("({tex})") } else { tex })
+    fn at_least(&mut self, least: Precedence, expr: &Expr) -> Result<String> {
+        let (tex, precedence) = self.step(&expr.span, |this| this.print(expr))?;
+        Ok(if precedence < least { format!("({tex})") } else { tex })
     }
 
     fn listed(&mut self, items: &[Expr]) -> Result<String> {
         Ok(items.iter().map(|item| self.tex(item)).collect::<Result<Vec<_>>>()?.join(",\\allowbreak "))
     }
 
-    fn print(&mut self, expr: &Expr) -> Result<(String, Binding)> {
+    fn print(&mut self, expr: &Expr) -> Result<(String, Precedence)> {
         Ok(match &*expr.kind {
             &Kind::Number(value) => {
                 let digits = number(value);
-                let binding = if value < 0.0 {
+                let precedence = if value < 0.0 {
                     Sum
                 } else if digits.contains('^') {
                     Product
                 } else {
                     Atom
                 };
-                (digits, binding)
+                (digits, precedence)
             }
             Kind::Name(name) => (symbol(&name.text), Atom),
             Kind::List(items) => (format!("[{}]", self.listed(items)?), Atom),
             Kind::Index(tensor, indices) => {
                 (format!("{{{}}}_{{{}}}", self.at_least(Atom, tensor)?, self.listed(indices)?), Script)
             }
-            Kind::WithUnit(operand, own) => match *operand.kind {
-                Kind::Number(value) if Some(*own) == Unit::named("deg") => (number(value) + "^\\circ", Script),
-                Kind::Number(value) => (number(own.in_si(value)) + &unit(own.dimension), Contraction),
-                _ if own.in_si(1.0) == 1.0 => (self.at_least(Product, operand)? + &unit(own.dimension), Contraction),
+            Kind::WithUnit(operand, stated) => match *operand.kind {
+                Kind::Number(value) if Some(*stated) == Unit::named("deg") => (number(value) + "^\\circ", Script),
+                Kind::Number(value) => (number(stated.in_si(value)) + &unit(stated.dimension), Contraction),
+                _ if stated.in_si(1.0) == 1.0 => {
+                    (self.at_least(Product, operand)? + &unit(stated.dimension), Contraction)
+                }
                 _ => {
                     let operand = self.at_least(Product, operand)?;
-                    (format!("{operand} \\times {}{}", number(own.in_si(1.0)), unit(own.dimension)), Contraction)
+                    (format!("{operand} \\times {}{}", number(stated.in_si(1.0)), unit(stated.dimension)), Contraction)
                 }
             },
             Kind::Negate(operand) => (format!("-{}", self.at_least(Contraction, operand)?), Sum),
@@ -137,8 +144,8 @@ impl Writer<'_> {
         })
     }
 
-    fn chain(&mut self, first: &Expr, rest: &[(Operator, Expr)]) -> Result<(String, Binding)> {
-        let (own, least) = match rest[0].0 {
+    fn chain(&mut self, first: &Expr, rest: &[(Operator, Expr)]) -> Result<(String, Precedence)> {
+        let (precedence, least) = match rest[0].0 {
             Operator::Logic(_) => (Logic, Comparison),
             Operator::Compare(_) => (Comparison, Sum),
             _ => (Sum, Sum),
@@ -164,19 +171,21 @@ impl Writer<'_> {
                 format!(" {sign} {operand}")
             };
         }
-        Ok((tex, own))
+        Ok((tex, precedence))
     }
 
     /// Each divisor goes under all the factors since the last one. A factor 1 is left out.
-    fn product(&mut self, first: &Expr, rest: &[(Operator, Expr)]) -> Result<(String, Binding)> {
+    fn product(&mut self, first: &Expr, rest: &[(Operator, Expr)]) -> Result<(String, Precedence)> {
         if let Kind::Negate(positive) = &*first.kind {
-            let (tex, binding) = self.product(positive, rest)?;
-            return Ok((if binding < Contraction { format!("-({tex})") } else { format!("-{tex}") }, Sum));
+            let (tex, precedence) = self.product(positive, rest)?;
+            return Ok((if precedence < Contraction { format!("-({tex})") } else { format!("-{tex}") }, Sum));
         }
-        let (mut parts, mut above) = (Vec::new(), vec![first]);
+        let mut parts = Vec::new();
+        let mut above = vec![first];
         for (operator, factor) in rest {
             if let Operator::Divide = operator {
-                let (numerator, denominator) = (self.factors(&std::mem::take(&mut above), true)?.0, self.tex(factor)?);
+                let numerator = self.factors(&std::mem::take(&mut above), true)?.0;
+                let denominator = self.tex(factor)?;
                 parts.push(format!("\\frac{{{numerator}}}{{{denominator}}}"));
             } else {
                 above.push(factor);
@@ -191,7 +200,7 @@ impl Writer<'_> {
     }
 
     /// `is_whole` says that no other factor stands before them.
-    fn factors(&mut self, factors: &[&Expr], is_whole: bool) -> Result<(String, Binding)> {
+    fn factors(&mut self, factors: &[&Expr], is_whole: bool) -> Result<(String, Precedence)> {
         let factors = Vec::from_iter(factors.iter().filter(|factor| !matches!(*factor.kind, Kind::Number(1.0))));
         match factors[..] {
             [] => return Ok(("1".into(), Atom)),
@@ -200,12 +209,12 @@ impl Writer<'_> {
         }
         let mut tex = String::new();
         for (at, factor) in factors.iter().enumerate() {
-            let (own, binding) = self.step(&factor.span, |this| this.print(factor))?;
-            let is_bare = binding == Product && !own.contains("\\nabla")
-                || binding > Prefix
-                || binding >= Product && at + 1 == factors.len();
-            let own = if is_bare { own } else { format!("({own})") };
-            let follows_number = own.starts_with(|c: char| c.is_ascii_digit()) && (at > 0 || !is_whole);
+            let (printed, precedence) = self.step(&factor.span, |this| this.print(factor))?;
+            let is_bare = precedence == Product && !printed.contains("\\nabla")
+                || precedence > Prefix
+                || precedence >= Product && at + 1 == factors.len();
+            let printed = if is_bare { printed } else { format!("({printed})") };
+            let follows_number = printed.starts_with(|c: char| c.is_ascii_digit()) && (at > 0 || !is_whole);
             tex += if follows_number {
                 " \\times "
             } else if at > 0 {
@@ -213,15 +222,18 @@ impl Writer<'_> {
             } else {
                 ""
             };
-            tex += &own;
+            tex += &printed;
         }
         Ok((tex, Product))
     }
 
-    fn call(&mut self, name: &str, arguments: &[Expr]) -> Result<(String, Binding)> {
-        let (pattern, least, own) = match (name, arguments.len()) {
+    fn call(&mut self, name: &str, arguments: &[Expr]) -> Result<(String, Precedence)> {
+        let (pattern, least, precedence) = match (name, arguments.len()) {
             ("grad", 1) => ("\\nabla #0", Prefix, Prefix),
             ("div", 1) => ("\\nabla{\\cdot}#0", Prefix, Prefix),
+            ("curl", 1) => ("\\nabla{\\times}#0", Prefix, Prefix),
+            ("laplace", 1) => ("\\Delta #0", Prefix, Prefix),
+            ("cross", 2) => ("#0 \\times #1", Prefix, Contraction),
             ("dt", 1) => ("\\partial_t #0", Prefix, Prefix),
             ("dn", 1) => ("\\partial_n #0", Prefix, Prefix),
             ("dn", 2) => ("\\partial_n^{#1} #0", Prefix, Prefix),
@@ -249,6 +261,6 @@ impl Writer<'_> {
             }
             tex += rest;
         }
-        Ok((tex, own))
+        Ok((tex, precedence))
     }
 }

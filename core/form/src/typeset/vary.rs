@@ -5,15 +5,34 @@ use crate::syntax::{Kind, Name, Operator};
 use crate::{Expr, Result, Source, Span};
 
 /// Functions that commute with a variation of their first argument.
-const LINEAR: [&str; 13] =
-    ["grad", "div", "dn", "dt", "diff", "sym", "skew", "tr", "transpose", "jump", "avg", "plus", "minus"];
+const LINEAR: [&str; 16] = [
+    "grad",
+    "div",
+    "curl",
+    "laplace",
+    "dev",
+    "dn",
+    "dt",
+    "diff",
+    "sym",
+    "skew",
+    "tr",
+    "transpose",
+    "jump",
+    "avg",
+    "plus",
+    "minus",
+];
 
-/// For each argument of a function of `a` and `b`, the variation that its own variation `d` brings.
-const RULES: [(&str, &[&str]); 29] = [
+/// For each argument of a function of `a`, `b` and `c`, the variation that its own variation `d` brings.
+const RULES: [(&str, &[&str]); 32] = [
     ("^", &["b * a^(b - 1) * d", "a^b * ln(a) * d"]),
     ("dot", &["dot(d, b)", "dot(a, d)"]),
     ("inner", &["inner(d, b)", "inner(a, d)"]),
     ("outer", &["outer(d, b)", "outer(a, d)"]),
+    ("cross", &["cross(d, b)", "cross(a, d)"]),
+    ("clamp", &["if(b <= a <= c, d, 0)", "if(a < b, d, 0)", "if(a > c, d, 0)"]),
+    ("erf", &["2 / sqrt(pi) * exp(-a^2) * d"]),
     ("det", &["det(a) * tr(inv(a) * d)"]),
     ("inv", &["-inv(a) * d * inv(a)"]),
     ("norm", &["inner(a, d) / norm(a)"]),
@@ -86,8 +105,8 @@ impl Writer<'_> {
         let span = &expr.span;
         self.step(span, |this| match &*expr.kind {
             Kind::Name(name) => {
-                let varies = this.script.fields.iter().any(|field| field.0 == name.text)
-                    || this.definitions.iter().any(|known| known.0 == name.text && known.2.is_some());
+                let varies = this.script.fields.iter().any(|names| names.field == name.text)
+                    || this.definitions.iter().any(|known| known.name == name.text && known.variation.is_some());
                 if varies { made(Kind::Name(Name::new(&varied(&name.text), span)), span) } else { Ok(None) }
             }
             Kind::List(items) => this.vary_each(items)?.map_or(Ok(None), |items| made(Kind::List(items), span)),
@@ -120,13 +139,15 @@ impl Writer<'_> {
     /// The variation of each, unless none has any.
     fn vary_each(&mut self, items: &[Expr]) -> Result<Option<Vec<Expr>>> {
         let variations = items.iter().map(|item| self.vary(item)).collect::<Result<Vec<_>>>()?;
-        let or_zero =
-            |(own, item): (&Option<Expr>, &Expr)| own.clone().unwrap_or_else(|| Expr::number(0.0, &item.span));
+        let or_zero = |(variation, item): (&Option<Expr>, &Expr)| {
+            variation.clone().unwrap_or_else(|| Expr::number(0.0, &item.span))
+        };
         Ok(variations.iter().any(Option::is_some).then(|| variations.iter().zip(items).map(or_zero).collect()))
     }
 
     fn vary_product(&mut self, first: &Expr, rest: &[(Operator, Expr)], span: &Span) -> Variation {
-        let (factors, mut terms) = ([&[(Operator::Multiply, first.clone())], rest].concat(), Vec::new());
+        let factors = [&[(Operator::Multiply, first.clone())], rest].concat();
+        let mut terms = Vec::new();
         for (at, (operator, factor)) in factors.iter().enumerate() {
             let Some(variation) = self.vary(factor)? else { continue };
             self.work += factors.len();
@@ -170,7 +191,12 @@ impl Writer<'_> {
         let mut terms = Vec::new();
         for (rule, argument) in rules.iter().zip(arguments) {
             if let Some(variation) = self.vary(argument)? {
-                let values = [("a", arguments.first()), ("b", arguments.get(1)), ("d", Some(&variation))];
+                let values = [
+                    ("a", arguments.first()),
+                    ("b", arguments.get(1)),
+                    ("c", arguments.get(2)),
+                    ("d", Some(&variation)),
+                ];
                 terms.push((Operator::Add, filled(&Expr::parse(&Source::new("a rule", rule).all())?, &values)?));
             }
         }
@@ -210,14 +236,16 @@ mod tests {
     fn variations_agree_with_differences() {
         let special = "a^b; a^3; -a / b * a / (1 + a) - b; acosh(1 + a); atan2(a, b); mod(3 * a, b); min(a, b); max(a, b, 0.5)
             ; if(a < b, a^2, a * b); [a, 1, a * b][2]; twice(named); dot(grad(w) * w, w); inner(sym(F), outer(w, grad(a)))
+            ; cross(w, grad(a)); curl(a * w); dev(F * F)[0, 0]; laplace(a * b); clamp(a, 0, 1); clamp(a, 2 + b, 4); clamp(a, 0, b / 9)
             ; det(F); tr(inv(F) * transpose(F)); norm(w); div(a * w); diff(a^3 * b, a); tr(diff(ln(det(F)) * a, F))";
         let plain = RULES.iter().filter(|rule| rule.1.len() < 2 && !["det", "inv", "acosh", "test"].contains(&rule.0));
         for text in special.split(';').map(String::from).chain(plain.map(|rule| format!("{}(a * b) * a", rule.0))) {
-            let (expr, script) = (Expr::parse(&Source::new("", &text).all()).unwrap(), compile(&[], &[]).script);
-            let mut writer = Writer { script: &script, definitions: Vec::new(), work: 0, depth: 0 };
+            let expr = Expr::parse(&Source::new("", &text).all()).unwrap();
+            let script = compile(&[], &[]).script;
+            let mut writer = Writer::new(&script);
             let expanded = writer.expand(&expr, &[]).unwrap();
             let variation = writer.vary(&expanded).unwrap().unwrap();
-            let named = writer.definitions.iter().map(|known| (varied(&known.0), known.2.clone().unwrap()));
+            let named = writer.definitions.iter().map(|known| (varied(&known.name), known.variation.clone().unwrap()));
             let model = compile(&Vec::from_iter(named), &[expr, variation]);
 
             let random = |jet: Jet| {
@@ -231,7 +259,8 @@ mod tests {
                     _ => f64::NAN,
                 })[0]
             };
-            let (difference, derived) = ((at(0, 1e-6) - at(0, -1e-6)) / 2e-6, at(1, 0.0));
+            let difference = (at(0, 1e-6) - at(0, -1e-6)) / 2e-6;
+            let derived = at(1, 0.0);
             assert!((difference - derived).abs() < 1e-7 * (1.0 + derived.abs()), "{text}: {derived}, not {difference}");
         }
     }

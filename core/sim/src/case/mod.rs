@@ -103,6 +103,7 @@ impl Case {
             path.push(Name::new(key.trim(), &whole.slice(start..start + key.len())));
             start += key.len() + 1;
         }
+        self.join_prefixes(&mut path);
         if let [key] = &path[..]
             && self.is_parameter(&key.text, &value)
         {
@@ -125,6 +126,29 @@ impl Case {
             self.root.open(&path[..2], "file");
         }
         self.root.put(&path, if let ["boundaries", _] = keys[..] { value.listed() } else { value })
+    }
+
+    /// Makes one key of a name and its prefixes, as in `salt.decay` and `initial.salt.c`.
+    fn join_prefixes(&self, path: &mut Vec<Name>) {
+        let at = match path[0].text.as_str() {
+            "params" | "initial" | "exact" | "reports" | "fields" => 1,
+            section if SECTIONS.contains(&section) => return,
+            _ => 0,
+        };
+        if path.len() < at + 2 {
+            return;
+        }
+        // Errors in the forms are reported when the case is read.
+        let mut library = cutform_form::Library::default();
+        let forms = self.root().and_then(|root| root.require("form")?.words("`form`"));
+        for form in forms.iter().flatten().flat_map(|name| self.form(name)) {
+            _ = library.add(form, &|name| self.form(name));
+        }
+        while path.len() > at + 1 && path[at].text.rsplit('.').next().is_some_and(|last| library.has_prefix(last)) {
+            let next = path.remove(at + 1);
+            let span = next.span.source().span(path[at].span.range().start..next.span.range().end);
+            path[at] = Name::new(&format!("{}.{}", path[at].text, next.text), &span);
+        }
     }
 
     /// Whether a setting's key without a dot means a parameter. One may be called as a section is.

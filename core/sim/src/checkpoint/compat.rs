@@ -1,9 +1,22 @@
 //! Migrations for checkpoints whose format is current, but whose meaning an earlier release gave.
 
 use super::{Checkpoint, Snapshot};
-use crate::Problem;
+use crate::problem::Statement;
+use crate::{Case, Problem};
 
 impl Checkpoint {
+    /// Whether the run solved `problem`, with shipped forms of an earlier release whose terms were arranged otherwise.
+    pub(super) fn is_rearranged(&self, case: &Case, problem: &Problem) -> bool {
+        let mut input = self.input.clone();
+        let texts = Vec::from_iter(self.input.files.iter().map(|(_, text)| text.as_str()));
+        for ((_, text), modern) in input.files.iter_mut().zip(cutform_form::Library::modernised(&texts)) {
+            *text = modern.unwrap_or_else(|| text.clone());
+        }
+        let old = case.recorded(&input).and_then(|old| old.in_dimension(self.spaces.grid.cells.len()).equations());
+        let old = old.and_then(|old| Statement::new(&old).or_else(|_| Statement::new(&old.with_geometry_of(case)?)));
+        old.is_ok_and(|old| old.model.solves_the_same_as(&problem.discretisation.model))
+    }
+
     /// The settings that keep the penalties of a run which began when the shipped forms had 0.01 at every degree.
     pub(super) fn kept_penalties(&self, problem: &Problem) -> Vec<&'static str> {
         let is_kept = |setting: &&str| {

@@ -66,7 +66,9 @@ impl Checkpoint {
             _ if shape.is_some() && self.spaces.cutting() != problem.spaces.cutting() => "the cut has changed",
             _ if !self.spaces.match_shape(&problem.spaces) => "the geometry has changed",
             _ if !has_same_parts() => "the parts of the wall have changed",
-            _ if !model.solves_the_same_as(&problem.discretisation.model) => "the form or its values have changed",
+            _ if !model.solves_the_same_as(&problem.discretisation.model) && !self.is_rearranged(case, problem) => {
+                "the form or its values have changed"
+            }
             Some(now) if now.end < time * (1.0 - 1e-9) => {
                 let cause = format!("cannot resume: the checkpoint is at t = {} s, past `time.end`", short(time));
                 return Err(Diagnostic::new(cause).help("raise `time.end`, or leave out `--resume` to start anew"));

@@ -2,7 +2,7 @@
 
 use cutform_case::{Case, is_from_setting, keys};
 use cutform_diagnostic::Result;
-use cutform_form::Model;
+use cutform_form::{Library, Model};
 use cutform_io::checkpoint::{Checkpoint, Input, Snapshot, Spaces};
 
 use crate::persist::is_same_cell;
@@ -31,6 +31,18 @@ pub(crate) fn with_recorded_defaults(
     let is_refined_by_file = root.node(keys::REFINE).is_some_and(|node| !is_from_setting(node.span()));
     settings.extend((checkpoint.solve.hierarchy.is_none() && is_refined_by_file).then_some("refine=None"));
     (!settings.is_empty()).then(|| case.with(&settings)).transpose()
+}
+
+/// A recorded input, with today's texts in the place of shipped forms whose terms an earlier release arranged otherwise.
+pub(crate) fn with_modern_forms(input: &Input) -> Input {
+    let mut modern = input.clone();
+    let texts = Vec::from_iter(input.files.iter().map(|(_, text)| text.as_str()));
+    for ((_, text), replacement) in modern.files.iter_mut().zip(Library::modernised(&texts)) {
+        if let Some(replacement) = replacement {
+            *text = replacement;
+        }
+    }
+    modern
 }
 
 /// The settings that keep the penalties of a run which began when the shipped forms had 0.01 at every degree.

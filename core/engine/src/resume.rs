@@ -10,7 +10,7 @@ use cutform_io::checkpoint::{Checkpoint, Spaces};
 use cutform_io::names::CASE_FILE;
 use cutform_space::Refinement;
 
-use crate::compat::with_recorded_defaults;
+use crate::compat::{with_modern_forms, with_recorded_defaults};
 use crate::parse::ParsedProblem;
 use crate::persist::{is_same_box, is_same_shape, refinement_of};
 use crate::problem::Problem;
@@ -55,9 +55,15 @@ fn admit(
     let new_model = setup.stages.has_live().then(|| folded.parse(case)).transpose()?.map(|parsed| parsed.model);
     let new_model = new_model.as_ref().unwrap_or(problem.discretisation().model());
     // The files that its geometry read may have moved. The cells then tell whether the shape is the same.
-    let old = recorded.equations()?;
-    let ParsedProblem { model, shape, .. } =
-        folded.parse(&old).or_else(|_| folded.parse(&old.with_geometry_of(case)?))?;
+    let parse = |recorded: &Case| {
+        let old = recorded.equations()?;
+        folded.parse(&old).or_else(|_| folded.parse(&old.with_geometry_of(case)?))
+    };
+    let ParsedProblem { model, shape, .. } = parse(&recorded)?;
+    let is_rearranged = || {
+        let modern = case.recorded(&with_modern_forms(&checkpoint.input)).and_then(|modern| parse(&modern));
+        modern.is_ok_and(|modern| modern.model.solves_the_same_as(new_model))
+    };
     let has_same_parts = || {
         let mesh = problem.discretisation().mesh().root();
         shape.as_ref().is_none_or(|old| {
@@ -79,7 +85,7 @@ fn admit(
         _ if shape.is_some() && !is_same_cut(old, new) => "the cut has changed",
         _ if !is_same_shape(old, new) => "the geometry has changed",
         _ if !has_same_parts() => "the parts of the wall have changed",
-        _ if !model.solves_the_same_as(new_model) => "the form or its values have changed",
+        _ if !model.solves_the_same_as(new_model) && !is_rearranged() => "the form or its values have changed",
         Some(now) if now.end < time * (1.0 - 1e-9) => {
             return Err(Diagnostic::new(format!(
                 "cannot resume: the checkpoint is at t = {} s, past `time.end`",

@@ -39,7 +39,7 @@ typedef struct {
     const char *summary;
 } CutformOptionSpec;
 
-// Takes bytes from the one who is called, who keeps its own memory. It is valid during the call only.
+// A callback that copies bytes from the callee, so no memory changes owner. It is valid during the call only.
 typedef struct {
     void *context;
     // Appends to what the sink holds.
@@ -48,7 +48,7 @@ typedef struct {
 
 // A shape. Several threads call it at once, and the same call must always give the same result.
 typedef struct {
-    // Fills in, for each point, a number that is positive inside and negative outside: best the distance to the wall.
+    // Evaluates the level set at each point: positive inside and negative outside, ideally a signed distance.
     bool (*level)(void *instance, const double (*points)[3], size_t count, double *levels, const CutformSink *error);
     // Writes three doubles for each corner within `reach` of a point, to keep it sharp. May be null.
     bool (*corners)(void *instance,
@@ -79,7 +79,7 @@ typedef struct {
     size_t count;
 } CutformValue;
 
-// The least box along the axes that holds the grid.
+// The axis-aligned bounding box of the grid.
 typedef struct {
     // The number of space dimensions.
     size_t dim;
@@ -235,9 +235,9 @@ typedef struct {
     bool (*resume)(void *instance, const CutformRun *run, const uint8_t *saved, size_t count, const CutformSink *error);
     // The starting state, or the state after a step. A steady run has one call, with its solution.
     bool (*step)(void *instance, const CutformRun *run, const CutformStep *step, const CutformSink *error);
-    // The fields of the state last shown to `step`, if that is drawn.
+    // The fields of the state last passed to `step`, if that is drawn.
     bool (*frame)(void *instance, const CutformRun *run, const CutformFrame *frame, const CutformSink *error);
-    // Writes what it must remember to go on after a crash.
+    // Writes its state for a checkpoint.
     bool (*save)(void *instance, const CutformSink *saved, const CutformSink *error);
     // The run has ended, also if it failed or was interrupted.
     bool (*finish)(void *instance, const CutformRun *run, const CutformSummary *summary, const CutformSink *error);
@@ -262,7 +262,7 @@ typedef struct {
                      const CutformSink *error);
 } CutformFunction;
 
-// A square matrix in compressed sparse rows, with the columns of each row in ascending order.
+// A square matrix in compressed sparse row (CSR) format, with the columns of each row in ascending order.
 typedef struct {
     size_t size;
     // Where each row starts, and then the number of entries.
@@ -275,7 +275,7 @@ typedef struct {
 typedef struct {
     // Prepares for a matrix. Its entries are scaled to at most 1, and its pattern is the same at every call.
     bool (*factorise)(void *instance, const CutformMatrix *matrix, const CutformSink *error);
-    // Replaces the right side b by the x for which A x = b.
+    // Replaces the right-hand side b by the solution of A x = b.
     bool (*solve)(void *instance, double *vector, size_t size, const CutformSink *error);
 } CutformSolver;
 
@@ -288,7 +288,7 @@ typedef struct {
     // What a case may say beside its name.
     const CutformOptionSpec *options;
     size_t option_count;
-    // Anything; it is handed to `create`.
+    // User data, which is passed to `create`.
     const void *data;
     // Makes an instance, which is the first argument of every method.
     bool (*create)(const void *data, const CutformOptions *options, void **instance, const CutformSink *error);
@@ -310,19 +310,19 @@ typedef struct {
     size_t plugin_count;
 } CutformLibrary;
 
-// A further method of a geometry.
+// The method that gives the metadata of a geometry.
 typedef struct {
     // Writes any of these lines. May be null.
     // - `corners X Y Z X Y Z` and `spacing H`: the grid, unless the case gives one;
     // - `resolution SIZE`: its finest detail;
-    // - `distance`: its levels at two points never differ by more than the points are apart;
+    // - `distance`: its level set is 1-Lipschitz, as a signed distance is;
     // - `enclosure X Y Z X Y Z S`: at a distance d outside this box, its level divided by S is at least d;
     // - `parameter NAME VALUE`: for forms and the case to use;
     // - `note TEXT` and `warning TEXT`: for the user.
     bool (*survey)(void *instance, const CutformSink *lines, const CutformSink *error);
 } CutformSurveyor;
 
-// A library whose geometries can tell of themselves. `cutform_library` points to its first member.
+// A library whose geometries also give metadata: a survey. `cutform_library` points to its first member.
 typedef struct {
     // With the version `CUTFORM_VERSION_1_1`.
     CutformLibrary library;

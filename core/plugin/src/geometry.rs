@@ -1,4 +1,4 @@
-//! Shapes.
+//! Geometry plugins: shapes given by level sets.
 
 use std::sync::Arc;
 
@@ -9,10 +9,10 @@ pub type Shape = Arc<dyn Geometry>;
 
 /// A shape, given by a level set. Several threads call it at once, and the same call must always give the same result.
 pub trait Geometry: Send + Sync {
-    /// Fills in, for each point, a number that is positive inside the shape and negative outside.
+    /// Evaluates the level set at each point: positive inside the shape, and negative outside.
     ///
-    /// Only the sign shapes the domain, and a region in which it is zero throughout is outside. A value near the
-    /// distance to the wall also lets small holes be noticed, and lets the shape be blended with others.
+    /// Only the sign shapes the domain, and a region in which it is zero throughout is outside. An approximate
+    /// signed distance also lets the cut find small holes, and lets the shape be blended with others.
     fn level(&self, points: &[Point], levels: &mut [f64]) -> Result<()>;
 
     /// The corners of a two-dimensional shape within `reach` of a point, which the cut then keeps sharp.
@@ -34,25 +34,25 @@ pub trait Geometry: Send + Sync {
         Ok(())
     }
 
-    /// What it knows of itself. It is asked once, after it has been made.
+    /// The shape's metadata. The host calls this once, after creating the shape.
     fn survey(&self) -> Survey {
         Survey::default()
     }
 
-    /// A rough stand-in, if its own level needs long work first. The memory of a grid is estimated from that. Only a
-    /// plugin that is linked in is asked.
+    /// A cheap approximation of a shape whose level set needs an expensive set-up. The host estimates the memory of a
+    /// grid from it. This is not part of the C interface, so it is called only on plugins that are linked in.
     fn sketch(&self) -> Option<Shape> {
         None
     }
 
-    /// Does the long work of a shape that has a sketch, once the grid is known to fit, and gives the warnings that come
-    /// of it. [`Self::level`] may also be called without it.
+    /// Does the expensive set-up of a shape that has a sketch, and gives its warnings. The host calls this once the
+    /// grid is known to fit in memory. [`Self::level`] must also work without it.
     fn prepare(&self) -> Vec<String> {
         Vec::new()
     }
 }
 
-/// What a shape tells the cut, the case and the user. Lengths are in metres.
+/// A shape's metadata: defaults for the grid, hints for the cut, and messages for the user. Lengths are in metres.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Survey {
@@ -64,25 +64,25 @@ pub struct Survey {
     pub resolution: Option<f64>,
     /// Parameters that forms and the case may use: a name, and a value as a case would write it.
     pub parameters: Vec<(String, String)>,
-    /// Lines for the user, on what has been done.
+    /// Informational messages for the user.
     pub notes: Vec<String>,
-    /// Lines on what may not be as the user meant it.
+    /// Warnings for the user.
     pub warnings: Vec<String>,
-    /// Whether its levels at two points never differ by more than the points are apart. The cut then passes over the
+    /// Whether the level set is 1-Lipschitz, as a signed distance is: |φ(x) − φ(y)| ≤ |x − y|. The cut then skips the
     /// cells that the wall cannot reach.
     pub is_distance: bool,
-    /// Where its wall lies. A long list of shapes then asks it only about the points near there.
+    /// A bounding box of its wall. In a long list of shapes, it is then evaluated only at points near that box.
     pub enclosure: Option<Enclosure>,
 }
 
-/// A box along the axes that holds the whole wall of a shape.
+/// An axis-aligned bounding box of the whole wall of a shape.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Enclosure {
     /// Its lower and upper corner.
     pub corners: [Point; 2],
-    /// At a distance d outside the box, the level has the sign of this, and at least the size of d times this. It is
-    /// −1 for the signed distance to a body.
+    /// A bound on the level set φ outside the box: φ / slope ≥ d at a distance d from it. It is −1 for the signed
+    /// distance to a body.
     pub slope: f64,
 }
 

@@ -18,9 +18,9 @@ macro_rules! sources {
 
 /// The files of this crate that a plugin needs, so that one can be built where the crate cannot be fetched.
 pub const SOURCES: &[(&str, &str)] = sources!(
-    "lib.rs" "function.rs" "geometry.rs" "options.rs" "output.rs" "solver.rs"
+    "lib.rs" "bounds.rs" "function.rs" "geometry.rs" "options.rs" "output.rs" "solver.rs"
     "abi/mod.rs" "abi/description.rs" "abi/function.rs" "abi/geometry.rs" "abi/solver.rs" "abi/survey.rs"
-    "abi/types.rs" "abi/output/mod.rs" "abi/output/seen.rs" "abi/output/shown.rs"
+    "abi/types.rs" "abi/output/mod.rs" "abi/output/export.rs" "abi/output/import.rs"
 );
 
 inventory::collect!(Plugin);
@@ -29,7 +29,7 @@ inventory::collect!(Plugin);
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Entry {
-    /// Its description.
+    /// Its descriptor.
     pub plugin: Plugin,
     /// The library that it comes from, unless it is built in.
     pub library: Option<PathBuf>,
@@ -41,7 +41,7 @@ fn built_in() -> impl Iterator<Item = Entry> {
     inventory::iter::<Plugin>.into_iter().map(|&plugin| Entry { plugin, library: None })
 }
 
-/// All plugins, by name.
+/// All plugins, sorted by name.
 pub fn registered() -> Vec<Entry> {
     let mut entries = LOADED.lock().unwrap_or_else(PoisonError::into_inner).clone();
     entries.extend(built_in());
@@ -78,15 +78,15 @@ pub fn load(path: &Path) -> Result<()> {
     Ok(())
 }
 
-/// The system's loader would wait for ever on a pipe, and crash on an ELF file that a copy has cut short.
+/// Refuses a pipe, on which the dynamic loader would hang, and a truncated ELF file, on which it would crash.
 fn check_file(path: &Path) -> Result<()> {
     let length = path.metadata().ok().filter(|file| file.is_file()).ok_or("it is not a file")?.len();
     let mut head = [0; 64];
     if File::open(path).and_then(|mut file| file.read_exact(&mut head)).is_ok() && head.starts_with(b"\x7fELF\x02\x01")
     {
-        // The table of sections comes last.
-        let sections = u64::from_le_bytes(head.as_chunks().0[5]);
-        if sections > length {
+        // `e_shoff`: the section header table comes last in the file.
+        let section_table = u64::from_le_bytes(head.as_chunks().0[5]);
+        if section_table > length {
             return Err("the file is cut short".into());
         }
     }
@@ -97,7 +97,7 @@ fn check_file(path: &Path) -> Result<()> {
 fn open(path: &Path) -> Result<Vec<Plugin>> {
     // SAFETY: whoever names a library vouches for its code. It is leaked, so that its descriptions stay.
     unsafe {
-        // Bound lazily, a missing symbol would end the process at its first call, however late in a run that is.
+        // With lazy binding, a missing symbol would end the process at its first call, however late in a run.
         #[cfg(unix)]
         let library = {
             use libloading::os::unix::{Library, RTLD_LOCAL, RTLD_NOW};

@@ -26,6 +26,7 @@
 //! ```
 
 pub mod abi;
+mod bounds;
 mod function;
 mod geometry;
 #[cfg(feature = "host")]
@@ -34,7 +35,7 @@ mod options;
 mod output;
 mod solver;
 
-pub use abi::Bounds;
+pub use bounds::Bounds;
 pub use function::{Function, Signature};
 pub use geometry::{Enclosure, Geometry, Shape, Survey};
 #[cfg(feature = "host")]
@@ -48,23 +49,23 @@ pub use solver::{Matrix, Solver};
 /// An error is a message for the user. The host adds the plugin's name and the place in the case.
 pub type Result<T> = std::result::Result<T, String>;
 
-/// A place in space; coordinates beyond the problem's dimension are zero.
+/// A point in space; coordinates beyond the problem's dimension are zero.
 pub type Point = [f64; 3];
 
-/// A plugin's description of itself.
+/// A plugin's descriptor: its name, its options and its constructor.
 #[derive(Clone, Copy)]
 pub struct Plugin {
     /// What a case calls it: letters, digits and `_`. No two plugins may share one.
     pub name: &'static str,
     /// What it does, in one line.
     pub summary: &'static str,
-    /// What a case may say beside its name.
+    /// The options that a case may give it.
     pub options: &'static [OptionSpec],
-    /// What it is, and how to make one.
+    /// Its kind, with its constructor.
     pub kind: Kind,
 }
 
-/// Makes an instance from the options that a case gives.
+/// A constructor: creates an instance from the options that a case gives.
 pub type Create<T> = &'static (dyn Fn(&Options) -> Result<Box<T>> + Sync);
 
 /// The kinds of plugin.
@@ -84,7 +85,7 @@ pub enum Kind {
 }
 
 impl Kind {
-    /// One word for it.
+    /// The name of the kind, such as `geometry`.
     pub fn name(&self) -> &'static str {
         match self {
             Self::Geometry(_) => "geometry",
@@ -96,7 +97,7 @@ impl Kind {
     }
 }
 
-/// A boundary condition. A `String` is one.
+/// A boundary condition. `String` implements this, and gives itself as the condition.
 pub trait Boundary {
     /// One `condition` in the form language, which is then checked, differentiated and compiled like the rest.
     ///

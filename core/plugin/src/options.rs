@@ -82,25 +82,25 @@ pub struct Options {
 }
 
 impl Options {
-    /// None yet, for a case with these bounds.
+    /// An empty set of options, for a case with these bounds.
     pub fn new(bounds: Bounds) -> Self {
         Self { bounds, values: Vec::new() }
     }
 
     /// Gives an option its value.
     pub fn insert(&mut self, name: &'static str, value: OptionValue) {
-        self.values.retain(|option| option.0 != name);
+        self.values.retain(|&(key, _)| key != name);
         self.values.push((name, value));
     }
 
-    /// Where the case lies.
+    /// The bounding box of the case's grid.
     pub fn bounds(&self) -> Bounds {
         self.bounds
     }
 
     /// An option of any kind but `Expression`.
     pub fn get(&self, name: &str) -> Option<&OptionValue> {
-        self.values.iter().find(|option| option.0 == name).map(|option| &option.1)
+        self.values.iter().find(|&&(key, _)| key == name).map(|(_, value)| value)
     }
 
     /// An option of the kind `Number`.
@@ -108,7 +108,7 @@ impl Options {
         only(self.numbers(name)?, name)
     }
 
-    /// The same, which must be above zero.
+    /// An option of the kind `Number` that must be positive.
     pub fn positive(&self, name: &str) -> Result<f64> {
         let number = self.number(name)?;
         if number > 0.0 { Ok(number) } else { Err(format!("`{name}` must be positive, and is {number}")) }
@@ -119,7 +119,7 @@ impl Options {
         if let Some(OptionValue::Numbers(numbers)) = self.get(name) { Ok(numbers) } else { Err(undeclared(name)) }
     }
 
-    /// An option of the kind `Vector`, filled up with zeros.
+    /// An option of the kind `Vector`, padded with zeros.
     pub fn vector(&self, name: &str) -> Result<Point> {
         only(self.vectors(name)?, name)
     }
@@ -156,12 +156,4 @@ fn only<T: Clone>(items: &[T], name: &str) -> Result<T> {
 
 fn undeclared(name: &str) -> String {
     format!("it asks for `{name}`, but declares no option of that name and kind")
-}
-
-impl Bounds {
-    /// Whether the case has no box yet and leaves its dimension to the shape, which `to[2]` = ∞ stands for. If the
-    /// shape's survey then has corners that differ in z, it is made again in three dimensions.
-    pub fn is_depth_open(&self) -> bool {
-        self.to[2] == f64::INFINITY
-    }
 }

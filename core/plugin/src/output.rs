@@ -1,4 +1,4 @@
-//! What an output plugin is shown. Everything is borrowed for the one call, and all numbers are in SI.
+//! Output plugins, and the data that they receive. Everything is borrowed for the one call, and all numbers are in SI.
 
 use crate::{Point, Result};
 
@@ -22,12 +22,12 @@ pub trait Output: Send {
         Ok(())
     }
 
-    /// The fields of the state last shown to [`Self::step`].
+    /// The fields of the state last passed to [`Self::step`].
     fn frame(&mut self, _run: &Run, _frame: &Frame, _folder: &dyn Folder) -> Result<()> {
         Ok(())
     }
 
-    /// What it must remember to go on after a crash. Later versions of the plugin have to read this too.
+    /// Its state, for a checkpoint. Later versions of the plugin have to read this too.
     fn save(&self) -> Result<Vec<u8>> {
         Ok(Vec::new())
     }
@@ -37,7 +37,7 @@ pub trait Output: Send {
         Ok(())
     }
 
-    /// Whether [`Self::frame`] is of any use to it. If no output says so, the fields are never sampled.
+    /// Whether it implements [`Self::frame`]. If no output wants frames, the fields are never sampled.
     fn wants_frames(&self) -> bool {
         false
     }
@@ -52,10 +52,9 @@ pub trait Folder: Sync {
     fn append(&self, name: &str, contents: &[u8]) -> Result<()>;
 }
 
-/// With `output.grid`, the names of two further values of a [`Frame`]: how often the cell of the grid at a vertex has
-/// been halved, and the number of that cell.
+/// With `output.grid`, the name of a further value of a [`Frame`]: the refinement level of the grid cell at a vertex.
 pub const GRID_LEVEL: &str = "grid level";
-/// See [`GRID_LEVEL`].
+/// With `output.grid`, the name of a further value of a [`Frame`]: the number of the grid cell at a vertex.
 pub const GRID_CELL: &str = "grid cell";
 
 /// The name of a further value of a three-dimensional [`Frame`]: 1 at the vertices on the wall, and 0 elsewhere.
@@ -109,8 +108,8 @@ pub struct Step<'a> {
 }
 
 /// One drawn state: values at the vertices of small flat cells that fill the domain. Those are segments in 1D,
-/// counter-clockwise triangles and quadrilaterals in 2D, and tetrahedra and hexahedra in 3D. On an adaptive grid they change from one
-/// frame to the next.
+/// counter-clockwise triangles and quadrilaterals in 2D, and tetrahedra and hexahedra in 3D. On an adaptive grid they
+/// change from one frame to the next.
 #[derive(Clone, Copy, Debug)]
 pub struct Frame<'a> {
     /// The number of frames before it.
@@ -125,7 +124,7 @@ pub struct Frame<'a> {
     pub ends: &'a [u32],
     /// The fields, then the expressions that the case draws.
     pub values: &'a [Sampled],
-    /// The same along the lines of the case.
+    /// Those fields and expressions, sampled along the lines of the case.
     pub lines: &'a [Line],
 }
 
@@ -157,7 +156,7 @@ pub struct Sampled {
     pub column: Column,
     /// Its extent along each index; empty for a scalar.
     pub shape: Vec<usize>,
-    /// By entry, the last index running fastest, then by point.
+    /// `entries[entry][point]`, with the entries of a tensor in row-major order.
     pub entries: Vec<Vec<f64>>,
 }
 
@@ -184,7 +183,7 @@ pub enum Status<'a> {
 }
 
 impl Status<'_> {
-    /// One word for it.
+    /// `ok`, `interrupted` or `failed`.
     pub fn name(self) -> &'static str {
         match self {
             Self::Ok => "ok",

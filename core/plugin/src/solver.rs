@@ -2,7 +2,7 @@
 
 use crate::Result;
 
-/// A square matrix in compressed sparse rows, with the columns of each row in ascending order.
+/// A square matrix in compressed sparse row (CSR) format, with the columns of each row in ascending order.
 #[derive(Clone, Copy, Debug)]
 pub struct Matrix<'a> {
     /// Where each row starts, and then the number of entries.
@@ -32,6 +32,6 @@ pub trait Solver: Send {
     /// Prepares for a matrix. Its entries are scaled to at most 1, and its pattern is the same at every call.
     fn factorise(&mut self, matrix: &Matrix) -> Result<()>;
 
-    /// Replaces the right side b by the x for which A x = b, with the matrix last given.
+    /// Replaces the right-hand side b by the solution of A x = b, with the matrix last given.
     fn solve(&mut self, vector: &mut [f64]) -> Result<()>;
 }

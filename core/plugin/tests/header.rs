@@ -27,13 +27,24 @@ const CutformLibrary *cutform_library(void);";
 #[test]
 fn the_header_matches_the_rust_types() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let mut config = cbindgen::Config::default();
-    (config.language, config.style) = (cbindgen::Language::C, cbindgen::Style::Type);
-    (config.header, config.trailer) = (Some(RULES.into()), Some(END.into()));
-    (config.pragma_once, config.usize_is_size_t, config.line_length, config.tab_width) = (true, true, 120, 4);
-    config.documentation_style = cbindgen::DocumentationStyle::C99;
-    (config.export.prefix, config.export.include) = (Some("Cutform".into()), vec!["SurveyingLibrary".into()]);
-    let builder = cbindgen::Builder::new().with_config(config).with_src(folder.join("src/abi/types.rs"));
+    let mut config = cbindgen::Config {
+        language: cbindgen::Language::C,
+        style: cbindgen::Style::Type,
+        header: Some(RULES.into()),
+        trailer: Some(END.into()),
+        pragma_once: true,
+        usize_is_size_t: true,
+        line_length: 120,
+        tab_width: 4,
+        documentation_style: cbindgen::DocumentationStyle::C99,
+        ..Default::default()
+    };
+    config.export.prefix = Some("Cutform".into());
+    config.export.include = vec!["SurveyingLibrary".into()];
+    let builder = cbindgen::Builder::new()
+        .with_config(config)
+        .with_src(folder.join("src/abi/types.rs"))
+        .with_src(folder.join("src/bounds.rs"));
     let mut header = Vec::new();
     builder.generate().unwrap().write(&mut header);
     let header = String::from_utf8(header).unwrap().replace("CutformVERSION", "CUTFORM_VERSION");

@@ -2,16 +2,16 @@
 
 use std::ffi::c_void;
 
-use super::{Function, Handle, Instance, Keep, OTHER_KIND, Sink, answer, call, required, slice, slice_mut};
+use super::{Arena, Function, Handle, Instance, Sink, WRONG_KIND, call, catch_errors, required, slice, slice_mut};
 use crate::{Result, Signature};
 
-const MOST_ARGUMENTS: usize = 6;
+const MAX_ARGUMENTS: usize = 6;
 
-pub(super) fn methods(signature: Signature, keep: &Keep) -> Function {
+pub(super) fn methods(signature: Signature, arena: &Arena) -> Function {
     Function {
-        argument_units: keep.texts(signature.arguments),
+        argument_units: arena.texts(signature.arguments),
         argument_count: signature.arguments.len(),
-        value_unit: keep.text(signature.value),
+        value_unit: arena.text(signature.value),
         derivatives: signature.derivatives,
         evaluate: Some(evaluate),
     }
@@ -27,15 +27,16 @@ unsafe extern "C" fn evaluate(
 ) -> bool {
     // SAFETY: this method is only handed out with an `Instance`, and the caller keeps the rules of the interface.
     unsafe {
-        answer(error, || {
-            let Instance::Function(function, arity) = &*instance.cast() else { return Err(OTHER_KIND.into()) };
-            let mut columns = [&[][..]; MOST_ARGUMENTS];
+        catch_errors(error, || {
+            let Instance::Function { function, arity } = &*instance.cast() else { return Err(WRONG_KIND.into()) };
+            let mut columns = [&[][..]; MAX_ARGUMENTS];
             columns.iter_mut().zip(slice(arguments, *arity)).for_each(|(column, &first)| *column = slice(first, count));
             function.evaluate(slice(orders, *arity), &columns[..*arity], slice_mut(values, count))
         })
     }
 }
 
+/// A function of a loaded library.
 pub(super) struct Foreign {
     handle: Handle,
     arity: usize,
@@ -50,13 +51,14 @@ impl Foreign {
 
 impl crate::Function for Foreign {
     fn evaluate(&self, orders: &[u32], arguments: &[&[f64]], values: &mut [f64]) -> Result<()> {
-        let are_whole = arguments.iter().all(|argument| argument.len() == values.len());
-        if [orders.len(), arguments.len()] != [self.arity; 2] || self.arity > MOST_ARGUMENTS || !are_whole {
+        let lengths_match = arguments.iter().all(|argument| argument.len() == values.len());
+        if [orders.len(), arguments.len()] != [self.arity; 2] || self.arity > MAX_ARGUMENTS || !lengths_match {
             return Err("the arguments do not fit its signature".into());
         }
-        let mut columns = [std::ptr::null(); MOST_ARGUMENTS];
+        let mut columns = [std::ptr::null(); MAX_ARGUMENTS];
         columns.iter_mut().zip(arguments).for_each(|(column, argument)| *column = argument.as_ptr());
-        let (instance, count) = (self.handle.instance, values.len());
+        let instance = self.handle.instance;
+        let count = values.len();
         // SAFETY: the lengths have just been checked.
         call(|error| unsafe {
             (self.evaluate)(instance, orders.as_ptr(), columns.as_ptr(), count, values.as_mut_ptr(), error)

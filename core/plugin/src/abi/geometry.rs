@@ -2,23 +2,23 @@
 
 use std::ffi::c_void;
 
-use super::{Geometry, Handle, Instance, Keep, OTHER_KIND, Shape, Sink, Surveyor};
-use super::{answer, call, fetch, required, send, slice, slice_mut, survey};
+use super::{Arena, Geometry, Handle, Instance, Shape, Sink, Surveyor, WRONG_KIND};
+use super::{call, catch_errors, fetch, required, send, slice, slice_mut, survey};
 use crate::{Point, Result, Survey};
 
 pub(super) static METHODS: Geometry =
     Geometry { level: Some(level), corners: Some(corners), parts: Some(parts), label: Some(label) };
 
-pub(super) unsafe fn with(
+unsafe fn with_instance(
     instance: *mut c_void,
     error: *const Sink,
     work: impl FnOnce(&crate::Shape) -> Result<()>,
 ) -> bool {
     // SAFETY: these methods are only handed out with an `Instance`.
     unsafe {
-        answer(error, || match &*instance.cast() {
+        catch_errors(error, || match &*instance.cast() {
             Instance::Geometry(shape) => work(shape),
-            _ => Err(OTHER_KIND.into()),
+            _ => Err(WRONG_KIND.into()),
         })
     }
 }
@@ -31,7 +31,7 @@ unsafe extern "C" fn level(
     error: *const Sink,
 ) -> bool {
     // SAFETY: the caller keeps the rules of the interface.
-    unsafe { with(instance, error, |shape| shape.level(slice(points, count), slice_mut(levels, count))) }
+    unsafe { with_instance(instance, error, |shape| shape.level(slice(points, count), slice_mut(levels, count))) }
 }
 
 unsafe extern "C" fn corners(
@@ -42,13 +42,13 @@ unsafe extern "C" fn corners(
     error: *const Sink,
 ) -> bool {
     // SAFETY: the caller keeps the rules of the interface.
-    unsafe { with(instance, error, |shape| shape.corners(*point, reach).map(|found| send(corners, &found))) }
+    unsafe { with_instance(instance, error, |shape| shape.corners(*point, reach).map(|found| send(corners, &found))) }
 }
 
 unsafe extern "C" fn parts(instance: *mut c_void, names: *const Sink, error: *const Sink) -> bool {
     // SAFETY: the caller keeps the rules of the interface.
     unsafe {
-        with(instance, error, |shape| {
+        with_instance(instance, error, |shape| {
             shape.parts().iter().for_each(|name| send(names, format!("{}\n", name.replace('\n', " ")).as_bytes()));
             Ok(())
         })
@@ -63,14 +63,25 @@ unsafe extern "C" fn label(
     error: *const Sink,
 ) -> bool {
     // SAFETY: the caller keeps the rules of the interface.
-    unsafe { with(instance, error, |shape| shape.label(slice(points, count), slice_mut(labels, count))) }
+    unsafe { with_instance(instance, error, |shape| shape.label(slice(points, count), slice_mut(labels, count))) }
 }
 
-/// A shape for the other side, which lasts as long as `keep`.
-pub(super) fn lend(shape: &crate::Shape, keep: &Keep) -> Shape {
-    Shape { instance: keep.list([Instance::Geometry(shape.clone())]).cast_mut().cast(), methods: &METHODS }
+pub(super) unsafe extern "C" fn write_survey(instance: *mut c_void, lines: *const Sink, error: *const Sink) -> bool {
+    // SAFETY: the caller keeps the rules of the interface.
+    unsafe {
+        with_instance(instance, error, |shape| {
+            send(lines, survey::write(&shape.survey()).as_bytes());
+            Ok(())
+        })
+    }
 }
 
+/// Wraps a shape for the other side. The result is valid as long as `arena`.
+pub(super) fn lend(shape: &crate::Shape, arena: &Arena) -> Shape {
+    Shape { instance: arena.list([Instance::Geometry(shape.clone())]).cast_mut().cast(), methods: &METHODS }
+}
+
+/// A geometry on the other side of the interface.
 pub(super) struct Foreign {
     handle: Handle,
     methods: Geometry,
@@ -81,10 +92,11 @@ pub(super) struct Foreign {
 impl Foreign {
     pub fn new(handle: Handle, methods: Geometry, surveyor: Option<Surveyor>) -> Result<Self> {
         // SAFETY: the methods are those of the instance.
-        let names = fetch(|names, error| methods.parts.is_none_or(|f| unsafe { f(handle.instance, names, error) }))?;
+        let names =
+            fetch(|names, error| methods.parts.is_none_or(|method| unsafe { method(handle.instance, names, error) }))?;
         let survey = surveyor.and_then(|surveyor| surveyor.survey);
         // SAFETY: as above.
-        let lines = fetch(|lines, error| survey.is_none_or(|f| unsafe { f(handle.instance, lines, error) }))?;
+        let lines = fetch(|lines, error| survey.is_none_or(|method| unsafe { method(handle.instance, lines, error) }))?;
         let survey = survey::read(&String::from_utf8_lossy(&lines))?;
         Ok(Self { handle, methods, survey, parts: String::from_utf8_lossy(&names).lines().map(String::from).collect() })
     }
@@ -92,7 +104,8 @@ impl Foreign {
 
 impl crate::Geometry for Foreign {
     fn level(&self, points: &[Point], levels: &mut [f64]) -> Result<()> {
-        let (level, count) = (required(self.methods.level, "level")?, points.len().min(levels.len()));
+        let level = required(self.methods.level, "level")?;
+        let count = points.len().min(levels.len());
         // SAFETY: both slices have `count` items.
         call(|error| unsafe { level(self.handle.instance, points.as_ptr(), count, levels.as_mut_ptr(), error) })
     }
@@ -114,7 +127,8 @@ impl crate::Geometry for Foreign {
 
     fn label(&self, points: &[Point], labels: &mut [u32]) -> Result<()> {
         labels.fill(0);
-        let (Some(label), count) = (self.methods.label, points.len().min(labels.len())) else { return Ok(()) };
+        let Some(label) = self.methods.label else { return Ok(()) };
+        let count = points.len().min(labels.len());
         // SAFETY: both slices have `count` items.
         call(|error| unsafe { label(self.handle.instance, points.as_ptr(), count, labels.as_mut_ptr(), error) })
     }

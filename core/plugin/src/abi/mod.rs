@@ -6,7 +6,7 @@
 //! # Safety
 //!
 //! Every `unsafe` here rests on the other side keeping the rules at the top of `cutform.h`: pointers are valid for
-//! their counts during the call, text ends in a zero, and a library's descriptions last as long as the process.
+//! their counts during the call, strings are NUL-terminated, and a library's descriptions live as long as the process.
 
 #![allow(unsafe_code)]
 
@@ -21,7 +21,7 @@ mod types;
 
 use std::any::Any;
 use std::borrow::Cow;
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::ffi::{CStr, CString, c_char, c_void};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -31,27 +31,28 @@ use crate::Result;
 
 thread_local! {
     /// Where this thread last panicked.
-    static PANIC_PLACE: Cell<String> = const { Cell::new(String::new()) };
+    static PANIC_LOCATION: Cell<String> = const { Cell::new(String::new()) };
 }
 
-/// A library has a runtime of its own, so this silences its panics only. They reach the user as errors.
-fn note_panics() {
+/// Records where a panic happens instead of printing it: `catch_errors` reports it. Each plugin library links its own
+/// copy of std, so the host's hook is not affected.
+fn install_panic_hook() {
     std::panic::set_hook(Box::new(|panic| {
-        PANIC_PLACE.set(panic.location().map_or(String::new(), |at| format!(" at {}:{}", at.file(), at.line())));
+        PANIC_LOCATION.set(panic.location().map_or(String::new(), |at| format!(" at {}:{}", at.file(), at.line())));
     }));
 }
 
-/// Answers a call: no panic unwinds out of `work`, and its error goes to the sink.
-unsafe fn answer(error: *const Sink, work: impl FnOnce() -> Result<()>) -> bool {
+/// Runs the body of an `extern "C"` method. An error or a panic is written to the sink, and gives false.
+unsafe fn catch_errors(error: *const Sink, work: impl FnOnce() -> Result<()>) -> bool {
     let result = catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
         let message = panic.downcast_ref::<&str>().copied().or(panic.downcast_ref::<String>().map(String::as_str));
-        Err(format!("it panicked{}: {}", PANIC_PLACE.take(), message.unwrap_or("no message")))
+        Err(format!("it panicked{}: {}", PANIC_LOCATION.take(), message.unwrap_or("no message")))
     });
     // SAFETY: the caller's sink is valid during its call.
     result.map_err(|message| unsafe { send(error, message.as_bytes()) }).is_ok()
 }
 
-/// Makes a call, which gets the sink for its error.
+/// Calls an `extern "C"` method with a sink for its error, and turns a false return into that error.
 fn call(work: impl FnOnce(*const Sink) -> bool) -> Result<()> {
     let mut message = Vec::new();
     match work(&sink(&mut message)) {
@@ -61,7 +62,7 @@ fn call(work: impl FnOnce(*const Sink) -> bool) -> Result<()> {
     }
 }
 
-/// Makes a call that gets a sink for its result, and one for its error.
+/// Like [`call`], for a method that also writes a result to a first sink.
 fn fetch(work: impl FnOnce(*const Sink, *const Sink) -> bool) -> Result<Vec<u8>> {
     let mut result = Vec::new();
     call(|error| work(&sink(&mut result), error))?;
@@ -92,9 +93,9 @@ unsafe fn slice_mut<'a, T>(items: *mut T, count: usize) -> &'a mut [T] {
     if items.is_null() { &mut [] } else { unsafe { std::slice::from_raw_parts_mut(items, count) } }
 }
 
-/// Null is empty.
+/// Reads a C string. A null pointer gives the empty string.
 unsafe fn text<'a>(text: *const c_char) -> Cow<'a, str> {
-    // SAFETY: text ends in a zero.
+    // SAFETY: the string is NUL-terminated.
     if text.is_null() { "".into() } else { unsafe { CStr::from_ptr(text) }.to_string_lossy() }
 }
 
@@ -102,15 +103,17 @@ fn required<T>(method: Option<T>, name: &str) -> Result<T> {
     method.ok_or_else(|| format!("its method `{name}` is null"))
 }
 
-/// Owns what the C structures of a call point to.
+/// Owns the arrays and strings that C structures point to, at fixed addresses, until it is dropped.
 #[derive(Default)]
-struct Keep(std::cell::RefCell<Vec<Box<dyn Any>>>);
+struct Arena {
+    allocations: RefCell<Vec<Box<dyn Any>>>,
+}
 
-impl Keep {
+impl Arena {
     fn list<T: 'static>(&self, items: impl IntoIterator<Item = T>) -> *const T {
         let items: Vec<T> = items.into_iter().collect();
         let first = items.as_ptr();
-        self.0.borrow_mut().push(Box::new(items));
+        self.allocations.borrow_mut().push(Box::new(items));
         first
     }
 
@@ -129,19 +132,18 @@ enum Instance {
     Geometry(crate::Shape),
     Boundary(Box<dyn crate::Boundary>),
     Output(Box<dyn crate::Output>),
-    /// With its number of arguments.
-    Function(Box<dyn crate::Function>, usize),
+    Function { function: Box<dyn crate::Function>, arity: usize },
     Solver(Box<dyn crate::Solver>),
 }
 
-const OTHER_KIND: &str = "the instance is of another kind";
+const WRONG_KIND: &str = "the instance is of another kind";
 
 /// An instance on the other side of the interface.
 struct Handle {
     instance: *mut c_void,
     destroy: Option<unsafe extern "C" fn(*mut c_void)>,
     /// The shapes that it was given, which must outlive it.
-    _shapes: Keep,
+    _shapes: Arena,
 }
 
 // SAFETY: any thread may call an instance, and `_shapes` holds shapes, which are `Send`, and is only dropped.

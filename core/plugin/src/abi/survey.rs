@@ -1,22 +1,8 @@
-//! A geometry's survey, as the lines of text in which it crosses the interface.
+//! Serialises a geometry's [`Survey`] to lines of text, in which form it crosses the interface.
 
-use std::ffi::c_void;
-
-use super::geometry::with;
-use super::{Sink, send};
 use crate::{Enclosure, Result, Survey};
 
-pub(super) unsafe extern "C" fn survey(instance: *mut c_void, lines: *const Sink, error: *const Sink) -> bool {
-    // SAFETY: the caller keeps the rules of the interface.
-    unsafe {
-        with(instance, error, |shape| {
-            send(lines, write(&shape.survey()).as_bytes());
-            Ok(())
-        })
-    }
-}
-
-fn write(survey: &Survey) -> String {
+pub(super) fn write(survey: &Survey) -> String {
     let numbers = |numbers: &[f64]| Vec::from_iter(numbers.iter().map(|number| format!("{number:e}"))).join(" ");
     let enclosure = |Enclosure { corners, slope }| numbers(&[corners.as_flattened(), &[slope]].concat());
     let lines = (survey.corners.iter().map(|corners| ("corners", numbers(corners.as_flattened()))))

@@ -2,6 +2,8 @@
 
 use std::ffi::{c_char, c_void};
 
+pub use crate::bounds::Bounds;
+
 /// The version of this interface. A library states the one that it was built for.
 pub const VERSION: u32 = 1;
 
@@ -18,7 +20,7 @@ pub struct Library {
     pub plugin_count: usize,
 }
 
-/// A library whose geometries can tell of themselves. `cutform_library` points to its first member.
+/// A library whose geometries also give metadata: a survey. `cutform_library` points to its first member.
 #[repr(C)]
 pub struct SurveyingLibrary {
     /// With the version `CUTFORM_VERSION_1_1`.
@@ -27,21 +29,21 @@ pub struct SurveyingLibrary {
     pub surveyors: *const Surveyor,
 }
 
-/// A further method of a geometry.
+/// The method that gives the metadata of a geometry.
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub struct Surveyor {
     /// Writes any of these lines. May be null.
     /// - `corners X Y Z X Y Z` and `spacing H`: the grid, unless the case gives one;
     /// - `resolution SIZE`: its finest detail;
-    /// - `distance`: its levels at two points never differ by more than the points are apart;
+    /// - `distance`: its level set is 1-Lipschitz, as a signed distance is;
     /// - `enclosure X Y Z X Y Z S`: at a distance d outside this box, its level divided by S is at least d;
     /// - `parameter NAME VALUE`: for forms and the case to use;
     /// - `note TEXT` and `warning TEXT`: for the user.
     pub survey: Option<unsafe extern "C" fn(instance: *mut c_void, lines: *const Sink, error: *const Sink) -> bool>,
 }
 
-/// Takes bytes from the one who is called, who keeps its own memory. It is valid during the call only.
+/// A callback that copies bytes from the callee, so no memory changes owner. It is valid during the call only.
 #[repr(C)]
 pub struct Sink {
     pub context: *mut c_void,
@@ -59,7 +61,7 @@ pub struct Plugin {
     /// What a case may say beside its name.
     pub options: *const OptionSpec,
     pub option_count: usize,
-    /// Anything; it is handed to `create`.
+    /// User data, which is passed to `create`.
     pub data: *const c_void,
     /// Makes an instance, which is the first argument of every method.
     pub create: Option<
@@ -97,18 +99,6 @@ pub struct OptionSpec {
     pub summary: *const c_char,
 }
 
-/// The least box along the axes that holds the grid.
-#[derive(Clone, Copy, Debug, Default)]
-#[repr(C)]
-pub struct Bounds {
-    /// The number of space dimensions.
-    pub dim: usize,
-    /// The lower corner. Both are zero for a function, since the grid may depend on it.
-    pub from: [f64; 3],
-    /// The upper corner.
-    pub to: [f64; 3],
-}
-
 /// What a case gives to `create`.
 #[repr(C)]
 pub struct Options {
@@ -140,7 +130,7 @@ pub struct Shape {
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub struct Geometry {
-    /// Fills in, for each point, a number that is positive inside and negative outside: best the distance to the wall.
+    /// Evaluates the level set at each point: positive inside and negative outside, ideally a signed distance.
     pub level: Option<
         unsafe extern "C" fn(
             instance: *mut c_void,
@@ -207,7 +197,7 @@ pub struct Function {
     >,
 }
 
-/// A square matrix in compressed sparse rows, with the columns of each row in ascending order.
+/// A square matrix in compressed sparse row (CSR) format, with the columns of each row in ascending order.
 #[repr(C)]
 pub struct Matrix {
     pub size: usize,
@@ -224,7 +214,7 @@ pub struct Solver {
     /// Prepares for a matrix. Its entries are scaled to at most 1, and its pattern is the same at every call.
     pub factorise:
         Option<unsafe extern "C" fn(instance: *mut c_void, matrix: *const Matrix, error: *const Sink) -> bool>,
-    /// Replaces the right side b by the x for which A x = b.
+    /// Replaces the right-hand side b by the solution of A x = b.
     pub solve:
         Option<unsafe extern "C" fn(instance: *mut c_void, vector: *mut f64, size: usize, error: *const Sink) -> bool>,
 }
@@ -252,11 +242,11 @@ pub struct Output {
     pub step: Option<
         unsafe extern "C" fn(instance: *mut c_void, run: *const Run, step: *const Step, error: *const Sink) -> bool,
     >,
-    /// The fields of the state last shown to `step`, if that is drawn.
+    /// The fields of the state last passed to `step`, if that is drawn.
     pub frame: Option<
         unsafe extern "C" fn(instance: *mut c_void, run: *const Run, frame: *const Frame, error: *const Sink) -> bool,
     >,
-    /// Writes what it must remember to go on after a crash.
+    /// Writes its state for a checkpoint.
     pub save: Option<unsafe extern "C" fn(instance: *mut c_void, saved: *const Sink, error: *const Sink) -> bool>,
     /// The run has ended, also if it failed or was interrupted.
     pub finish: Option<

@@ -1,7 +1,7 @@
-//! Outputs, on both sides of the interface: `shown` calls a library's methods, and `seen` answers for a Rust plugin.
+//! Outputs, on both sides of the interface: `export` wraps a Rust plugin, and `import` calls a loaded library.
 
-mod seen;
-mod shown;
+mod export;
+mod import;
 
-pub(super) use self::seen::METHODS;
-pub(super) use self::shown::Foreign;
+pub(super) use self::export::METHODS;
+pub(super) use self::import::Foreign;

@@ -1,8 +1,8 @@
-//! A Rust plugin's side: the C structures, read back into what its trait takes.
+//! A Rust plugin's side: `extern "C"` methods that convert the C structures and call its [`Output`].
 
 use std::ffi::{c_char, c_void};
 
-use crate::abi::{self, Instance, Keep, OTHER_KIND, Sink, answer, call, send, slice, text};
+use crate::abi::{self, Arena, Instance, Sink, WRONG_KIND, call, catch_errors, send, slice, text};
 use crate::{Column, Folder, Frame, Line, Output, Result, Run, Sampled, Status, Step, Summary};
 
 pub(in crate::abi) static METHODS: abi::Output = abi::Output {
@@ -22,9 +22,10 @@ unsafe impl Sync for HostFolder<'_> {}
 
 impl HostFolder<'_> {
     fn put(&self, name: &str, bytes: &[u8], append: bool) -> Result<()> {
-        let (&abi::Folder { context, write }, keep) = (self.0, Keep::default());
+        let &abi::Folder { context, write } = self.0;
+        let arena = Arena::default();
         // SAFETY: the folder is borrowed for the call under way.
-        call(|error| unsafe { write(context, keep.text(name), bytes.as_ptr().cast(), bytes.len(), append, error) })
+        call(|error| unsafe { write(context, arena.text(name), bytes.as_ptr().cast(), bytes.len(), append, error) })
     }
 }
 
@@ -38,28 +39,36 @@ impl Folder for HostFolder<'_> {
     }
 }
 
-unsafe fn with(instance: *mut c_void, error: *const Sink, work: impl FnOnce(&mut dyn Output) -> Result<()>) -> bool {
+unsafe fn with_instance(
+    instance: *mut c_void,
+    error: *const Sink,
+    work: impl FnOnce(&mut dyn Output) -> Result<()>,
+) -> bool {
     // SAFETY: these methods are only handed out with an `Instance`, and are called one at a time.
     unsafe {
-        answer(error, || match &mut *instance.cast() {
+        catch_errors(error, || match &mut *instance.cast() {
             Instance::Output(output) => work(&mut **output),
-            _ => Err(OTHER_KIND.into()),
+            _ => Err(WRONG_KIND.into()),
         })
     }
 }
 
 unsafe fn with_run(
-    (instance, run, error): (*mut c_void, *const abi::Run, *const Sink),
+    instance: *mut c_void,
+    run: *const abi::Run,
+    error: *const Sink,
     work: impl FnOnce(&mut dyn Output, &Run, &dyn Folder) -> Result<()>,
 ) -> bool {
     // SAFETY: the host keeps the rules of the interface.
     unsafe {
-        with(instance, error, |output| {
+        with_instance(instance, error, |output| {
             let &abi::Run { ref folder, name, version, dim, end, unknowns, parameter_count, .. } = &*run;
             let reports = &Vec::from_iter(slice((*run).reports, (*run).report_count).iter().map(|c| column(c)));
             let names = slice((*run).parameters, parameter_count).iter().map(|c| column(c));
             let parameters = &Vec::from_iter(names.zip(texts((*run).parameter_values, parameter_count)));
-            let (name, version, end) = (&text(name), &text(version), (!end.is_nan()).then_some(end));
+            let name = &text(name);
+            let version = &text(version);
+            let end = (!end.is_nan()).then_some(end);
             work(output, &Run { name, version, dim, end, unknowns, reports, parameters }, &HostFolder(folder))
         })
     }
@@ -67,7 +76,7 @@ unsafe fn with_run(
 
 unsafe fn texts(first: *const *const c_char, count: usize) -> Vec<String> {
     // SAFETY: the host keeps the rules of the interface.
-    unsafe { slice(first, count).iter().map(|&one| text(one).into_owned()).collect() }
+    unsafe { slice(first, count).iter().map(|&string| text(string).into_owned()).collect() }
 }
 
 unsafe fn column(column: &abi::Column) -> Column {
@@ -91,7 +100,7 @@ unsafe fn sampled(first: *const abi::Sampled, count: usize, points: usize) -> Ve
 unsafe extern "C" fn wants_frames(instance: *mut c_void, answer: *mut bool, error: *const Sink) -> bool {
     // SAFETY: the host keeps the rules of the interface.
     unsafe {
-        with(instance, error, |output| {
+        with_instance(instance, error, |output| {
             *answer = output.wants_frames();
             Ok(())
         })
@@ -100,7 +109,7 @@ unsafe extern "C" fn wants_frames(instance: *mut c_void, answer: *mut bool, erro
 
 unsafe extern "C" fn start(instance: *mut c_void, run: *const abi::Run, error: *const Sink) -> bool {
     // SAFETY: the host keeps the rules of the interface.
-    unsafe { with_run((instance, run, error), |output, run, folder| output.start(run, folder)) }
+    unsafe { with_run(instance, run, error, |output, run, folder| output.start(run, folder)) }
 }
 
 unsafe extern "C" fn resume(
@@ -111,7 +120,7 @@ unsafe extern "C" fn resume(
     error: *const Sink,
 ) -> bool {
     // SAFETY: the host keeps the rules of the interface.
-    unsafe { with_run((instance, run, error), |output, run, folder| output.resume(run, slice(saved, count), folder)) }
+    unsafe { with_run(instance, run, error, |output, run, folder| output.resume(run, slice(saved, count), folder)) }
 }
 
 unsafe extern "C" fn step(
@@ -122,9 +131,10 @@ unsafe extern "C" fn step(
 ) -> bool {
     // SAFETY: the host keeps the rules of the interface.
     unsafe {
-        with_run((instance, run, error), |output, run, folder| {
+        with_run(instance, run, error, |output, run, folder| {
             let abi::Step { number, time, length, iterations, rejected, reports, warnings, warning_count } = *step;
-            let (reports, warnings) = (slice(reports, run.reports.len()), &texts(warnings, warning_count));
+            let reports = slice(reports, run.reports.len());
+            let warnings = &texts(warnings, warning_count);
             output.step(run, &Step { number, time, length, iterations, rejected, reports, warnings }, folder)
         })
     }
@@ -138,8 +148,9 @@ unsafe extern "C" fn frame(
 ) -> bool {
     // SAFETY: the host keeps the rules of the interface.
     unsafe {
-        with_run((instance, run, error), |output, run, folder| {
-            let (frame, ends) = (&*frame, slice((*frame).ends, (*frame).cell_count));
+        with_run(instance, run, error, |output, run, folder| {
+            let frame = &*frame;
+            let ends = slice(frame.ends, frame.cell_count);
             let lines = slice(frame.lines, frame.line_count).iter().map(|line| Line {
                 name: text(line.name).into_owned(),
                 points: slice(line.points, line.point_count).to_vec(),
@@ -162,7 +173,7 @@ unsafe extern "C" fn frame(
 
 unsafe extern "C" fn save(instance: *mut c_void, saved: *const Sink, error: *const Sink) -> bool {
     // SAFETY: the host keeps the rules of the interface.
-    unsafe { with(instance, error, |output| output.save().map(|bytes| send(saved, &bytes))) }
+    unsafe { with_instance(instance, error, |output| output.save().map(|bytes| send(saved, &bytes))) }
 }
 
 unsafe extern "C" fn finish(
@@ -173,10 +184,12 @@ unsafe extern "C" fn finish(
 ) -> bool {
     // SAFETY: the host keeps the rules of the interface.
     unsafe {
-        with_run((instance, run, error), |output, run, folder| {
-            let (summary, failure) = (&*summary, text((*summary).failure));
-            let [counters, phases] = [(summary.counters, summary.counter_count), (summary.phases, summary.phase_count)]
-                .map(|(first, count)| Vec::from_iter(slice(first, count).iter().map(|f| (text(f.name), f.value))));
+        with_run(instance, run, error, |output, run, folder| {
+            let summary = &*summary;
+            let failure = text(summary.failure);
+            let named = |figure: &abi::Figure| (text(figure.name), figure.value);
+            let counters = Vec::from_iter(slice(summary.counters, summary.counter_count).iter().map(named));
+            let phases = Vec::from_iter(slice(summary.phases, summary.phase_count).iter().map(named));
             let status = [Status::Ok, Status::Interrupted].into_iter().find(|s| s.name() == text(summary.status));
             let summary = Summary {
                 status: status.unwrap_or(Status::Failed(&failure)),

@@ -126,8 +126,8 @@ fn print(text: &str) -> Result<(), Error> {
     Ok(())
 }
 
-/// Writes nothing if one of the files exists and is not an export of this command. An export may have been
-/// edited, so one that differs is kept under another name.
+/// Writes the files, or none if one exists and was not written by this command. An earlier export may have been
+/// edited, so one that differs is renamed, not overwritten.
 fn save(files: &[(&Path, &str)]) -> Result<(), Error> {
     let is_export = |path: &Path| {
         let mut head = Vec::new();

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use cutform_form::Diagnostic;
 use cutform_sim::Ranks;
 
-/// Launchers tell a process its rank in one of these.
-const RANKS: [&str; 3] = ["OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK"];
+/// The environment variables in which MPI launchers pass a process its rank.
+const RANK_VARIABLES: [&str; 3] = ["OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK"];
 
 #[derive(Default)]
 pub(crate) struct Launch {
@@ -15,7 +15,7 @@ pub(crate) struct Launch {
 }
 
 fn rank() -> Option<usize> {
-    RANKS.iter().find_map(|name| std::env::var(name).ok()?.parse().ok())
+    RANK_VARIABLES.iter().find_map(|name| std::env::var(name).ok()?.parse().ok())
 }
 
 #[cfg(feature = "mpi")]
@@ -35,7 +35,7 @@ impl Launch {
         self.cluster.as_ref().map(|cluster| cluster.ranks())
     }
 
-    /// A warning about a run that has ended.
+    /// A warning about the PETSc options that a finished run did not use.
     pub fn remark(&self) -> Option<Diagnostic> {
         let unused = self.cluster.as_ref().map(|cluster| cluster.unused_options()).filter(|names| !names.is_empty())?;
         Some(

@@ -22,7 +22,7 @@ pub use self::scaffold::Example;
 use self::signals::catch_signals;
 use self::terminal::{Terminal, complain, say};
 
-/// The walk over an expression recurses as deeply as the language's limits allow.
+/// The stack of each thread. The compiler recurses over expressions, as deeply as the language's limits allow.
 const STACK_BYTES: usize = 16 << 20;
 
 const MOST_THREADS: usize = 1024;
@@ -112,7 +112,7 @@ pub fn main(catalogue: Catalogue, examples: &[Example]) -> ExitCode {
         Ok(_) => execute(arguments, catalogue, examples, &ranks),
         Err(error) => Err(error.clone().into()),
     };
-    // All ranks have the same result, and the first speaks for them.
+    // All ranks have the same result, so only rank 0 prints it.
     if ranks.is_none_or(|ranks| ranks.rank() == 0) {
         match &result {
             Ok(()) => launch.iter().filter_map(Launch::remark).for_each(|remark| complain(&remark)),
@@ -155,7 +155,7 @@ fn execute(
         .stack_size(STACK_BYTES)
         .build()
         .map_err(|error| refusal(&error))?;
-    // Working from within the pool spares each parallel section the waking of this thread.
+    // Inside the pool, a parallel section does not have to wake this thread when it ends.
     pool.install(|| match command {
         Command::Run { case, set, out, resume, .. } => {
             run(&cutform_sim::agree(ranks.as_deref(), load(&case, &set, catalogue))?, out, resume, ranks.clone())
@@ -180,7 +180,8 @@ fn execute(
     })
 }
 
-/// 0 leaves the choice to rayon, which takes RAYON_NUM_THREADS or one for each core.
+/// Fewer threads than cores if their stacks would not fit under `ulimit -v`. Otherwise 0, which leaves the choice to
+/// rayon: RAYON_NUM_THREADS, or one for each core.
 fn default_threads() -> usize {
     let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
     let is_chosen = std::env::var_os("RAYON_NUM_THREADS").is_some();
@@ -188,7 +189,7 @@ fn default_threads() -> usize {
 }
 
 fn has_extension(path: &Path, extension: &str) -> bool {
-    path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
+    path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension))
 }
 
 fn load(path: &Path, settings: &[String], catalogue: Catalogue) -> Result<Case, Diagnostic> {
@@ -206,14 +207,16 @@ fn is_form(path: &Path, catalogue: Catalogue) -> bool {
 }
 
 fn default_folder(case: &Case, suffix: &str) -> PathBuf {
-    // Without its leading dots, no name leads out of `out`.
+    // Leading dots are dropped, so that a case named `..` cannot escape from `out`.
     Path::new("out").join(format!("{}{suffix}", case.name().trim_start_matches('.')))
 }
 
 fn run(case: &Case, out: Option<PathBuf>, resume: bool, ranks: Option<Arc<dyn Ranks>>) -> Result<(), Error> {
     let out = out.unwrap_or_else(|| default_folder(case, ""));
-    let (mut job, mut terminal) = (Job::new(out), Terminal::default());
-    (job.resume, job.ranks) = (resume, ranks);
+    let mut job = Job::new(out);
+    job.resume = resume;
+    job.ranks = ranks;
+    let mut terminal = Terminal::default();
     catch_signals(&job);
     if job.ranks.as_ref().is_some_and(|ranks| ranks.rank() > 0) {
         return cutform_sim::run(case, &job, &mut ()).map(drop);

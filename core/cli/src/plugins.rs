@@ -1,4 +1,4 @@
-//! Loads plugin libraries, and shows what the plugins say of themselves.
+//! Loads plugin libraries, and prints the plugins' descriptions for `cutform plugins`.
 
 use std::env;
 use std::path::{Path, PathBuf};
@@ -53,9 +53,9 @@ fn is_library(file: &Path) -> bool {
 pub(crate) fn describe(name: Option<&str>) -> Result<()> {
     let mut entries = registered();
     entries.sort_by_key(|entry| KINDS.iter().position(|&kind| kind == entry.plugin.kind.name()));
-    let is_meant =
+    let is_selected =
         |entry: &&Entry| name.is_none_or(|name| [entry.plugin.name, entry.plugin.kind.name()].contains(&name));
-    let texts: Vec<_> = entries.iter().filter(is_meant).map(description).collect();
+    let texts: Vec<_> = entries.iter().filter(is_selected).map(description).collect();
     match name {
         Some(kind) if texts.is_empty() && KINDS.contains(&kind) => say(&format!("no {kind} plugin is loaded")),
         Some(name) if texts.is_empty() => {
@@ -74,17 +74,18 @@ fn description(Entry { plugin, library, .. }: &Entry) -> String {
     lines.extend(library.as_ref().map(|library| format!("  from {}", library.display())));
     if let Kind::Function(signature, _) = plugin.kind {
         let unit = |unit: &&str| format!("[{}]", if unit.is_empty() { "any" } else { unit });
-        let (arguments, order) = (Vec::from_iter(signature.arguments.iter().map(unit)), signature.derivatives);
-        let (arguments, value) = (arguments.join(", "), unit(&signature.value));
+        let arguments = Vec::from_iter(signature.arguments.iter().map(unit)).join(", ");
+        let value = unit(&signature.value);
+        let order = signature.derivatives;
         lines.push(format!("  {}({arguments}) gives {value}, with derivatives up to order {order}", plugin.name));
     }
     let width = plugin.options.iter().map(|option| option.name.chars().count()).max().unwrap_or(0);
-    lines.extend(plugin.options.iter().map(|o| format!("  {:<width$}  {} ({})", o.name, o.summary, terms(o))));
+    lines.extend(plugin.options.iter().map(|o| format!("  {:<width$}  {} ({})", o.name, o.summary, option_details(o))));
     lines.join("\n")
 }
 
 /// The kind of an option, its unit and its default.
-fn terms(option: &OptionSpec) -> String {
+fn option_details(option: &OptionSpec) -> String {
     let kind = match (option.kind, option.kind.parts()) {
         (OptionKind::Choice { among }, _) => format!("one of {among}"),
         (OptionKind::Field { shape }, _) => format!("{shape} field"),

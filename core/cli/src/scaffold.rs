@@ -39,7 +39,8 @@ impl New {
         let (dir, files, commands) = match self {
             Self::Case { name, dir } => {
                 let files = catalogue.copy_of(name)?;
-                let command = format!("cutform run {}", files[0].0);
+                let (case_file, _) = &files[0];
+                let command = format!("cutform run {case_file}");
                 (dir, files, vec![command])
             }
             Self::Plugin { kind, dir } => {
@@ -48,7 +49,7 @@ impl New {
                     return Err(Diagnostic::unknown("kind", kind, &Source::new("the kind", kind).all(), kinds));
                 };
                 let name = library_name(dir);
-                let (mut files, build, library) =
+                let Project { mut files, build, library } =
                     if kind == IN_C { in_c(&name, source) } else { in_rust(&name, source) };
                 files.push(("case.ron".into(), case.to_string()));
                 (dir, files, vec![build, format!("cutform run case.ron --plugin {library}")])
@@ -61,7 +62,7 @@ impl New {
     }
 }
 
-/// The name of the folder, as far as it can be that of a crate.
+/// The folder's name, changed where necessary into a valid crate name.
 fn library_name(dir: &Path) -> String {
     let whole = dir.canonicalize().unwrap_or_else(|_| dir.to_owned());
     let name = whole.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
@@ -71,18 +72,26 @@ fn library_name(dir: &Path) -> String {
     if is_taken || !name.starts_with(|c: char| c.is_ascii_alphabetic()) { format!("plugin_{name}") } else { name }
 }
 
-/// The files, the command that builds them, and the library that this gives.
-type Project = (Vec<(String, String)>, String, String);
+/// The sources of a plugin.
+struct Project {
+    /// Each file's path and contents.
+    files: Vec<(String, String)>,
+    /// The command that builds it.
+    build: String,
+    /// The path of the library that the build writes.
+    library: String,
+}
 
 fn in_c(name: &str, source: &str) -> Project {
     let library = format!("{DLL_PREFIX}{name}{DLL_SUFFIX}");
     let files = vec![("plugin.c".into(), source.into()), ("cutform.h".into(), cutform_plugin::HEADER.into())];
-    (files, format!("cc -O2 -shared -fPIC plugin.c -o {library} -lm"), library)
+    Project { files, build: format!("cc -O2 -shared -fPIC plugin.c -o {library} -lm"), library }
 }
 
-/// The crate brings its one dependency with it, so it builds without a network.
+/// A crate with cutform-plugin vendored into it, so that it builds without a network.
 fn in_rust(name: &str, source: &str) -> Project {
-    let (version, license) = (env!("CARGO_PKG_VERSION"), env!("CARGO_PKG_LICENSE"));
+    let version = env!("CARGO_PKG_VERSION");
+    let license = env!("CARGO_PKG_LICENSE");
     let manifest = format!(
         r#"[package]
 name = "{name}"
@@ -111,7 +120,7 @@ license = "{license}"
 unexpected_cfgs = {{ level = "warn", check-cfg = ['cfg(feature, values("host"))'] }}
 "#
     );
-    let own = [
+    let generated = [
         ("Cargo.toml", &*manifest),
         ("src/lib.rs", source),
         (".gitignore", "/target\n/out\n"),
@@ -119,13 +128,14 @@ unexpected_cfgs = {{ level = "warn", check-cfg = ['cfg(feature, values("host"))'
     ];
     let copied =
         cutform_plugin::SOURCES.iter().map(|&(path, text)| (format!("cutform-plugin/src/{path}"), text.into()));
-    let files = own.into_iter().map(|(path, text)| (path.into(), text.into())).chain(copied).collect();
-    (files, "cargo build --release".into(), format!("target/release/{DLL_PREFIX}{name}{DLL_SUFFIX}"))
+    let files = generated.into_iter().map(|(path, text)| (path.into(), text.into())).chain(copied).collect();
+    let library = format!("target/release/{DLL_PREFIX}{name}{DLL_SUFFIX}");
+    Project { files, build: "cargo build --release".into(), library }
 }
 
 /// Writes nothing if one of the files exists.
 fn write_all(dir: &Path, files: &[(String, String)]) -> Result<()> {
-    if let Some(path) = files.iter().map(|file| dir.join(&file.0)).find(|path| path.symlink_metadata().is_ok()) {
+    if let Some(path) = files.iter().map(|(name, _)| dir.join(name)).find(|path| path.symlink_metadata().is_ok()) {
         return Err(Diagnostic::new(format!("`{}` exists already", path.display())).help("choose another folder"));
     }
     files.iter().try_for_each(|(name, text)| {

@@ -8,14 +8,15 @@ use cutform_form::Diagnostic;
 use cutform_sim::{Observer, Outcome, Progress, short};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-/// The positions of the bar.
-const LENGTH: f64 = 10_000.0;
+/// The number of positions of the progress bar.
+const BAR_LENGTH: f64 = 10_000.0;
 
 /// Prints a line. A reader that has gone away, as `head` does, is no reason to stop a run.
 pub(crate) fn say(line: &str) {
     _ = writeln!(io::stdout(), "{line}");
 }
 
+/// Prints an error or a warning to stderr.
 pub(crate) fn complain(message: &Diagnostic) {
     let colour = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
     _ = writeln!(io::stderr(), "{}", message.render(colour));
@@ -39,6 +40,7 @@ impl Terminal {
         }
     }
 
+    /// Prints the counts and reports of a finished run.
     pub fn conclude(mut self, outcome: &Outcome, out: &Path) {
         self.bar = None;
         let steps = if self.times.is_some() { counted(outcome.steps, "step") + ", " } else { String::new() };
@@ -61,7 +63,7 @@ impl Observer for Terminal {
     fn begin(&mut self, description: &str, times: Option<[f64; 2]>) {
         say(description);
         self.times = times;
-        let bar = ProgressBar::new(LENGTH as u64).with_finish(ProgressFinish::AndClear);
+        let bar = ProgressBar::new(BAR_LENGTH as u64).with_finish(ProgressFinish::AndClear);
         if io::stdout().is_terminal() && !bar.is_hidden() {
             let template = if times.is_some() {
                 "{bar:24} {percent:>3}% {elapsed:>4}  {wide_msg}"
@@ -75,9 +77,8 @@ impl Observer for Terminal {
     }
 
     fn progress(&mut self, progress: &Progress) {
-        let (Some([start, end]), &Progress { steps, time, step, iterations, rejected }) = (self.times, progress) else {
-            return;
-        };
+        let Some([start, end]) = self.times else { return };
+        let &Progress { steps, time, step, iterations, rejected } = progress;
         let rejected = if rejected > 0 { format!(", {rejected} rejected") } else { String::new() };
         let line = format!(
             "step {steps}: t = {} s, dt = {} s, {}{rejected}",
@@ -87,7 +88,7 @@ impl Observer for Terminal {
         );
         match &self.bar {
             Some(bar) => {
-                bar.set_position((LENGTH * (time - start) / (end - start)) as u64);
+                bar.set_position((BAR_LENGTH * (time - start) / (end - start)) as u64);
                 bar.set_message(line);
             }
             None => say(&line),

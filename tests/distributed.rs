@@ -61,7 +61,8 @@ fn reports_agree_on_one_two_and_four_ranks() {
 
 #[test]
 fn petsc_takes_its_options() {
-    let (folder, coarse) = (Folder::new(&[]), "grid.h=side / 16");
+    let folder = Folder::new(&[]);
+    let coarse = "grid.h=side / 16";
     let drag = shipped("sphere_array", &[coarse]).report("drag_factor");
     let split = "--petsc=-pc_type fieldsplit -pc_fieldsplit_type schur -pc_fieldsplit_schur_fact_type upper \
         -pc_fieldsplit_schur_precondition selfp -fieldsplit_u_pc_type lu -fieldsplit_p_pc_type jacobi \
@@ -78,14 +79,15 @@ fn petsc_takes_its_options() {
 
 #[test]
 fn the_pieces_of_a_frame_have_the_cells_of_the_whole() {
-    let (whole, pieces) = (Folder::new(&[]), Folder::new(&[]));
+    let whole = Folder::new(&[]);
+    let pieces = Folder::new(&[]);
     whole.run("disc", &[]);
     on("3", &pieces, "disc", &[]);
     let cells = |file: String| {
         file.split("NumberOfCells=\"").nth(1).unwrap().split('"').next().unwrap().parse::<usize>().unwrap()
     };
-    let (joined, names) =
-        (pieces.read("results/fields_0000.pvtu"), [0, 1, 2].map(|rank| format!("fields_0000_{rank}.vtu")));
+    let joined = pieces.read("results/fields_0000.pvtu");
+    let names = [0, 1, 2].map(|rank| format!("fields_0000_{rank}.vtu"));
     names.iter().for_each(|name| assert_contains(&joined, name));
     let sum: usize = names.iter().map(|name| cells(pieces.read(&format!("results/{name}")))).sum();
     assert_eq!(sum, cells(whole.read("results/fields_0000.vtu")));
@@ -120,7 +122,8 @@ fn an_error_on_one_rank_ends_all_with_one_message() {
 
 #[test]
 fn a_killed_rank_loses_only_the_last_steps_and_the_run_resumes_on_other_ranks() {
-    let (folder, settings) = (Folder::new(&[]), [&LATTICE[..], &["time.end=2us", "checkpoint.every=2"]].concat());
+    let folder = Folder::new(&[]);
+    let settings = [&LATTICE[..], &["time.end=2us", "checkpoint.every=2"]].concat();
     // The last rank writes down its process, and then becomes the command.
     let mut victim = program("1", "lattice", &settings);
     victim.splice(2..2, ["sh", "-c", "echo $$ > victim; exec \"$0\" \"$@\""].map(String::from));
@@ -134,8 +137,8 @@ fn a_killed_rank_loses_only_the_last_steps_and_the_run_resumes_on_other_ranks() 
     folder.shell("kill -9 $(cat victim)");
     assert!(!running.wait().unwrap().success());
 
-    let (resumed, unbroken) =
-        (on("2", &folder, "lattice", &[&settings[..], &["--resume"]].concat()), shipped("lattice", &settings));
+    let resumed = on("2", &folder, "lattice", &[&settings[..], &["--resume"]].concat());
+    let unbroken = shipped("lattice", &settings);
     assert_contains(&resumed.stdout, "resuming from the checkpoint after step");
     assert_eq!(resumed.series("t"), unbroken.series("t"));
     assert_relative(resumed.report("momentum_x"), unbroken.report("momentum_x"), 1e-5);

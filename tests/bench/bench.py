@@ -71,8 +71,11 @@ def spread(values, digits=3):
 
 class Bench:
     def __init__(self, options):
-        self.threads, self.rounds, self.has_peers = options.threads, options.rounds, not options.quick
-        self.figures, self.disagreements = [], []
+        self.threads = options.threads
+        self.rounds = options.rounds
+        self.has_peers = not options.quick
+        self.figures = []
+        self.disagreements = []
 
     def run(self, case, settings=(), threads=None):
         with tempfile.TemporaryDirectory() as out:
@@ -88,7 +91,9 @@ class Bench:
         return execute([ENVIRONMENT / "bin/python", HERE / "peers" / script, *map(str, arguments)], self.threads)
 
     def ratio(self, title, above, below, target, scale=1):
-        low, middle, high = min(above) / max(below), median(above) / median(below), max(above) / min(below)
+        low = min(above) / max(below)
+        middle = median(above) / median(below)
+        high = max(above) / min(below)
         self.figures.append((title, f"{scale * middle:.3g} ({scale * low:.3g} to {scale * high:.3g})", target))
 
     def agree(self, title, ours, theirs, names, tolerance):
@@ -99,7 +104,8 @@ class Bench:
                 self.disagreements.append(f"{name} against {title}")
 
     def describe(self, title, runs):
-        summary, megabytes = runs[0].summary, max(run.peak_bytes for run in runs) / 1e6
+        summary = runs[0].summary
+        megabytes = max(run.peak_bytes for run in runs) / 1e6
         print(f"{title}: {summary['unknowns']} unknowns, {spread([run.seconds for run in runs])} s, {megabytes:.0f} MB")
         counts = ["steps", "newton_iterations", "jacobians", "factorisations", "linear_iterations"]
         print("  " + ", ".join(f"{summary[count]} {count.replace('_', ' ')}" for count in counts))
@@ -107,7 +113,10 @@ class Bench:
         print("  " + ", ".join(f"{phase} {seconds:.3f}" for phase, seconds in times.items()))
 
     def couette(self):
-        immersed, fitted, ngsolve, nutils = [], [], [], []
+        immersed = []
+        fitted = []
+        ngsolve = []
+        nutils = []
         for round in range(self.rounds):
             immersed += [self.run("couette") for _ in range(3)]
             fitted += [self.run("couette_fitted") for _ in range(3)]
@@ -132,14 +141,18 @@ class Bench:
         self.ratio("couette: Nutils / cutform", [nutils[0].seconds], ours, "200")
         self.ratio("NGSolve's Taylor-Hood / couette, with under a fifth of its unknowns", solving, ours, "15")
         assembling = assembly_times(nutils[0])
-        own = json.loads(execute([TARGET / "release/examples/phases", "couette", "20"], self.threads).output)[
+        in_cutform = json.loads(execute([TARGET / "release/examples/phases", "couette", "20"], self.threads).output)[
             "assembly"
         ]
-        self.ratio("residual and Jacobian of couette: Nutils / cutform", assembling, own, "100")
+        self.ratio("residual and Jacobian of couette: Nutils / cutform", assembling, in_cutform, "100")
 
     def lattice(self):
         settings = [*FIXED_STEPS, "time.end=1us"]
-        runs, alone, phases, pardiso, nutils = [], [], [], [], None
+        runs = []
+        alone = []
+        phases = []
+        pardiso = []
+        nutils = None
         for round in range(self.rounds):
             runs.append(self.run("lattice", settings))
             alone.append(self.run("lattice", settings, threads=1))
@@ -157,7 +170,8 @@ class Bench:
             self.disagreements.append("one thread against several")
         if not self.has_peers:
             return
-        theirs, assembling = [t for result in pardiso for t in result["seconds"]], assembly_times(nutils)
+        theirs = [t for result in pardiso for t in result["seconds"]]
+        assembling = assembly_times(nutils)
         print(f"PARDISO: {spread(theirs)} s; its solution differs by {pardiso[0]['difference']:.1e}")
         if not pardiso[0]["difference"] < 2e-9:
             self.disagreements.append("the solution against PARDISO")
@@ -207,14 +221,15 @@ class Bench:
             ("the Jacobian", first["assembly_operations"], jacobian, "f64"),
             ("the factorisation", first["factorisation_operations"], median(factorisation), "f32"),
         ]:
-            rate, best = operations / seconds / 1e9, max(p[f"rate_{precision}"] for p in phases) / 1e9
+            rate = operations / seconds / 1e9
+            best = max(p[f"rate_{precision}"] for p in phases) / 1e9
             print(
                 f"  {title}: {operations / 1e9:.3g} GFLOP at {rate:.0f} GFLOP/s, {rate / best:.0%} of the "
                 f"{best:.0f} GFLOP/s of {precision} matrix products ({first['instructions']})"
             )
 
     def plugins(self):
-        """Each is timed in the one phase that calls it, in a case that calls it as much as it can."""
+        """Times each plugin in the phase that calls it, in a case that calls it as often as possible."""
         program = TARGET / "release/examples/linked"
         library = program.with_name("libloaded.dylib" if sys.platform == "darwin" else "libloaded.so")
         cubes = " + ".join(f"cube(u + {shift})" for shift in range(8))
@@ -222,7 +237,8 @@ class Bench:
             ("geometry", "grid", ["geometry={}_disc", "grid.h=0.006", "grid.degree=1"]),
             ("function", "assembly", ["functions.cube={}_cube", f"source=-({cubes}) / 100", "grid.h=0.012"]),
         ]:
-            times, answers = {"linked": [], "loaded": []}, set()
+            times = {"linked": [], "loaded": []}
+            answers = set()
             for way in ["linked", "loaded", "loaded", "linked"] * 3 * self.rounds:
                 with tempfile.TemporaryDirectory() as out:
                     flags = [f"--set={setting.format(way)}" for setting in [*settings, "output.plugins=[]"]]
@@ -241,7 +257,7 @@ def last_row(process):
 
 
 def assembly_times(process):
-    """Without the first, in which Nutils also compiles."""
+    """The times of assembly, without the first, in which Nutils also compiles."""
     return [float(seconds) for seconds in re.findall(r"assembly (\S+) s", process.log)][1:]
 
 

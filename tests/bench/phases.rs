@@ -25,8 +25,8 @@ fn measure() -> Result<(), Box<dyn Error + Send + Sync>> {
     let [name, repeats, rest @ ..] = &arguments[..] else {
         return Err("usage: phases CASE REPEATS [KEY=VALUE]...".into());
     };
-    let (repeats, mut case) =
-        (repeats.parse()?, Case::new(&cutform::SHIPPED.case(Path::new(name))?, cutform::SHIPPED)?);
+    let repeats = repeats.parse()?;
+    let mut case = Case::new(&cutform::SHIPPED.case(Path::new(name))?, cutform::SHIPPED)?;
     let (settings, dump) = rest.split_at(rest.iter().position(|argument| argument == "--dump").unwrap_or(rest.len()));
     settings.iter().try_for_each(|setting| case.set(setting))?;
 
@@ -34,12 +34,14 @@ fn measure() -> Result<(), Box<dyn Error + Send + Sync>> {
     let unknowns = problem.unknowns();
     let mut simulation = Simulation::new(problem)?;
     simulation.advance()?;
-    let (x, mut right) = (simulation.values().to_vec(), Vec::new());
+    let x = simulation.values().to_vec();
+    let mut right = Vec::new();
     let residual = times(repeats, || right = simulation.residual_at(&x, false));
     let assembly = times(repeats, || right = simulation.residual_at(&x, true));
     let assembly_operations = simulation.system().jacobian_operations();
 
-    let (matrix, described) = (simulation.system().matrix(), simulation.system().unknowns());
+    let matrix = simulation.system().matrix();
+    let described = simulation.system().unknowns();
     let mut solver = Solver::new(matrix, &described)?;
     solver.factorise(matrix, Method::Single)?;
     let factorisation = times(repeats, || _ = solver.factorise(matrix, Method::Single));
@@ -81,7 +83,7 @@ fn times(repeats: usize, mut work: impl FnMut()) -> Vec<f64> {
     (0..repeats).map(once).collect()
 }
 
-/// The best rate of operations when every thread multiplies two dense matrices.
+/// The peak rate of floating-point operations, when every thread multiplies two dense matrices.
 fn product_rate<T: RealField + Copy>(one: T) -> f64 {
     const SIZE: usize = 1536;
     let factor = Mat::from_fn(SIZE, SIZE, |_, _| one);

@@ -37,13 +37,17 @@ def polygon(count):
 
 def globe(path, rings):
     def vertex(ring, meridian):
-        polar, azimuth = math.pi * ring / rings, math.pi * meridian / rings
+        polar = math.pi * ring / rings
+        azimuth = math.pi * meridian / rings
         direction = [math.sin(polar) * math.cos(azimuth), math.sin(polar) * math.sin(azimuth), math.cos(polar)]
         return [0.5 + 0.4 * x for x in direction]
 
     records = []
     for i, j in itertools.product(range(rings), range(2 * rings)):
-        a, b, c, d = vertex(i, j), vertex(i + 1, j), vertex(i + 1, j + 1), vertex(i, j + 1)
+        a = vertex(i, j)
+        b = vertex(i + 1, j)
+        c = vertex(i + 1, j + 1)
+        d = vertex(i, j + 1)
         records += [struct.pack("<12x9f2x", *a, *b, *c), struct.pack("<12x9f2x", *a, *c, *d)]
     path.write_bytes(struct.pack("<80xI", len(records)) + b"".join(records))
     return f'(plugin: "stl", file: "{path.name}", unit: "m")', "norm(x - [0.5, 0.5, 0.5]) < 0.4"

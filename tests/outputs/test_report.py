@@ -27,7 +27,9 @@ def visit(browser):
     """Opens the report in a folder, with the page's timers under the test's control."""
     page = browser.new_page()
     page.clock.install()
-    opened, requests, errors = set(), set(), []
+    opened = set()
+    requests = set()
+    errors = []
     page.on("request", lambda request: requests.add(request.url))
     page.on("console", lambda message: errors.append(message.text) if message.type == "error" else None)
     page.on("pageerror", lambda error: errors.append(str(error)))
@@ -86,7 +88,8 @@ def test_the_slider_changes_the_pictures_and_moves_the_marker(visit, slit):
     page = visit(slit)
     marker = plot(page, "mean_speed").locator(".marker")
     expect(page.locator("#now")).to_have_text("t = 4 µs")
-    last, last_x = pictures(page), float(marker.get_attribute("x1"))
+    last = pictures(page)
+    last_x = float(marker.get_attribute("x1"))
     assert set(last) == {"u", "p"}
 
     page.locator("#time").press("ArrowLeft")
@@ -111,7 +114,8 @@ def test_a_field_can_be_hidden(visit, slit):
 
 def test_reports_step_sizes_and_newton_counts_are_plotted(visit, couette):
     page = visit(couette)
-    steps, reports = summary(couette)["steps"], summary(couette)["reports"]
+    steps = summary(couette)["steps"]
+    reports = summary(couette)["reports"]
     assert reports
     for name in reports:
         expect(plot(page, name).locator(".dot")).to_have_count(steps + 1)

@@ -94,7 +94,9 @@ def test_point_data_match_the_exact_solution(disc):
 def test_vectors_have_three_components(slit):
     grid = read_grid(slit / "fields_0004.vtu")
     assert grid.GetPointData().GetArray("p").GetNumberOfComponents() == 1
-    force, half, eta = 1e6, 5e-6, 1e-3
+    force = 1e6
+    half = 5e-6
+    eta = 1e-3
     for (_, y, _), u in samples(grid, "u"):
         assert u == pytest.approx((force * (half**2 - y**2) / (2 * eta), 0, 0), abs=1e-8)
 
@@ -122,7 +124,8 @@ def inside(condition):
 
 def surface_area(grid, surface_filter):
     surface_filter.SetInputData(grid)
-    triangles, properties = vtkTriangleFilter(), vtkMassProperties()
+    triangles = vtkTriangleFilter()
+    properties = vtkMassProperties()
     triangles.SetInputConnection(surface_filter.GetOutputPort())
     properties.SetInputConnection(triangles.GetOutputPort())
     properties.Update()

@@ -64,7 +64,8 @@ def write_tifffile():
 
 
 def write_pillow():
-    fill_order, t4_options = 266, 292
+    fill_order = 266
+    t4_options = 292
     binary = Image.fromarray(PORES[1])
     binary.save("pillow_huffman.tif", compression="tiff_ccitt")
     binary.save("pillow_group3.tif", compression="group3", tiffinfo={t4_options: 5})

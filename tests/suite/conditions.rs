@@ -221,13 +221,13 @@ fn the_shipped_conditions_drive_the_two_phase_model_as_its_own_do() {
         .run("a.ron", &[]);
         ["water", "inlet", "kinetic_energy", "mixture_energy"].map(|name| run.report(name))
     };
-    let own = case(r#""wall": "wall", "left": (plugin: "inflow", velocity: "plug"), "right": "outflow""#);
+    let in_form = case(r#""wall": "wall", "left": (plugin: "inflow", velocity: "plug"), "right": "outflow""#);
     let shipped = case(
         r#""wall": [(plugin: "generalized_navier_slip", friction: "alpha"), "wetting"], "right": (plugin: "traction", value: 0),
         "left": [(plugin: "flow_rate", rate: "plug[0] * 4.2 [um]", profile: 1, method: "strong"),
             (plugin: "prescribed", field: "phi", value: 1, method: "strong")]"#,
     );
-    own.iter().zip(shipped).for_each(|(own, shipped)| assert_relative(shipped, *own, 5e-3));
+    in_form.iter().zip(shipped).for_each(|(in_form, shipped)| assert_relative(shipped, *in_form, 5e-3));
 }
 
 #[test]

@@ -43,7 +43,8 @@ fn the_exported_system_gives_the_solution() {
         let line = |line: &str| Vec::from_iter(line.split(' ').map(|word| word.parse::<f64>().unwrap()));
         Vec::from_iter(folder.read(name).lines().filter(|line| !line.starts_with('%')).map(line))
     };
-    let (entries, right) = (numbers("a.mtx"), numbers("a_rhs.mtx"));
+    let entries = numbers("a.mtx");
+    let right = numbers("a_rhs.mtx");
     assert_eq!((&entries[0][..], &right[0][..]), (&[5.0, 5.0, entries.len() as f64 - 1.0][..], &[5.0, 1.0][..]));
     let mut matrix = faer::Mat::<f64>::zeros(5, 5);
     entries[1..].iter().for_each(|entry| matrix[(entry[0] as usize - 1, entry[1] as usize - 1)] = entry[2]);

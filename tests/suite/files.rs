@@ -1,17 +1,18 @@
-//! What goes in and what comes out: encodings, the output folder and its files.
+//! Input and output: encodings, the output folder and its files.
 
 use base64::Engine;
 
 use crate::harness::{Folder, assert_contains, assert_near, assert_relative, shipped};
 
 fn text_of(files: &[(&str, &'static str)], name: &str) -> &'static str {
-    files.iter().find(|file| file.0 == name).unwrap().1
+    let (_, text) = files.iter().find(|&&(file, _)| file == name).unwrap();
+    text
 }
 
 #[test]
 fn files_are_read_however_they_were_saved() {
-    let (form, case) =
-        (text_of(cutform::SHIPPED.forms, "slit"), text_of(cutform::SHIPPED.cases, "slit").replace("1e6 N", "-1e6 N"));
+    let form = text_of(cutform::SHIPPED.forms, "slit");
+    let case = text_of(cutform::SHIPPED.cases, "slit").replace("1e6 N", "-1e6 N");
     let case = case.replace("from: [0, 0]", "from: [-0.0, 0]");
     let utf16 = |text: String, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
     type Saving<'a> = &'a dyn Fn(&str) -> Vec<u8>;
@@ -38,7 +39,8 @@ fn files_are_read_however_they_were_saved() {
 
 #[test]
 fn every_shipped_file_is_listed_and_sound() {
-    let (folder, root) = (Folder::new(&[]), std::path::Path::new(env!("CARGO_MANIFEST_DIR")));
+    let folder = Folder::new(&[]);
+    let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR"));
     let listed = folder.command(&["list"]).stdout;
     for path in
         ["forms", "cases"].iter().flat_map(|name| root.join(name).read_dir().unwrap()).map(|file| file.unwrap().path())
@@ -63,7 +65,9 @@ fn the_number_of_threads_changes_no_digit() {
         (folder.read("out/lattice/series.csv"), folder.read("out/lattice/fields_0002.vtu"))
     };
     let one = series("1");
-    assert!(one.0.lines().count() == 4 && !one.1.is_empty() && one == series("2") && one == series("5"));
+    let (table, fields) = &one;
+    assert!(table.lines().count() == 4 && !fields.is_empty());
+    assert!(one == series("2") && one == series("5"));
 }
 
 #[test]
@@ -114,19 +118,24 @@ fn array<const N: usize, T>(file: &str, name: &str, read: fn([u8; N]) -> T) -> V
 #[test]
 fn a_cut_disc_is_drawn_as_cut() {
     let folder = Folder::new(&[]);
-    let (run, file) = (folder.run("disc", &[]), folder.read("results/fields_0000.vtu"));
-    let (points, u) = (array(&file, "points", f64::from_le_bytes), array(&file, "u", f64::from_le_bytes));
-    let (vertices, mut start, mut area) = (array(&file, "connectivity", u32::from_le_bytes), 0, 0.0);
+    let run = folder.run("disc", &[]);
+    let file = folder.read("results/fields_0000.vtu");
+    let points = array(&file, "points", f64::from_le_bytes);
+    let u = array(&file, "u", f64::from_le_bytes);
+    let vertices = array(&file, "connectivity", u32::from_le_bytes);
+    let mut start = 0;
+    let mut area = 0.0;
     for end in array(&file, "offsets", u32::from_le_bytes).into_iter().map(|end| end as usize) {
         let corners: Vec<_> = vertices[start..end].iter().map(|&vertex| &points[3 * vertex as usize..]).collect();
         let from_first = |corner: &[f64]| [corner[0] - corners[0][0], corner[1] - corners[0][1]];
-        let own: f64 = corners
+        let twice_area: f64 = corners
             .windows(2)
             .map(|c| [from_first(c[0]), from_first(c[1])])
             .map(|[a, b]| a[0] * b[1] - a[1] * b[0])
             .sum();
-        assert!(own > 0.0);
-        (start, area) = (end, area + own / 2.0);
+        assert!(twice_area > 0.0);
+        start = end;
+        area += twice_area / 2.0;
     }
     // Pictures have the octree's straight pieces, whichever way the cells are cut.
     assert_relative(area, folder.run("disc", &["grid.cut=octree"]).report("area"), 1e-12);

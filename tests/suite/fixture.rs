@@ -10,20 +10,23 @@ use cutform_plugin::{
 const FAIL: OptionSpec = OptionSpec::new("fail", OptionKind::Choice { among: "no, panic, error, nan" }, "").or("no");
 const AFTER: OptionSpec = OptionSpec::new("after", OptionKind::Number { unit: "1" }, "").or("-1");
 
-/// How it fails, once some number has passed a limit.
-struct Fault(String, f64);
+/// An injected fault: `mode` takes effect once a number that the plugin chooses exceeds `limit`.
+struct Fault {
+    mode: String,
+    limit: f64,
+}
 
 impl Fault {
     fn new(options: &Options) -> Result<Self> {
-        Ok(Self(options.text("fail")?.into(), options.number("after")?))
+        Ok(Self { mode: options.text("fail")?.into(), limit: options.number("after")? })
     }
 
-    /// 1, or else NaN.
+    /// Fails if `number` is past the limit. The caller multiplies its result by this factor, which is 1 or NaN.
     fn at(&self, number: f64) -> Result<f64> {
-        match self.0.as_str() {
-            "panic" if number > self.1 => panic!("as asked"),
-            "error" if number > self.1 => Err("as asked".into()),
-            "nan" if number > self.1 => Ok(f64::NAN),
+        match self.mode.as_str() {
+            "panic" if number > self.limit => panic!("as asked"),
+            "error" if number > self.limit => Err("as asked".into()),
+            "nan" if number > self.limit => Ok(f64::NAN),
             _ => Ok(1.0),
         }
     }
@@ -34,10 +37,15 @@ pub const MIRRORED: Plugin = Plugin {
     name: "mirrored",
     summary: "",
     options: &[OptionSpec::new("shape", OptionKind::Shape, ""), FAIL, AFTER],
-    kind: Kind::Geometry(&|options| Ok(Box::new(Mirrored(options.shape("shape")?, Fault::new(options)?)))),
+    kind: Kind::Geometry(&|options| {
+        Ok(Box::new(Mirrored { shape: options.shape("shape")?, fault: Fault::new(options)? }))
+    }),
 };
 
-struct Mirrored(Shape, Fault);
+struct Mirrored {
+    shape: Shape,
+    fault: Fault,
+}
 
 fn mirrored(points: &[Point]) -> Vec<Point> {
     points.iter().map(|&[x, y, z]| [y, x, z]).collect()
@@ -45,53 +53,56 @@ fn mirrored(points: &[Point]) -> Vec<Point> {
 
 impl Geometry for Mirrored {
     fn level(&self, points: &[Point], levels: &mut [f64]) -> Result<()> {
-        self.0.level(&mirrored(points), levels)?;
-        points.iter().zip(levels).try_for_each(|(point, level)| self.1.at(point[0]).map(|one| *level *= one))
+        self.shape.level(&mirrored(points), levels)?;
+        points.iter().zip(levels).try_for_each(|(point, level)| self.fault.at(point[0]).map(|factor| *level *= factor))
     }
 
     fn corners(&self, near: Point, reach: f64) -> Result<Vec<Point>> {
-        Ok(mirrored(&self.0.corners(mirrored(&[near])[0], reach)?))
+        Ok(mirrored(&self.shape.corners(mirrored(&[near])[0], reach)?))
     }
 
     fn parts(&self) -> Vec<String> {
-        self.0.parts()
+        self.shape.parts()
     }
 
     fn label(&self, points: &[Point], labels: &mut [u32]) -> Result<()> {
-        self.0.label(&mirrored(points), labels)
+        self.shape.label(&mirrored(points), labels)
     }
 }
 
-/// A strip whose width stands in a file, and which brings its own grid.
+/// A strip that reads its width from a file, and suggests a grid.
 pub const STRIP: Plugin = Plugin {
     name: "strip",
     summary: "",
     options: &[OptionSpec::new("file", OptionKind::Path, "")],
     kind: Kind::Geometry(&|options| {
         let text = std::fs::read_to_string(options.text("file")?).map_err(|error| error.to_string())?;
-        Ok(Box::new(Strip(text.parse().map_err(|_| "no width")?)))
+        Ok(Box::new(Strip { width: text.parse().map_err(|_| "no width")? }))
     }),
 };
 
-struct Strip(f64);
+struct Strip {
+    width: f64,
+}
 
 impl Geometry for Strip {
     fn level(&self, points: &[Point], levels: &mut [f64]) -> Result<()> {
-        points.iter().zip(levels).for_each(|(point, level)| *level = self.0 - point[1]);
+        points.iter().zip(levels).for_each(|(point, level)| *level = self.width - point[1]);
         Ok(())
     }
 
     fn survey(&self) -> Survey {
         let mut survey = Survey::default();
-        (survey.corners, survey.spacing) = (Some([[0.0; 3], [2.0, 1.0, 0.0]]), Some(0.25));
-        survey.parameters.push(("strip_width".into(), format!("{} [m]", self.0)));
+        survey.corners = Some([[0.0; 3], [2.0, 1.0, 0.0]]);
+        survey.spacing = Some(0.25);
+        survey.parameters.push(("strip_width".into(), format!("{} [m]", self.width)));
         survey.notes.push("a strip".into());
         survey.warnings.push("only a strip".into());
         survey
     }
 }
 
-/// Gives the text that it is given.
+/// A boundary condition whose source is the option `text`.
 pub const VERBATIM: Plugin = Plugin {
     name: "verbatim",
     summary: "",
@@ -102,7 +113,7 @@ pub const VERBATIM: Plugin = Plugin {
     }),
 };
 
-/// exp(a) sin(b / 1 m), which fails by a.
+/// exp(a) sin(b / 1 m). Its fault is triggered by a.
 pub const WAVE: Plugin = Plugin {
     name: "wave",
     summary: "",
@@ -121,40 +132,52 @@ impl Function for Fault {
     }
 }
 
-/// Divides by the diagonal, and fails by the number of matrices that it has seen.
+/// A Jacobi preconditioner. Its fault is triggered by the number of factorisations.
 pub const JACOBI: Plugin = Plugin {
     name: "jacobi",
     summary: "",
     options: &[FAIL, AFTER],
-    kind: Kind::Solver(&|options| Ok(Box::new(Jacobi(Fault::new(options)?, Vec::new(), 0.0)))),
+    kind: Kind::Solver(&|options| {
+        Ok(Box::new(Jacobi { fault: Fault::new(options)?, diagonal: Vec::new(), factorisations: 0 }))
+    }),
 };
 
-struct Jacobi(Fault, Vec<f64>, f64);
+struct Jacobi {
+    fault: Fault,
+    diagonal: Vec<f64>,
+    factorisations: u32,
+}
 
 impl Solver for Jacobi {
     fn factorise(&mut self, matrix: &Matrix) -> Result<()> {
-        self.1 = (0..matrix.size()).flat_map(|row| matrix.row(row).find(|entry| entry.0 == row)).map(|e| e.1).collect();
-        self.2 += 1.0;
+        let on_diagonal = |row| matrix.row(row).find_map(|(column, value)| (column == row).then_some(value));
+        self.diagonal = (0..matrix.size()).filter_map(on_diagonal).collect();
+        self.factorisations += 1;
         Ok(())
     }
 
     fn solve(&mut self, vector: &mut [f64]) -> Result<()> {
-        let one = self.0.at(self.2)?;
-        vector.iter_mut().zip(&self.1).for_each(|(entry, diagonal)| *entry *= one / diagonal);
+        let factor = self.fault.at(self.factorisations.into())?;
+        vector.iter_mut().zip(&self.diagonal).for_each(|(entry, diagonal)| *entry *= factor / diagonal);
         Ok(())
     }
 }
 
-/// Writes down all that it is shown, and fails by the time.
+/// An output that logs the arguments of every call. Its fault is triggered by the time.
 pub const ECHO: Plugin = Plugin {
     name: "echo",
     summary: "",
     options: &[OptionSpec::new("file", OptionKind::Text, "").or("echo.txt"), FAIL, AFTER],
-    kind: Kind::Output(&|options| Ok(Box::new(Echo(Fault::new(options)?, options.text("file")?.into(), 0)))),
+    kind: Kind::Output(&|options| {
+        Ok(Box::new(Echo { fault: Fault::new(options)?, file: options.text("file")?.into(), steps: 0 }))
+    }),
 };
 
-/// With its file, and the number of steps that it has seen.
-struct Echo(Fault, String, u8);
+struct Echo {
+    fault: Fault,
+    file: String,
+    steps: u8,
+}
 
 impl Output for Echo {
     fn wants_frames(&self) -> bool {
@@ -162,26 +185,26 @@ impl Output for Echo {
     }
 
     fn start(&mut self, run: &Run, folder: &dyn Folder) -> Result<()> {
-        folder.append(&self.1, format!("{run:?}\n").as_bytes())
+        folder.append(&self.file, format!("{run:?}\n").as_bytes())
     }
 
     fn resume(&mut self, _: &Run, saved: &[u8], _: &dyn Folder) -> Result<()> {
-        self.2 = saved[0];
+        self.steps = saved[0];
         Ok(())
     }
 
     fn step(&mut self, _: &Run, step: &Step, folder: &dyn Folder) -> Result<()> {
-        self.0.at(step.time)?;
-        self.2 += 1;
-        folder.append(&self.1, format!("{} {step:?}\n", self.2).as_bytes())
+        self.fault.at(step.time)?;
+        self.steps += 1;
+        folder.append(&self.file, format!("{} {step:?}\n", self.steps).as_bytes())
     }
 
     fn frame(&mut self, _: &Run, frame: &Frame, folder: &dyn Folder) -> Result<()> {
-        folder.append(&self.1, format!("{frame:?}\n").as_bytes())
+        folder.append(&self.file, format!("{frame:?}\n").as_bytes())
     }
 
     fn save(&self) -> Result<Vec<u8>> {
-        Ok(vec![self.2])
+        Ok(vec![self.steps])
     }
 
     fn finish(&mut self, _: &Run, summary: &Summary, folder: &dyn Folder) -> Result<()> {

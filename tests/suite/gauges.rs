@@ -1,4 +1,4 @@
-//! A gauge removes true null spaces and nothing else, and what has no solution or many is said.
+//! A gauge removes true null spaces and nothing else. Incompatible data and non-unique solutions are reported.
 
 use std::f64::consts::{E, PI};
 
@@ -21,7 +21,7 @@ fn a_gauge_lets_go_however_weakly_the_equations_set_the_level() {
     assert_near(level("on domain { 0.1 * (u - 3) * v }", "mean(u)"), 3.0, 1e-11);
     assert_near(level("on domain { 1e-9 * (u - 3) * v }", "mean(u)"), 3.0, 5e-5);
     assert_near(level("on top { 1e-8 * (u - 3) * v }", "mean(u)"), 3.0, 1e-5);
-    // These hold nothing at u = 0.
+    // At u = 0, these terms add nothing to the Jacobian.
     assert_near(level("on domain { -16 * v } on top { u^4 * v }", "mean(u, top)"), 2.0, 1e-9);
     assert_near(level("on domain { v } on bottom { 1e3 * min(u + 2, 0) * v }", "mean(u, bottom)"), -2.001, 1e-9);
     assert_near(level("on domain { (1e-4 * u^3 - 30 * x[0]^2 + 10) * v }", "mean(u^3)"), 0.0, 3e-7);

@@ -55,7 +55,8 @@ fn a_disc_across_the_seam_gives_the_same_reports_after_whole_cells() {
             &[disc, centre, "half=1.7um", "time=None", "reports.centre_speed=maximum(u[0])", "grid.h=0.375um"],
         )
     };
-    let (across, inside) = (run("c=0.2um"), run("c=3.2um"));
+    let across = run("c=0.2um");
+    let inside = run("c=3.2um");
     ["mean_speed", "centre_speed"]
         .iter()
         .for_each(|name| assert_relative(across.report(name), inside.report(name), 1e-10));

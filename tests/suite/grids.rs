@@ -27,7 +27,8 @@ fn a_neumann_problem_on_a_disc_keeps_its_order_with_curved_cuts_only() {
         let (rate, area_error) = order(degree, "grid.cut=None");
         assert!(rate > degree as f64 + 0.9 && area_error.abs() < 1e-8, "degree {degree}: {rate}, {area_error}");
     }
-    assert!(order(4, "grid.cut=octree").0 < 3.0);
+    let (octree_rate, _) = order(4, "grid.cut=octree");
+    assert!(octree_rate < 3.0);
 }
 
 #[test]
@@ -44,7 +45,8 @@ fn graded_and_turned_grids_keep_the_order() {
 
 #[test]
 fn an_even_grading_changes_nothing() {
-    let (even, graded) = (shipped("disc", &[]), shipped("disc", &["grid.h=0.05", "grid.grading=[2, 2]"]));
+    let even = shipped("disc", &[]);
+    let graded = shipped("disc", &["grid.h=0.05", "grid.grading=[2, 2]"]);
     assert_eq!(even.count("unknowns"), graded.count("unknowns"));
     assert_relative(graded.report("error"), even.report("error"), 1e-6);
 }
@@ -67,7 +69,8 @@ fn grading_resolves_a_layer_and_makes_h_local() {
 #[test]
 fn a_graded_run_resumes_and_starts_another() {
     let settings = ["grid.grading=[1 + x[0] / 6 [um], 0.5 + x[1] / 6 [um]]", "time.step=5us"];
-    let (whole, folder) = (shipped("slit", &settings), Folder::new(&[]));
+    let whole = shipped("slit", &settings);
+    let folder = Folder::new(&[]);
     folder.run("slit", &[&settings[..], &["time.end=50us"]].concat());
     let changed = folder.try_run("slit", &["grid.grading=[1 + x[0] / 6.1 [um], 0.5 + x[1] / 6 [um]]", "--resume"]);
     assert_contains(&changed.stderr, "the grid has changed");
@@ -83,10 +86,8 @@ fn a_graded_run_resumes_and_starts_another() {
 
 #[test]
 fn a_run_keeps_its_cut_when_resumed() {
-    let (form, sections) = (
-        "import poisson\non domain { dt(u) * v }\nreport area = integral(1)",
-        r#"grid: (from: [-1.2, -1.2], to: [1.2, 1.2], h: 0.4), geometry: (plugin: "disc", radius: 1), time: (end: 2, step: 1)"#,
-    );
+    let form = "import poisson\non domain { dt(u) * v }\nreport area = integral(1)";
+    let sections = r#"grid: (from: [-1.2, -1.2], to: [1.2, 1.2], h: 0.4), geometry: (plugin: "disc", radius: 1), time: (end: 2, step: 1)"#;
     let folder = project(form, sections);
     let area = folder.run("a.ron", &["grid.cut=octree", "time.end=1"]).report("area");
     assert!((area - PI).abs() > 1e-4);

@@ -20,8 +20,8 @@ pub fn voxels<T: Copy>(slices: std::ops::Range<usize>, [solid, pore]: [T; 2]) ->
 }
 
 pub fn encoded(slice: usize, format: image::ImageFormat) -> Vec<u8> {
-    let (picture, mut bytes) =
-        (image::GrayImage::from_vec(24, 16, voxels(slice..slice + 1, [0, 255])), Cursor::default());
+    let picture = image::GrayImage::from_vec(24, 16, voxels(slice..slice + 1, [0, 255]));
+    let mut bytes = Cursor::default();
     picture.unwrap().write_to(&mut bytes, format).unwrap();
     bytes.into_inner()
 }
@@ -41,7 +41,7 @@ fn npz(arrays: &[(&str, &[u8])]) -> Vec<u8> {
     archive.finish().unwrap().into_inner()
 }
 
-/// A page for each slice, with further tags.
+/// A TIFF file with a page for each slice, and with these further tags.
 pub fn tiff(slices: std::ops::Range<usize>, values: [u8; 2], tags: &[(Tag, &[u16])]) -> Vec<u8> {
     let mut bytes = Cursor::new(Vec::new());
     let mut encoder = TiffEncoder::new(&mut bytes).unwrap();
@@ -70,7 +70,7 @@ pub fn assert_is_middle_slice(run: &Run) {
     assert_has_middle_shape(run);
 }
 
-/// With a warning that has these words.
+/// Asserts that the middle slice was read, with a warning that contains `warning`.
 #[track_caller]
 pub fn assert_warns_of_middle_slice(run: &Run, warning: &str) {
     assert_contains(&run.stderr, warning);
@@ -95,7 +95,8 @@ pub fn read_written(name: &str, options: &[&str]) -> Run {
 
 #[test]
 fn every_kind_of_file_gives_the_same_shape() {
-    let (all, wide) = (voxels(0..11, [0, 1]), voxels(0..11, [300u16, 40_000]));
+    let all = voxels(0..11, [0, 1]);
+    let wide = voxels(0..11, [300u16, 40_000]);
     let fortran = (0..24).flat_map(|i| (0..16).flat_map(move |j| (0..11).map(move |k| u8::from(is_pore([i, j, k])))));
     let floats = Vec::from_iter(voxels(5..6, [-2.5f64, 1e3]).into_iter().flat_map(f64::to_be_bytes));
     let columns = Vec::from_iter((0..24).flat_map(|i| (0..16).map(move |j| u8::from(is_pore([i, j, 5])))));
@@ -268,7 +269,7 @@ fn a_sound_file_that_cannot_be_read_is_not_called_damaged() {
     }
 }
 
-/// A folder with the slices that have these numbers, and with other pictures, which are all pore.
+/// Reads a folder that holds the numbered `slices`, and the pictures `others`, which are all pore.
 fn read_folder(name: impl Fn(usize) -> String, slices: &[usize], others: &[&str], options: &[&str]) -> Run {
     let blank = tiff(0..1, [255, 255], &[]);
     let pictures = slices.iter().map(|&slice| (name(slice), encoded(slice, image::ImageFormat::Png)));
@@ -328,7 +329,8 @@ fn slices_come_in_natural_order_and_may_be_cut_any_way() {
 #[test]
 fn a_faulty_file_is_refused_with_its_cause() {
     let half = |bytes: Vec<u8>| bytes[..bytes.len() * 3 / 4].to_vec();
-    let (png, flat) = (encoded(5, image::ImageFormat::Png), npy("|u1", false, "(16, 24)", &voxels(5..6, [0, 1])));
+    let png = encoded(5, image::ImageFormat::Png);
+    let flat = npy("|u1", false, "(16, 24)", &voxels(5..6, [0, 1]));
     let mut huge = png.clone();
     huge[16..24].copy_from_slice(&[0, 8, 0, 0, 0, 8, 0, 0]);
     let sum = crc32fast::hash(&huge[12..29]);
@@ -373,7 +375,8 @@ fn damage_to_a_file_is_never_a_panic() {
         ["tifffile_tiles.tif", "tifffile_big.tif", "pillow_group3.tif", "pillow_labels.png", "itk.nrrd", "itk.mha"];
     files.extend(others.map(written));
     for (seed, file) in (0..360).zip(files.iter().cycle()) {
-        let (mut rng, mut bytes) = (fastrand::Rng::with_seed(seed), file.clone());
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let mut bytes = file.clone();
         for _ in 0..2 {
             let at = rng.usize(..240.min(bytes.len()));
             bytes[if rng.bool() { at } else { file.len() - 1 - at }] = rng.u8(..);

@@ -14,7 +14,7 @@ fn read_values(value: impl FnMut([usize; 2]) -> f32, options: &[&str]) -> Run {
     read(&[("a.npy", &bytes)], "a.npy", options)
 }
 
-/// Nearly Gaussian, with a standard deviation of 1.
+/// Nearly Gaussian noise, with a standard deviation of 1.
 fn noise(rng: &mut fastrand::Rng) -> f32 {
     (0..12).map(|_| rng.f32()).sum::<f32>() - 6.0
 }
@@ -95,7 +95,7 @@ fn measure(name: &str, options: &[&str]) -> Run {
     folder.try_run("a.ron", &[&[&file[..], "grid.h=1um"], options].concat())
 }
 
-/// That the three slices of the notch have voxels with these edges, in micrometres.
+/// Asserts that the three slices of the notch have voxels with these edges, in micrometres.
 #[track_caller]
 fn assert_voxel(run: &Run, [x, y, z]: [f64; 3]) {
     assert_relative(run.report("bottom") * 1e12, 24.0 * x * 3.0 * z, 1e-6);

@@ -20,7 +20,7 @@ fn flow(folder: &Folder, settings: &[&str]) -> Run {
     )
 }
 
-/// Of slits that are so many pixels wide, in a picture that is 64 high.
+/// The exact permeability of parallel slits with these widths in pixels, in a picture that is 64 pixels high.
 fn of_slits(widths: &[f64]) -> f64 {
     widths.iter().map(|width| width.powi(3)).sum::<f64>() / (12.0 * 64.0) * 4e-12
 }
@@ -98,7 +98,8 @@ fn a_picture_of_a_cylinder_array_has_the_published_drag_and_its_porosity() {
 #[test]
 fn the_flow_turns_with_the_picture_and_the_picture_is_upright() {
     let is_pore = |i: u32, j: u32| (10 + i / 4..24 + i / 4).contains(&j);
-    let (flat, turned) = (picture([96, 64], is_pore), picture([64, 96], |i, j| is_pore(j, i)));
+    let flat = picture([96, 64], is_pore);
+    let turned = picture([64, 96], |i, j| is_pore(j, i));
     let along_x = flow(&flat, &["reports.entry=mean(x[1], inlet)"]);
     assert_relative(along_x.report("entry"), (64.0 - 17.0) * 2e-6, 0.01);
     assert_relative(along_x.report("tortuosity"), 17f64.sqrt() / 4.0, 0.01);
@@ -131,7 +132,8 @@ fn a_preview_tells_the_size_and_draws_the_shape_without_solving() {
     let folder = picture([96, 64], |_, j| j < 16);
     folder.write("shown/preview.png", "mine");
     let preview = || folder.command(&["preview", "permeability", "--set", "geometry.file=a.png", "--out", "shown"]);
-    let (printed, unknowns) = (preview().stdout, flow(&folder, &[]).count("unknowns"));
+    let printed = preview().stdout;
+    let unknowns = flow(&folder, &[]).count("unknowns");
     let parts = [
         "0.2500 of the box",
         "inlet (left): 1.6e-5",

@@ -19,7 +19,7 @@ fn send(signal: &str, child: &Child) {
     assert!(Command::new("sh").args(["-c", &format!("kill -{signal} {}", child.id())]).status().unwrap().success());
 }
 
-/// Hangs up after two steps, with nobody left to read the output.
+/// Sends SIGHUP after two steps, with no reader left on the output.
 #[cfg(target_os = "linux")]
 fn hung_up(folder: &Folder, launcher: &[&str]) -> Run {
     let mut child = launched(folder, launcher, "lattice", &LATTICE).spawn().unwrap();
@@ -33,7 +33,8 @@ fn hung_up(folder: &Folder, launcher: &[&str]) -> Run {
 #[cfg(target_os = "linux")]
 #[test]
 fn a_hangup_brings_a_checkpoint_unless_the_run_is_under_nohup() {
-    let (whole, broken) = (Folder::new(&[]), Folder::new(&[]));
+    let whole = Folder::new(&[]);
+    let broken = Folder::new(&[]);
     assert_eq!(hung_up(&whole, &["nohup"]).summary["status"], "ok");
     let run = hung_up(&broken, &["env", "--default-signal=HUP"]);
     assert_eq!((run.status, &run.summary["status"]), (Some(130), &"interrupted".into()));
@@ -60,14 +61,15 @@ fn a_signal_during_the_set_up_leaves_the_folder_as_it_was() {
     assert_eq!((folder.list("results"), folder.read("results/summary.json")), before);
 }
 
-/// A file is first written as a draft, so a folder of the draft's name makes that one file fail.
+/// A file is first written under a temporary name, so a folder of that name makes just that write fail.
 #[test]
 fn a_run_whose_output_fails_goes_on_from_that_very_step() {
     for (case, settings, file, place) in [
         ("lattice", &LATTICE[..], "fields_0003.vtu", "holds a checkpoint after step"),
         ("disc", &[], "u_0000.png", "holds a checkpoint of the steady solve"),
     ] {
-        let (whole, broken) = (Folder::new(&[]), Folder::new(&[]));
+        let whole = Folder::new(&[]);
+        let broken = Folder::new(&[]);
         whole.run(case, settings);
         let obstacle = broken.path(&format!("results/.{file}.part"));
         std::fs::create_dir_all(&obstacle).unwrap();
@@ -85,7 +87,8 @@ fn a_run_whose_output_fails_goes_on_from_that_very_step() {
 
 #[test]
 fn a_resumed_run_keeps_every_file_that_was_edited() {
-    let (whole, folder) = (Folder::new(&[]), Folder::new(&[]));
+    let whole = Folder::new(&[]);
+    let folder = Folder::new(&[]);
     whole.run("slit", &["time.end=9us", "output.every=3us"]);
     folder.run("slit", &["time.end=4us", "output.every=3us"]);
     // The last frame is drawn after the checkpoint, and so would be removed.

@@ -20,7 +20,8 @@ fn an_elliptic_bar_has_its_torsion_constant() {
 
 #[test]
 fn a_quenched_rod_cools_as_its_slowest_mode() {
-    let (zero, j1) = (2.404_825_557_695_773_f64, 0.519_147_497_289_467);
+    let zero = 2.404_825_557_695_773_f64;
+    let j1 = 0.519_147_497_289_467;
     let excess = 200.0 / (zero * j1) * (-zero.powi(2) * 50.0 / 3.6e6 * 5.0 / 1e-4).exp();
     assert_relative(quiet("heat", &[]).report("excess"), excess, 1e-3);
 }
@@ -71,7 +72,9 @@ fn a_porous_channel_carries_its_exact_flow_from_stokes_to_darcy() {
 #[test]
 fn spinodal_decomposition_loses_energy_as_published_and_keeps_its_mass() {
     let run = quiet("spinodal", &[]);
-    let (times, energy, amount) = (run.series("t"), run.series("free_energy"), run.series("amount"));
+    let times = run.series("t");
+    let energy = run.series("free_energy");
+    let amount = run.series("amount");
     for (time, expected) in [(0.0, 31.88), (5.0, 31.61), (10.0, 29.36), (20.0, 21.37)] {
         assert_relative(energy[times.iter().position(|t| (t - time).abs() < 1e-9).unwrap()], expected, 0.02);
     }
@@ -93,7 +96,7 @@ fn a_hole_triples_the_stress() {
 
 /// Integrates the balance of the radial and the hoop stress from the bore, at 1, to the free rim, at 2.
 fn shoot_ring(stretch: f64, lambda: f64) -> f64 {
-    let stress = |own: f64, other: f64| own - 1.0 / own + lambda * (own * other).ln() / own;
+    let stress = |along: f64, across: f64| along - 1.0 / along + lambda * (along * across).ln() / along;
     let root = |mut range: [f64; 2], rising: &dyn Fn(f64) -> f64| {
         for _ in 0..50 {
             let middle = (range[0] + range[1]) / 2.0;
@@ -146,7 +149,7 @@ fn two_listed_forms_give_the_published_convection() {
     }
 }
 
-/// The case's own grid, to the end and in both of the benchmark's cases, is in `tests/validation`.
+/// A shortened run. `tests/validation` runs both of the benchmark's cases to the end, on the shipped grid.
 #[test]
 fn a_coarse_bubble_reaches_its_peak_velocity() {
     let run = quiet("rising_bubble", &["eps=0.02", "time.end=1.2", "time.step=0.04"]);
@@ -165,7 +168,8 @@ fn a_solute_rides_the_two_phase_flow() {
         "wave=sin(2 * pi * x[0] / period)",
     ];
     let coarse = ["grid.h=2um", "eps=2um", "time.step=0.1us", "time.end=0.5us"];
-    let (run, alone) = (quiet("lattice", &[&settings[..], &coarse].concat()), quiet("lattice", &coarse));
+    let run = quiet("lattice", &[&settings[..], &coarse].concat());
+    let alone = quiet("lattice", &coarse);
     let decayed = run.series("t").windows(2).map(|t| 1.0 / (1.0 + 1e5 * (t[1] - t[0]))).product();
     assert_relative(run.report("solute") / run.series("solute")[0], decayed, 1e-3);
     assert_relative(run.report("momentum_x"), alone.report("momentum_x"), 1e-5);

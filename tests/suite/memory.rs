@@ -2,7 +2,7 @@
 
 use crate::harness::{Folder, Run, arguments, assert_contains, assert_relative, shipped};
 
-/// Runs a case under `ulimit`, with so many megabytes.
+/// Runs a case under a `ulimit` that is given in megabytes.
 #[cfg(target_os = "linux")]
 fn limited(flag: &str, megabytes: u32, case: &str, settings: &[&str]) -> Run {
     let folder = Folder::new(&[]);
@@ -44,7 +44,7 @@ fn the_depth_of_the_cut_counts() {
     ["at a depth of 5", "lower `grid.depth`"].iter().for_each(|part| assert_contains(&run.stderr, part));
 }
 
-/// Making the levels one by one would pass the limit long before the last.
+/// Building the refinement levels one by one would exceed the limit long before the last.
 #[test]
 fn a_refinement_that_cannot_fit_is_refused_for_its_last_level() {
     for (case, rule, level) in [

@@ -1,4 +1,4 @@
-//! Seeded damage to the shipped forms and cases. Whatever comes of it, it is a result or an error with a remedy.
+//! Mutation fuzzing of the shipped forms and cases, from fixed seeds. Each gives a result or an error with a remedy.
 
 use cutform::SHIPPED;
 use cutform_sim::{Case, InstructionSet, Problem, Simulation};
@@ -106,8 +106,11 @@ fn exercise(folder: &Folder) -> Result<(), Box<dyn std::error::Error>> {
 
 #[test]
 fn damaged_files_never_panic_or_hang() {
-    let text = |files: &[(&str, &'static str)], name| files.iter().find(|file| file.0 == name).unwrap().1;
-    let (folder, mut survivors) = (Folder::new(&[]), 0);
+    let text = |files: &[(&str, &'static str)], name| {
+        files.iter().find_map(|&(file, text)| (file == name).then_some(text)).unwrap()
+    };
+    let folder = Folder::new(&[]);
+    let mut survivors = 0;
     let count = std::env::var("CUTFORM_MUTATIONS").map_or(4000, |count| count.parse().unwrap());
     for seed in 0..count {
         let mut rng = Rng::with_seed(seed);

@@ -9,9 +9,10 @@ use crate::harness::{Folder, Run, arguments, assert_contains, assert_near, asser
 
 cutform_plugin::register!(fixture::ECHO);
 
-/// `fixture.rs`, built as `cutform new plugin` would have its user do it.
+/// `fixture.rs`, built as a library in the project that `cutform new plugin` writes.
 static LIBRARY: LazyLock<PathBuf> = LazyLock::new(|| {
-    let (folder, name) = (Folder::new(&[]), format!("{DLL_PREFIX}fixture{DLL_SUFFIX}"));
+    let folder = Folder::new(&[]);
+    let name = format!("{DLL_PREFIX}fixture{DLL_SUFFIX}");
     folder.command(&["new", "plugin", "output", "fixture"]);
     folder.write("fixture/src/lib.rs", include_str!("fixture.rs"));
     folder.shell("cd fixture && cargo build --offline");
@@ -41,16 +42,14 @@ fn heat() -> Folder {
 
 #[test]
 fn an_output_is_shown_the_same_through_the_interface() {
-    let (folder, settings) = (
-        heat(),
-        [
-            "output.plugins=[echo]",
-            "geometry=(plugin: \"disc\", radius: 0.8)",
-            "output.draw.a \"b\", µ=outer(grad(u), x)",
-            "output.lines.across=(from: [0, 0], to: [1, 1], points: 4)",
-            "reports.none=crossing(u + 1, [0, 0], [0.5, 0])",
-        ],
-    );
+    let folder = heat();
+    let settings = [
+        "output.plugins=[echo]",
+        "geometry=(plugin: \"disc\", radius: 0.8)",
+        "output.draw.a \"b\", µ=outer(grad(u), x)",
+        "output.lines.across=(from: [0, 0], to: [1, 1], points: 4)",
+        "reports.none=crossing(u + 1, [0, 0], [0.5, 0])",
+    ];
     let mut case = cutform::Case::load(folder.path("a.ron")).unwrap();
     for (key, value) in settings.map(|setting| setting.split_once('=').unwrap()) {
         case.set(key, value).unwrap();
@@ -93,7 +92,8 @@ fn a_function_is_differentiated_like_its_formula() {
         let source = format!("f=3 - {law} + grad({law})[0] * grad(u)[1]");
         loaded(&heat(), &[&source, "time=None", &format!("reports.curved=mean(div(grad({law})))")])
     };
-    let (plugin, formula) = (solve("wave(u, x[0] + u * x[1])"), solve("(exp(u) * sin(x[0] + u * x[1]))"));
+    let plugin = solve("wave(u, x[0] + u * x[1])");
+    let formula = solve("(exp(u) * sin(x[0] + u * x[1]))");
     ["level", "curved"].iter().for_each(|name| assert_relative(plugin.report(name), formula.report(name), 1e-10));
     assert_eq!(plugin.count("newton_iterations"), formula.count("newton_iterations"));
 
@@ -173,7 +173,8 @@ fn the_last_checkpoint_survives_a_plugin_that_fails_later() {
             assert_relative(resumed.report("level"), whole[4], 1e-6);
         }
 
-        let (folder, function) = (heat(), format!("functions.g={}", plugin("wave", 2.5)));
+        let folder = heat();
+        let function = format!("functions.g={}", plugin("wave", 2.5));
         let run = loaded(&folder, &[&function, "f=1 + g(t, x[0]) - g(t, x[0] + 2 * pi)"]);
         assert_fails(&run, 1, &["step 3", "the plugin `wave` failed", "holds a checkpoint after step 2"]);
         assert_relative(
@@ -186,8 +187,9 @@ fn the_last_checkpoint_survives_a_plugin_that_fails_later() {
 
 #[test]
 fn a_loaded_output_resumes_with_what_it_saved_and_a_changed_function_is_refused() {
-    let (whole, broken, settings) =
-        (heat(), heat(), ["output.plugins=[echo]", "output.every=1", "functions.g=wave", "f=g(0, 1)"]);
+    let whole = heat();
+    let broken = heat();
+    let settings = ["output.plugins=[echo]", "output.every=1", "functions.g=wave", "f=g(0, 1)"];
     loaded(&whole, &settings);
     loaded(&broken, &[&settings[..], &["time.end=2"]].concat());
     assert_fails(
@@ -213,7 +215,8 @@ fn an_output_cannot_write_outside_its_folder_or_over_a_checkpoint() {
 
 #[test]
 fn a_library_that_cannot_be_used_is_refused_by_name() {
-    let (folder, bytes) = (heat(), std::fs::read(&*LIBRARY).unwrap());
+    let folder = heat();
+    let bytes = std::fs::read(&*LIBRARY).unwrap();
     folder.write("copy.so", &bytes);
     folder.write("half.so", &bytes[..bytes.len() / 50]);
     let build = |name: &str, body: &str| {
@@ -249,7 +252,8 @@ fn a_library_with_an_undefined_symbol_is_refused_before_it_is_called() {
 
 #[test]
 fn an_output_that_fails_between_checkpoints_costs_no_step() {
-    let (folder, whole) = (heat(), heat().run("a.ron", &[]).series("level"));
+    let folder = heat();
+    let whole = heat().run("a.ron", &[]).series("level");
     let run =
         loaded(&folder, &["checkpoint.every=100", r#"output.plugins=[(plugin: "echo", fail: "error", after: 2.5)]"#]);
     assert_fails(&run, 1, &["the plugin `echo` failed", "holds a checkpoint after step 3"]);
@@ -258,7 +262,8 @@ fn an_output_that_fails_between_checkpoints_costs_no_step() {
 
 #[test]
 fn only_the_command_line_and_the_environment_load_code() {
-    let (folder, name) = (heat(), format!("{DLL_PREFIX}wave{DLL_SUFFIX}"));
+    let folder = heat();
+    let name = format!("{DLL_PREFIX}wave{DLL_SUFFIX}");
     folder.write(&name, std::fs::read(&*LIBRARY).unwrap());
     let run = |path: &str, setting: &str| {
         folder

@@ -42,12 +42,13 @@ fn the_lattice_follows_its_uniform_run_and_keeps_its_phase() {
     let adaptive = shipped("lattice_adaptive", &settings);
     let uniform = shipped("lattice_adaptive", &[&settings[..], &["refine=None"]].concat());
     assert!(adaptive.count("regrids") > 4 && adaptive.count("unknowns") < uniform.count("unknowns"));
-    for (own, other) in adaptive.series("momentum_x").into_iter().zip(uniform.series("momentum_x")) {
-        assert_relative(own, other, 0.02);
+    for (on_adaptive, on_uniform) in adaptive.series("momentum_x").into_iter().zip(uniform.series("momentum_x")) {
+        assert_relative(on_adaptive, on_uniform, 0.02);
     }
-    let (area, phase) = (adaptive.series("area"), adaptive.series("phase"));
-    area.iter().for_each(|&own| assert_relative(own, area[0], 1e-11));
-    phase.iter().for_each(|&own| assert_near(own, phase[0], 1e-9 * area[0]));
+    let area = adaptive.series("area");
+    let phase = adaptive.series("phase");
+    area.iter().for_each(|&value| assert_relative(value, area[0], 1e-11));
+    phase.iter().for_each(|&value| assert_near(value, phase[0], 1e-9 * area[0]));
 }
 
 const STOKES: &str = "import stokes
@@ -120,7 +121,8 @@ fn lattice(folder: &Folder, settings: &[&str]) -> Run {
 
 #[test]
 fn an_adaptive_run_resumes_to_the_same_digits_on_any_number_of_threads() {
-    let (whole, broken) = (Folder::new(&[]), Folder::new(&[]));
+    let whole = Folder::new(&[]);
+    let broken = Folder::new(&[]);
     let unbroken = lattice(&whole, &["time.end=2us", "--threads=2"]);
     for end in ["time.end=0.5us", "time.end=0.75us", "time.end=1.375us"] {
         lattice(&broken, &[end, "--resume", "--threads=1"]);

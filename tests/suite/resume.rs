@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use crate::harness::{Folder, arguments, assert_contains, assert_relative, project};
 
-/// Nonlinear, with steps that fail and factors that are kept.
+/// Settings for a nonlinear run that has rejected steps and reuses its factorisations.
 pub const LATTICE: [&str; 6] = [
     "grid.h=2.5um",
     "eps=2.5um",
@@ -22,7 +22,7 @@ pub fn with<'a>(settings: &[&'a str], more: &[&'a str]) -> Vec<&'a str> {
     [settings, more].concat()
 }
 
-/// Starts a run, and waits until it has printed so many steps.
+/// Starts a run, and waits until it has printed `steps` steps.
 fn after_steps(folder: &Folder, case: &str, settings: &[&str], steps: usize) -> Child {
     let mut command = folder.program(&arguments(case, settings));
     let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
@@ -31,7 +31,7 @@ fn after_steps(folder: &Folder, case: &str, settings: &[&str], steps: usize) -> 
     child
 }
 
-/// Every byte counts, except in the files that hold the clock's times.
+/// Compares byte for byte, except in the files that hold wall-clock times.
 #[track_caller]
 pub fn assert_same_results(broken: &Folder, whole: &Folder) {
     let names = |folder: &Folder| folder.list("results").into_iter().filter(|name| name != "checkpoint-previous.bin");
@@ -62,7 +62,9 @@ fn runs_killed_at_any_moment_end_as_an_unbroken_one() {
         &["checkpoint.every=3"][..],
         &["checkpoint.every=1", "time.control=error", "time.scheme=bdf2", "time.tolerance=0.03", "time.end=2us"],
     ] {
-        let (settings, whole, broken) = (with(&LATTICE, control), Folder::new(&[]), Folder::new(&[]));
+        let settings = with(&LATTICE, control);
+        let whole = Folder::new(&[]);
+        let broken = Folder::new(&[]);
         assert!(whole.run("lattice", &settings).count("rejected_steps") > 0);
         let settings = with(&settings, &["--resume"]);
         for steps in [0, 1, 4, 3, 5, 4] {
@@ -78,7 +80,9 @@ fn runs_killed_at_any_moment_end_as_an_unbroken_one() {
 #[cfg(unix)]
 #[test]
 fn an_interrupted_run_checkpoints_and_stops() {
-    let (whole, broken, settings) = (Folder::new(&[]), Folder::new(&[]), with(&LATTICE, &["--resume"]));
+    let whole = Folder::new(&[]);
+    let broken = Folder::new(&[]);
+    let settings = with(&LATTICE, &["--resume"]);
     whole.run("lattice", &LATTICE);
     for signal in ["INT", "TERM"] {
         let child = after_steps(&broken, "lattice", &settings, 2);
@@ -93,7 +97,8 @@ fn an_interrupted_run_checkpoints_and_stops() {
 
 #[test]
 fn a_finished_run_can_be_taken_further() {
-    let (whole, parts) = (Folder::new(&[]), Folder::new(&[]));
+    let whole = Folder::new(&[]);
+    let parts = Folder::new(&[]);
     whole.run("slit", &["time.end=16us", "output.every=3us"]);
     parts.run("slit", &["time.end=8us", "output.every=3us"]);
     for _ in 0..2 {
@@ -110,7 +115,8 @@ fn a_finished_run_can_be_taken_further() {
 #[test]
 fn a_steady_run_is_not_solved_again() {
     let folder = Folder::new(&[]);
-    let (first, again) = (folder.run("disc", &[]), folder.run("disc", &["--resume"]));
+    let first = folder.run("disc", &[]);
+    let again = folder.run("disc", &["--resume"]);
     assert_eq!((again.count("newton_iterations"), again.series("error")), (1, first.series("error")));
 }
 
@@ -124,8 +130,8 @@ fn a_failed_run_goes_on_with_other_settings() {
 
 #[test]
 fn what_has_changed_is_named_and_nothing_is_touched() {
-    let form = cutform::SHIPPED.forms.iter().find(|form| form.0 == "slit").unwrap().1;
-    let case = cutform::SHIPPED.cases.iter().find(|case| case.0 == "slit").unwrap().1;
+    let &(_, form) = cutform::SHIPPED.forms.iter().find(|&&(name, _)| name == "slit").unwrap();
+    let &(_, case) = cutform::SHIPPED.cases.iter().find(|&&(name, _)| name == "slit").unwrap();
     let folder = Folder::new(&[("slit.form", form), ("a.ron", case)]);
     folder.run("a.ron", &SLIT);
     let contents = || {
@@ -135,7 +141,8 @@ fn what_has_changed_is_named_and_nothing_is_touched() {
             .map(|name| std::fs::read(folder.path("results").join(name)).unwrap())
             .collect::<Vec<_>>()
     };
-    let (before, mut messages) = (contents(), String::new());
+    let before = contents();
+    let mut messages = String::new();
     let mut refuse = |setting| {
         let run = folder.try_run("a.ron", &with(&SLIT, &[setting, "--resume"]));
         assert!(run.status == Some(2) && contents() == before, "{setting}: {}", run.stderr);
@@ -190,7 +197,8 @@ fn a_checkpoint_of_a_later_format_is_refused() {
 
 #[test]
 fn rows_that_were_edited_or_lost_come_back() {
-    let (whole, folder) = (Folder::new(&[]), Folder::new(&[]));
+    let whole = Folder::new(&[]);
+    let folder = Folder::new(&[]);
     whole.run("slit", &["time.end=9us"]);
     folder.run("slit", &["time.end=4us"]);
     folder.write("results/series.csv", "t;saved by a spreadsheet");
@@ -203,13 +211,13 @@ fn rows_that_were_edited_or_lost_come_back() {
 #[cfg(unix)]
 #[test]
 fn a_checkpoint_that_cannot_be_written_leaves_the_last_one_whole() {
-    let (whole, folder, settings) = (Folder::new(&[]), Folder::new(&[]), ["output.plugins=[]", "checkpoint.every=2"]);
+    let whole = Folder::new(&[]);
+    let folder = Folder::new(&[]);
+    let settings = ["output.plugins=[]", "checkpoint.every=2"];
     whole.run("slit", &with(&settings, &["time.end=10us"]));
     folder.run("slit", &with(&settings, &["time.end=4us"]));
-    let (before, settings) = (
-        std::fs::read(folder.path("results/checkpoint.bin")).unwrap(),
-        with(&settings, &["time.end=10us", "--resume"]),
-    );
+    let before = std::fs::read(folder.path("results/checkpoint.bin")).unwrap();
+    let settings = with(&settings, &["time.end=10us", "--resume"]);
 
     let mut limited = std::process::Command::new("sh");
     limited
@@ -237,7 +245,8 @@ fn a_checkpoint_of_each_format_version_goes_on() {
     assert!(!samples.is_empty());
     for sample in samples {
         let settings = if sample.ends_with("v1.bin") || sample.ends_with("v2.bin") { &settings[..] } else { &refined };
-        let (folder, whole) = (Folder::new(&[]), Folder::new(&[]).run("lattice", settings));
+        let folder = Folder::new(&[]);
+        let whole = Folder::new(&[]).run("lattice", settings);
         folder.write("results/checkpoint.bin", std::fs::read(sample).unwrap());
         let run = folder.run("lattice", &with(settings, &["--resume"]));
         assert_contains(&run.stdout, "after step 3");

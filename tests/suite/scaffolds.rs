@@ -4,10 +4,16 @@ use std::f64::consts::PI;
 
 use crate::harness::{Folder, Run, assert_contains, assert_near, assert_relative, shipped};
 
+struct Scaffold {
+    folder: Folder,
+    run: Run,
+}
+
 /// Follows what `cutform new plugin` prints, and runs the case into `results`.
-fn new_plugin(kind: &str, dir: &str) -> (Folder, Run) {
+fn new_plugin(kind: &str, dir: &str) -> Scaffold {
     let folder = Folder::new(&[("Cargo.toml", "[workspace]")]);
-    let (said, case) = (folder.command(&["new", "plugin", kind, dir]).stdout, format!("{dir}/case.ron"));
+    let said = folder.command(&["new", "plugin", kind, dir]).stdout;
+    let case = format!("{dir}/case.ron");
     let without = folder.try_run(&case, &[]);
     assert_eq!(without.status, Some(2));
     assert_contains(&without.stderr, "--plugin LIBRARY");
@@ -17,42 +23,42 @@ fn new_plugin(kind: &str, dir: &str) -> (Folder, Run) {
     assert!(!String::from_utf8_lossy(&output.stderr).contains("warning"), "{output:?}");
     assert_eq!(folder.command(&["new", "plugin", kind, dir]).status, Some(2));
     let run = folder.outcome(output);
-    (folder, run)
+    Scaffold { folder, run }
 }
 
 #[test]
 fn a_new_geometry_runs() {
-    assert_relative(new_plugin("geometry", "My shape-1").1.report("area"), 1.02 * PI, 1e-4);
+    assert_relative(new_plugin("geometry", "My shape-1").run.report("area"), 1.02 * PI, 1e-4);
 }
 
 #[test]
 fn a_new_boundary_runs() {
-    assert_near(new_plugin("boundary", "2").1.report("surface"), 1.0, 1e-9);
+    assert_near(new_plugin("boundary", "2").run.report("surface"), 1.0, 1e-9);
 }
 
 #[test]
 fn a_new_output_runs() {
-    let table = new_plugin("output", "cutform-plugin").0.read("results/peaks.csv");
+    let table = new_plugin("output", "cutform-plugin").folder.read("results/peaks.csv");
     assert_near(table.lines().nth(1).unwrap().split(',').nth(2).unwrap().parse().unwrap(), 0.25, 1e-4);
 }
 
 #[test]
 fn a_new_function_runs() {
-    let run = new_plugin("function", "function").1;
+    let run = new_plugin("function", "function").run;
     assert_near(run.report("error"), 0.0, 2e-5);
     assert!(run.count("newton_iterations") <= 6);
 }
 
 #[test]
 fn a_new_solver_runs() {
-    assert_relative(new_plugin("solver", "solver").1.report("error"), shipped("disc", &[]).report("error"), 1e-6);
+    assert_relative(new_plugin("solver", "solver").run.report("error"), shipped("disc", &[]).report("error"), 1e-6);
 }
 
 /// Where Rust links with `cc`, that is a C compiler too.
 #[cfg(unix)]
 #[test]
 fn a_new_plugin_in_c_runs() {
-    let (folder, run) = new_plugin("c", "c");
+    let Scaffold { folder, run } = new_plugin("c", "c");
     assert_relative(run.report("area"), PI / 2.0, 1e-4);
     folder.shell("cc -std=c99 -Wall -Wextra -Werror -fsyntax-only c/plugin.c");
 }
@@ -89,7 +95,8 @@ fn a_study_gives_what_a_run_records() {
     let settings = [("time.end", "5 us"), ("half", "4um")];
     let mut case = cutform::Case::load("slit").unwrap();
     settings.iter().for_each(|(key, value)| _ = case.set(key, value).unwrap());
-    let (mut study, mut speeds) = (case.start().unwrap(), vec![0.0]);
+    let mut study = case.start().unwrap();
+    let mut speeds = vec![0.0];
     while study.step().unwrap().is_some() {
         speeds.push(study.evaluate("mean_speed").unwrap());
     }
@@ -119,7 +126,8 @@ fn the_editor_grammar_knows_the_words_of_the_language() {
         pattern.split(['(', ')']).max_by_key(|group| group.len()).unwrap().split('|').map(String::from).collect()
     };
     let quoted = |text: &str, from: &str, to: &str| -> Vec<String> {
-        let stretch = text.split_once(from).unwrap().1.split_once(to).unwrap().0;
+        let (_, rest) = text.split_once(from).unwrap();
+        let (stretch, _) = rest.split_once(to).unwrap();
         stretch.split('"').skip(1).step_by(2).map(String::from).collect()
     };
     let builtins = include_str!("../../core/form/src/lower/builtins.rs");

@@ -67,7 +67,8 @@ fn corners_of_polygons_stay_sharp() {
     let mut random = fastrand::Rng::with_seed(5);
     for round in 0..40 {
         // Stars, whose tips are as narrow as a few degrees. Every third has its vertices on the lines of the leaves.
-        let (count, turn) = (2 * random.usize(2..7), TAU * random.f64());
+        let count = 2 * random.usize(2..7);
+        let turn = TAU * random.f64();
         let vertex = |i: usize| {
             let radius = if i.is_multiple_of(2) { 0.35 + 0.1 * random.f64() } else { 0.05 + 0.25 * random.f64() };
             let (sin, cos) = (turn + TAU * i as f64 / count as f64).sin_cos();
@@ -105,7 +106,8 @@ fn a_polygon_may_be_smaller_than_a_leaf_or_have_many_vertices() {
 
 #[test]
 fn combinations_keep_the_corners_where_walls_meet() {
-    let (a, b) = (&block([0.11, 0.13], [0.61, 0.53]), &block([0.41, 0.33], [0.91, 0.83]));
+    let a = &block([0.11, 0.13], [0.61, 0.53]);
+    let b = &block([0.41, 0.33], [0.91, 0.83]);
     assert_measures(&combined("union", &[a, b]), &[], [0.41, 3.0], 1e-10);
     assert_measures(&combined("intersection", &[a, b]), &[], [0.04, 0.8], 1e-10);
     assert_measures(&combined("difference", &[a, b]), &[], [0.16, 1.8], 1e-10);
@@ -134,7 +136,8 @@ fn a_shape_can_be_transformed_and_repeated() {
     assert_near(centre.report("c[0]"), 0.6 - 0.1 * 3f64.sqrt() + 0.05, 1e-10);
     assert_near(centre.report("c[1]"), 0.6 - 0.1 - 0.05 * 3f64.sqrt(), 1e-10);
 
-    let (periodic, tile) = (["grid.periodic=[x, y]"], block([-0.06, 0.43], [0.07, 0.61]));
+    let periodic = ["grid.periodic=[x, y]"];
+    let tile = block([-0.06, 0.43], [0.07, 0.61]);
     let exact = [1.0 - 8.0 * 0.13 * 0.18, 8.0 * 0.62];
     let repeated = |shape: &str, more: &str| format!("(plugin: \"repeat\", period: [0.25, 0.5], shape: {shape}{more})");
     assert_measures(&combined("outside", &[&repeated(&tile, "")]), &periodic, exact, 1e-10);
@@ -196,7 +199,7 @@ fn a_plateau_takes_no_wall_from_other_shapes_and_can_be_refined() {
     assert_eq!(unknowns("min(x[0] - 0.52, 0) >= 0"), unknowns("x[0] >= 0.52"));
 }
 
-/// A case file may be far longer than a setting.
+/// Writes the geometry into the case file, since it may be too long for `--set`.
 fn run_file(geometry: &str, settings: &[&str]) -> Run {
     let folder = folder();
     folder.write("a.ron", CASE.replace("output:", &format!("geometry: {geometry}, output:")));
@@ -219,7 +222,7 @@ fn ten_thousand_discs_fit_in_a_case() {
     assert_near(run.report("area"), 1.0 - area, 5e-7);
 }
 
-/// A level set tells nothing of where it lies, so a list that hides each member in one asks them all.
+/// A level set has no bounding box. So with each member wrapped in one, a list evaluates them all.
 #[test]
 fn a_list_that_skips_its_far_members_is_the_same_shape() {
     let mut random = fastrand::Rng::with_seed(7);

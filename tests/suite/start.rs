@@ -2,7 +2,7 @@
 
 use crate::harness::{Folder, assert_contains, assert_near, assert_relative, project, shipped};
 
-/// Fields that stay as they start.
+/// A form whose fields keep their initial values.
 const STILL: &str = "
     field u: vector test v  field c: global test d
     on domain { dot(dt(u), v) + dt(c) * d }
@@ -46,7 +46,8 @@ fn a_field_keeps_its_integral_on_a_coarser_grid() {
 
 #[test]
 fn the_clock_can_go_on_too() {
-    let (whole, folder) = (shipped("slit", &["time.end=9us", "time.scheme=euler"]), Folder::new(&[]));
+    let whole = shipped("slit", &["time.end=9us", "time.scheme=euler"]);
+    let folder = Folder::new(&[]);
     folder.run("slit", &["time.end=4us", "time.scheme=euler"]);
     let rest = folder.run("slit", &["time.end=9us", "time.scheme=euler", "start.from=results", "time.start=4us"]);
     assert_eq!((rest.series("t")[0], rest.count("steps")), (4e-6, 5));

@@ -6,7 +6,7 @@ use crate::harness::{Folder, Run, assert_contains, assert_near, assert_relative}
 
 type Facet = [[f32; 3]; 3];
 
-/// With its vertices on the axes, at 1, 2 and 3 times `size`. Its volume is 8 `size`³.
+/// An octahedron with its vertices on the axes, at 1, 2 and 3 times `size`. Its volume is 8 `size`³.
 fn octahedron(size: f32) -> Vec<Facet> {
     let facet = |octant: u32| {
         let [x, y, z] =
@@ -25,7 +25,7 @@ fn ascii(facets: &[Facet]) -> Vec<u8> {
     format!("solid a vertex\r\n{}endsolid\r\n", facets.collect::<Vec<_>>().concat()).into()
 }
 
-/// Its header begins as that of a text file does.
+/// A binary STL file whose header begins like that of an ASCII one.
 fn binary(facets: &[Facet]) -> Vec<u8> {
     let record = |facet: &Facet| {
         [vec![0; 12], facet.as_flattened().iter().flat_map(|x| x.to_le_bytes()).collect(), vec![0; 2]].concat()
@@ -48,7 +48,8 @@ fn body(file: &[u8], settings: &[&str]) -> Run {
 
 #[test]
 fn an_stl_file_gives_its_volume_in_either_encoding_and_orientation() {
-    let (facets, mut flipped) = (octahedron(1.0), octahedron(1.0));
+    let facets = octahedron(1.0);
+    let mut flipped = octahedron(1.0);
     flipped[3].reverse();
     for file in [ascii(&facets), binary(&facets), ascii(&flipped)] {
         assert_relative(body(&file, &[]).report("volume"), 8.0, 1e-3);
@@ -76,7 +77,7 @@ fn damage_to_an_stl_file_is_never_a_panic() {
     }
 }
 
-/// Over a convex, counter-clockwise outline.
+/// A prism over a convex, counter-clockwise outline.
 fn prism(outline: &[[f32; 2]], heights: [f32; 2]) -> Vec<Facet> {
     let at = |i: usize, end: usize| [outline[i % outline.len()][0], outline[i % outline.len()][1], heights[end]];
     let sides =
@@ -106,7 +107,7 @@ fn mapped(facets: &[Facet], mut map: impl FnMut([f32; 3]) -> [f32; 3]) -> Vec<Fa
     facets.iter().map(|facet| facet.map(&mut map)).collect()
 }
 
-/// With the other diagonal on each upright face.
+/// The mirror image in z, which gives each upright face of a prism its other diagonal.
 fn mirrored(facets: &[Facet]) -> Vec<Facet> {
     flipped(&mapped(facets, |[x, y, z]| [x, y, -z]))
 }
@@ -124,7 +125,7 @@ fn measured(file: &[u8], dim: usize, settings: &[&str]) -> Run {
     folder.try_run("a.ron", settings)
 }
 
-/// `doubt` is a part of the only warning on the file.
+/// Checks the section and the volume. If `doubt` is given, the file draws just one warning, which contains it.
 #[track_caller]
 fn assert_sizes(what: &str, facets: &[Facet], [area, volume]: [f64; 2], doubt: Option<&str>) {
     for (dim, exact) in [(2, area), (3, volume)] {

@@ -108,7 +108,8 @@ fn a_run_that_is_resumed_between_two_jumps_takes_the_same_steps() {
     for control in ["time.control=fixed", "time.control=error"] {
         let [whole, parts] = [(); 2].map(|()| project(form, &format!("{LINE} time: (end: 1, step: 0.1)")));
         assert_eq!(parts.run("a.ron", &[control, "stop=t > 0.32"]).summary["time"], 0.33);
-        let (whole, resumed) = (whole.run("a.ron", &[control]), parts.run("a.ron", &[control, "--resume"]));
+        let whole = whole.run("a.ron", &[control]);
+        let resumed = parts.run("a.ron", &[control, "--resume"]);
         assert_eq!(["t", "value"].map(|name| resumed.series(name)), ["t", "value"].map(|name| whole.series(name)));
     }
 }

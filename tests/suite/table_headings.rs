@@ -1,4 +1,4 @@
-//! Which columns of a table are read, and in which units, as scripts and people head them.
+//! Which columns of a table are read, and in which units, for the headings that scripts and people write.
 
 use crate::harness::{Run, assert_contains, assert_relative, project};
 

@@ -76,7 +76,8 @@ fn options_choose_columns_units_and_what_lies_between_and_outside() {
         let columns = ["tables.law.argument=depth", "tables.law.value=3", "reports.far=law(3)"];
         folder.try_run("a.ron", &[&columns, settings].concat())
     };
-    let (linear, smooth) = (run(&[]), run(&["tables.law.interpolation=smooth", "tables.law.value_unit=1"]));
+    let linear = run(&[]);
+    let smooth = run(&["tables.law.interpolation=smooth", "tables.law.value_unit=1"]);
     assert_contains(&linear.stderr, "`°C` is not a known unit");
     assert_eq!(smooth.stderr, "");
     assert!((1e-4..2e-3).contains(&(1.5f64.ln() - linear.report("root"))));

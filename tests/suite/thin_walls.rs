@@ -1,4 +1,4 @@
-//! Walls that are thinner than a spline's support, and what hangs together.
+//! Walls that are thinner than a spline's support, and the connected components of a domain.
 
 use crate::harness::{Folder, assert_contains, assert_near, assert_relative, project, solve};
 

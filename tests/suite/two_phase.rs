@@ -86,7 +86,8 @@ const CHANNEL: &str = r#"(
 #[test]
 fn the_phase_changes_by_what_flows_in_and_out() {
     let run = Folder::new(&[("a.ron", CHANNEL)]).run("a.ron", &["time.scheme=euler"]);
-    let (phase, outflow) = (run.series("phase"), run.series("outflow"));
+    let phase = run.series("phase");
+    let outflow = run.series("outflow");
     (1..phase.len()).for_each(|i| assert_relative((phase[i - 1] - phase[i]) / 0.05e-6, outflow[i], 1e-6));
     assert_near(run.report("balance"), 0.0, 1e-7);
     assert_near(run.report("leak"), 0.0, 1e-14);
@@ -107,7 +108,8 @@ fn friction_holds_the_contact_line_back() {
 fn the_mass_correction_keeps_a_coarse_grid_from_blowing_up() {
     let settings = ["grid.h=1um", "force=0", "time.step=0.02us", "time.control=fixed", "time.end=0.3us"];
     let run = shipped("lattice", &settings);
-    let (kinetic, mixture) = (run.series("kinetic_energy"), run.series("mixture_energy"));
+    let kinetic = run.series("kinetic_energy");
+    let mixture = run.series("mixture_energy");
     kinetic.iter().zip(&mixture).for_each(|(kinetic, now)| assert_relative(kinetic + now, mixture[0], 0.01));
     assert_eq!(Folder::new(&[]).try_run("lattice", &[&settings[..], &["gamma_mass=0"]].concat()).status, Some(1));
 }
@@ -160,16 +162,17 @@ fn the_assembled_jacobian_is_the_derivative_of_the_residual() {
     for set in InstructionSet::available() {
         let mut simulation = Simulation::new(Problem::new(&case, set).unwrap()).unwrap();
         (0..2).for_each(|_| _ = simulation.advance().unwrap());
-        let fields: Vec<_> = simulation.system().declared().map(|field| field.1).collect();
-        let (mut rng, peak) =
-            (fastrand::Rng::with_seed(0), |values: &[f64]| values.iter().fold(0.0, |peak, v| v.abs().max(peak)));
+        let fields: Vec<_> = simulation.system().declared().map(|(_, range)| range).collect();
+        let mut rng = fastrand::Rng::with_seed(0);
+        let peak = |values: &[f64]| values.iter().fold(0.0, |peak, v| v.abs().max(peak));
         // Far enough from a solution that the density leaves its linear range.
         let x: Vec<_> = simulation.values().iter().map(|value| value * (1.0 + 2.0 * rng.f64())).collect();
         // The second Jacobian keeps the constant blocks of the first.
         simulation.residual_at(&vec![0.5; x.len()], true);
         simulation.residual_at(&x, true);
         for trial in &fields {
-            let (mut direction, size) = (vec![0.0; x.len()], peak(&x[trial.clone()]));
+            let mut direction = vec![0.0; x.len()];
+            let size = peak(&x[trial.clone()]);
             direction[trial.clone()].fill_with(|| size * (rng.f64() - 0.5));
             simulation.system().restrict(&mut direction);
             let product = simulation.system().matrix().times(&direction);

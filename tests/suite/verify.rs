@@ -88,11 +88,10 @@ fn the_two_phase_wall_is_consistent_only_with_the_factor_two() {
 
 #[test]
 fn every_shipped_form_converges_at_its_order() {
-    let (scalar, wall) = (
-        "wave=sin(2 * x[0] / 1 [m] + t / 1 [s]) * cos(x[1] / 1 [m])",
-        "boundaries.wall=(plugin: \"prescribed\", value: \"wave\")",
-    );
-    let (stepped, sticky) = ("time=(end: 0.2, step: 0.1)", "boundaries.wall=(plugin: \"no_slip\", velocity: \"flow\")");
+    let scalar = "wave=sin(2 * x[0] / 1 [m] + t / 1 [s]) * cos(x[1] / 1 [m])";
+    let wall = "boundaries.wall=(plugin: \"prescribed\", value: \"wave\")";
+    let stepped = "time=(end: 0.2, step: 0.1)";
+    let sticky = "boundaries.wall=(plugin: \"no_slip\", velocity: \"flow\")";
     let solid = ["wave=[sin(2 * x[1] / 1 [m]), cos(x[0] * x[1] / 1 [m^2])] * 0.1 [m]", wall, "exact.u=wave"];
     let fluid = [&SWIRL[..], &[sticky, "eta=1", "rho=1"]].concat();
     let plate = ["wave=sin(2 * x[0] / 1 [m]) * cos(x[1] / 1 [m]) * 1 [m]", "exact.w=wave", "grid.degree=3"];
@@ -157,7 +156,8 @@ fn a_source_of_the_cases_own_tests_upwinding() {
 /// A block that opens with a file's name is that file, and the `text` blocks are what the `sh` blocks print.
 #[test]
 fn the_tutorial_runs_as_written() {
-    let (folder, mut printed) = (Folder::new(&[]), String::new());
+    let folder = Folder::new(&[]);
+    let mut printed = String::new();
     for block in include_str!("../../docs/tutorial.md").split("```").skip(1).step_by(2) {
         match block.split_once('\n').unwrap() {
             ("sh", script) => {

@@ -13,7 +13,7 @@ const POISSON: &str = r#"(
     reports: { "error": "sqrt(integral((u - exact)^2))", "gradient_error": "sqrt(integral(norm(grad(u - exact))^2))" },
 )"#;
 
-/// That each report falls at least at its rate when h is halved.
+/// Asserts that each report converges at least at its rate when h is halved.
 #[track_caller]
 fn assert_rates(folder: &Folder, case: &str, degree: &str, rates: &[(&str, f64)]) {
     let [coarse, fine] = ["grid.h=0.275", "grid.h=0.1375"].map(|h| folder.run(case, &[h, degree, QUIET]));
@@ -78,7 +78,9 @@ fn water_soaks_into_a_scan() {
 #[test]
 fn the_phase_is_balanced_as_water_enters_a_pack_of_spheres() {
     let run = shipped("sphere_pack", &["eps=1.4um", "time.end=6us", "solver.tolerance=1e-8", QUIET]);
-    let (phase, inflow, times) = (run.series("phase"), run.series("phase_inflow"), run.series("t"));
+    let phase = run.series("phase");
+    let inflow = run.series("phase_inflow");
+    let times = run.series("t");
     for step in 1..times.len() {
         assert_relative((phase[step] - phase[step - 1]) / (times[step] - times[step - 1]), inflow[step], 1e-5);
     }

@@ -39,7 +39,8 @@ fn drop_at(angle: f64, settings: &[&str]) -> Run {
 fn assert_settles(run: &Run, angle: f64) {
     assert_near(run.report("angle"), angle, 2.0);
     assert_near(run.report("laplace"), 1.0, 0.02);
-    let (energy, mixture) = (run.series("energy"), run.report("mixture_energy"));
+    let energy = run.series("energy");
+    let mixture = run.report("mixture_energy");
     assert!(energy.is_sorted_by(|a, b| *b <= a + 1e-5 * mixture), "{energy:?}");
 }
 
@@ -64,13 +65,15 @@ fn a_drop_on_a_cylinder_takes_its_angle() {
 
 #[test]
 fn an_angle_and_a_friction_may_belong_to_a_part_or_vary_along_the_wall() {
-    let (short, coarse) = ("time=(end: \"2 us\", step: \"0.2 us\")", ["grid.h=1um", "eps=1um", "alpha=1e5"]);
+    let short = "time=(end: \"2 us\", step: \"0.2 us\")";
+    let coarse = ["grid.h=1um", "eps=1um", "alpha=1e5"];
     let height = |angle, settings: &[&str]| drop_at(angle, &[&[short], &coarse[..], settings].concat()).report("rise");
-    let own =
+    let on_patch =
         ["parts.patch=norm(x) < 11 [um]", "boundaries.patch=(plugin: \"wall\", angle: \"60 deg\", friction: 1e-7)"];
-    let (plain, slowed) = (height(60.0, &[]), height(60.0, &["alpha_dw=1e-7"]));
+    let plain = height(60.0, &[]);
+    let slowed = height(60.0, &["alpha_dw=1e-7"]);
     assert!(slowed > 1.1 * plain);
-    assert_relative(height(90.0, &own), slowed, 2e-3);
+    assert_relative(height(90.0, &on_patch), slowed, 2e-3);
 
     // Where there is one fluid, a varying angle moves nothing.
     let varying = ["contact_angle=90 [deg] + x[0] / 14 [um]", "initial.phi=1", "reports.speed=maximum(norm(u))", short];
@@ -102,11 +105,15 @@ const SLIT: [&str; 6] = [
 #[test]
 fn a_slit_fills_by_washburns_law_with_slip() {
     let run = shipped("imbibition", &[&SLIT[..], &["pressure=0", "stop=front > 180 [um]"]].concat());
-    let (width, length, friction) = (1e-5, 2e-4, 1e-3 / 0.8e-6);
+    let width = 1e-5;
+    let length = 2e-4;
+    let friction = 1e-3 / 0.8e-6;
     let suction = 2.0 * 0.0728 * 50f64.to_radians().cos() / width;
     let [water, air] = [1e-3, 1.813e-5].map(|eta| 12.0 * eta / (width * width) / (1.0 + 6.0 * eta / friction / width));
-    let (t, x) = (run.series("t"), run.series("front"));
-    let (first, last) = (x.iter().position(|&x| x > 1e-4).unwrap(), x.len() - 1);
+    let t = run.series("t");
+    let x = run.series("front");
+    let first = x.iter().position(|&x| x > 1e-4).unwrap();
+    let last = x.len() - 1;
     let washburn = |x: f64| (water * x * x / 2.0 + air * (length * x - x * x / 2.0)) / suction;
     assert_relative(t[last] - t[first], washburn(x[last]) - washburn(x[first]), 0.05);
     assert_relative(run.report("capillary_pressure"), suction, 0.1);
@@ -115,10 +122,13 @@ fn a_slit_fills_by_washburns_law_with_slip() {
 
 #[test]
 fn a_flow_rate_fills_at_that_rate_and_the_run_stops_at_breakthrough() {
-    let (folder, settings) = (Folder::new(&[]), [&SLIT[..4], &["grid.to.0=40um", "flow_rate=1e-6"]].concat());
+    let folder = Folder::new(&[]);
+    let settings = [&SLIT[..4], &["grid.to.0=40um", "flow_rate=1e-6"]].concat();
     let run = folder.run("drainage", &settings);
     assert_contains(&run.stdout, "since outlet_phase > 0");
-    let (t, saturation, outlet) = (run.series("t"), run.series("saturation"), run.series("outlet_phase"));
+    let t = run.series("t");
+    let saturation = run.series("saturation");
+    let outlet = run.series("outlet_phase");
     let [early, late] = [t.len() / 3, 2 * t.len() / 3];
     assert_relative((saturation[early] - saturation[late]) * 2e-10 / (t[late] - t[early]), 1e-6, 0.05);
     assert!(outlet[t.len() - 1] > 0.0 && outlet[t.len() - 2] <= 0.0 && run.count("stopped") == 1);
@@ -132,7 +142,8 @@ fn a_flow_rate_fills_at_that_rate_and_the_run_stops_at_breakthrough() {
 #[test]
 fn water_that_the_air_passes_by_is_trapped() {
     let run = shipped("drainage", &["output.plugins=[]", "grid.h=5um"]);
-    let (trapped, saturation) = (run.series("trapped_saturation"), run.series("saturation"));
+    let trapped = run.series("trapped_saturation");
+    let saturation = run.series("saturation");
     assert!(trapped[0] == 0.0 && run.report("trapped_saturation") > 0.02 && run.report("capillary_pressure") > 0.0);
     assert!(trapped.iter().zip(&saturation).all(|(trapped, all)| trapped < all));
     assert_relative(run.series("interface_length")[0], 96e-6, 0.25);

@@ -36,7 +36,8 @@ def l_shape(page):
 
 
 def couette(page):
-    rows, before = [], None
+    rows = []
+    before = None
     for halvings, name in enumerate(["ε", "ε/2", "ε/4"]):
         thinner = [f"eps={0.78125 / 2**halvings}um", f"refine.levels={1 + halvings}"]
         fixed = Run(f"couette_adaptive-{halvings}", "couette_adaptive", *thinner)

@@ -36,7 +36,8 @@ def validate(page):
 
     figure, axes = panels(len(runs), 3, (10.5, 5.6))
     for row, ((case, h), run) in zip(axes, runs.items(), strict=True):
-        frame, title = run.frame(), f"{'fitted' if 'fitted' in case else 'immersed'}, h = {h} µm"
+        frame = run.frame()
+        title = f"{'fitted' if 'fitted' in case else 'immersed'}, h = {h} µm"
         peak = float(f"{np.abs(frame.values('div')).max() / 2:.1g}")
         images = [draw(row[0], frame, "phi", (-1, 1), title), draw(row[1], frame, "u", (0, 4))]
         colour_bar(figure, draw(row[2], frame, "div", (-peak, peak)), row[2], "div u (1/s)", aspect=8, shrink=0.8)

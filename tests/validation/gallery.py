@@ -38,8 +38,10 @@ CASES = {
 def validate(page):
     for case, (field, unit, *settings) in CASES.items():
         frame = Run("rising_bubble-0" if case == "rising_bubble" else f"gallery-{case}", case, *settings).frame()
-        values, (width, height) = frame.values(field), np.ptp(frame.points(), axis=0)
-        low, high = values.min(), values.max()
+        values = frame.values(field)
+        width, height = np.ptp(frame.points(), axis=0)
+        low = values.min()
+        high = values.max()
         limits = (-high, high) if low < -0.2 * high else (low if low > 0.01 * high else 0, high)
         is_wide = width > 1.8 * height
         figure, [[axes]] = panels(1, 1, (3.3, 0.8 + 3.1 * height / width) if is_wide else (3.3, 2.5))

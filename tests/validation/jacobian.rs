@@ -17,10 +17,14 @@ fn main() -> Result<(), Box<dyn Error>> {
     let x = simulation.values().to_vec();
     simulation.residual_at(&x, true);
 
-    let (system, mut free) = (simulation.system(), vec![1.0; x.len()]);
+    let system = simulation.system();
+    let mut free = vec![1.0; x.len()];
     system.restrict(&mut free);
-    let (matrix, ends) = (system.matrix(), system.declared().map(|field| field.1.end).collect::<Vec<_>>());
-    let (starts, columns, values) = (matrix.starts, matrix.columns, matrix.values);
+    let matrix = system.matrix();
+    let ends = system.declared().map(|(_, range)| range.end).collect::<Vec<_>>();
+    let starts = matrix.starts;
+    let columns = matrix.columns;
+    let values = matrix.values;
     println!("{}", json!({ "starts": starts, "columns": columns, "values": values, "field_ends": ends, "free": free }));
     Ok(())
 }

@@ -24,7 +24,8 @@ def bodies(inside):
 
 def events(run):
     """Times are those of the first step at which each is seen."""
-    times, rasters = run.frame_times, (run.frame(time).raster("phi", 0.25) for time in run.frame_times)
+    times = run.frame_times
+    rasters = (run.frame(time).raster("phi", 0.25) for time in run.frame_times)
     waters, through, airs, air_through = np.array([[*bodies(phi > 0), *bodies(phi < 0)] for phi in rasters]).T
 
     def first(holds, after=0.0):
@@ -33,7 +34,8 @@ def events(run):
     def for_good(holds):
         return first(np.logical_and.accumulate(holds[::-1])[::-1])
 
-    trapped, bands = first(waters > 1), (through == 1) & (air_through == 1)
+    trapped = first(waters > 1)
+    bands = (through == 1) & (air_through == 1)
     found = [trapped, first(waters == 1, trapped), first(through == 1), for_good(bands)]
     found.append(for_good(bands & (waters == 1) & (airs == 1)))
     trapped, gone, *later = (f"{time:.2f}" if time else "not by the end" for time in found)
@@ -45,7 +47,8 @@ def validate(page):
         settings = [f"grid.h={h}um", f"time.step={step}us", "time.control=fixed", "time.end=20us"]
         return Run(f"lattice-{h}-{step}", "lattice", *settings, *OUTPUT)
 
-    paper, short = Run("lattice", "lattice", *OUTPUT), fixed(0.25, 0.0625)
+    paper = Run("lattice", "lattice", *OUTPUT)
+    short = fixed(0.25, 0.0625)
     runs = [(0.25, "0.5, halving", paper), (0.25, 0.0625, short)]
     runs += [(0.5, step, fixed(0.5, step)) for step in (0.125, 0.0625)]
 
@@ -65,7 +68,8 @@ def validate(page):
     page.table("steady", header, [[*row, *(f"{change:+.2%}" for change in changes)]])
 
     reference = np.genfromtxt(HERE / "lattice_fitted.csv", delimiter=",", names=True)
-    times, rows = 1e6 * reference["t"], []
+    times = 1e6 * reference["t"]
+    rows = []
     for start, end, limit in [(1, 8, 2e-3), (8, 12, 4e-3), (12, 18, None)]:
         within = (times > start - 1e-6) & (times < end + 1e-6)
         gaps = [

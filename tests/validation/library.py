@@ -55,10 +55,12 @@ def validate(page):
 
 
 def bubbles(page):
-    rows, (figure, [axes]) = [], panels(1, 5, (11, 3))
+    rows = []
+    figure, [axes] = panels(1, 5, (11, 3))
     for number, (name, (settings, limits)) in enumerate(BUBBLES.items()):
         run = Run(f"rising_bubble-{number}", "rising_bubble", *settings)
-        series, is_first = run.series, name != "case 2"
+        series = run.series
+        is_first = name != "case 2"
         found = [series["rise_velocity"].max(), series["centre_height"][-1], series["circularity"].min()]
         cells = []
         for value, published, limit in zip(found, HYSING[name[:6]], limits, strict=True):
@@ -74,7 +76,8 @@ def bubbles(page):
         for one, report in zip(axes, ["rise_velocity", "centre_height", "circularity"], strict=False):
             one.plot(series["t"], series[report], label=name, color=f"C{number}")
             one.set(title=report, xlabel="t")
-        frame, shape = run.frame(), axes[3 if is_first else 4]
+        frame = run.frame()
+        shape = axes[3 if is_first else 4]
         x, y = 1e-6 * frame.points().T
         for side in [x, -x]:
             shape.tricontour(side, y, frame.triangles(), frame.values("phi"), [0], colors=f"C{number}")

@@ -13,7 +13,8 @@ plt.rcParams.update({"font.size": 9, "axes.titlesize": 9, "legend.frameon": Fals
 
 class Page:
     def __init__(self, name, misses):
-        self.path, self.misses = ROOT / "docs" / name, misses
+        self.path = ROOT / "docs" / name
+        self.misses = misses
 
     def table(self, name, header, rows):
         """Replaces what stands between `<!-- name -->` and the next `<!-- end -->`."""
@@ -37,7 +38,7 @@ class Page:
         self.image(name, file)
 
     def image(self, name, file):
-        """With few colours, which keeps the file small."""
+        """Saves a figure with few colours, which keeps the file small."""
         image = Image.open(file).convert("RGB").quantize(96, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
         image.save(ROOT / "docs/pictures" / f"{name}.png", optimize=True)
 

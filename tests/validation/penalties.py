@@ -94,19 +94,20 @@ def report(case, name, *settings):
 
 
 def iterations(case, *settings):
-    """Of multigrid; NaN if that fails, or hands over to the direct solver."""
+    """The iterations of multigrid; NaN if it fails, or hands over to the direct solver."""
     run = summary(case, *settings, "solver.method=multigrid")
     return run["linear_iterations"] if run["status"] == "ok" and run["factorisations"] == 1 else np.nan
 
 
 @cache
 def condition(case, *settings):
-    """In the 1-norm, by Higham and Tisseur's estimate. Each component has one scale, so small cuts are not hidden."""
+    """Higham and Tisseur's estimate of the 1-norm condition number. One scale a component keeps small cuts visible."""
     with tempfile.TemporaryDirectory() as folder:
         call(Path(folder), case, settings, "explain", "case.ron", "--matrix", "A.mtx")
         matrix = mmread(Path(folder) / "A.mtx", spmatrix=False).tocsc()
         comments = [line.split() for line in (Path(folder) / "A.mtx").open() if ": unknowns" in line]
-    sizes, diagonal = np.ones(matrix.shape[0]), np.abs(matrix.diagonal())
+    sizes = np.ones(matrix.shape[0])
+    diagonal = np.abs(matrix.diagonal())
     for words in comments:
         field = slice(int(words[3]) - 1, int(words[5].rstrip(",")))
         # The pressure's size is that of its Schur complement.
@@ -163,8 +164,9 @@ def cut_size(page):
 
 
 def skeleton_penalty(page):
-    factors, rows = [100, 10, 1, 0.1, 0.01], []
-    for dim, degree in [(dim, degree) for dim in DEGREES for degree in DEGREES[dim]]:
+    factors = [100, 10, 1, 0.1, 0.01]
+    rows = []
+    for dim, degree in [(d, k) for d in DEGREES for k in DEGREES[d]]:
         case = manufactured("stokes", dim, degree, None)
         settings = [f"gamma_skeleton={factor * skeleton(degree)}" for factor in factors]
         rows.append([f"{dim}D", degree, *(cell(case, "pressure", setting) for setting in settings)])
@@ -172,7 +174,8 @@ def skeleton_penalty(page):
 
 
 def nitsche_penalty(page):
-    weights, rows = [10, 30, 100, 300, 1000], []
+    weights = [10, 30, 100, 300, 1000]
+    rows = []
     for form, dim, degree in [(form, dim, k) for form in FORMS for dim, k in [(2, 1), (2, 3), (2, 5), (3, 2)]]:
         case = manufactured(form, dim, degree, 1e-3)
         settings = [f"boundaries.wall.penalty={weight}" for weight in weights]

@@ -18,10 +18,12 @@ def trapped_air(frame, spacing=0.3125):
 
 def validate(page):
     run = Run("porous", "porous", "output.every=0.5us", "output.fields=[phi,u]")
-    series, t, summary = run.series, run.t, run.summary
+    series = run.series
+    t = run.t
+    summary = run.summary
 
     def total(flux):
-        """As backward Euler sums it."""
+        """The integral in time, by the rule of backward Euler."""
         return np.cumsum(np.diff(series["t"]) * flux[1:])
 
     injected = total(series["inflow"])
@@ -40,7 +42,8 @@ def validate(page):
     row += [f"{summary['seconds']['total'] / 60:.0f} min", *(f"{gap:.0e}" for gap in gaps)]
     page.table("porous-run", header, [[*row, f"{(series['backflow'][1:] / series['inflow'][1:]).max():.1%}"]])
 
-    rows, (figure, axes) = [], panels(len(TIMES), 2, (10, 11))
+    rows = []
+    figure, axes = panels(len(TIMES), 2, (10, 11))
     for time, pair in zip(TIMES, axes, strict=True):
         frame = run.frame(time)
         now = series[np.abs(t - frame.time).argmin()]

@@ -69,7 +69,7 @@ class Frame:
         return 1e6 * vtk_to_numpy(self.grid.GetPoints().GetData())[:, :2]
 
     def values(self, name):
-        """Of a vector, the length."""
+        """The values of a field; for a vector, its length."""
         values = vtk_to_numpy(self.grid.GetPointData().GetArray(name))
         return np.linalg.norm(values, axis=1) if values.ndim == 2 else values.copy()
 

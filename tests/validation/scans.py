@@ -19,7 +19,7 @@ PHOTOMETRIC = 262
 
 
 def greys(path):
-    """Of the middle page. Where all pixels have one colour, their opacity is the picture."""
+    """The grey values of the middle page. Where all pixels have one colour, their opacity is the picture."""
     image = Image.open(path)
     image.seek(getattr(image, "n_frames", 1) // 2)
     if image.mode in ("1", "L", "P", "I", "F") or image.mode.startswith("I;16"):
@@ -51,7 +51,8 @@ def main():
         for share in (0.213, 0.517, 0.789):
             threshold = values.min() + share * np.ptp(values)
             for crop, part in parts.items():
-                found, expected = porosity(path, f"threshold={threshold}", f"crop={crop}"), (part >= threshold).mean()
+                found = porosity(path, f"threshold={threshold}", f"crop={crop}")
+                expected = (part >= threshold).mean()
                 if isinstance(found, str) or abs(found - expected) > 6e-5:
                     misses += 1
                     print(f"{path}, crop {crop}, threshold {threshold}: {found}, and not {expected}")

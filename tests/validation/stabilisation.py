@@ -15,7 +15,7 @@ LINE = 'output.lines.across=(from: ["-15 um", "4.5 um"], to: ["15 um", "4.5 um"]
 
 
 def jacobian(cut, ghost):
-    """Of a short channel whose outer rows of cells keep the share `cut`; and the field of each free unknown."""
+    """The Jacobian of a short channel whose outer cells keep the share `cut`, and the field of each free unknown."""
     settings = ["theta=0", "half_length=2.5um", f"half_gap=(2 + {cut}) * 0.625 [um]", f"gamma_ghost={ghost}"]
     command = [TARGET / "release/examples/jacobian", "couette", *settings]
     data = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
@@ -33,7 +33,8 @@ def field_scales(matrix, fields):
     sizes = np.array(
         [[np.abs(matrix[np.ix_(fields == i, fields == j)]).max() for j in range(count)] for i in range(count)]
     )
-    rows, columns = np.ones(count), np.ones(count)
+    rows = np.ones(count)
+    columns = np.ones(count)
     for _ in range(500):
         rows = 1 / (sizes @ columns)
         columns = 1 / (rows @ sizes)

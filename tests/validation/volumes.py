@@ -9,7 +9,8 @@ ERRORS = {"velocity_error": 3, "gradient_error": 2, "pressure_error": 2}
 
 
 def validate(page):
-    sizes, rows = [0.275, 0.1375, 0.1], []
+    sizes = [0.275, 0.1375, 0.1]
+    rows = []
     runs = [Run(f"ball-{h}", "ball", f"grid.h={h}") for h in sizes]
     for name, optimal in ERRORS.items():
         rate = np.polyfit(np.log(sizes), np.log([run.reports[name] for run in runs]), 1)[0]
@@ -25,7 +26,8 @@ def validate(page):
     run = Run("sphere_pack", "sphere_pack")
     page.image("sphere_pack", run.folder / "phi_0012.png")
     pack = run.series
-    gained, entered = np.diff(pack["phase"]), pack["phase_inflow"][1:] * np.diff(pack["t"])
+    gained = np.diff(pack["phase"])
+    entered = pack["phase_inflow"][1:] * np.diff(pack["t"])
     balance = page.bound("the balance of the pack", np.abs(np.cumsum(gained - entered)).max() / entered.sum(), 1e-8)
     rows.append(["`sphere_pack`", "The change of ∫φ less its inflow, over all inflow", f"{balance:.0e}", 0])
     page.table("volumes", ["Case", "Figure", "cutform", "Expected"], rows)

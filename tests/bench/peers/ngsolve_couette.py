@@ -21,7 +21,10 @@ parser.add_argument("--inverse", default="pardiso")
 options = parser.parse_args()
 ng.SetNumThreads(options.threads)
 
-eps, mobility, alpha, sigma = 0.78125, 0.030487, 0.1, 72.8 * 3 / math.sqrt(8)
+eps = 0.78125
+mobility = 0.030487
+alpha = 0.1
+sigma = 72.8 * 3 / math.sqrt(8)
 mesh = MakeStructured2DMesh(
     quads=True, nx=round(50 / options.h), ny=round(10 / options.h), mapping=lambda a, b: (50 * a - 25, 10 * b - 5)
 )
@@ -34,7 +37,8 @@ space = (
 (u, p, f, mu), (v, q, w, lam) = space.TnT()
 state, old, ends = (ng.GridFunction(space) for _ in range(3))
 u0, _, f0, _ = old.components
-dt, speed = ng.Parameter(1), ng.Parameter(0)
+dt = ng.Parameter(1)
+speed = ng.Parameter(0)
 
 mixture = sigma * eps / 2 * Grad(f) * Grad(f) + sigma / eps * (f * f - 1) ** 2 / 4
 volume = (
@@ -57,9 +61,11 @@ form += alpha * (u[0] - speed * y / 5) * v[0] * ds("top|bottom")
 form += u[0] * x / 25 * f * lam * ds("left|right")
 
 phase = state.components[2]
-residual, update = state.vec.CreateVector(), state.vec.CreateVector()
+residual = state.vec.CreateVector()
+update = state.vec.CreateVector()
 fixed = ng.Projector(space.FreeDofs(), False)
-start, t = time.time(), 0.0
+start = time.time()
+t = 0.0
 with ng.TaskManager():
     phase.Set(2 / (1 + ng.exp(math.sqrt(2) * x / eps)) - 1)
     for step in [0.05, 0.5, 5, 50] + [(1e6 - 55.55) / 4] * 4 + [1e6]:

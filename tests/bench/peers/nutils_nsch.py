@@ -35,13 +35,19 @@ class Fluids:
     """Constitutive laws; the defaults are water (1) and air (2)."""
 
     def __init__(self, rho2=1.3e-3, eta2=1.813e-2, m=0.30487, eps=0.78125, angle=90.0):
-        self.rho1, self.rho2, self.eta1, self.eta2 = 1.0, rho2, 1.0, eta2
-        self.m, self.eps, self.alpha = m, eps, 0.1
+        self.rho1 = 1.0
+        self.rho2 = rho2
+        self.eta1 = 1.0
+        self.eta2 = eta2
+        self.m = m
+        self.eps = eps
+        self.alpha = 0.1
         self.sigma = 72.8 * 3 / (2 * np.sqrt(2))
         self.wetting = 72.8 * np.cos(np.radians(angle)) if angle != 90 else 0.0
 
     def rho(self, f):
-        r1, r2 = self.rho1, self.rho2
+        r1 = self.rho1
+        r2 = self.rho2
         if r1 == r2:
             return r1 + 0 * f
         lam = r2 / (r1 - r2)
@@ -59,12 +65,21 @@ class Problem:
     """Fields, residual and observables on `domain`, whose active cells are `background`."""
 
     def __init__(self, fluids, domain, background, ghost, x, h, k, walls, wall_velocity, force):
-        self.domain, self.x, self.fluids, F = domain, x, fluids, fluids
+        self.domain = domain
+        self.x = x
+        self.fluids = fluids
+        F = fluids
         self.basis = basis = domain.basis("spline", degree=k)
         u, u0, v = (fn.field(name, basis, shape=(2,)) for name in ("u", "u0", "v"))
         p, q, f, f0, w, mu, lam = (fn.field(name, basis) for name in ["p", "q", "f", "f0", "w", "mu", "lam"])
-        self.u, self.p, self.f, self.mu, self.lam = u, p, f, mu, lam
-        dt, mean, mean_test = fn.field("dt"), fn.field("c"), fn.field("d")
+        self.u = u
+        self.p = p
+        self.f = f
+        self.mu = mu
+        self.lam = lam
+        dt = fn.field("dt")
+        mean = fn.field("c")
+        mean_test = fn.field("d")
         self.J, self.n = J, n = fn.J(x), fn.normal(x)
 
         def grad(a):
@@ -76,7 +91,9 @@ class Problem:
         def div(a):
             return np.trace(grad(a))
 
-        rho, eta, se = F.rho(f), F.eta(f), F.sigma * F.eps
+        rho = F.rho(f)
+        eta = F.eta(f)
+        se = F.sigma * F.eps
         mixture = se / 2 * dot(grad(f), grad(f)) + F.sigma / F.eps * (f**2 - 1) ** 2 / 4
         flux = -(F.rho1 - F.rho2) / 2 * F.m * grad(mu)
         stress = 2 * eta * sym(u) - se * outer(grad(f), grad(f)) + (mixture - p) * np.eye(2)
@@ -94,7 +111,8 @@ class Problem:
             + (mu - F.sigma / F.eps * (f**3 - f)) * w
             - se * dot(grad(f), grad(w))
         )
-        un, vn = dot(u, n), dot(v, n)
+        un = dot(u, n)
+        vn = dot(v, n)
         dsf = 3 / 4 * (f**2 - 1) * F.wetting
         wall = (
             F.alpha * dot(u - wall_velocity, v)
@@ -205,7 +223,8 @@ def immerse(ambient, level, depth=3):
 def couette(o):
     """Two matched fluids between plates 10 um apart; theta = 0 gives a grid fitted to the plates."""
     fluids = Fluids(rho2=1.0, eta2=1.0, m=0.030487, angle=o.angle)
-    c, s = np.cos(o.theta), np.sin(o.theta)
+    c = np.cos(o.theta)
+    s = np.sin(o.theta)
     nx = round(50 / o.h)
     ny = 2 * int(np.ceil((25 * s + 5) / c / o.h + 1)) if o.theta else round(10 / o.h)
     ambient, xi = mesh.rectilinear([(np.arange(n + 1) - n / 2) * o.h for n in (nx, ny)])
@@ -214,13 +233,18 @@ def couette(o):
         domain, background, ghost = immerse(ambient, 5 - abs(x[1]))
         walls = domain.boundary["wall"]
     else:
-        domain, background, ghost, walls = ambient, ambient, [], ambient.boundary["top,bottom"]
+        domain = ambient
+        background = ambient
+        ghost = []
+        walls = ambient.boundary["top,bottom"]
     speed = fn.field("t") / 1e6
     speed = o.speed * (1 - np.cos(np.pi * np.minimum(speed, 1))) / 2
     problem = Problem(
         fluids, domain, background, ghost, x, o.h, o.k, walls, speed * np.sign(x[1]) * np.array([1.0, 0]), [0.0, 0]
     )
-    u, f, J = problem.u, problem.f, problem.J
+    u = problem.u
+    f = problem.f
+    J = problem.J
     ends = domain.boundary["left,right"]
     problem.residual += ends.integral(dot(u, problem.n) * f * problem.lam * J, degree=GAUSS)
     misfit = u - speed / 3 * x[1] / 5 * np.array([1.0, 0])
@@ -236,7 +260,8 @@ def couette(o):
 
     def interface(state):
         values, slopes = probes.eval([f, fn.grad(f, x)], state)
-        values, slopes = values.reshape(41, 17), slopes.reshape(41, 17, 2)
+        values = values.reshape(41, 17)
+        slopes = slopes.reshape(41, 17, 2)
         position = np.array([brentq(CubicSpline(offsets, row), -2, 2) for row in values])
         normal = np.array([CubicSpline(offsets, row)(at) for row, at in zip(slopes, position)])
         rotation = abs(np.arctan(normal[:, 1] / normal[:, 0]))

@@ -14,13 +14,18 @@ from pathlib import Path
 import numpy as np
 
 REAL_UNSYMMETRIC = 11
-ANALYSE, FACTORISE, SOLVE = 11, 22, 33
+ANALYSE = 11
+FACTORISE = 22
+SOLVE = 33
 
-folder, repeats = Path(sys.argv[1]), int(sys.argv[2])
+folder = Path(sys.argv[1])
+repeats = int(sys.argv[2])
 mkl = ctypes.CDLL(str(next(Path(sys.prefix, "lib").glob("libmkl_rt.so*"))))
 starts, columns = (np.fromfile(folder / name, "<i4") for name in ("starts", "columns"))
 values, right, theirs = (np.fromfile(folder / name, "<f8") for name in ("values", "right", "solution"))
-handle, options, solution = np.zeros(64, np.int64), np.zeros(64, np.int32), np.zeros_like(right)
+handle = np.zeros(64, np.int64)
+options = np.zeros(64, np.int32)
+solution = np.zeros_like(right)
 
 
 def integer(value):
@@ -28,7 +33,8 @@ def integer(value):
 
 
 def phase(number):
-    error, start = ctypes.c_int(), time.perf_counter()
+    error = ctypes.c_int()
+    start = time.perf_counter()
     mkl.pardiso(
         *(handle.ctypes, integer(1), integer(1), integer(REAL_UNSYMMETRIC), integer(number), integer(len(right))),
         *(values.ctypes, starts.ctypes, columns.ctypes, None, integer(1), options.ctypes, integer(0)),

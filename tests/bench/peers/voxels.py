@@ -59,7 +59,9 @@ walls = LatticeBoltzmannBoundaryHandling(kernel.method, data, "src", openmp=Fals
 walls.set_boundary(NoSlip(), mask_callback=lambda *_: np.pad(~pore, 1, mode="edge"))
 
 # The density falls linearly from 1/2 to -1/2 at the start; the equations are linear, so its size is free.
-length, links, weights = len(pore), np.array(list(stencil)), np.array(kernel.method.weights, float)
+length = len(pore)
+links = np.array(list(stencil))
+weights = np.array(kernel.method.weights, float)
 for array in ("src", "dst"):
     data.cpu_arrays[array][:] = (0.5 - (np.arange(length + 2) - 0.5) / length)[:, None, None, None] * weights
 images = [[stencil.index(tuple(link)) for link in links * (1 - 2 * axis)] for axis in np.eye(3, dtype=int)]
@@ -86,7 +88,9 @@ def sections():
     return (speed * pore).mean(axis=(1, 2)) * options.viscosity * 3 * length
 
 
-history, converged, start = [], False, time.process_time()
+history = []
+converged = False
+start = time.process_time()
 while not history or (not converged and time.process_time() < options.seconds):
     for _ in range(99):
         step()
@@ -102,8 +106,8 @@ while not history or (not converged and time.process_time() < options.seconds):
     )
 
 k = history[-1] * options.voxel**2
-own, compiler = (resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-seconds = sum(usage.ru_utime + usage.ru_stime for usage in (own, compiler))
-print(f"{k:.5e} m^2, {k / 9.869233e-13:.5g} darcy, {seconds:.1f} CPU s, {own.ru_maxrss / 1024:.0f} MiB")
+process, compiler = (resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+seconds = sum(usage.ru_utime + usage.ru_stime for usage in (process, compiler))
+print(f"{k:.5e} m^2, {k / 9.869233e-13:.5g} darcy, {seconds:.1f} CPU s, {process.ru_maxrss / 1024:.0f} MiB")
 if not converged:
     raise SystemExit("not converged")

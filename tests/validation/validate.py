@@ -20,7 +20,18 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent.parent
 TARGET = ROOT / os.environ.get("CARGO_TARGET_DIR", "target")
-PARTS = ["couette", "stabilisation", "penalties", "lattice", "porous", "library", "adaptive", "volumes", "gallery"]
+PARTS = [
+    "couette",
+    "stabilisation",
+    "penalties",
+    "lattice",
+    "porous",
+    "library",
+    "adaptive",
+    "volumes",
+    "gallery",
+    "method",
+]
 
 
 def main():

@@ -1,4 +1,4 @@
-"""The pictures of docs/method.md. They are sketches and a one-dimensional model, and need no run of the program."""
+"""The pictures of docs/method.md. They are sketches and a one-dimensional model, and need no run."""
 
 import numpy as np
 from matplotlib.collections import LineCollection

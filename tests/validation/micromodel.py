@@ -54,7 +54,8 @@ def imbibition(page, image):
 
 
 def main():
-    page, image = Page("validation.md", []), [f"geometry.file={Path(sys.argv[1]).resolve()}", "geometry.pixel=2um"]
+    page = Page("validation.md", [])
+    image = [f"geometry.file={Path(sys.argv[1]).resolve()}", "geometry.pixel=2um"]
     flow, front = permeability(page, image).frame(), imbibition(page, image)
     figure, [[left, middle, right]] = panels(1, 3, (10, 3.2))
     colour_bar(figure, draw(left, flow, "u", (0, flow.values("u").max()), "Steady flow"), left, "u (m/s)")

@@ -6,7 +6,7 @@
 The runs go into target/validation. As long as the program is the same they are resumed, so the command can be stopped
 and started again; another build computes them anew. The exit status is 1 if a result misses its bound.
 
-A bound is a few times the distance that docs/validation.md gives, and no less than the rounding of its reference.
+A bound is a few times the distance that docs/validation.md gives, and at least the rounding of its reference.
 Those on balances, which only the solver's tolerance and rounding keep from zero, are ten to twenty times that.
 """
 

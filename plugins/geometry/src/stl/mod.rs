@@ -1,7 +1,12 @@
-//! The inside of a closed surface of triangles.
+//! The plugin `stl`: the solid inside a triangle mesh, which need not be watertight or consistently oriented.
 //!
-//! `read` takes them from a file, `surface` joins them at their vertices, and `stitch` closes cracks. `shells` sorts
-//! them into closed shells and finds the holes. `solid` tells bodies from cavities, and gives the signed distance.
+//! | Stage | Module |
+//! |---|---|
+//! | Parse the file into a triangle soup | `read` |
+//! | Weld the vertices, and find the faces at each edge | `surface` |
+//! | Close cracks and T-junctions | `stitch` |
+//! | Group the faces into closed shells, and find the holes | `shells` |
+//! | Classify the shells as bodies or cavities, and compute the signed distance | `solid` |
 
 mod cycles;
 mod read;
@@ -18,10 +23,11 @@ use cutform_plugin::{Geometry, Kind, OptionKind, OptionSpec, Options, Plugin, Po
 
 use self::read::Contents;
 use self::shells::Shells;
-use self::solid::{Doubt, Solid};
+use self::solid::{Ambiguity, Solid};
 use self::surface::Surface;
-use crate::tree::Extent;
-use crate::{body_within, times};
+use crate::aabb::Aabb;
+use crate::common::body_survey;
+use crate::vector::times;
 
 register! {
     Plugin {
@@ -39,7 +45,7 @@ register! {
     }
 }
 
-const MOST_BYTES: u64 = 1 << 30;
+const MAX_BYTES: u64 = 1 << 30;
 
 const UNITS: [(&str, f64); 9] = [
     ("m", 1.0),
@@ -53,23 +59,30 @@ const UNITS: [(&str, f64); 9] = [
     ("inch", 0.0254),
 ];
 
-/// Vertices within this share of the body's size are one.
-const WELD: f64 = 1e-6;
+/// Vertices within this fraction of the body's size are welded.
+const WELD_TOLERANCE: f64 = 1e-6;
 
-/// The box that it suggests has this share of its size around it, and at least so many cells along its longest edge.
+/// The margin of the suggested box around the body, as a fraction of the body's size.
 const MARGIN: f64 = 0.03;
-const CELLS: f64 = 16.0;
+/// The least number of cells that is suggested along the body's longest side.
+const MIN_CELLS: f64 = 16.0;
 
-/// Cracks that are wider than this share of the body's size draw a warning when they are closed.
+/// Closing a crack that is wider than this fraction of the body's size draws a warning.
 const HAIRLINE: f64 = 2e-4;
 
 const FLAT: &str = "is flat, and encloses nothing; export a solid body";
 
+/// The shape of an STL file, with the grid that it suggests.
+///
+/// ```ron
+/// (plugin: "stl", file: "part.stl", unit: "mm")
+/// ```
 struct Body {
     solid: Solid,
     survey: Survey,
 }
 
+/// Parses a unit of length such as `mm` or `2.5 um`, and returns it in metres.
 fn unit(text: &str) -> Result<f64> {
     let size = |&(name, size): &(&str, f64)| match text.strip_suffix(name)?.trim() {
         "" => Some(size),
@@ -85,40 +98,40 @@ fn file_name(options: &Options) -> Result<String> {
     Ok(Path::new(options.text("file")?).file_name().unwrap_or_default().to_string_lossy().into_owned())
 }
 
-/// What the file holds, and the box around that in its own coordinates.
-fn load(options: &Options) -> Result<(Contents, Extent)> {
+/// Reads the file. Returns its triangles and their bounding box, in the file's coordinates.
+fn load(options: &Options) -> Result<(Contents, Aabb)> {
     let path = Path::new(options.text("file")?);
     let name = file_name(options)?;
     let read = || match path.metadata().map_err(|error| error.to_string())? {
         file if !file.is_file() => Err("it is not a regular file".into()),
-        file if file.len() > MOST_BYTES => Err("it is larger than the limit of 1 GB; export fewer triangles".into()),
+        file if file.len() > MAX_BYTES => Err("it is larger than the limit of 1 GB; export fewer triangles".into()),
         _ => read::contents(&std::fs::read(path).map_err(|error| error.to_string())?),
     };
     let contents = read().map_err(|cause| format!("cannot read `{name}`: {cause}"))?;
-    // Padding may look like triangles that are one point.
-    let proper = contents.triangles.iter().filter(|[a, b, c]| a != b && b != c && c != a);
-    let extent = Extent::around(proper.map(|triangle| Extent::of(triangle)));
-    match extent.sides().iter().all(|&side| side > 0.0) {
-        true => Ok((contents, extent)),
+    // Padding at the end of a file may parse as degenerate triangles.
+    let nondegenerate = contents.triangles.iter().filter(|[a, b, c]| a != b && b != c && c != a);
+    let aabb = Aabb::around(nondegenerate.map(|triangle| Aabb::of(triangle)));
+    match aabb.sides().iter().all(|&side| side > 0.0) {
+        true => Ok((contents, aabb)),
         false => Err(format!("`{name}` {FLAT}")),
     }
 }
 
-/// Metres in a unit of the file, if the case says.
+/// The file's unit of length in metres, if the case gives one.
 fn scale(options: &Options) -> Result<Option<f64>> {
     Some(options.text("unit")?).filter(|text| !text.is_empty()).map(unit).transpose()
 }
 
-/// What is said of a file while it is read.
-struct Remarks {
+/// The notes and warnings about a file, each of which starts with its name.
+struct Messages {
     name: String,
-    /// Metres in a unit of the file.
+    /// The file's unit of length in metres.
     scale: f64,
     notes: Vec<String>,
     warnings: Vec<String>,
 }
 
-impl Remarks {
+impl Messages {
     fn note(&mut self, text: &str) {
         self.notes.push(format!("`{}` {text}", self.name));
     }
@@ -131,59 +144,72 @@ impl Remarks {
         format!("`{}` {text}", self.name)
     }
 
-    fn doubt(&mut self, doubt: Doubt, places: &[Point]) {
-        let what = match doubt {
-            Doubt::Nested => "lie within a body and face as it does, so they are taken as solid, and not as cavities",
-            Doubt::Inverted => "face inwards but reach out of the bodies that they overlap, so they are taken as solid",
-            Doubt::Partitioned => {
+    fn ambiguity(&mut self, ambiguity: Ambiguity, places: &[Point]) {
+        let what = match ambiguity {
+            Ambiguity::Nested => {
+                "lie within a body and face as it does, so they are taken as solid, and not as cavities"
+            }
+            Ambiguity::Inverted => {
+                "face inwards but reach out of the bodies that they overlap, so they are taken as solid"
+            }
+            Ambiguity::Partitioned => {
                 "have walls inside, of which neither side is known as empty, so both are taken as solid"
             }
-            Doubt::Sheet => "have faces that enclose nothing, which are left out",
+            Ambiguity::Sheet => "have faces that enclose nothing, which are left out",
         };
-        let first = place(places[0].map(|at| at / self.scale));
+        let first = describe_point(places[0].map(|at| at / self.scale));
         self.warn(&format!("has shells that {what}: {}, the first through {first}", places.len()));
     }
 }
 
-fn place(point: Point) -> String {
+fn describe_point(point: Point) -> String {
     format!("({}) in the file's coordinates", point.map(|at| format!("{}", at as f32)).join(", "))
 }
 
-/// The shells of a file, with its cracks closed, and its holes too if it `fills` them.
-fn closed(contents: Contents, size: f64, fills: bool, remarks: &mut Remarks) -> Result<(Surface, Shells)> {
+/// Welds and stitches the triangles, and groups them into shells. A hole is an error, unless `fills_holes` is set and
+/// it can be filled.
+fn close_surface(
+    contents: Contents,
+    size: f64,
+    fills_holes: bool,
+    messages: &mut Messages,
+) -> Result<(Surface, Shells)> {
     let Contents { triangles, claimed, note } = contents;
-    note.iter().for_each(|note| remarks.note(note));
-    let (mut surface, width) = stitch::stitched(Surface::welded(&triangles, WELD * size), size);
+    note.iter().for_each(|note| messages.note(note));
+    let (mut surface, width) = stitch::stitched(Surface::welded(&triangles, WELD_TOLERANCE * size), size);
     if let Some(width) = width {
-        let text = format!("has been stitched where its triangles were up to {:.1e} m apart", width * remarks.scale);
-        if width > HAIRLINE * size { remarks.warn(&text) } else { remarks.note(&text) }
+        let text = format!("has been stitched where its triangles were up to {:.1e} m apart", width * messages.scale);
+        if width > HAIRLINE * size { messages.warn(&text) } else { messages.note(&text) }
     }
     let mut shells = Shells::new(&surface);
-    let holes = surface.holes(&shells.rims);
+    let holes = surface.holes(&shells.boundary);
     match (claimed, holes.first()) {
         (None, None) => {}
         (Some(claimed), None) => {
-            remarks.warn(&format!("claims {claimed} triangles and has {}, which are closed", triangles.len()));
+            messages.warn(&format!("claims {claimed} triangles and has {}, which are closed", triangles.len()));
         }
         (Some(claimed), Some(_)) => {
             let count = triangles.len();
             let cause = format!("claims {claimed} triangles and has {count}, which are not closed");
-            return Err(remarks.error(&format!("{cause}; it may be cut short, so export it again")));
+            return Err(messages.error(&format!("{cause}; it may be cut short, so export it again")));
         }
         (None, Some(first)) => {
             let count = holes.len();
-            let edges = first.rims.len();
-            let found = format!("holes: {count}, the first with {edges} edges around {}", place(first.centre));
-            if fills {
+            let edges = first.boundary.len();
+            let found = format!("holes: {count}, the first with {edges} edges around {}", describe_point(first.centre));
+            if fills_holes {
                 surface.fill(&holes);
                 shells = Shells::new(&surface);
             }
-            if !shells.rims.is_empty() {
-                let remedy =
-                    if fills { "they cannot be filled, so repair it" } else { "repair it, or give `holes: \"fill\"`" };
-                return Err(remarks.error(&format!("is not closed, and has {found}; {remedy}")));
+            if !shells.boundary.is_empty() {
+                let remedy = if fills_holes {
+                    "they cannot be filled, so repair it"
+                } else {
+                    "repair it, or give `holes: \"fill\"`"
+                };
+                return Err(messages.error(&format!("is not closed, and has {found}; {remedy}")));
             }
-            remarks.warn(&format!("has been closed, since it had {found}"));
+            messages.warn(&format!("has been closed, since it had {found}"));
         }
     }
     Ok((surface, shells))
@@ -191,26 +217,26 @@ fn closed(contents: Contents, size: f64, fills: bool, remarks: &mut Remarks) -> 
 
 impl Body {
     fn new(options: &Options) -> Result<Self> {
-        let (contents, extent) = load(options)?;
+        let (contents, aabb) = load(options)?;
         let name = file_name(options)?;
         let scale = scale(options)?;
         let assumed = scale.is_none().then(|| format!("no `unit` is given, so `{name}` is taken to be in metres"));
         let scale = scale.unwrap_or(1.0);
-        let mut remarks = Remarks { name, scale, notes: Vec::new(), warnings: Vec::from_iter(assumed) };
+        let mut messages = Messages { name, scale, notes: Vec::new(), warnings: Vec::from_iter(assumed) };
 
-        let size = extent.sides().into_iter().fold(0.0, f64::max);
-        let (mut surface, shells) = closed(contents, size, options.text("holes")? == "fill", &mut remarks)?;
+        let size = aabb.sides().into_iter().fold(0.0, f64::max);
+        let (mut surface, shells) = close_surface(contents, size, options.text("holes")? == "fill", &mut messages)?;
         if surface.faces.is_empty() {
-            return Err(remarks.error(FLAT));
+            return Err(messages.error(FLAT));
         }
         surface.vertices.iter_mut().flatten().for_each(|at| *at *= scale);
         let size = scale * size;
         let is_oriented = shells.is_oriented;
-        let (mut solid, findings) = Solid::new(&surface, shells, WELD * size, size / 8.0);
-        findings.doubts.iter().for_each(|(doubt, places)| remarks.doubt(*doubt, places));
+        let (mut solid, findings) = Solid::new(&surface, shells, WELD_TOLERANCE * size, size / 8.0);
+        findings.ambiguities.iter().for_each(|(ambiguity, places)| messages.ambiguity(*ambiguity, places));
 
         let count = surface.faces.len();
-        remarks.note(&match findings.volume {
+        messages.note(&match findings.volume {
             _ if !is_oriented => {
                 format!("has {count} triangles, which do not all face outwards; that does no harm")
             }
@@ -219,36 +245,36 @@ impl Body {
             }
             _ => format!("has {count} triangles around bodies that are united: {}", findings.bodies),
         });
-        let Extent { low, high } = solid.extent;
+        let Aabb { low, high } = solid.aabb;
         if options.bounds().dim == 2 {
             solid = solid.sectioned();
-            review_section(&solid, &mut remarks);
+            check_section(&solid, &mut messages);
         }
 
         let thickness = findings.volume.filter(|_| is_oriented).map(|volume| volume / findings.area);
-        let thickness = thickness.unwrap_or(size / CELLS).max(size / 100.0);
-        let mut survey = body_within(solid.extent.widened(4.0 * WELD * size), 3);
+        let thickness = thickness.unwrap_or(size / MIN_CELLS).max(size / 100.0);
+        let mut survey = body_survey(solid.aabb.inflated(4.0 * WELD_TOLERANCE * size), 3);
         survey.corners = Some([low.map(|at| at - MARGIN * size), high.map(|at| at + MARGIN * size)]);
-        survey.spacing = Some(thickness.min(size / CELLS));
+        survey.spacing = Some(thickness.min(size / MIN_CELLS));
         survey.resolution = Some(thickness / 8.0);
-        survey.notes = remarks.notes;
-        survey.warnings = remarks.warnings;
+        survey.notes = messages.notes;
+        survey.warnings = messages.warnings;
         Ok(Self { solid, survey })
     }
 }
 
-/// Says what is made of a section at z = 0 that runs along a face, or misses the body.
-fn review_section(solid: &Solid, remarks: &mut Remarks) {
-    let [bottom, top] = [solid.extent.low[2], solid.extent.high[2]];
-    if solid.level_face_at(0.0).is_some() {
+/// Adds a note or a warning if the plane z = 0 contains a face of the body, or misses the body.
+fn check_section(solid: &Solid, messages: &mut Messages) {
+    let [bottom, top] = [solid.aabb.low[2], solid.aabb.high[2]];
+    if solid.horizontal_face_at(0.0).is_some() {
         if bottom.abs().min(top.abs()) <= solid.tolerance {
-            remarks.note("ends in a face at z = 0, which is taken as its section");
+            messages.note("ends in a face at z = 0, which is taken as its section");
         } else {
-            remarks.warn("has a face at z = 0, so its section is taken as all that is solid just above or below that");
+            messages.warn("has a face at z = 0, so its section is taken as all that is solid just above or below that");
         }
     } else if bottom >= 0.0 || top <= 0.0 {
         let [bottom, top] = [bottom as f32, top as f32];
-        remarks.warn(&format!(
+        messages.warn(&format!(
             "reaches from z = {bottom} m to {top} m, so it has no section at z = 0 unless a `transform` shifts it there"
         ));
     }
@@ -265,8 +291,10 @@ impl Geometry for Body {
     }
 }
 
-/// A body while the case has no dimension. Its corners make that three, and it is then made anew, so the work on its
-/// triangles waits until a level is asked for.
+/// A stand-in for [`Body`] while the case's dimension is undecided.
+///
+/// It reports a three-dimensional box, upon which the plugin is created again in 3D. So it builds the solid only if its
+/// level set is evaluated.
 struct Deferred {
     options: Options,
     corners: [Point; 2],
@@ -275,9 +303,9 @@ struct Deferred {
 
 impl Deferred {
     fn new(options: &Options) -> Result<Self> {
-        let (_, extent) = load(options)?;
+        let (_, aabb) = load(options)?;
         let scale = scale(options)?.unwrap_or(1.0);
-        let corners = [extent.low, extent.high].map(|corner| times(scale, corner));
+        let corners = [aabb.low, aabb.high].map(|corner| times(scale, corner));
         Ok(Self { options: options.clone(), corners, body: OnceLock::new() })
     }
 }

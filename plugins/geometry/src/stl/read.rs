@@ -1,24 +1,25 @@
-//! The triangles of an STL file. Its normals are not read: programs often write zeros there.
+//! Parses ASCII and binary STL files. The normals are ignored, since programs often write zeros there.
 
 use cutform_plugin::Result;
 
 use super::triangle::Triangle;
 
-const HEADER: usize = 84;
-const RECORD: usize = 50;
+const HEADER_BYTES: usize = 84;
+const RECORD_BYTES: usize = 50;
 
-/// So many bytes tell text from binary.
-const SNIFFED: usize = 1 << 16;
+/// The number of bytes that are examined to tell ASCII from binary.
+const SNIFFED_BYTES: usize = 1 << 16;
 
-/// The most records of padding that may pass for triangles by chance.
-const STRAYS: usize = 100;
+/// The largest number of trailing records that are dropped as padding which only looks like triangles.
+const MAX_PADDING_RECORDS: usize = 100;
 
+/// The triangle soup of a file.
 #[derive(Default)]
 pub(super) struct Contents {
     pub triangles: Vec<Triangle>,
-    /// The number in a binary file's header, if the file ends before that.
+    /// The number of triangles in a binary file's header, if the file has fewer.
     pub claimed: Option<usize>,
-    /// What was odd about the file, and harmless.
+    /// A note on a harmless irregularity of the file.
     pub note: Option<String>,
 }
 
@@ -38,7 +39,7 @@ pub(super) fn contents(bytes: &[u8]) -> Result<Contents> {
 type Word = [u8; 4];
 
 fn claimed(bytes: &[u8], decode: fn(Word) -> u32) -> Option<usize> {
-    bytes.get(HEADER - 4..)?.first_chunk().map(|&count| decode(count) as usize)
+    bytes.get(HEADER_BYTES - 4..)?.first_chunk().map(|&count| decode(count) as usize)
 }
 
 /// The triangles after a header. The last may lack the two bytes of its attribute.
@@ -47,17 +48,22 @@ fn records(bytes: &[u8], decode: fn(Word) -> u32) -> impl Iterator<Item = Triang
         let words = record.as_chunks().0;
         [1, 2, 3].map(|vertex| [0, 1, 2].map(|axis| f64::from(f32::from_bits(decode(words[3 * vertex + axis])))))
     };
-    bytes.get(HEADER..).unwrap_or_default().chunks(RECORD).filter(|record| record.len() >= RECORD - 2).map(triangle)
+    bytes
+        .get(HEADER_BYTES..)
+        .unwrap_or_default()
+        .chunks(RECORD_BYTES)
+        .filter(|record| record.len() >= RECORD_BYTES - 2)
+        .map(triangle)
 }
 
-/// The triangles of one binary file, or of several on end, if their counts give just its length.
+/// Parses a binary file, or several concatenated ones, if the counts in the headers match the length exactly.
 fn exact_binary(bytes: &[u8]) -> Option<Vec<Triangle>> {
     [u32::from_le_bytes, u32::from_be_bytes].into_iter().find_map(|decode| {
         let mut triangles = Vec::new();
         let mut rest = bytes;
         while !rest.is_empty() {
             let count = claimed(rest, decode).filter(|&count| count > 0)?;
-            let (solid, after) = rest.split_at_checked(HEADER + RECORD * count)?;
+            let (solid, after) = rest.split_at_checked(HEADER_BYTES + RECORD_BYTES * count)?;
             triangles.extend(records(solid, decode));
             rest = after;
         }
@@ -65,19 +71,21 @@ fn exact_binary(bytes: &[u8]) -> Option<Vec<Triangle>> {
     })
 }
 
-/// Binary files may begin with `solid` too, and text may hold zero bytes. So a keyword after the header decides.
+/// Whether a file is ASCII. Binary files may begin with `solid` too, and text may contain zero bytes, so this looks for
+/// the keyword `vertex` after the header.
 fn is_text(bytes: &[u8]) -> bool {
-    let start = &bytes[..bytes.len().min(SNIFFED)];
-    let body = Vec::from_iter(start.iter().skip(HEADER).filter(|&&byte| byte != 0).map(u8::to_ascii_lowercase));
+    let start = &bytes[..bytes.len().min(SNIFFED_BYTES)];
+    let body = Vec::from_iter(start.iter().skip(HEADER_BYTES).filter(|&&byte| byte != 0).map(u8::to_ascii_lowercase));
     body.windows(6).any(|word| word == b"vertex")
         || start.iter().all(|byte| *byte >= b' ' || byte.is_ascii_whitespace())
 }
 
-/// A binary file that is padded, or whose count is wrong. Its triangles end where the numbers stop being coordinates.
+/// Parses a binary file that is padded or has a wrong count. The triangles end where the numbers stop being plausible
+/// coordinates.
 fn miscounted_binary(bytes: &[u8]) -> Contents {
     let claimed = claimed(bytes, u32::from_le_bytes).unwrap_or(0);
     let mut records = records(bytes, u32::from_le_bytes);
-    let has_all = HEADER + RECORD * claimed <= bytes.len() + 2;
+    let has_all = HEADER_BYTES + RECORD_BYTES * claimed <= bytes.len() + 2;
     let mut triangles = Vec::from_iter(records.by_ref().take(if has_all { claimed } else { 0 }));
 
     let largest = triangles.as_flattened().as_flattened().iter().fold(0.0, |largest, x| x.abs().max(largest));
@@ -93,7 +101,7 @@ fn miscounted_binary(bytes: &[u8]) -> Contents {
         let shares = |other: &Triangle| other != last && other.iter().any(|vertex| last.contains(vertex));
         last[0] != last[1] && others.iter().chain(&triangles).any(shares)
     };
-    for _ in 0..STRAYS {
+    for _ in 0..MAX_PADDING_RECORDS {
         further.truncate(further.iter().rposition(|[a, b, c]| a != b || b != c).map_or(0, |last| last + 1));
         if has_all && further.split_last().is_some_and(|(last, others)| !is_joined(last, others)) {
             further.pop();
@@ -104,7 +112,7 @@ fn miscounted_binary(bytes: &[u8]) -> Contents {
     triangles.extend(further);
 
     let count = triangles.len();
-    let note = match bytes.len().saturating_sub(HEADER + RECORD * count) {
+    let note = match bytes.len().saturating_sub(HEADER_BYTES + RECORD_BYTES * count) {
         _ if count > claimed => Some(format!("claims {claimed} triangles and has {count}, which are all read")),
         spare @ 1.. if count == claimed => Some(format!("has {spare} bytes after its triangles, which are left out")),
         _ => None,
@@ -112,18 +120,18 @@ fn miscounted_binary(bytes: &[u8]) -> Contents {
     Contents { triangles, claimed: (count < claimed).then_some(claimed), note }
 }
 
-/// The words of a text with their lines, without the names of its solids.
-fn words(text: &str) -> impl Iterator<Item = (&str, usize)> {
+/// The tokens of an ASCII file with their line numbers. The names after `solid` and `endsolid` are skipped.
+fn tokens(text: &str) -> impl Iterator<Item = (&str, usize)> {
     let lines = text.split('\n').zip(1..).flat_map(|(line, number)| line.split('\r').map(move |line| (line, number)));
     lines.flat_map(|(line, number)| {
-        let mut words = line.split_whitespace().peekable();
+        let mut tokens = line.split_whitespace().peekable();
         let mut is_name = false;
         std::iter::from_fn(move || {
             loop {
-                let word = words.next()?;
-                // A file may be one line.
-                let is_facet =
-                    word.eq_ignore_ascii_case("normal") && words.peek().is_some_and(|next| number_in(next).is_some());
+                let word = tokens.next()?;
+                // A name ends with its line, or at the next facet if the whole file is one line.
+                let is_facet = word.eq_ignore_ascii_case("normal")
+                    && tokens.peek().is_some_and(|next| parse_number(next).is_some());
                 let is_solid = word.len() >= 5 && word.as_bytes()[word.len() - 5..].eq_ignore_ascii_case(b"solid");
                 is_name = is_solid || is_name && !is_facet;
                 if !is_name {
@@ -134,21 +142,21 @@ fn words(text: &str) -> impl Iterator<Item = (&str, usize)> {
     })
 }
 
-/// It may have a decimal comma, or Fortran's `D` before its exponent.
-fn number_in(word: &str) -> Option<f64> {
+/// Parses a number, which may have a decimal comma, or Fortran's `D` before its exponent.
+fn parse_number(word: &str) -> Option<f64> {
     word.parse().ok().or_else(|| word.trim_end_matches(',').replace(',', ".").replace(['D', 'd'], "e").parse().ok())
 }
 
-/// Without its zero bytes, UTF-16 is ASCII too.
+/// Parses an ASCII file. Zero bytes are dropped first, which also turns UTF-16 into ASCII.
 fn text(bytes: &[u8]) -> Result<Vec<Triangle>> {
     let bytes = Vec::from_iter(bytes.iter().copied().filter(|&byte| byte != 0));
     let text = String::from_utf8_lossy(&bytes);
-    let mut words = words(&text);
+    let mut tokens = tokens(&text);
     let mut triangles = Vec::new();
     let mut vertices = Vec::new();
-    while let Some((word, line)) = words.next() {
+    while let Some((word, line)) = tokens.next() {
         if word.eq_ignore_ascii_case("vertex") {
-            let [Some(x), Some(y), Some(z)] = [(); 3].map(|()| words.next().and_then(|(word, _)| number_in(word)))
+            let [Some(x), Some(y), Some(z)] = [(); 3].map(|()| tokens.next().and_then(|(word, _)| parse_number(word)))
             else {
                 return Err(format!("the vertex in line {line} needs three numbers"));
             };

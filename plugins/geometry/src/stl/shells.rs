@@ -1,55 +1,60 @@
-//! Sorts the faces of a surface into closed shells, however they are turned or repeated.
+//! Groups the faces of a surface into closed shells, whatever their orientation and however often they are repeated.
 //!
-//! Faces that are alone with each other in an edge form a *patch*, and are turned to agree with most of it. A patch that
-//! is closed is a shell. The others end where bodies touch, and those that meet there are one shell together.
+//! A *patch* is a set of faces connected through manifold edges, which have exactly two faces. Its faces are oriented
+//! by majority vote. A closed patch is a shell. Other patches end in non-manifold edges, the *junctions*, where bodies
+//! touch. Patches that share a junction belong to one shell.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::cycles::cycles;
-use super::surface::{HalfEdge, Rim, Surface};
+use super::surface::{BoundaryEdge, HalfEdge, Surface};
 
-/// How the faces that a ray passes tell whether it starts within a shell.
+/// The inside test of a shell, in terms of the faces that a ray from the point crosses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Rule {
-    /// The winding number is not zero.
+pub(super) enum InsideTest {
+    /// The non-zero rule: the winding number is not zero.
     Winding,
-    /// It passes an odd number of walls, each of which is so many triangles thick.
+    /// The even-odd rule: the ray crosses an odd number of walls, each of which has this many layers of triangles.
     Parity(i32),
-    /// It passes one of the shell's [`cycles`] an odd number of times.
+    /// The ray crosses one of the shell's [`cycles`] an odd number of times.
     Cycles,
 }
 
+/// A connected part of the surface, with its inside test.
 pub(super) struct Shell {
-    pub rule: Rule,
-    /// Whether its triangles agree well enough to tell which way it is meant to face.
-    pub is_facing: bool,
-    /// For its edges in which patches end, those patches.
+    pub inside_test: InsideTest,
+    /// Whether enough of its triangles agree in orientation to tell an outward from an inward shell.
+    pub has_orientation: bool,
+    /// For each junction of the shell, the patches that end in it.
     pub junctions: BTreeSet<Vec<usize>>,
 }
 
-/// What a face counts for.
+/// The shell and the patch of a face, and what crossing the face contributes to an inside test.
 #[derive(Clone, Copy)]
-pub(super) struct Role {
+pub(super) struct FaceWeight {
     pub shell: u32,
     pub patch: u32,
-    /// What passing it adds to the winding number, and to the number of crossings.
+    /// The contribution to the winding number.
     pub net: i32,
+    /// The contribution to the number of crossings.
     pub copies: i32,
 }
 
+/// The shells of a surface. A hollow ball, for example, has two: its outer and its inner sphere.
 pub(super) struct Shells {
     pub list: Vec<Shell>,
     /// One for each face.
-    pub roles: Vec<Role>,
-    /// Where they are not closed.
-    pub rims: Vec<Rim>,
-    /// Whether all triangles face as their neighbours do.
+    pub weights: Vec<FaceWeight>,
+    /// The edges at which the shells are open.
+    pub boundary: Vec<BoundaryEdge>,
+    /// Whether the file's triangles are consistently oriented.
     pub is_oriented: bool,
-    /// For each patch, the cycles that it is in, if they have been sought.
+    /// For each patch, the bit mask of the cycles that contain it. It is zero unless its shell has
+    /// [`InsideTest::Cycles`].
     cycles: Vec<u64>,
 }
 
-/// Disjoint sets, each known by its least member.
+/// A disjoint-set forest with path halving. The root of a set is its smallest member.
 struct UnionFind(Vec<usize>);
 
 impl UnionFind {
@@ -72,21 +77,24 @@ impl UnionFind {
 }
 
 struct Patch {
-    /// The sum of its faces' `net`, and that of their sizes, once they are turned as its first.
+    /// The sum of its faces' `net`, with each face oriented like the first.
     vote: i32,
-    turnout: i32,
-    /// The least size of `net`, and the fewest copies. Any more are strays.
+    /// The sum of the absolute values of those.
+    total_votes: i32,
+    /// The smallest absolute `net` and the fewest copies among its faces. Any excess is taken for accidental
+    /// duplicates.
     net: i32,
     copies: i32,
     is_open: bool,
 }
 
-/// Where a face belongs, and whether it runs as the first of its patch (1) or against it (−1).
+/// The patch of a face, and whether the face is oriented like the first of the patch (1) or against it (−1).
 struct Membership {
     patch: usize,
-    turn: i32,
+    orientation: i32,
 }
 
+/// Finds the patches, and the membership of each face.
 fn patches(surface: &Surface) -> (Vec<Patch>, Vec<Membership>) {
     // The front of face i is 2i, and its back 2i + 1.
     let mut sides = UnionFind::new(2 * surface.faces.len());
@@ -101,22 +109,22 @@ fn patches(surface: &Surface) -> (Vec<Patch>, Vec<Membership>) {
     let mut members = Vec::<Membership>::new();
     for (number, face) in surface.faces.iter().enumerate() {
         let root = sides.root(2 * number);
-        let turn = if root.is_multiple_of(2) { 1 } else { -1 };
+        let orientation = if root.is_multiple_of(2) { 1 } else { -1 };
         let at = members.get(root / 2).map_or(patches.len(), |first| first.patch);
         if at == patches.len() {
-            patches.push(Patch { vote: 0, turnout: 0, net: i32::MAX, copies: i32::MAX, is_open: false });
+            patches.push(Patch { vote: 0, total_votes: 0, net: i32::MAX, copies: i32::MAX, is_open: false });
         }
         let patch = &mut patches[at];
-        patch.vote += turn * face.net;
-        patch.turnout += face.net.abs();
+        patch.vote += orientation * face.net;
+        patch.total_votes += face.net.abs();
         patch.net = patch.net.min(face.net.abs());
         patch.copies = patch.copies.min(face.copies);
-        members.push(Membership { patch: at, turn });
+        members.push(Membership { patch: at, orientation });
     }
     (patches, members)
 }
 
-/// For the edges in which patches end, those patches.
+/// The junctions, each as the list of the patches that end in it.
 fn junctions(surface: &Surface, members: &[Membership]) -> BTreeSet<Vec<usize>> {
     let ending = |edge: &[HalfEdge]| {
         let mut meeting = Vec::from_iter(edge.iter().map(|half| members[half.face as usize].patch));
@@ -148,72 +156,82 @@ impl Shells {
         for (number, patch) in patches.iter().enumerate() {
             let at = shell_of.get(groups.root(number)).copied().unwrap_or(shells.len());
             if at == shells.len() {
-                shells.push(Shell { rule: Rule::Parity(1), is_facing: true, junctions: BTreeSet::new() });
+                shells.push(Shell {
+                    inside_test: InsideTest::Parity(1),
+                    has_orientation: true,
+                    junctions: BTreeSet::new(),
+                });
                 layers.push(0);
             }
             shell_of.push(at);
             layers[at] = greatest_common_divisor(layers[at], patch.copies);
             let shell = &mut shells[at];
-            shell.is_facing &= 2 * patch.vote.abs() >= patch.turnout && (patch.is_open || patch.turnout > 0);
+            shell.has_orientation &=
+                2 * patch.vote.abs() >= patch.total_votes && (patch.is_open || patch.total_votes > 0);
             if patch.net > 0 || !patch.is_open {
-                shell.rule = Rule::Winding;
+                shell.inside_test = InsideTest::Winding;
             }
         }
         for junction in junctions {
             shells[shell_of[junction[0]]].junctions.insert(junction);
         }
-        let role = |&Membership { patch: at, turn }: &Membership| {
+        let weight = |&Membership { patch: at, orientation }: &Membership| {
             let Patch { vote, net, copies, is_open, .. } = patches[at];
-            let sense = if vote < 0 { -turn } else { turn };
-            Role {
+            let sense = if vote < 0 { -orientation } else { orientation };
+            FaceWeight {
                 shell: shell_of[at] as u32,
                 patch: at as u32,
                 net: if is_open { sense * net } else { sense },
                 copies: copies / layers[shell_of[at]],
             }
         };
-        let roles = members.iter().map(role).collect();
+        let weights = members.iter().map(weight).collect();
         let mut this =
-            Self { list: shells, roles, rims: Vec::new(), is_oriented: false, cycles: vec![0; patches.len()] };
-        this.find_rims(surface, &layers);
-        this.is_oriented = this.list.iter().all(|shell| shell.rule == Rule::Winding)
-            && surface.faces.iter().zip(&this.roles).all(|(face, role)| face.net.signum() == role.net.signum());
+            Self { list: shells, weights, boundary: Vec::new(), is_oriented: false, cycles: vec![0; patches.len()] };
+        this.find_boundary(surface, &layers);
+        this.is_oriented = this.list.iter().all(|shell| shell.inside_test == InsideTest::Winding)
+            && surface.faces.iter().zip(&this.weights).all(|(face, weight)| face.net.signum() == weight.net.signum());
         this
     }
 
-    /// Gives each shell the first rule by which it is closed. `layers` are the copies that count as one in each.
-    fn find_rims(&mut self, surface: &Surface, layers: &[i32]) {
-        let Self { list: shells, roles, .. } = self;
-        let mut rims = BTreeMap::<usize, Vec<Rim>>::new();
-        let is_plain = |edge: &[HalfEdge]| match edge {
-            [a, b] => a.sense * roles[a.face as usize].net + b.sense * roles[b.face as usize].net == 0,
+    /// Gives each shell the first rule under which it is closed, and collects the boundary edges of the shells that
+    /// have none. `layers` has, for each shell, the number of copies of a face that count as one.
+    fn find_boundary(&mut self, surface: &Surface, layers: &[i32]) {
+        let Self { list: shells, weights, .. } = self;
+        let mut boundary = BTreeMap::<usize, Vec<BoundaryEdge>>::new();
+        let is_consistent = |edge: &[HalfEdge]| match edge {
+            [a, b] => a.sense * weights[a.face as usize].net + b.sense * weights[b.face as usize].net == 0,
             _ => false,
         };
-        for edge in surface.edges().filter(|edge| !is_plain(edge)) {
+        for edge in surface.edges().filter(|edge| !is_consistent(edge)) {
             let mut sums = BTreeMap::<usize, [i32; 2]>::new();
             for half in edge {
-                let role = roles[half.face as usize];
-                let [net, copies] = sums.entry(role.shell as usize).or_default();
-                *net += half.sense * role.net;
-                *copies += role.copies;
+                let weight = weights[half.face as usize];
+                let [net, copies] = sums.entry(weight.shell as usize).or_default();
+                *net += half.sense * weight.net;
+                *copies += weight.copies;
             }
             for (shell, [net, copies]) in sums {
                 if net != 0 {
-                    shells[shell].rule = Rule::Parity(1);
+                    shells[shell].inside_test = InsideTest::Parity(1);
                 }
                 if copies % 2 == 1 {
-                    rims.entry(shell).or_default().push(Rim { ends: edge[0].ends, copies: layers[shell], net: -net });
+                    boundary.entry(shell).or_default().push(BoundaryEdge {
+                        ends: edge[0].ends,
+                        copies: layers[shell],
+                        net: -net,
+                    });
                 }
             }
         }
-        for (shell, rims) in rims {
-            if self.list[shell].rule != Rule::Winding && !self.try_cycles(shell) {
-                self.rims.extend(rims);
+        for (shell, boundary) in boundary {
+            if self.list[shell].inside_test != InsideTest::Winding && !self.try_cycles(shell) {
+                self.boundary.extend(boundary);
             }
         }
     }
 
-    /// Gives a shell the rule of cycles, if each of its patches is in one.
+    /// Gives a shell [`InsideTest::Cycles`] if each of its patches is in some cycle, and returns whether it did.
     pub fn try_cycles(&mut self, shell: usize) -> bool {
         let junctions = &self.list[shell].junctions;
         if junctions.is_empty() || junctions.iter().any(|junction| junction.len() == 1) {
@@ -222,18 +240,19 @@ impl Shells {
         let cycles = cycles(junctions.iter());
         let is_closed = cycles.values().all(|&cycles| cycles != 0);
         if is_closed {
-            self.list[shell].rule = Rule::Cycles;
+            self.list[shell].inside_test = InsideTest::Cycles;
             cycles.into_iter().for_each(|(patch, cycles)| self.cycles[patch] = cycles);
         }
         is_closed
     }
 
-    /// Whether a shell holds a point, given those of its faces that a ray from there passes, each `net` with the sense.
-    pub fn holds(&self, passed: &[Role]) -> bool {
-        match self.list[passed[0].shell as usize].rule {
-            Rule::Winding => passed.iter().map(|role| role.net).sum::<i32>() != 0,
-            Rule::Parity(layers) => passed.iter().map(|role| role.copies).sum::<i32>() / layers % 2 == 1,
-            Rule::Cycles => passed.iter().fold(0, |sum, role| sum ^ self.cycles[role.patch as usize]) != 0,
+    /// Whether a shell contains a point. `crossed` are the faces of that shell which a ray from the point crosses, with
+    /// `net` signed by the direction of the crossing.
+    pub fn contains(&self, crossed: &[FaceWeight]) -> bool {
+        match self.list[crossed[0].shell as usize].inside_test {
+            InsideTest::Winding => crossed.iter().map(|weight| weight.net).sum::<i32>() != 0,
+            InsideTest::Parity(layers) => crossed.iter().map(|weight| weight.copies).sum::<i32>() / layers % 2 == 1,
+            InsideTest::Cycles => crossed.iter().fold(0, |sum, weight| sum ^ self.cycles[weight.patch as usize]) != 0,
         }
     }
 }

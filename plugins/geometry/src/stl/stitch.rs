@@ -1,19 +1,20 @@
-//! Closes the cracks that arise where each face of a body is meshed by itself.
+//! Stitching: closes the cracks that arise where each face of a CAD body is meshed separately.
 //!
-//! The loose vertices along a crack are welded, and an edge that one of them lies on (a T-junction) is split there. The
-//! tolerance is raised step by step, so that no more is changed than has to be.
+//! The boundary vertices along a crack are welded, and an edge on which one of them lies (a T-junction) is split there.
+//! The tolerance is raised step by step, so that the mesh changes as little as possible.
 
 use cutform_plugin::Point;
 use rustc_hash::FxHashMap;
 
-use super::surface::{Face, Rim, Surface, Welder};
-use crate::tree::{Extent, Tree};
-use crate::{dot, minus, norm, times};
+use super::surface::{BoundaryEdge, Face, Surface, Welder};
+use crate::aabb::Aabb;
+use crate::bvh::Bvh;
+use crate::vector::{dot, minus, norm, times};
 
-/// The widths of the cracks that are closed, as shares of the body's size.
+/// The tolerances that are tried, as fractions of the body's size.
 const TOLERANCES: [f64; 4] = [1e-6, 1e-5, 1e-4, 1e-3];
 
-/// The surface with the fewest holes that stitching gives, and the tolerance that this took.
+/// Returns the surface with the fewest holes that stitching gives, and the tolerance that it needed, if any.
 pub(super) fn stitched(surface: Surface, size: f64) -> (Surface, Option<f64>) {
     let mut fewest = hole_count(&surface);
     if fewest == 0 {
@@ -21,8 +22,8 @@ pub(super) fn stitched(surface: Surface, size: f64) -> (Surface, Option<f64>) {
     }
     let mut best = (surface.clone(), None);
     let mut surface = surface;
-    for tolerance in TOLERANCES.map(|share| share * size) {
-        surface = split_at_junctions(weld_loose_vertices(surface, tolerance), tolerance);
+    for tolerance in TOLERANCES.map(|fraction| fraction * size) {
+        surface = split_t_junctions(weld_boundary_vertices(surface, tolerance), tolerance);
         match hole_count(&surface) {
             0 => return (surface, Some(tolerance)),
             count if count < fewest => {
@@ -37,26 +38,26 @@ pub(super) fn stitched(surface: Surface, size: f64) -> (Surface, Option<f64>) {
 
 fn hole_count(surface: &Surface) -> usize {
     let open = surface.edges().filter(|edge| edge.len() == 1);
-    surface.holes(&Vec::from_iter(open.map(|edge| Rim { ends: edge[0].ends, copies: 1, net: 0 }))).len()
+    surface.holes(&Vec::from_iter(open.map(|edge| BoundaryEdge { ends: edge[0].ends, copies: 1, net: 0 }))).len()
 }
 
-/// The edges in which a face has no partner.
-fn loose_edges(surface: &Surface) -> impl Iterator<Item = [u32; 2]> {
+/// The edges with an odd number of faces.
+fn boundary_edges(surface: &Surface) -> impl Iterator<Item = [u32; 2]> {
     surface.edges().filter(|edge| edge.len() % 2 == 1).map(|edge| edge[0].ends)
 }
 
-fn loose_vertices(surface: &Surface) -> Vec<u32> {
-    let mut vertices = Vec::from_iter(loose_edges(surface).flatten());
+fn boundary_vertices(surface: &Surface) -> Vec<u32> {
+    let mut vertices = Vec::from_iter(boundary_edges(surface).flatten());
     vertices.sort_unstable();
     vertices.dedup();
     vertices
 }
 
-fn weld_loose_vertices(surface: Surface, tolerance: f64) -> Surface {
+fn weld_boundary_vertices(surface: Surface, tolerance: f64) -> Surface {
     let mut welder = Welder::new(tolerance);
     let mut kept = Vec::new();
     let mut numbers = Vec::from_iter(0..surface.vertices.len() as u32);
-    for vertex in loose_vertices(&surface) {
+    for vertex in boundary_vertices(&surface) {
         let welded = welder.number(surface.vertex(vertex)) as usize;
         kept.extend((welded == kept.len()).then_some(vertex));
         numbers[vertex as usize] = kept[welded];
@@ -65,32 +66,33 @@ fn weld_loose_vertices(surface: Surface, tolerance: f64) -> Surface {
     Surface::new(surface.vertices, surface.faces.iter().map(renumbered).collect())
 }
 
-/// For each loose edge that loose vertices lie on, all its vertices from the lower end to the upper.
-fn junctions(surface: &Surface, tolerance: f64) -> FxHashMap<[u32; 2], Vec<u32>> {
-    let vertices = Tree::new(&loose_vertices(surface), |&vertex| Extent::at(surface.vertex(vertex)));
+/// The T-junctions: for each boundary edge on which boundary vertices lie, the chain of vertices from its first end to
+/// its second.
+fn t_junctions(surface: &Surface, tolerance: f64) -> FxHashMap<[u32; 2], Vec<u32>> {
+    let vertices = Bvh::new(&boundary_vertices(surface), |&vertex| Aabb::at(surface.vertex(vertex)));
     let chain = |ends: [u32; 2]| {
         let [from, to] = ends.map(|end| surface.vertex(end));
         let along = minus(to, from);
-        let share = |point: Point| (dot(minus(point, from), along) / dot(along, along)).clamp(0.0, 1.0);
-        let distance = |point: Point| norm(minus(minus(point, from), times(share(point), along)));
+        let parameter = |point: Point| (dot(minus(point, from), along) / dot(along, along)).clamp(0.0, 1.0);
+        let distance = |point: Point| norm(minus(minus(point, from), times(parameter(point), along)));
         let mut between = Vec::new();
         vertices.visit(
-            |extent| distance(extent.centre()) <= extent.diagonal() / 2.0 + tolerance,
+            |aabb| distance(aabb.centre()) <= aabb.diagonal() / 2.0 + tolerance,
             |&vertex| {
                 let point = surface.vertex(vertex);
-                if !ends.contains(&vertex) && share(point).fract() > 0.0 && distance(point) <= tolerance {
+                if !ends.contains(&vertex) && parameter(point).fract() > 0.0 && distance(point) <= tolerance {
                     between.push(vertex);
                 }
             },
         );
-        between.sort_by(|&a, &b| share(surface.vertex(a)).total_cmp(&share(surface.vertex(b))));
+        between.sort_by(|&a, &b| parameter(surface.vertex(a)).total_cmp(&parameter(surface.vertex(b))));
         (!between.is_empty()).then(|| (ends, [&ends[..1], &between, &ends[1..]].concat()))
     };
-    loose_edges(surface).filter_map(chain).collect()
+    boundary_edges(surface).filter_map(chain).collect()
 }
 
-fn split_at_junctions(surface: Surface, tolerance: f64) -> Surface {
-    let chains = junctions(&surface, tolerance);
+fn split_t_junctions(surface: Surface, tolerance: f64) -> Surface {
+    let chains = t_junctions(&surface, tolerance);
     if chains.is_empty() {
         return surface;
     }

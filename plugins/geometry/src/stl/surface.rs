@@ -1,4 +1,4 @@
-//! Triangles that share their vertices, and the holes between them.
+//! An indexed triangle mesh: vertex welding, the faces at each edge, and holes.
 
 use std::collections::BTreeMap;
 
@@ -6,11 +6,12 @@ use cutform_plugin::Point;
 use rustc_hash::FxHashMap;
 
 use super::triangle::Triangle;
-use crate::{minus, norm, plus, times};
+use crate::vector::{minus, norm, plus, times};
 
-/// The width of the boxes that vertices are sorted into, in tolerances.
-const BIN: f64 = 16.0;
+/// The width of a bin of the welder's spatial hash, in multiples of the tolerance.
+const BIN_WIDTH: f64 = 16.0;
 
+/// An indexed triangle mesh, which may be non-manifold. Coincident triangles are merged into one [`Face`].
 #[derive(Clone)]
 pub(super) struct Surface {
     pub vertices: Vec<Point>,
@@ -20,12 +21,12 @@ pub(super) struct Surface {
     half_edges: Vec<HalfEdge>,
 }
 
-/// All triangles of the file between three vertices.
+/// All the triangles of the file that have the same three vertices.
 #[derive(Clone, Copy)]
 pub(super) struct Face {
     pub corners: [u32; 3],
     pub copies: i32,
-    /// How many more of them run through the corners forwards than backwards.
+    /// The number of those that are oriented like `corners`, minus the number that are oriented against them.
     pub net: i32,
 }
 
@@ -39,26 +40,27 @@ pub(super) struct HalfEdge {
     pub sense: i32,
 }
 
-/// An edge at which the surface ends, with the `copies` and the `net` of the face that is lacking there.
+/// An edge at which the surface is open, with the `copies` and the `net` of the face that would close it.
 #[derive(Clone, Copy)]
-pub(super) struct Rim {
+pub(super) struct BoundaryEdge {
     pub ends: [u32; 2],
     pub copies: i32,
     pub net: i32,
 }
 
-/// Rims that hang together.
+/// A connected set of boundary edges.
 pub(super) struct Hole {
-    pub rims: Vec<Rim>,
+    pub boundary: Vec<BoundaryEdge>,
     pub centre: Point,
 }
 
-/// Numbers points, with one number for those within a tolerance of the first that had it.
+/// Welds vertices by spatial hashing. A point within the tolerance of an earlier vertex gets that vertex's number.
 pub(super) struct Welder {
     pub vertices: Vec<Point>,
     tolerance: f64,
-    /// The last vertex in each of some small boxes, and for each vertex the one before it there.
+    /// The vertex that was last added to each bin.
     bins: FxHashMap<[i64; 3], u32>,
+    /// For each vertex, the one that was added to its bin before it.
     earlier: Vec<Option<u32>>,
 }
 
@@ -68,11 +70,11 @@ impl Welder {
     }
 
     pub fn number(&mut self, point: Point) -> u32 {
-        let scaled = times(1.0 / (BIN * self.tolerance), point);
-        let bin = |shift: f64| [0, 1, 2].map(|axis| (scaled[axis] + shift / BIN) as i64);
+        let scaled = times(1.0 / (BIN_WIDTH * self.tolerance), point);
+        let bin = |shift: f64| [0, 1, 2].map(|axis| (scaled[axis] + shift / BIN_WIDTH) as i64);
         let find = |bin: [i64; 3]| {
-            let mut inmates = std::iter::successors(self.bins.get(&bin).copied(), |&at| self.earlier[at as usize]);
-            inmates.find(|&other| norm(minus(self.vertices[other as usize], point)) <= self.tolerance)
+            let mut in_bin = std::iter::successors(self.bins.get(&bin).copied(), |&at| self.earlier[at as usize]);
+            in_bin.find(|&other| norm(minus(self.vertices[other as usize], point)) <= self.tolerance)
         };
         let home = bin(0.0);
         let find_around = || {
@@ -91,7 +93,7 @@ impl Welder {
 }
 
 impl Surface {
-    /// Vertices within `tolerance` of each other become one.
+    /// Builds the mesh from a triangle soup, welding vertices within `tolerance` of each other.
     pub fn welded(triangles: &[Triangle], tolerance: f64) -> Self {
         let mut welder = Welder::new(tolerance.max(f64::MIN_POSITIVE));
         let face =
@@ -100,7 +102,7 @@ impl Surface {
         Self::new(welder.vertices, faces)
     }
 
-    /// Merges the faces with the same corners, and drops those that have one twice.
+    /// Merges the faces with the same corners, and drops degenerate ones, which have a corner twice.
     pub fn new(vertices: Vec<Point>, mut faces: Vec<Face>) -> Self {
         faces.retain(|&Face { corners: [a, b, c], .. }| a != b && b != c && c != a);
         for face in &mut faces {
@@ -134,35 +136,37 @@ impl Surface {
         self.vertices[number as usize]
     }
 
-    pub fn holes(&self, rims: &[Rim]) -> Vec<Hole> {
-        let mut at_vertex = BTreeMap::<u32, Vec<Rim>>::new();
-        for &rim in rims {
-            rim.ends.iter().for_each(|&end| at_vertex.entry(end).or_default().push(rim));
+    /// Groups boundary edges into their connected components.
+    pub fn holes(&self, boundary: &[BoundaryEdge]) -> Vec<Hole> {
+        let mut at_vertex = BTreeMap::<u32, Vec<BoundaryEdge>>::new();
+        for &edge in boundary {
+            edge.ends.iter().for_each(|&end| at_vertex.entry(end).or_default().push(edge));
         }
         let mut holes = Vec::new();
         while let Some(&first) = at_vertex.keys().next() {
-            let mut rims = Vec::new();
-            let mut waiting = vec![first];
-            while let Some(vertex) = waiting.pop() {
-                for rim in at_vertex.remove(&vertex).unwrap_or_default() {
-                    rims.extend((rim.ends[0] == vertex).then_some(rim));
-                    waiting.extend(rim.ends);
+            let mut boundary = Vec::new();
+            let mut stack = vec![first];
+            while let Some(vertex) = stack.pop() {
+                for edge in at_vertex.remove(&vertex).unwrap_or_default() {
+                    boundary.extend((edge.ends[0] == vertex).then_some(edge));
+                    stack.extend(edge.ends);
                 }
             }
-            let sum = rims.iter().flat_map(|rim| rim.ends).fold([0.0; 3], |sum, end| plus(sum, self.vertex(end)));
-            holes.push(Hole { centre: times(0.5 / rims.len() as f64, sum), rims });
+            let sum = boundary.iter().flat_map(|edge| edge.ends).fold([0.0; 3], |sum, end| plus(sum, self.vertex(end)));
+            holes.push(Hole { centre: times(0.5 / boundary.len() as f64, sum), boundary });
         }
         holes
     }
 
-    /// Closes each hole with triangles that meet in its centre.
+    /// Closes each hole with a fan of triangles around its centre.
     pub fn fill(&mut self, holes: &[Hole]) {
         let mut vertices = std::mem::take(&mut self.vertices);
         let mut faces = std::mem::take(&mut self.faces);
         for hole in holes {
             let centre = vertices.len() as u32;
-            let face = |&Rim { ends: [from, to], copies, net }| Face { corners: [from, to, centre], copies, net };
-            faces.extend(hole.rims.iter().map(face));
+            let face =
+                |&BoundaryEdge { ends: [from, to], copies, net }| Face { corners: [from, to, centre], copies, net };
+            faces.extend(hole.boundary.iter().map(face));
             vertices.push(hole.centre);
         }
         *self = Self::new(vertices, faces);

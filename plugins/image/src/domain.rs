@@ -1,68 +1,74 @@
-//! The pores as a shape. They are surveyed at once, and smoothed only when the case has been found to fit the memory.
+//! The pore space as a shape. Its survey is computed at once. The costly smoothing waits until the case is known to fit
+//! in memory.
 
 use std::sync::{Arc, OnceLock};
 
 use cutform_plugin::{Geometry, Options, Point, Result, Shape, Survey};
 
+use crate::messages::{extent, position, short};
 use crate::raster::{Raster, Window};
 use crate::segment::Segmentation;
 use crate::smooth::{Blur, Spline, has_thin_details};
-use crate::words::{extent, position, short};
 use crate::{pores, voxel};
 
-/// The cells across the narrowest throat that matters, and the least across the picture.
-const CELLS: [f64; 2] = [3.0, 32.0];
+/// The suggested grid has this many cells across a throat.
+const CELLS_PER_THROAT: f64 = 3.0;
 
-/// The pixels, and the voxels, in a cell, below which a throat does not take it. A small image goes to half of that.
-const FINEST: [f64; 2] = [1.0, 1.5];
+/// The suggested grid has at least this many cells across the image.
+const MIN_CELLS: f64 = 32.0;
+
+/// The smallest suggested cell size in pixels, in 2D and in 3D. For a small image it may be half of this.
+const MIN_SPACING: [f64; 2] = [1.0, 1.5];
 
 /// The pores reach this many pixels beyond the picture, so that its edge is no wall where a side of the box lies on it.
 const OVERHANG: f64 = 1e-3;
 
-/// Where the cropped picture lies, in the file and in space.
+/// The position of the cropped image in the file, and its scale in space.
 #[derive(Clone, Copy)]
-pub(crate) struct Frame<const D: usize> {
+pub(crate) struct Placement<const D: usize> {
     pub window: Window<D>,
     /// The edges of a pixel, in metres.
     pub pixel: [f64; D],
 }
 
-impl<const D: usize> Frame<D> {
+impl<const D: usize> Placement<D> {
     fn shortest_edge(&self) -> f64 {
         self.pixel.into_iter().fold(f64::INFINITY, f64::min)
     }
 
-    /// A pixel's place in metres, and in the file.
+    /// Describes a pixel's position for a message, in metres and in the file's indices.
     fn describe(&self, pixel: [usize; D]) -> String {
         let along = |axis: usize| if axis == 1 { self.window.size[1] - 1 - pixel[1] } else { pixel[axis] } as f64 + 0.5;
-        let place = Vec::from_iter((0..D).map(|axis| short(along(axis) * self.pixel[axis]))).join(", ");
-        format!("({place}), in {}", position(self.window.place(pixel)))
+        let at = Vec::from_iter((0..D).map(|axis| short(along(axis) * self.pixel[axis]))).join(", ");
+        format!("({at}), in {}", position(self.window.place(pixel)))
     }
 
-    /// `distance` takes a place and gives a length, both in pixels. Rows run down the picture and y runs up, so the
-    /// domain looks as the picture does.
+    /// Evaluates a level set that is given in pixel coordinates: `distance` maps a position to a signed distance, both
+    /// in pixels.
+    ///
+    /// Rows run down the image and y runs up, so the domain is oriented as a viewer shows the image.
     fn level(&self, points: &[Point], levels: &mut [f64], distance: impl Fn([f64; D]) -> f64) {
         let size = self.window.size.map(|count| count as f64);
         let edge = self.shortest_edge();
         for (point, level) in points.iter().zip(levels) {
-            let mut place: [f64; D] = std::array::from_fn(|axis| point[axis] / self.pixel[axis]);
-            place[1] = size[1] - place[1];
-            let within = (0..D).map(|a| place[a].min(size[a] - place[a])).fold(f64::INFINITY, f64::min) + OVERHANG;
-            *level = edge * if within > 0.0 { distance(place) } else { within };
+            let mut at: [f64; D] = std::array::from_fn(|axis| point[axis] / self.pixel[axis]);
+            at[1] = size[1] - at[1];
+            let inset = (0..D).map(|a| at[a].min(size[a] - at[a])).fold(f64::INFINITY, f64::min) + OVERHANG;
+            *level = edge * if inset > 0.0 { distance(at) } else { inset };
         }
     }
 }
 
-/// The pores as they are before the smoothing, with a wall of steps.
-struct Pixels<const D: usize> {
+/// The pore space before smoothing, with staircase walls. It serves as the sketch for the memory estimate.
+struct Staircase<const D: usize> {
     pores: Raster<bool, D>,
-    frame: Frame<D>,
+    placement: Placement<D>,
 }
 
-impl<const D: usize> Geometry for Pixels<D> {
+impl<const D: usize> Geometry for Staircase<D> {
     fn level(&self, points: &[Point], levels: &mut [f64]) -> Result<()> {
-        self.frame.level(points, levels, |place| {
-            let pixel = std::array::from_fn(|axis| (place[axis] as usize).min(self.pores.size[axis] - 1));
+        self.placement.level(points, levels, |at| {
+            let pixel = std::array::from_fn(|axis| (at[axis] as usize).min(self.pores.size[axis] - 1));
             if self.pores[pixel] { 1.0 } else { -1.0 }
         });
         Ok(())
@@ -74,50 +80,63 @@ struct Smoothed<const D: usize> {
     warnings: Vec<String>,
 }
 
+/// The shape of a segmented image. Its smooth level set is built on first use.
+///
+/// ```ron
+/// (plugin: "image", file: "rock.png", pixel: "2um", pore: "dark")
+/// ```
 pub(crate) struct Domain<const D: usize> {
-    pixels: Arc<Pixels<D>>,
+    pixels: Arc<Staircase<D>>,
     blur: Blur,
     smoothed: OnceLock<Smoothed<D>>,
     survey: Survey,
 }
 
 impl<const D: usize> Domain<D> {
-    pub fn new(segmentation: Segmentation<D>, frame: Frame<D>, options: &Options, survey: &mut Survey) -> Result<Self> {
+    pub fn new(
+        segmentation: Segmentation<D>,
+        placement: Placement<D>,
+        options: &Options,
+        survey: &mut Survey,
+    ) -> Result<Self> {
         let Segmentation { mut pores, rule } = segmentation;
         let blur = Blur { deviation: options.number("smoothing")?, keeps_thin: options.text("thin")? == "keep" };
         if !(0.0..=50.0).contains(&blur.deviation) {
             return Err("`smoothing` must be from 0 to 50 pixels".into());
         }
         let size = pores.size;
-        let porosity = pores.share();
+        let porosity = pores.fraction();
         if porosity == 0.0 {
             return Err(format!("the image is all solid, where {rule}; check `pore`, `threshold` and `crop`"));
         }
         survey.notes.push(format!(
             "image of {} pixels of {} m: {rule}; porosity {porosity:.4}",
             extent(size),
-            voxel::describe(&frame.pixel)
+            voxel::describe(&placement.pixel)
         ));
         if options.text("sealed")? == "drop" {
-            survey.notes.extend(drop_sealed(&mut pores, &frame)?);
+            survey.notes.extend(drop_sealed(&mut pores, &placement)?);
         }
 
-        // Lengths are in the shortest edge of a pixel.
-        let unit = frame.shortest_edge();
-        let edges = frame.pixel.map(|edge| edge / unit);
-        let throat = pores::throat(&pores, edges);
-        let least = (0..D).map(|axis| size[axis] as f64 * edges[axis]).fold(f64::INFINITY, f64::min);
-        let spacing = (throat / CELLS[0]).max(FINEST[D - 2]).min(least / CELLS[1]).max(FINEST[D - 2] / 2.0);
+        // Lengths below are in units of a pixel's shortest edge.
+        let unit = placement.shortest_edge();
+        let edges = placement.pixel.map(|edge| edge / unit);
+        let throat_width = pores::throat_width(&pores, edges);
+        let shortest_side = (0..D).map(|axis| size[axis] as f64 * edges[axis]).fold(f64::INFINITY, f64::min);
+        let spacing = (throat_width / CELLS_PER_THROAT)
+            .max(MIN_SPACING[D - 2])
+            .min(shortest_side / MIN_CELLS)
+            .max(MIN_SPACING[D - 2] / 2.0);
         let resolution = if has_thin_details(&pores, blur) { 0.5 * (D - 1) as f64 } else { 1.5 };
-        let far = [0, 1, 2].map(|axis| if axis < D { size[axis] as f64 * frame.pixel[axis] } else { 0.0 });
+        let far = [0, 1, 2].map(|axis| if axis < D { size[axis] as f64 * placement.pixel[axis] } else { 0.0 });
         survey.corners = Some([[0.0; 3], far]);
         survey.spacing = Some(spacing * unit);
         survey.resolution = Some(resolution * unit);
         survey.parameters.push(("image_porosity".into(), format!("{porosity} [1]")));
-        survey.parameters.push(("image_throat".into(), format!("{:e} [m]", throat * unit)));
-        survey.notes.push(format!("its throats are about {} pixels wide", short(throat.round())));
+        survey.parameters.push(("image_throat".into(), format!("{:e} [m]", throat_width * unit)));
+        survey.notes.push(format!("its throats are about {} pixels wide", short(throat_width.round())));
         Ok(Self {
-            pixels: Arc::new(Pixels { pores, frame }),
+            pixels: Arc::new(Staircase { pores, placement }),
             blur,
             smoothed: OnceLock::new(),
             survey: std::mem::take(survey),
@@ -125,8 +144,8 @@ impl<const D: usize> Domain<D> {
     }
 
     fn smoothed(&self) -> &Smoothed<D> {
-        // A thread of rayon's that waits takes up other tasks, and one that asked for the level would then wait for
-        // itself. So a thread outside the pool does the work, with a pool of its own.
+        // A waiting rayon thread steals other tasks. If it stole one that evaluates this level set, it would deadlock
+        // on the `OnceLock`. So the work runs on a separate thread, with a separate pool.
         self.smoothed.get_or_init(|| {
             let threads = rayon::current_num_threads();
             let work = || match rayon::ThreadPoolBuilder::new().num_threads(threads).build() {
@@ -139,7 +158,7 @@ impl<const D: usize> Domain<D> {
     }
 
     fn smooth(&self) -> Smoothed<D> {
-        let Pixels { pores, frame } = &*self.pixels;
+        let Staircase { pores, placement } = &*self.pixels;
         let mut warnings = Vec::new();
         if self.blur.keeps_thin
             && let specks @ [first, ..] = &pores::specks(pores)[..]
@@ -148,7 +167,7 @@ impl<const D: usize> Domain<D> {
                 "single solid pixels stand in the pores and slow the flow: {}, the first near {}; if they are noise, \
                  filter the image or give `thin: \"blur\"`",
                 specks.len(),
-                frame.describe(*first)
+                placement.describe(*first)
             ));
         }
         let spline = Spline::new(pores, self.blur);
@@ -161,29 +180,29 @@ impl<const D: usize> Domain<D> {
             if let Some(&first) = found.first() {
                 let others =
                     if found.len() > 1 { format!(", and at {} more places", found.len() - 1) } else { String::new() };
-                warnings.push(format!("smoothing {what} near {}{others}; {remedy}", frame.describe(first)));
+                warnings.push(format!("smoothing {what} near {}{others}; {remedy}", placement.describe(first)));
             }
         }
         Smoothed { spline, warnings }
     }
 }
 
-/// Gives a note, if there are any.
-fn drop_sealed<const D: usize>(pores: &mut Raster<bool, D>, frame: &Frame<D>) -> Result<Option<String>> {
-    let before = pores.share();
+/// Fills the sealed pores with solid. Returns a note if there were any.
+fn drop_sealed<const D: usize>(pores: &mut Raster<bool, D>, placement: &Placement<D>) -> Result<Option<String>> {
+    let before = pores.fraction();
     let sealed = pores::fill_sealed(pores);
-    let after = pores.share();
+    let after = pores.fraction();
     if after == 0.0 {
         return Err(
             "every pore is sealed, so no path leads through the image; check `pore`, or give `sealed: \"keep\"`".into(),
         );
     }
-    Ok(sealed.iter().max_by_key(|cavity| cavity.pixels).map(|largest| {
+    Ok(sealed.iter().max_by_key(|pore| pore.pixels).map(|largest| {
         format!(
             "sealed pores are dropped: {}, with {}% of the pore space; the largest is near {}",
             sealed.len(),
             short(100.0 * (1.0 - after / before)),
-            frame.describe(largest.middle)
+            placement.describe(largest.centre)
         )
     }))
 }
@@ -191,7 +210,7 @@ fn drop_sealed<const D: usize>(pores: &mut Raster<bool, D>, frame: &Frame<D>) ->
 impl<const D: usize> Geometry for Domain<D> {
     fn level(&self, points: &[Point], levels: &mut [f64]) -> Result<()> {
         let spline = &self.smoothed().spline;
-        self.pixels.frame.level(points, levels, |place| spline.distance(place));
+        self.pixels.placement.level(points, levels, |at| spline.distance(at));
         Ok(())
     }
 

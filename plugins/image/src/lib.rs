@@ -1,10 +1,18 @@
-//! The geometry plugin `image`. Linking this crate registers it.
+//! The geometry plugin `image`: the pore space of a picture or a scan. Linking this crate registers it.
 //!
-//! `read` gives the stored values of a picture or a volume, `voxel` their size, and `segment` says which are pore.
-//! `domain` makes the shape: `pores` finds what hangs together and how wide it is, and `smooth` makes the level set.
+//! | Stage | Module | Result |
+//! |---|---|---|
+//! | Decode the file | `read` | A `Scan`, with the stored values |
+//! | Find the voxel size | `voxel` | Its edges in metres |
+//! | Segment by a threshold or by labels | `segment`, `histogram` | A binary `Raster` |
+//! | Drop sealed pores, and measure the throats | `pores` | The suggested grid |
+//! | Blur, and fit a level set | `smooth` | A `Spline` |
+//!
+//! `domain` runs the last two stages, and is the shape that the case gets.
 
 mod domain;
 mod histogram;
+mod messages;
 mod pores;
 mod raster;
 mod read;
@@ -13,24 +21,23 @@ mod scan;
 mod segment;
 mod smooth;
 mod voxel;
-mod words;
 
 use std::collections::HashSet;
 use std::path::Path;
 
 use cutform_plugin::{Geometry, Kind, OptionKind, OptionSpec, Options, Plugin, Point, Result, Survey, register};
 
-use self::domain::{Domain, Frame};
+use self::domain::{Domain, Placement};
+use self::messages::extent;
 use self::raster::Window;
 use self::read::Stack;
 use self::scan::Scan;
 use self::segment::Rule;
-use self::words::extent;
 
 const AXES: [&str; 3] = ["x", "y", "z"];
 
-const PIXELS: OptionKind = OptionKind::Numbers { unit: "1" };
-const WHOLE: OptionKind = OptionKind::Number { unit: "1" };
+const NUMBERS: OptionKind = OptionKind::Numbers { unit: "1" };
+const NUMBER: OptionKind = OptionKind::Number { unit: "1" };
 
 register! {
     Plugin {
@@ -41,28 +48,29 @@ register! {
             OptionSpec::new("pixel", OptionKind::Numbers { unit: "m" }, "the size of a pixel, or its sizes along x, y and z; none for the file's").or("[]"),
             OptionSpec::new("pore", OptionKind::Words, "`bright` or `dark` as shown, `high` or `low` as stored, or the stored values that are pore").or("bright"),
             OptionSpec::new("threshold", OptionKind::Text, "`otsu`, or the least stored value that is high").or("otsu"),
-            OptionSpec::new("crop", PIXELS, "left, top, right and bottom, in pixels from the top left; in 3D, left, top, first slice, right, bottom and end").or("[]"),
+            OptionSpec::new("crop", NUMBERS, "left, top, right and bottom, in pixels from the top left; in 3D, left, top, first slice, right, bottom and end").or("[]"),
             OptionSpec::new("volume", OptionKind::Choice { among: "slice, whole" }, "what is taken of one, if nothing else says").or("slice"),
-            OptionSpec::new("slice", PIXELS, "of a volume, from 0; none for the middle one").or("[]"),
+            OptionSpec::new("slice", NUMBERS, "of a volume, from 0; none for the middle one").or("[]"),
             OptionSpec::new("axis", OptionKind::Choice { among: "x, y, z" }, "that crosses the slice").or("z"),
-            OptionSpec::new("channel", PIXELS, "of a file with channels or colours, from 0; none for the first, or for grey").or("[]"),
-            OptionSpec::new("frame", PIXELS, "of a file with several times, from 0; none for the first").or("[]"),
-            OptionSpec::new("smoothing", WHOLE, "the standard deviation of the blur, in pixels").or("1.5"),
+            OptionSpec::new("channel", NUMBERS, "of a file with channels or colours, from 0; none for the first, or for grey").or("[]"),
+            OptionSpec::new("frame", NUMBERS, "of a file with several times, from 0; none for the first").or("[]"),
+            OptionSpec::new("smoothing", NUMBER, "the standard deviation of the blur, in pixels").or("1.5"),
             OptionSpec::new("thin", OptionKind::Choice { among: "keep, blur" }, "what becomes of details thinner than the blur").or("keep"),
             OptionSpec::new("sealed", OptionKind::Choice { among: "drop, keep" }, "what becomes of pores that reach no edge").or("drop"),
             OptionSpec::new("key", OptionKind::Text, "the array of an .npz file, if it has several").or(""),
-            OptionSpec::new("size", PIXELS, "of a raw file: the voxels along x, y and z; x runs fastest").or("[]"),
+            OptionSpec::new("size", NUMBERS, "of a raw file: the voxels along x, y and z; x runs fastest").or("[]"),
             OptionSpec::new("type", OptionKind::Text, "of a raw file: u8, i16, u16, f32 and the like; u16be is big-endian").or("u8"),
-            OptionSpec::new("header", WHOLE, "of a raw file: the bytes before the voxels").or("0"),
+            OptionSpec::new("header", NUMBER, "of a raw file: the bytes before the voxels").or("0"),
         ],
         kind: Kind::Geometry(&create),
     }
 }
 
-/// Tells a case that has not chosen its dimension to ask again in three.
-struct Deep;
+/// A stand-in for a volume while the case's dimension is undecided. It reports a three-dimensional box, upon which the
+/// plugin is created again in 3D.
+struct VolumePlaceholder;
 
-impl Geometry for Deep {
+impl Geometry for VolumePlaceholder {
     fn level(&self, _: &[Point], _: &mut [f64]) -> Result<()> {
         Err("a volume needs a three-dimensional grid; give `slice` for one plane of it".into())
     }
@@ -74,11 +82,11 @@ impl Geometry for Deep {
     }
 }
 
-/// An error also tells what was assumed on the way to it.
+/// Creates the shape. The warnings so far are appended to an error, since an assumption may be its cause.
 fn create(options: &Options) -> Result<Box<dyn Geometry>> {
     let mut survey = Survey::default();
     build(options, &mut survey).map_err(|cause| {
-        remove_repeats(&mut survey);
+        deduplicate(&mut survey);
         survey.warnings.iter().fold(cause, |text, warning| format!("{text}. Also, {warning}"))
     })
 }
@@ -103,34 +111,35 @@ fn build(options: &Options, survey: &mut Survey) -> Result<Box<dyn Geometry>> {
         return picture(&sample::grains(), pixel, &rule, options, survey);
     }
 
-    let unread =
+    let read_error =
         |cause| format!("cannot read `{}`: {cause}", Path::new(file).file_name().unwrap_or_default().to_string_lossy());
-    let mut stack = read::open(Path::new(file), options, survey).map_err(unread)?;
+    let mut stack = read::open(Path::new(file), options, survey).map_err(read_error)?;
     if bounds.dim == 3 {
         if stack.size[2] == 1 {
-            return Err(unread("it is one picture, and a three-dimensional grid needs a volume".into()));
+            return Err(read_error("it is one picture, and a three-dimensional grid needs a volume".into()));
         }
         let window = window(stack.size, crop)?;
-        let scan = stack.volume(window, survey).map_err(unread)?;
-        remove_repeats(survey);
+        let scan = stack.volume(window, survey).map_err(read_error)?;
+        deduplicate(survey);
         let pixel = voxel::size(options, stack.calibration, [0, 1, 2], survey)?;
         drop(stack);
         let segmentation = rule.apply(&scan, window, None, survey)?;
         drop(scan);
         survey.notes.push("the volume is solved in three dimensions; `geometry.slice` takes one plane of it".into());
-        Ok(Box::new(Domain::new(segmentation, Frame { window, pixel }, options, survey)?))
+        Ok(Box::new(Domain::new(segmentation, Placement { window, pixel }, options, survey)?))
     } else if bounds.is_depth_open() && is_whole && !is_slice && stack.is_volume() {
-        Ok(Box::new(Deep))
+        Ok(Box::new(VolumePlaceholder))
     } else {
         let axis = slice_axis(stack.size, options)?;
         let index = slice_index(stack.size, axis, options, survey)?;
-        let scan = stack.slice(axis, index, survey).map_err(unread)?;
-        remove_repeats(survey);
+        let scan = stack.slice(axis, index, survey).map_err(read_error)?;
+        deduplicate(survey);
         let pixel = voxel::size(options, stack.calibration, Stack::axes_across(axis), survey)?;
         picture(&scan, pixel, &rule, options, survey)
     }
 }
 
+/// Crops and segments a two-dimensional scan, and makes its shape.
 fn picture(
     whole: &Scan<2>,
     pixel: [f64; 2],
@@ -144,23 +153,23 @@ fn picture(
     } else {
         rule.apply(&whole.cropped(window), window, Some(whole), survey)?
     };
-    Ok(Box::new(Domain::new(segmentation, Frame { window, pixel }, options, survey)?))
+    Ok(Box::new(Domain::new(segmentation, Placement { window, pixel }, options, survey)?))
 }
 
-/// The slices of a folder may all have the same to say.
-fn remove_repeats(survey: &mut Survey) {
+/// Removes duplicate notes and warnings, which the slices of a folder often cause.
+fn deduplicate(survey: &mut Survey) {
     let mut seen = HashSet::new();
     survey.notes.retain(|line| seen.insert(line.clone()));
     survey.warnings.retain(|line| seen.insert(line.clone()));
 }
 
-/// A volume that is one voxel thick along x or y is a picture across that axis.
+/// The axis normal to the slice. By default it is z, unless the volume is only one voxel thick along x or y.
 fn slice_axis(size: [usize; 3], options: &Options) -> Result<usize> {
     let name = options.text("axis")?;
-    let is_free = name == "z" && options.numbers("slice")?.is_empty();
+    let is_default = name == "z" && options.numbers("slice")?.is_empty();
     Ok(match size.map(|count| count > 1) {
-        [false, true, true] if is_free => 0,
-        [true, false, true] if is_free => 1,
+        [false, true, true] if is_default => 0,
+        [true, false, true] if is_default => 1,
         _ => AXES.iter().position(|&axis| axis == name).unwrap_or(2),
     })
 }
@@ -179,7 +188,7 @@ fn slice_index(size: [usize; 3], axis: usize, options: &Options, survey: &mut Su
     Ok(index)
 }
 
-/// What `crop` keeps of an image.
+/// The window that the option `crop` selects in an image of the given size.
 fn window<const D: usize>(size: [usize; D], crop: &[f64]) -> Result<Window<D>> {
     let is_whole = crop.len() == 2 * D && crop.iter().all(|&at| at >= 0.0 && at.fract() == 0.0);
     if crop.is_empty() {

@@ -1,4 +1,7 @@
-//! What hangs together, and how wide it is. Pixels of a pore are joined by edges, not by corners.
+//! The topology and the widths of the pore space: connected components, the distance transform, and the critical
+//! throat.
+//!
+//! Pixels are 4-connected and voxels 6-connected, so those that share only a corner are not connected.
 
 use std::collections::BinaryHeap;
 
@@ -6,37 +9,38 @@ use rayon::prelude::*;
 
 use crate::raster::{Raster, Window, unflatten};
 
-/// Two pixels count as parted if no path within this many pixels of a change joins them.
-const AROUND: usize = 6;
+/// The connectivity around a changed region is tested within a margin of this many pixels.
+const MARGIN: usize = 6;
 
-/// A pore that reaches no edge.
-pub(crate) struct Cavity<const D: usize> {
+/// A sealed pore: a connected component that touches no side of the image.
+pub(crate) struct SealedPore<const D: usize> {
+    /// The number of its pixels.
     pub pixels: usize,
-    /// One of them, near its middle.
-    pub middle: [usize; D],
+    /// The one of its pixels that is closest to its centroid.
+    pub centre: [usize; D],
 }
 
-/// Makes the cavities solid, and gives them.
-pub(crate) fn fill_sealed<const D: usize>(pores: &mut Raster<bool, D>) -> Vec<Cavity<D>> {
+/// Fills the sealed pores with solid, and returns them.
+pub(crate) fn fill_sealed<const D: usize>(pores: &mut Raster<bool, D>) -> Vec<SealedPore<D>> {
     let mut sealed = pores.clone();
     for axis in 0..D {
-        for pixel in side(pores.size, axis, 0).chain(side(pores.size, axis, pores.size[axis] - 1)) {
-            sealed.clear_region(pixel);
+        for pixel in plane(pores.size, axis, 0).chain(plane(pores.size, axis, pores.size[axis] - 1)) {
+            sealed.clear_component(pixel);
         }
     }
     pores.values.iter_mut().zip(&sealed.values).for_each(|(is_pore, is_sealed)| *is_pore &= !is_sealed);
-    sealed.into_regions().map(|region| Cavity { pixels: region.len(), middle: middle(&region) }).collect()
+    sealed.into_components().map(|region| SealedPore { pixels: region.len(), centre: centre(&region) }).collect()
 }
 
-/// The pixels that have one index along an axis.
-fn side<const D: usize>(size: [usize; D], axis: usize, index: usize) -> impl Iterator<Item = [usize; D]> {
+/// The pixels of the plane with the given index along an axis.
+fn plane<const D: usize>(size: [usize; D], axis: usize, index: usize) -> impl Iterator<Item = [usize; D]> {
     let mut window = Window::whole(size);
     window.corner[axis] = index;
     window.size[axis] = 1;
     (0..window.size.iter().product()).map(move |at| window.place(unflatten(at, window.size)))
 }
 
-/// The solid pixels with nothing but pore around them, as noise leaves them.
+/// The isolated solid pixels, whose neighbours are all pore. They are usually noise.
 pub(crate) fn specks<const D: usize>(pores: &Raster<bool, D>) -> Vec<[usize; D]> {
     let is_inner = |pixel: &[usize; D]| (0..D).all(|axis| (1..pores.size[axis] - 1).contains(&pixel[axis]));
     let is_alone = |&pixel: &[usize; D]| {
@@ -47,94 +51,102 @@ pub(crate) fn specks<const D: usize>(pores: &Raster<bool, D>) -> Vec<[usize; D]>
     between_pores.map(|(before, _)| unflatten(before + 1, pores.size)).filter(is_inner).filter(is_alone).collect()
 }
 
-fn middle<const D: usize>(region: &[[usize; D]]) -> [usize; D] {
+/// The pixel of a region that is closest to its centroid.
+fn centre<const D: usize>(region: &[[usize; D]]) -> [usize; D] {
     let mean: [usize; D] =
         std::array::from_fn(|axis| region.iter().map(|pixel| pixel[axis]).sum::<usize>() / region.len());
     region.iter().copied().min_by_key(|pixel| (0..D).map(|a| pixel[a].abs_diff(mean[a])).sum::<usize>()).unwrap_or(mean)
 }
 
-/// The places where `with` has pore that `without` lacks, and that joins pores which are apart without it.
+/// Finds the changes of topology between two images. Returns a pixel of each region that is pore in `with` but not in
+/// `without`, and that connects pores which are locally disconnected in `without`.
 pub(crate) fn bridges<const D: usize>(with: &Raster<bool, D>, without: &Raster<bool, D>) -> Vec<[usize; D]> {
     let extra = Raster::new(with.size, |pixel| with[pixel] && !without[pixel]);
     let is_bridge = |region: &Vec<[usize; D]>| {
         let span = |axis: usize| {
             let (low, high) =
                 region.iter().fold((usize::MAX, 0), |(low, high), at| (at[axis].min(low), at[axis].max(high)));
-            low.saturating_sub(AROUND)..(high + AROUND + 1).min(with.size[axis])
+            low.saturating_sub(MARGIN)..(high + MARGIN + 1).min(with.size[axis])
         };
         let spans: [_; D] = std::array::from_fn(span);
         let corner = spans.each_ref().map(|span| span.start);
         let mut around = without.cropped(Window { corner, size: spans.map(|span| span.len()) });
-        let shores = region.iter().flat_map(|&pixel| with.beside(pixel)).filter(|&pixel| with[pixel]);
-        shores.filter(|at| around.clear_region(std::array::from_fn(|axis| at[axis] - corner[axis]))).count() > 1
+        let adjacent_pores = region.iter().flat_map(|&pixel| with.neighbours(pixel)).filter(|&pixel| with[pixel]);
+        adjacent_pores.filter(|at| around.clear_component(std::array::from_fn(|axis| at[axis] - corner[axis]))).count()
+            > 1
     };
-    let regions = Vec::from_iter(extra.into_regions());
-    regions.into_par_iter().filter(is_bridge).map(|region| middle(&region)).collect()
+    let regions = Vec::from_iter(extra.into_components());
+    regions.into_par_iter().filter(is_bridge).map(|region| centre(&region)).collect()
 }
 
-/// The squared distance along a line by way of one pixel, and from where on it is the least.
+/// The parabola `height + (x − vertex)²`, which is part of a lower envelope starting at x = `from`.
 struct Parabola {
     vertex: f64,
     height: f64,
     from: f64,
 }
 
-/// The squared distance of each pixel from the nearest solid one, by Felzenszwalb and Huttenlocher's parabolas.
-/// `edges` are those of a pixel.
-fn squared_distances<const D: usize>(pores: &Raster<bool, D>, edges: [f64; D]) -> Raster<f32, D> {
+/// The squared Euclidean distance transform: the squared distance from each pixel to the nearest solid one. `edges` are
+/// the lengths of a pixel's edges.
+///
+/// See Felzenszwalb and Huttenlocher, "Distance transforms of sampled functions" (2012).
+fn squared_distance_transform<const D: usize>(pores: &Raster<bool, D>, edges: [f64; D]) -> Raster<f32, D> {
     let mut distances = pores.map(|is_pore| if is_pore { f32::INFINITY } else { 0.0 });
     for (axis, edge) in edges.into_iter().enumerate() {
-        distances.change_lines(axis, |line| {
-            // What lies beyond a solid pixel is further than it, so a run of pore needs only those at its ends.
-            let mut lowest = Vec::new();
+        distances.for_each_line(axis, |line| {
+            // A solid pixel is closer than any beyond it, so each run of pore needs only the solid pixels at its ends.
+            let mut envelope = Vec::new();
             let mut end = 0;
-            while let Some(solid) = line[end..].iter().position(|&distance| distance > 0.0) {
-                let start = end + solid;
+            while let Some(skipped) = line[end..].iter().position(|&distance| distance > 0.0) {
+                let start = end + skipped;
                 end = start + line[start..].iter().take_while(|&&distance| distance > 0.0).count();
                 let run = start.saturating_sub(1)..line.len().min(end + 1);
-                lower_envelope(&mut line[run], edge, &mut lowest);
+                lower_envelope(&mut line[run], edge, &mut envelope);
             }
         });
     }
     distances
 }
 
-/// `lowest` is room to work in.
-fn lower_envelope(line: &mut [f32], edge: f64, lowest: &mut Vec<Parabola>) {
-    lowest.clear();
+/// The one-dimensional distance transform of a line, in place. `envelope` is scratch space for the envelope.
+fn lower_envelope(line: &mut [f32], edge: f64, envelope: &mut Vec<Parabola>) {
+    envelope.clear();
     for (index, &height) in line.iter().enumerate().filter(|(_, height)| height.is_finite()) {
         let vertex = index as f64 * edge;
         let height = f64::from(height);
-        let meets = |other: &Parabola| {
+        let intersection = |other: &Parabola| {
             (height + vertex * vertex - other.height - other.vertex * other.vertex) / (2.0 * (vertex - other.vertex))
         };
-        while lowest.pop_if(|last| meets(last) <= last.from).is_some() {}
-        lowest.push(Parabola { vertex, height, from: lowest.last().map_or(f64::NEG_INFINITY, meets) });
+        while envelope.pop_if(|last| intersection(last) <= last.from).is_some() {}
+        envelope.push(Parabola { vertex, height, from: envelope.last().map_or(f64::NEG_INFINITY, intersection) });
     }
     let mut current = 0;
-    for (index, value) in line.iter_mut().enumerate().filter(|_| !lowest.is_empty()) {
+    for (index, value) in line.iter_mut().enumerate().filter(|_| !envelope.is_empty()) {
         let place = index as f64 * edge;
-        while lowest.get(current + 1).is_some_and(|next| next.from <= place) {
+        while envelope.get(current + 1).is_some_and(|next| next.from <= place) {
             current += 1;
         }
-        *value = (lowest[current].height + (place - lowest[current].vertex).powi(2)) as f32;
+        *value = (envelope[current].height + (place - envelope[current].vertex).powi(2)) as f32;
     }
 }
 
-/// The least of the squared distances along the widest path across the picture, if there is a path.
+/// The smallest squared distance on the widest path across the image along an axis, if any path crosses it.
+///
+/// This is the widest-path problem (Pollack, "The maximum capacity through a network", 1960), solved by a priority
+/// flood.
 fn bottleneck<const D: usize>(pores: &Raster<bool, D>, distances: &Raster<f32, D>, axis: usize) -> Option<f32> {
-    let mut waiting = pores.clone();
-    let starts = side(pores.size, axis, 0).filter(|&pixel| std::mem::take(&mut waiting[pixel]));
-    // Distances are not negative, so their bits have their order.
+    let mut unvisited = pores.clone();
+    let starts = plane(pores.size, axis, 0).filter(|&pixel| std::mem::take(&mut unvisited[pixel]));
+    // Non-negative floats are ordered as their bit patterns are.
     let mut narrower = BinaryHeap::from_iter(starts.map(|pixel| (distances[pixel].to_bits(), pixel)));
     while let Some((least, start)) = narrower.pop() {
-        // All that is at least as wide can be visited in any order.
+        // Pixels that are at least as wide as the current bottleneck can be visited in any order, without the heap.
         let mut wide = vec![start];
         while let Some(pixel) = wide.pop() {
             if pixel[axis] + 1 == pores.size[axis] {
                 return Some(f32::from_bits(least));
             }
-            for next in pores.beside(pixel).filter(|&next| std::mem::take(&mut waiting[next])) {
+            for next in pores.neighbours(pixel).filter(|&next| std::mem::take(&mut unvisited[next])) {
                 match distances[next].to_bits() {
                     distance if distance >= least => wide.push(next),
                     distance => narrower.push((distance, next)),
@@ -145,11 +157,13 @@ fn bottleneck<const D: usize>(pores: &Raster<bool, D>, distances: &Raster<f32, D
     None
 }
 
-/// The width of the throats that decide a flow: of the largest ball that can cross the picture, in the hardest
-/// direction. It is at most twice the pores' area over their perimeter, which is the width of a slit. `edges` are those
-/// of a pixel, of which the shortest is 1.
-pub(crate) fn throat<const D: usize>(pores: &Raster<bool, D>, edges: [f64; D]) -> f64 {
-    let distances = squared_distances(pores, edges);
+/// The critical throat width: the diameter of the largest ball that can cross the image, along the axis where that is
+/// smallest.
+///
+/// It is capped at the hydraulic width, twice the pores' area over their perimeter, which is exact for a slit. `edges`
+/// are the lengths of a pixel's edges, scaled so that the shortest is 1.
+pub(crate) fn throat_width<const D: usize>(pores: &Raster<bool, D>, edges: [f64; D]) -> f64 {
+    let distances = squared_distance_transform(pores, edges);
     let crossing = |axis: usize| Some(2.0 * f64::from(bottleneck(pores, &distances, axis)?).sqrt() - 0.5);
     let crossings: Vec<_> = (0..D).into_par_iter().filter_map(crossing).collect();
     let walls_across = |axis: usize| {
@@ -157,9 +171,9 @@ pub(crate) fn throat<const D: usize>(pores: &Raster<bool, D>, edges: [f64; D]) -
         let changes = |block: &[bool]| block.iter().zip(&block[stride..]).filter(|(a, b)| a != b).count();
         pores.values.chunks(stride * pores.size[axis]).map(changes).sum::<usize>() as f64 / edges[axis]
     };
-    let slit = 2.0 * pores.count() as f64 / (0..D).map(walls_across).sum::<f64>();
+    let hydraulic_width = 2.0 * pores.count() as f64 / (0..D).map(walls_across).sum::<f64>();
     let sides = (0..D).map(|axis| pores.size[axis] as f64 * edges[axis]);
-    crossings.into_iter().chain(sides).fold(slit, f64::min)
+    crossings.into_iter().chain(sides).fold(hydraulic_width, f64::min)
 }
 
 #[cfg(test)]
@@ -175,7 +189,8 @@ mod tests {
     fn reached(pores: &Raster<bool, 3>, is_start: impl Fn([usize; 3]) -> bool + Sync) -> Raster<bool, 3> {
         let mut reached = Raster::new(pores.size, |at| pores[at] && is_start(at));
         loop {
-            let next = Raster::new(pores.size, |at| reached[at] || pores[at] && pores.beside(at).any(|by| reached[by]));
+            let next =
+                Raster::new(pores.size, |at| reached[at] || pores[at] && pores.neighbours(at).any(|by| reached[by]));
             if next == reached {
                 return reached;
             }
@@ -194,7 +209,7 @@ mod tests {
                     |to: [usize; 3]| (0..3).map(|a| (to[a].abs_diff(from[a]) as f64 * edges[a]).powi(2)).sum();
                 pores.pixels().filter(|&at| !pores[at]).map(distance).fold(f64::INFINITY, f64::min) as f32
             };
-            assert_eq!(squared_distances(&pores, edges), Raster::new(pores.size, nearest));
+            assert_eq!(squared_distance_transform(&pores, edges), Raster::new(pores.size, nearest));
         }
     }
 
@@ -202,7 +217,7 @@ mod tests {
     fn the_bottleneck_is_the_widest_at_which_a_path_is_left() {
         for seed in 0..50 {
             let pores = random_pores(&mut fastrand::Rng::with_seed(seed), [0.97, 0.4][seed as usize % 2]);
-            let distances = squared_distances(&pores, [1.0; 3]);
+            let distances = squared_distance_transform(&pores, [1.0; 3]);
             let has_path = |least: f32| {
                 let wide = reached(&distances.map(|distance| distance >= least), |at| at[0] == 0);
                 wide.pixels().any(|at| wide[at] && at[0] + 1 == wide.size[0])
@@ -220,7 +235,7 @@ mod tests {
             let mut pores = random_pores(&mut fastrand::Rng::with_seed(seed), 0.35);
             let open = reached(&pores, |at| (0..3).any(|axis| at[axis] == 0 || at[axis] + 1 == pores.size[axis]));
             let sealed = pores.count() - open.count();
-            assert_eq!(fill_sealed(&mut pores).iter().map(|cavity| cavity.pixels).sum::<usize>(), sealed);
+            assert_eq!(fill_sealed(&mut pores).iter().map(|pore| pore.pixels).sum::<usize>(), sealed);
             assert_eq!(pores, open);
         }
     }

@@ -1,9 +1,16 @@
-//! A value for each pixel, row by row from the top left; or for each voxel, slice by slice.
+//! Images as dense arrays, with separable filters and flood fill.
 
 use std::ops::{Index, IndexMut};
 
 use rayon::prelude::*;
 
+/// A `D`-dimensional array with a value for each pixel or voxel. It is stored row by row from the top left, and slice
+/// by slice.
+///
+/// ```text
+/// let image = Raster::new([3, 2], |[column, row]| 10 * row + column);
+/// assert_eq!(image[[2, 1]], 12);
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Raster<T, const D: usize = 2> {
     /// The columns, the rows, and in a volume the slices.
@@ -23,7 +30,7 @@ impl<const D: usize> Window<D> {
         Self { corner: [0; D], size }
     }
 
-    /// Where one of its pixels is in the whole picture.
+    /// Converts the indices of a pixel in the window to those in the whole image.
     pub fn place(&self, pixel: [usize; D]) -> [usize; D] {
         std::array::from_fn(|axis| self.corner[axis] + pixel[axis])
     }
@@ -61,8 +68,8 @@ pub(crate) fn moved<const D: usize>(mut pixel: [usize; D], axis: usize, by: isiz
     pixel
 }
 
-/// The pixel that an index stands for, if the picture is mirrored at its edges.
-pub(crate) fn mirrored(index: isize, count: usize) -> usize {
+/// Maps an index into `0..count` by reflecting the image at its sides.
+pub(crate) fn reflected(index: isize, count: usize) -> usize {
     if (0..count as isize).contains(&index) {
         return index as usize;
     }
@@ -70,8 +77,8 @@ pub(crate) fn mirrored(index: isize, count: usize) -> usize {
     folded.min(2 * count - 1 - folded)
 }
 
-/// The pixels that a task should have at least.
-const LEAST_TASK: usize = 4096;
+/// The least number of pixels in a parallel task.
+const MIN_TASK_PIXELS: usize = 4096;
 
 impl<T: Copy + Default + Send + Sync, const D: usize> Raster<T, D> {
     pub fn new(size: [usize; D], value: impl Fn([usize; D]) -> T + Sync) -> Self {
@@ -83,15 +90,15 @@ impl<T: Copy + Default + Send + Sync, const D: usize> Raster<T, D> {
         })
     }
 
-    /// `fill` is given each row, and its first pixel.
+    /// Builds a raster in parallel. `fill` gets the first pixel of a row, and the row to write.
     fn by_rows(size: [usize; D], fill: impl Fn([usize; D], &mut [T]) + Sync) -> Self {
         let mut values = vec![T::default(); size.iter().product()];
-        let rows = values.par_chunks_mut(size[0]).with_min_len(LEAST_TASK.div_ceil(size[0]));
+        let rows = values.par_chunks_mut(size[0]).with_min_len(MIN_TASK_PIXELS.div_ceil(size[0]));
         rows.enumerate().for_each(|(index, row)| fill(unflatten(index * size[0], size), row));
         Self { size, values }
     }
 
-    /// From a pixel to the end of its row.
+    /// The values from a pixel to the end of its row.
     fn row_from(&self, pixel: [usize; D]) -> &[T] {
         &self.values[flatten(pixel, self.size)..][..self.size[0] - pixel[0]]
     }
@@ -114,13 +121,14 @@ impl<T: Copy + Default + Send + Sync, const D: usize> Raster<T, D> {
     }
 
     /// Calls `change` with every line along an axis.
-    pub fn change_lines(&mut self, axis: usize, change: impl Fn(&mut [T]) + Sync) {
+    pub fn for_each_line(&mut self, axis: usize, change: impl Fn(&mut [T]) + Sync) {
         let width = self.size[0];
         if axis == 0 {
             return self.values.par_chunks_mut(width).for_each(&change);
         }
         // A sheet is the rows that differ only along the axis. Its columns are the lines.
-        let (step, length) = (self.strides()[axis] / width, self.size[axis]);
+        let step = self.strides()[axis] / width;
+        let length = self.size[axis];
         let mut sheets = Vec::from_iter((0..self.values.len() / width / length).map(|_| Vec::new()));
         for (index, row) in self.values.chunks_mut(width).enumerate() {
             sheets[index / (step * length) * step + index % step].push(row);
@@ -144,26 +152,28 @@ impl<T: Copy + Default + Send + Sync, const D: usize> Raster<T, D> {
     }
 
     /// The pixels that share an edge with one, or the voxels that share a face.
-    pub fn beside(&self, pixel: [usize; D]) -> impl Iterator<Item = [usize; D]> + use<T, D> {
-        let (size, all) = (self.size, (0..2 * D).map(move |side| moved(pixel, side / 2, [-1, 1][side % 2])));
+    pub fn neighbours(&self, pixel: [usize; D]) -> impl Iterator<Item = [usize; D]> + use<T, D> {
+        let size = self.size;
+        let all = (0..2 * D).map(move |side| moved(pixel, side / 2, [-1, 1][side % 2]));
         all.filter(move |next| (0..D).all(|axis| next[axis] < size[axis]))
     }
 
-    /// Folds the values within `reach` along one axis after another. `add` is told the distance too.
-    pub fn filtered(&self, reach: usize, start: T, add: impl Fn(T, T, usize) -> T + Sync) -> Self {
-        let offsets = -(reach as isize)..=reach as isize;
+    /// A separable filter with reflection at the sides. Along each axis in turn, it folds the values within `radius`
+    /// pixels by `add(sum, value, distance)`.
+    pub fn separable_filter(&self, radius: usize, start: T, add: impl Fn(T, T, usize) -> T + Sync) -> Self {
+        let offsets = -(radius as isize)..=radius as isize;
         let along = |from: &Self, axis: usize| {
             Self::by_rows(self.size, |first, sums| {
                 let row = from.row_from(first);
                 let columns = *offsets.start()..row.len() as isize + offsets.end();
                 let padded =
-                    Vec::from_iter(columns.filter(|_| axis == 0).map(|column| row[mirrored(column, row.len())]));
+                    Vec::from_iter(columns.filter(|_| axis == 0).map(|column| row[reflected(column, row.len())]));
                 sums.fill(start);
                 for offset in offsets.clone() {
                     let mut other = first;
-                    other[axis] = mirrored(first[axis] as isize + offset, self.size[axis]);
+                    other[axis] = reflected(first[axis] as isize + offset, self.size[axis]);
                     let values =
-                        if axis == 0 { &padded[reach.wrapping_add_signed(offset)..] } else { from.row_from(other) };
+                        if axis == 0 { &padded[radius.wrapping_add_signed(offset)..] } else { from.row_from(other) };
                     sums.iter_mut()
                         .zip(values)
                         .for_each(|(sum, &value)| *sum = add(*sum, value, offset.unsigned_abs()));
@@ -179,21 +189,22 @@ impl<const D: usize> Raster<bool, D> {
         self.values.iter().filter(|&&is_set| is_set).count()
     }
 
-    pub fn share(&self) -> f64 {
+    /// The fraction of the pixels that are set.
+    pub fn fraction(&self) -> f64 {
         self.count() as f64 / self.values.len() as f64
     }
 
-    /// The sets of pixels that edges join, one after another.
-    pub fn into_regions(mut self) -> impl Iterator<Item = Vec<[usize; D]>> {
+    /// The connected components of the set pixels.
+    pub fn into_components(mut self) -> impl Iterator<Item = Vec<[usize; D]>> {
         let mut at = 0;
         std::iter::from_fn(move || {
             at += self.values[at..].iter().position(|&is_set| is_set)?;
-            Some(self.take_region(unflatten(at, self.size)))
+            Some(self.take_component(unflatten(at, self.size)))
         })
     }
 
-    /// Clears the set pixels that edges join to `start`, a run of a row at a time. Says whether there were any.
-    pub fn clear_region(&mut self, start: [usize; D]) -> bool {
+    /// Clears the connected component of `start` by scanline flood fill. Returns whether `start` was set.
+    pub fn clear_component(&mut self, start: [usize; D]) -> bool {
         if !self[start] {
             return false;
         }
@@ -207,7 +218,7 @@ impl<const D: usize> Raster<bool, D> {
             pixel[0] = row[..column].iter().rposition(|&is_set| !is_set).map_or(0, |unset| unset + 1);
             let length = row[pixel[0]..].iter().take_while(|&&is_set| is_set).count();
             row[pixel[0]..][..length].fill(false);
-            for next in self.beside(pixel).filter(|next| next[0] == pixel[0]) {
+            for next in self.neighbours(pixel).filter(|next| next[0] == pixel[0]) {
                 let run = &self.row_from(next)[..length];
                 let begins = (0..length).filter(|&at| run[at] && (at == 0 || !run[at - 1]));
                 seeds.extend(begins.map(|at| moved(next, 0, at as isize)));
@@ -216,12 +227,18 @@ impl<const D: usize> Raster<bool, D> {
         true
     }
 
-    /// Clears the set pixels that edges join to `start`, and gives them.
-    fn take_region(&mut self, start: [usize; D]) -> Vec<[usize; D]> {
-        let (mut region, mut done) = (Vec::from_iter(std::mem::take(&mut self[start]).then_some(start)), 0);
+    /// Clears the connected component of `start` by breadth-first search, and returns its pixels.
+    fn take_component(&mut self, start: [usize; D]) -> Vec<[usize; D]> {
+        let mut region = Vec::new();
+        if std::mem::take(&mut self[start]) {
+            region.push(start);
+        }
+        let mut done = 0;
         while let Some(&pixel) = region.get(done) {
-            for next in self.beside(pixel) {
-                region.extend(std::mem::take(&mut self[next]).then_some(next));
+            for next in self.neighbours(pixel) {
+                if std::mem::take(&mut self[next]) {
+                    region.push(next);
+                }
             }
             done += 1;
         }

@@ -1,4 +1,4 @@
-//! The picture that stands in when a case names none.
+//! The generated picture that is used when a case names no file.
 
 use crate::raster::Raster;
 use crate::scan::{Lut, Scan};

@@ -2,6 +2,7 @@
 
 use crate::raster::{Raster, Window};
 
+/// A grey-scale image in `D` dimensions, before segmentation: the stored values, and how they are stored and displayed.
 #[derive(Clone, Debug)]
 pub(crate) struct Scan<const D: usize> {
     pub values: Raster<f32, D>,
@@ -20,7 +21,7 @@ pub(crate) enum Lut {
     MinIsWhite {
         black: f32,
     },
-    /// The values are indices.
+    /// The values are indices into a palette.
     Palette {
         greys: Vec<f32>,
         is_coloured: bool,
@@ -28,7 +29,7 @@ pub(crate) enum Lut {
 }
 
 impl Lut {
-    /// Of colours from 0 to 255.
+    /// The look-up table of a palette of RGB colours, with components from 0 to 255.
     pub fn of_palette(colours: &[[f32; 3]]) -> Self {
         if colours.iter().enumerate().all(|(index, &colour)| colour == [index as f32; 3]) {
             return Self::Identity;
@@ -58,7 +59,7 @@ impl<const D: usize> Scan<D> {
         Self { values: self.values.cropped(window), lut: self.lut.clone(), depth: self.depth.clone(), ..*self }
     }
 
-    /// With the greys that a viewer shows as its values.
+    /// A copy with the look-up table applied to its values.
     pub fn as_shown(&self) -> Self {
         Self {
             values: self.values.map(|value| self.lut.shown(value)),
@@ -70,7 +71,7 @@ impl<const D: usize> Scan<D> {
 }
 
 impl Scan<3> {
-    /// The picture that it is, if it is one voxel thick along the axis that `axes` leaves out.
+    /// Converts a volume that is one voxel thick into a picture with the given two axes.
     pub fn into_picture(self, axes: [usize; 2]) -> Scan<2> {
         let values = Raster { size: axes.map(|axis| self.values.size[axis]), values: self.values.values };
         Scan { values, lut: self.lut, depth: self.depth, is_lossy: self.is_lossy }

@@ -1,25 +1,26 @@
-//! Says which pixels are pore.
+//! Segmentation: classifies each pixel as pore or solid, by a threshold or by labels.
 //!
-//! Numbers in `pore` and `threshold` are the values that the file stores. `bright` and `dark` are as a viewer shows
-//! them, and a warning tells where that is not the order of the stored values.
+//! Numbers in `pore` and `threshold` are the values that the file stores. `bright` and `dark` refer to what a viewer
+//! shows, and there is a warning if that is not the order of the stored values.
 
 use cutform_plugin::{Options, Result, Survey};
 
-use crate::histogram::{Histogram, few_values};
+use crate::histogram::{Histogram, distinct_labels};
+use crate::messages::{listed, position};
 use crate::raster::{Raster, Window, unflatten};
 use crate::scan::{Lut, Scan};
-use crate::words::{listed, position};
 
-/// From here on, neighbouring integers are the same 32-bit float.
-const LEAST_INEXACT: f32 = 16_777_216.0;
+/// From this value, 2²⁴, not every integer is a distinct 32-bit float.
+const MIN_INEXACT: f32 = 16_777_216.0;
 
+/// A binary image in which the pores are set.
 pub(crate) struct Segmentation<const D: usize> {
     pub pores: Raster<bool, D>,
-    /// How they were told from the solid, in words.
+    /// The rule that was applied, in words.
     pub rule: String,
 }
 
-/// What the case says is pore.
+/// The case's rule for which values are pore. `pore: [1, 2]` gives labels, and `pore: "dark"` a threshold.
 pub(crate) enum Rule {
     Labels(Vec<f32>),
     Threshold(Threshold),
@@ -27,11 +28,11 @@ pub(crate) enum Rule {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Threshold {
-    /// None for Otsu's.
+    /// `None` selects Otsu's threshold.
     value: Option<f32>,
     /// Whether the bright or high side is pore.
     is_upper: bool,
-    /// Whether the sides are those that a viewer shows.
+    /// Whether the side refers to the displayed grey (`bright`, `dark`) and not to the stored value (`high`, `low`).
     is_as_shown: bool,
 }
 
@@ -65,7 +66,7 @@ impl Rule {
         Ok(Self::Threshold(Threshold { value, is_upper, is_as_shown }))
     }
 
-    /// `scan` is what `window` keeps of the file, and `whole` the uncropped picture, if that has been read.
+    /// Segments `scan`, the part of the file within `window`. `whole` is the uncropped picture, if that has been read.
     pub fn apply<const D: usize>(
         &self,
         scan: &Scan<D>,
@@ -90,8 +91,9 @@ fn number(word: &str) -> Option<f32> {
     word.trim().parse().ok().filter(|value: &f32| value.is_finite())
 }
 
-fn values_of(values: &[f32]) -> String {
-    few_values(values).map_or_else(
+/// Describes the values of an image for a message.
+fn describe_values(values: &[f32]) -> String {
+    distinct_labels(values).map_or_else(
         || {
             let Histogram { low, high, .. } = Histogram::new(values);
             format!("values from {low} to {high}")
@@ -109,21 +111,21 @@ fn by_labels<const D: usize>(scan: &Scan<D>, labels: &[f32], survey: &mut Survey
         survey.warnings.push(format!(
             "the file stores {}, so `pore` is taken to be the grey that its palette shows; give a stored value to be \
              sure",
-            values_of(values)
+            describe_values(values)
         ));
         return by_labels(&scan.as_shown(), labels, survey);
     }
     let mut rule = format!("pore is the value{} {}", if labels.len() > 1 { "s" } else { "" }, listed(labels));
     if absent.len() == labels.len() {
-        rule += &format!(", and the image has {}", values_of(values));
+        rule += &format!(", and the image has {}", describe_values(values));
     } else if !absent.is_empty() {
-        let present = values_of(values);
+        let present = describe_values(values);
         survey.warnings.push(format!("no pixel has the label {} of `pore`; the image has {present}", listed(absent)));
     } else if scan.lut != Lut::Identity {
         let greys = labels.iter().map(|&label| scan.lut.shown(label).round());
         rule += &format!(" as stored, which a viewer shows as the grey {}", listed(greys));
     }
-    if let Some(large) = labels.iter().find(|label| label.abs() >= LEAST_INEXACT) {
+    if let Some(large) = labels.iter().find(|label| label.abs() >= MIN_INEXACT) {
         survey.warnings.push(format!(
             "values are compared to seven digits, so labels next to {large} are pore too; renumber the labels"
         ));
@@ -131,7 +133,7 @@ fn by_labels<const D: usize>(scan: &Scan<D>, labels: &[f32], survey: &mut Survey
     Segmentation { pores: scan.values.map(|value| labels.contains(&value)), rule }
 }
 
-/// How the greys that a viewer shows go with the stored values.
+/// How the displayed grey varies with the stored value.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Order {
     Rising,
@@ -159,7 +161,8 @@ impl Threshold {
         if let Lut::Palette { greys, is_coloured } = &scan.lut
             && self.is_as_shown
         {
-            // False colours that grow brighter with the value say no more than it does, nor do any two greys.
+            // The stored values can be used directly if the palette rises with them, and has false colours or only two
+            // greys.
             let levels = histogram.levels().count();
             let is_plain = order == Order::Rising && (levels == 2 || levels > 2 && *is_coloured);
             match self.value {
@@ -168,7 +171,7 @@ impl Threshold {
                     survey.warnings.push(format!(
                         "the file stores {}, so `threshold` is taken to be a grey that its palette shows; give a \
                          stored value to be sure",
-                        values_of(&scan.values.values)
+                        describe_values(&scan.values.values)
                     ));
                     return self.apply(&scan.as_shown(), None, survey);
                 }
@@ -192,22 +195,22 @@ impl Threshold {
             )
         }));
 
-        let (least, name) = match self.value {
+        let (threshold, name) = match self.value {
             Some(value) => (value, "the threshold"),
-            None => automatic(&histogram, scan, whole, survey),
+            None => default_threshold(&histogram, scan, whole, survey),
         };
         let side = if is_upper { "at or above" } else { "below" };
         let shown = if order == Order::Falling { ", the low ones shown bright" } else { "" };
         Segmentation {
-            pores: scan.values.map(|value| (value >= least) == is_upper),
+            pores: scan.values.map(|value| (value >= threshold) == is_upper),
             rule: format!(
-                "pore is {side} {name} {least}, of values from {} to {}{shown}",
+                "pore is {side} {name} {threshold}, of values from {} to {}{shown}",
                 histogram.low, histogram.high
             ),
         }
     }
 
-    /// Otsu's threshold between the greys that a palette shows, since its indices need have no order.
+    /// Applies Otsu's threshold to the greys of a palette, whose indices may be in any order.
     fn by_palette<const D: usize>(
         self,
         scan: &Scan<D>,
@@ -222,15 +225,15 @@ impl Threshold {
                 "the file's palette is inverted or in no order, and pore is what a viewer shows {}, which it stores \
                  as {}; to be sure, give `pore` as the stored labels, or as `high` or `low`",
                 if self.is_upper { "bright" } else { "dark" },
-                values_of(&Vec::from_iter(taken.map(|(value, _)| *value)))
+                describe_values(&Vec::from_iter(taken.map(|(value, _)| *value)))
             ));
         }
         Segmentation { pores, rule: rule + " as its palette shows them" }
     }
 }
 
-/// The threshold if the case gives none, and its name. `histogram` is that of `scan`.
-fn automatic<const D: usize>(
+/// The default threshold, and its name for a message. `histogram` is that of `scan`.
+fn default_threshold<const D: usize>(
     histogram: &Histogram,
     scan: &Scan<D>,
     whole: Option<&Scan<D>>,
@@ -238,17 +241,17 @@ fn automatic<const D: usize>(
 ) -> (f32, &'static str) {
     let of_whole = whole.and_then(|whole| Histogram::new(&whole.values.values).otsu());
     match (histogram.otsu(), of_whole) {
-        (Some(least), _) => {
-            survey.warnings.extend(histogram.doubt(scan));
+        (Some(threshold), _) => {
+            survey.warnings.extend(histogram.warning(scan));
             if let Some(other) = of_whole
-                && scan.values.values.iter().any(|&value| (value >= least) != (value >= other))
+                && scan.values.values.iter().any(|&value| (value >= threshold) != (value >= other))
             {
                 survey.notes.push(format!("with what lies outside the crop, Otsu's threshold would be {other}"));
             }
-            (least, "Otsu's threshold")
+            (threshold, "Otsu's threshold")
         }
-        (None, Some(least)) => (least, "the whole picture's threshold"),
-        // Nothing tells the two apart, so only black is dark.
+        (None, Some(threshold)) => (threshold, "the whole picture's threshold"),
+        // The image has one value, which counts as bright if it is positive.
         (None, None) => (if histogram.low > 0.0 { histogram.low } else { 1.0 }, "the threshold"),
     }
 }

@@ -1,24 +1,26 @@
-//! The level set: a quadratic B-spline with one coefficient for each pixel, shifted so that the porosity is kept.
+//! The smooth level set of a binary image.
 //!
-//! The coefficients are ±1 under a Gaussian blur, which takes the steps out of a wall. It would also wipe out a thin
-//! wall or throat, so around those they stay ±1. A straight wall or gap of one pixel then has just that width.
+//! The image is taken as ±1 and blurred by a Gaussian, which removes the staircase from the walls. The blur would also
+//! erase thin walls and throats, so around those the values stay ±1. A straight wall or gap of one pixel then keeps
+//! exactly that width.
 
 use rayon::prelude::*;
 
 use crate::pores::bridges;
-use crate::raster::{Raster, mirrored, moved, unflatten};
+use crate::raster::{Raster, moved, reflected, unflatten};
 
-/// A pixel is thick if the blur leaves this much of it, or of one nearby.
+/// A pixel is in the *core* of its phase if its blurred value exceeds this in magnitude. Pixels far from any core are
+/// thin.
 const CORE: f32 = 0.6;
 
 /// Two solid pixels that meet at a corner get this coefficient, so that the wall between them is closed.
 const CORNER: f32 = -1.6;
 
-/// A pixel, and a voxel, is measured at so many points each way.
+/// The number of sample points along each axis of a pixel when the porosity is measured, in 2D and in 3D.
 const SAMPLES: [usize; 2] = [3, 2];
 
-/// The most by which the level is shifted.
-const MOST_SHIFT: f64 = 0.3;
+/// The largest constant that may be added to the level set to restore the porosity.
+const MAX_SHIFT: f64 = 0.3;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Blur {
@@ -27,31 +29,34 @@ pub(crate) struct Blur {
     pub keeps_thin: bool,
 }
 
+/// The level set of an image: a uniform quadratic B-spline with one coefficient for each pixel, plus a constant that
+/// restores the porosity. It is positive in the pores.
 pub(crate) struct Spline<const D: usize> {
     coefficients: Raster<f32, D>,
     shift: f64,
-    /// Its slope across a straight wall.
+    /// The spline's slope across a straight wall, which scales it to a distance.
     slope: f64,
 }
 
 fn blurred<const D: usize>(values: &Raster<f32, D>, deviation: f64) -> Raster<f32, D> {
-    let reach = (3.5 * deviation).ceil() as usize;
-    let bell = Vec::from_iter((0..=reach).map(|at| (-0.5 * (at as f64 / deviation.max(1e-9)).powi(2)).exp()));
-    let total = 2.0 * bell.iter().sum::<f64>() - 1.0;
-    let weights = Vec::from_iter(bell.iter().map(|weight| (weight / total) as f32));
-    values.filtered(reach, 0.0, |sum, value, distance| sum + weights[distance] * value)
+    let radius = (3.5 * deviation).ceil() as usize;
+    let gaussian = Vec::from_iter((0..=radius).map(|at| (-0.5 * (at as f64 / deviation.max(1e-9)).powi(2)).exp()));
+    let total = 2.0 * gaussian.iter().sum::<f64>() - 1.0;
+    let weights = Vec::from_iter(gaussian.iter().map(|weight| (weight / total) as f32));
+    values.separable_filter(radius, 0.0, |sum, value, distance| sum + weights[distance] * value)
 }
 
-fn widened<const D: usize>(set: &Raster<bool, D>, reach: usize) -> Raster<bool, D> {
-    set.filtered(reach, false, |any, is_set, _| any | is_set)
+/// The morphological dilation of a set by a square or a cube.
+fn dilated<const D: usize>(set: &Raster<bool, D>, radius: usize) -> Raster<bool, D> {
+    set.separable_filter(radius, false, |any, is_set, _| any | is_set)
 }
 
-fn sharp<const D: usize>(pores: &Raster<bool, D>) -> Raster<f32, D> {
+fn signs<const D: usize>(pores: &Raster<bool, D>) -> Raster<f32, D> {
     pores.map(|is_pore| if is_pore { 1.0 } else { -1.0 })
 }
 
 /// The pairs of solid pixels that meet at a corner between two pores.
-fn diagonals<const D: usize>(pores: &Raster<bool, D>) -> impl Iterator<Item = [usize; D]> {
+fn diagonal_contacts<const D: usize>(pores: &Raster<bool, D>) -> impl Iterator<Item = [usize; D]> {
     let planes = (1..D).flat_map(|v| (0..v).map(move |u| [u, v]));
     planes.flat_map(move |[u, v]| {
         let pair = move |at: [usize; D]| {
@@ -64,47 +69,47 @@ fn diagonals<const D: usize>(pores: &Raster<bool, D>) -> impl Iterator<Item = [u
     })
 }
 
-/// How far from a pixel one that is thick may lie.
-fn core_reach(deviation: f64) -> usize {
+/// A pixel is thin if no core of its phase lies within this many pixels.
+fn core_radius(deviation: f64) -> usize {
     (1.5 * deviation).ceil() as usize
 }
 
-/// The pixels that the blur, which gives `soft`, would wipe out.
-fn thin_details<const D: usize>(pores: &Raster<bool, D>, soft: &Raster<f32, D>, deviation: f64) -> Raster<bool, D> {
-    let cores = [-1.0, 1.0].map(|sign| widened(&soft.map(|value| sign * value > CORE), core_reach(deviation)));
+/// The thin pixels, which the blur would erase. `smooth` is the blurred image.
+fn thin_details<const D: usize>(pores: &Raster<bool, D>, smooth: &Raster<f32, D>, deviation: f64) -> Raster<bool, D> {
+    let cores = [-1.0, 1.0].map(|sign| dilated(&smooth.map(|value| sign * value > CORE), core_radius(deviation)));
     let mut is_thin = Raster::new(pores.size, |at| !cores[usize::from(pores[at])][at]);
-    // Every pixel of a short neck may lie near a core.
-    let after = soft.map(|value| value > 0.0);
+    // A short neck may lie wholly near cores, so changes of topology are marked as well.
+    let after = smooth.map(|value| value > 0.0);
     bridges(pores, &after).into_iter().chain(bridges(&after, pores)).for_each(|at| is_thin[at] = true);
     is_thin
 }
 
-/// Whether the level set has details that are thinner than the usual blur. Most scans show one at once.
+/// Whether the level set has details thinner than the default blur. The cheap tests come first, and settle most scans.
 pub(crate) fn has_thin_details<const D: usize>(pores: &Raster<bool, D>, Blur { deviation, keeps_thin }: Blur) -> bool {
-    let has_others = || thin_details(pores, &blurred(&sharp(pores), deviation), deviation).count() > 0;
-    deviation < 1.0 || keeps_thin && (diagonals(pores).next().is_some() || has_others())
+    let has_others = || thin_details(pores, &blurred(&signs(pores), deviation), deviation).count() > 0;
+    deviation < 1.0 || keeps_thin && (diagonal_contacts(pores).next().is_some() || has_others())
 }
 
 fn coefficients<const D: usize>(pores: &Raster<bool, D>, Blur { deviation, keeps_thin }: Blur) -> Raster<f32, D> {
-    let mut sharp = sharp(pores);
-    let soft = blurred(&sharp, deviation);
+    let mut signs = signs(pores);
+    let smooth = blurred(&signs, deviation);
     if !keeps_thin {
-        return soft;
+        return smooth;
     }
-    let mut is_thin = thin_details(pores, &soft, deviation);
-    for at in diagonals(pores) {
-        sharp[at] = CORNER;
+    let mut is_thin = thin_details(pores, &smooth, deviation);
+    for at in diagonal_contacts(pores) {
+        signs[at] = CORNER;
         is_thin[at] = true;
     }
-    let kept = blurred(&widened(&is_thin, core_reach(deviation) + 2).map(f32::from), deviation / 2.0);
-    Raster::new(pores.size, |at| soft[at] + kept[at] * (sharp[at] - soft[at]))
+    let kept = blurred(&dilated(&is_thin, core_radius(deviation) + 2).map(f32::from), deviation / 2.0);
+    Raster::new(pores.size, |at| smooth[at] + kept[at] * (signs[at] - smooth[at]))
 }
 
 impl<const D: usize> Spline<D> {
     pub fn new(pores: &Raster<bool, D>, blur: Blur) -> Self {
         let slope = (2.0 / std::f64::consts::PI / (blur.deviation * blur.deviation + 0.25)).sqrt();
         let mut spline = Self { coefficients: coefficients(pores, blur), shift: 0.0, slope };
-        spline.shift = spline.shift_for(pores.share());
+        spline.shift = spline.shift_for(pores.fraction());
         spline
     }
 
@@ -112,14 +117,15 @@ impl<const D: usize> Spline<D> {
         self.coefficients.size
     }
 
-    /// Its value at a place in pixels from the top left.
-    pub fn at(&self, place: [f64; D]) -> f64 {
+    /// The value at a position in pixels from the top left.
+    pub fn at(&self, position: [f64; D]) -> f64 {
         let mut stride = 1;
         let lines: [_; D] = std::array::from_fn(|axis| {
-            let (pixel, s) = (place[axis].floor(), place[axis] - place[axis].floor());
+            let pixel = position[axis].floor();
+            let s = position[axis] - pixel;
             let weights = [(1.0 - s) * (1.0 - s) / 2.0, 0.5 + s * (1.0 - s), s * s / 2.0];
             let line =
-                [0, 1, 2].map(|i| (stride * mirrored(pixel as isize + i as isize - 1, self.size()[axis]), weights[i]));
+                [0, 1, 2].map(|i| (stride * reflected(pixel as isize + i as isize - 1, self.size()[axis]), weights[i]));
             stride *= self.size()[axis];
             line
         });
@@ -131,41 +137,46 @@ impl<const D: usize> Spline<D> {
             + self.shift
     }
 
-    /// The same, scaled to be the distance in pixels close to a wall.
-    pub fn distance(&self, place: [f64; D]) -> f64 {
-        self.at(place) / self.slope
+    /// The value, scaled to be the signed distance in pixels near a wall.
+    pub fn distance(&self, position: [f64; D]) -> f64 {
+        self.at(position) / self.slope
     }
 
-    /// The shift that gives a porosity. Near a wall, a sample counts by how far the wall lies from it.
+    /// Finds by bisection the shift that gives a porosity. A sample that the wall cuts counts in part, by linear
+    /// interpolation.
     fn shift_for(&self, porosity: f64) -> f64 {
-        let sure = [-1.0, 1.0].map(|sign| {
-            widened(&self.coefficients.map(|value| sign * f64::from(value) <= MOST_SHIFT), 1).map(|near| !near)
+        // The pixels that stay wholly solid, or wholly pore, under any allowed shift.
+        let [always_solid, always_pore] = [-1.0, 1.0].map(|sign| {
+            dilated(&self.coefficients.map(|value| sign * f64::from(value) <= MAX_SHIFT), 1).map(|near| !near)
         });
-        let open = Vec::from_iter(self.coefficients.pixels().filter(|&pixel| !sure[0][pixel] && !sure[1][pixel]));
-        let (each_way, count) = (SAMPLES[D - 2], self.coefficients.values.len() as f64);
-        let (step, in_pixel) = (1.0 / each_way as f64, each_way.pow(D as u32));
+        let near_wall =
+            Vec::from_iter(self.coefficients.pixels().filter(|&pixel| !always_solid[pixel] && !always_pore[pixel]));
+        let per_axis = SAMPLES[D - 2];
+        let count = self.coefficients.values.len() as f64;
+        let step = 1.0 / per_axis as f64;
+        let per_pixel = per_axis.pow(D as u32);
         // The value at each sample, and by how much it changes across the sample.
         let sample = |pixel: [usize; D], at: usize| {
-            let place: [f64; D] =
-                std::array::from_fn(|a| pixel[a] as f64 + (unflatten(at, [each_way; D])[a] as f64 + 0.5) * step);
+            let position: [f64; D] =
+                std::array::from_fn(|a| pixel[a] as f64 + (unflatten(at, [per_axis; D])[a] as f64 + 0.5) * step);
             let beside =
-                |axis: usize, by: f64| self.at(std::array::from_fn(|a| place[a] + if a == axis { by } else { 0.0 }));
+                |axis: usize, by: f64| self.at(std::array::from_fn(|a| position[a] + if a == axis { by } else { 0.0 }));
             let across = (0..D).map(|axis| beside(axis, step / 2.0) - beside(axis, -step / 2.0));
-            [self.at(place), across.fold(0.0, f64::hypot).max(1e-9)].map(|number| number as f32)
+            [self.at(position), across.fold(0.0, f64::hypot).max(1e-9)].map(|number| number as f32)
         };
         let samples: Vec<_> =
-            open.par_iter().flat_map_iter(|&pixel| (0..in_pixel).map(move |at| sample(pixel, at))).collect();
-        let surely_pore = sure[1].share();
+            near_wall.par_iter().flat_map_iter(|&pixel| (0..per_pixel).map(move |at| sample(pixel, at))).collect();
+        let certain_porosity = always_pore.fraction();
         let excess = |shift: f64| {
             let inside =
                 |&[value, change]: &[f32; 2]| (0.5 + (f64::from(value) + shift) / f64::from(change)).clamp(0.0, 1.0);
-            surely_pore + samples.iter().map(inside).sum::<f64>() * step * step * step.powi(D as i32 - 2) / count
+            certain_porosity + samples.iter().map(inside).sum::<f64>() * step * step * step.powi(D as i32 - 2) / count
                 - porosity
         };
         if excess(0.0).abs() < 1e-7 * porosity {
             return 0.0;
         }
-        let mut bracket = [-MOST_SHIFT, MOST_SHIFT];
+        let mut bracket = [-MAX_SHIFT, MAX_SHIFT];
         for _ in 0..24 {
             let middle = (bracket[0] + bracket[1]) / 2.0;
             bracket[usize::from(excess(middle) > 0.0)] = middle;

@@ -1,8 +1,8 @@
-//! The size of a voxel: the case's, or else the file's.
+//! The voxel size, from the option `pixel` or else from the file's calibration.
 
 use cutform_plugin::{Options, Result, Survey};
 
-use crate::words::short;
+use crate::messages::short;
 
 const DEFAULT_SIZE: f64 = 1e-6;
 const INCH: f64 = 0.0254;
@@ -13,10 +13,10 @@ const MILLIMETRE: f64 = 1e-3;
 /// Two sizes agree if their ratio is this close to 1.
 const TOLERANCE: f64 = 5e-3;
 
-/// The most by which a voxel's longest edge may exceed its shortest.
-const MOST_ASPECT: f64 = 1e3;
+/// The largest ratio of a voxel's longest edge to its shortest.
+const MAX_ASPECT: f64 = 1e3;
 
-/// What a file says of the size of its voxels.
+/// The voxel size that a file states, and how far it can be trusted.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Calibration {
     /// Along x, y and z.
@@ -27,14 +27,14 @@ pub(crate) struct Calibration {
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Kind {
     Metres,
-    /// In metres, with a spacing of the slices that the file leaves to a default.
+    /// In metres, but the spacing of the slices is ImageJ's default and not stated.
     ImpliedDepth,
     /// In metres, from dots per inch, which may only be meant for a printer.
-    Dots,
+    DotsPerInch,
     Unitless,
 }
 
-/// The metres in a unit of length, as ImageJ, OME and NRRD spell it.
+/// A unit of length in metres, from its name in ImageJ, OME or NRRD.
 pub(crate) fn metres(unit: &str) -> Option<f64> {
     let unit = unit.trim().to_lowercase().replace("\\u00b5", "u").replace(['µ', 'μ'], "u").replace("meter", "metre");
     Some(match unit.trim_end_matches('s') {
@@ -61,12 +61,12 @@ impl Calibration {
         Self::new(sizes, Kind::Metres)
     }
 
-    /// Sizes of 1 are what programs write when they know none.
+    /// A calibration without a unit. There is none if all sizes are 1, which programs write when they know no size.
     pub fn unitless(sizes: [Option<f64>; 3]) -> Option<Self> {
         Self::new(sizes, Kind::Unitless).filter(|found| found.sizes.iter().flatten().any(|&size| size != 1.0))
     }
 
-    /// With slices that are `depth` apart, if it gives no spacing for them and a scan might well have that one.
+    /// Sets the spacing of the slices to `depth`, if the file gives none and that is plausible beside the pixel size.
     pub fn or_depth(self, depth: f64) -> Self {
         match self.sizes {
             [Some(x), y, None] if self.kind == Kind::Metres && (0.5..=20.0).contains(&(depth / x)) => {
@@ -80,7 +80,7 @@ impl Calibration {
     /// From the pixels per metre along x and y, unless they are those of a screen or a printer.
     pub fn of_resolution(per_metre: [f64; 2]) -> Option<Self> {
         let sizes = [Some(1.0 / per_metre[0]), Some(1.0 / per_metre[1]), None];
-        Self::new(sizes, Kind::Dots).filter(|_| !is_nominal(per_metre[0]))
+        Self::new(sizes, Kind::DotsPerInch).filter(|_| !is_nominal(per_metre[0]))
     }
 }
 
@@ -96,7 +96,7 @@ fn agree(a: f64, b: f64) -> bool {
     (a / b - 1.0).abs() <= TOLERANCE
 }
 
-/// One number if all are the same.
+/// Formats the edges of a voxel for a message, as one number if they are equal.
 pub(crate) fn describe(sizes: &[f64]) -> String {
     let mut words = Vec::from_iter(sizes.iter().map(|&size| short(size)));
     if words.iter().all(|word| *word == words[0]) {
@@ -131,15 +131,16 @@ pub(crate) fn size<const D: usize>(
             [DEFAULT_SIZE; D]
         }
     };
-    if size.iter().any(|long| size.iter().any(|short| long / short > MOST_ASPECT)) {
+    if size.iter().any(|long| size.iter().any(|short| long / short > MAX_ASPECT)) {
         return Err(format!(
-            "the edges of a voxel of {} m differ over {MOST_ASPECT} times; give `pixel`, with a unit for each",
+            "the edges of a voxel of {} m differ over {MAX_ASPECT} times; give `pixel`, with a unit for each",
             describe(&size)
         ));
     }
     Ok(size)
 }
 
+/// The edges that the option `pixel` gives, if any.
 fn given<const D: usize>(options: &Options, axes: [usize; D]) -> Result<Option<[f64; D]>> {
     let numbers = options.numbers("pixel")?;
     match numbers {
@@ -156,8 +157,8 @@ fn given<const D: usize>(options: &Options, axes: [usize; D]) -> Result<Option<[
 }
 
 fn from_file<const D: usize>(found: Calibration, axes: [usize; D], survey: &mut Survey) -> [f64; D] {
-    let stand_in = found.sizes.into_iter().flatten().next().unwrap_or(1.0);
-    let stated = axes.map(|axis| found.sizes[axis].unwrap_or(stand_in));
+    let fallback = found.sizes.into_iter().flatten().next().unwrap_or(1.0);
+    let stated = axes.map(|axis| found.sizes[axis].unwrap_or(fallback));
     let size = stated.map(|edge| if found.kind == Kind::Unitless { edge * MILLIMETRE } else { edge });
     match found.kind {
         Kind::ImpliedDepth if axes.contains(&2) => survey.warnings.push(format!(
@@ -168,10 +169,10 @@ fn from_file<const D: usize>(found: Calibration, axes: [usize; D], survey: &mut 
         Kind::Metres | Kind::ImpliedDepth => {
             survey.notes.push(format!("the file gives a spacing of {} m", describe(&size)))
         }
-        Kind::Dots => survey.warnings.push(format!(
+        Kind::DotsPerInch => survey.warnings.push(format!(
             "no `pixel` is given, so the file's resolution of {} dpi sets the spacing to {} m; if that is only meant \
              for a printer, give `pixel`",
-            short(INCH / stand_in),
+            short(INCH / fallback),
             describe(&size)
         )),
         Kind::Unitless => survey.warnings.push(format!(
@@ -189,7 +190,8 @@ fn from_file<const D: usize>(found: Calibration, axes: [usize; D], survey: &mut 
     size
 }
 
-/// A spacing without a unit may be in any of m, mm, um and nm, or only give proportions.
+/// A warning if the case's voxel size disagrees with the file's. A spacing without a unit may be in m, mm, um or nm, or
+/// give only the proportions.
 fn disagreement<const D: usize>(size: [f64; D], found: Calibration, axes: [usize; D]) -> Option<String> {
     let (of_case, of_file): (Vec<f64>, Vec<f64>) =
         size.iter().zip(axes).filter_map(|(edge, axis)| Some((*edge, found.sizes[axis]?))).unzip();
@@ -199,7 +201,7 @@ fn disagreement<const D: usize>(size: [f64; D], found: Calibration, axes: [usize
             let has_proportions = of_file.contains(&1.0) && fits(of_case[0] / of_file[0]);
             (has_proportions || [1.0, 1e-3, 1e-6, 1e-9].into_iter().any(fits), ", without a unit")
         }
-        Kind::Metres | Kind::ImpliedDepth | Kind::Dots => (fits(1.0), " m"),
+        Kind::Metres | Kind::ImpliedDepth | Kind::DotsPerInch => (fits(1.0), " m"),
     };
     (!is_same).then(|| {
         format!(

@@ -1,12 +1,12 @@
-//! An array whose entries follow each other without gaps, as in NumPy, NRRD, MetaImage and raw files.
+//! Reads a contiguous array, as NumPy, NRRD, MetaImage and raw files store it.
 
 use cutform_plugin::Result;
 
-use super::Stack;
 use super::axes::Selection;
 use super::colour::greys;
 use super::format::Format;
 use super::payload::Payload;
+use super::stack::Stack;
 use crate::raster::{Raster, Window};
 use crate::scan::{Lut, Scan};
 
@@ -29,7 +29,7 @@ fn gather(selection: &Selection, format: Format, payload: &mut Payload, window: 
     let span = ((length - 1) * strides[fast] + 1) * width;
     let step = strides[fast].max(1) * width;
 
-    // Packed data show here that they are whole, before memory is taken for them.
+    // A first read unpacks compressed data, so a truncated file fails before the raster is allocated.
     payload.read(corner * width, span)?;
     let mut raster = Raster { size: window.size, values: vec![0.0; window.size.iter().product()] };
     let targets = raster.strides();

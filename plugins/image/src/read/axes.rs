@@ -2,15 +2,16 @@
 
 use cutform_plugin::{Options, Result, Survey};
 
-/// An axis of up to so many entries may be channels. A longer one that is alone with x and y is slices.
-pub(super) const MOST_CHANNELS: usize = 4;
+/// An axis of up to this length may be channels. A longer one is taken for slices, if the file has no others.
+pub(super) const MAX_CHANNELS: usize = 4;
 
+/// What an axis of an array stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Role {
     X,
     Y,
     Z,
-    /// Grey or RGB, and perhaps opacity, which make one value together.
+    /// The samples of a grey or RGB pixel, perhaps with alpha, which are combined into one value.
     Colour,
     Channel,
     Frame,
@@ -28,19 +29,19 @@ impl Role {
     }
 }
 
-/// Where the voxels of the chosen volume lie, counted in entries of the array.
+/// The chosen volume as a strided view of the array. Offsets and strides count entries.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Selection {
     pub size: [usize; 3],
     pub first: usize,
     /// Along x, y and z.
     pub strides: [usize; 3],
-    /// The samples that make one value.
+    /// The number of samples that are combined into one value.
     pub colours: usize,
     pub colour_stride: usize,
 }
 
-/// The product of the lengths, if it is of a size that a file could have.
+/// The number of entries of an array. An empty or absurdly large one is an error.
 pub(super) fn entries(axes: &[Axis]) -> Result<usize> {
     match axes.iter().map(|axis| axis.length as f64).product::<f64>() {
         0.0 => Err("it is empty".into()),
@@ -49,7 +50,7 @@ pub(super) fn entries(axes: &[Axis]) -> Result<usize> {
     }
 }
 
-/// `axes` begin with the one that runs fastest.
+/// Selects a volume by the options `channel` and `frame`. `axes` are in storage order, the fastest first.
 pub(super) fn select(axes: &[Axis], options: &Options, survey: &mut Survey) -> Result<Selection> {
     entries(axes)?;
     let mut axes = Vec::from_iter(axes.iter().copied().filter(|axis| axis.length > 1));
@@ -60,7 +61,7 @@ pub(super) fn select(axes: &[Axis], options: &Options, survey: &mut Survey) -> R
     }
     // Programs that are not told what the pages of a stack are call them channels or frames.
     let is_misnamed = |axis: &&mut Axis| match axis.role {
-        Role::Channel => channel.is_none() && axis.length > MOST_CHANNELS,
+        Role::Channel => channel.is_none() && axis.length > MAX_CHANNELS,
         Role::Frame => frame.is_none(),
         _ => false,
     };

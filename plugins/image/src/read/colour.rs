@@ -1,10 +1,10 @@
-//! From the pixels of a colour picture to one value each, and from stored rows to those that a viewer shows.
+//! Conversion of colours to grey, and the Exif orientation.
 
 use crate::raster::Raster;
 use crate::scan::luma;
 
-/// The greys of pixels of one to four samples, of which an even number ends in the opacity. That counts only if
-/// nothing else differs.
+/// Converts pixels of one to four samples to grey. With two or four, the last sample is alpha, which is used only if
+/// all pixels have the same grey.
 pub(super) fn greys(samples: Vec<f32>, per_pixel: usize) -> Vec<f32> {
     if per_pixel == 1 {
         return samples;
@@ -20,7 +20,7 @@ pub(super) fn greys(samples: Vec<f32>, per_pixel: usize) -> Vec<f32> {
     if opacities.iter().all(|&opacity| opacity >= most) {
         return values;
     }
-    // Black ink shows on white, and any other on black.
+    // Black is composited over white, and any other colour over black.
     let is_black = values[0] == 0.0;
     opacities.into_iter().map(|opacity| if is_black { most - opacity } else { opacity }).collect()
 }
@@ -30,7 +30,8 @@ pub(super) fn greys(samples: Vec<f32>, per_pixel: usize) -> Vec<f32> {
 pub(super) struct Orientation(pub u8);
 
 impl Orientation {
-    /// What a viewer has along x and y, of what the file has along its rows and columns.
+    /// Converts a pair of per-axis values between the stored and the displayed axes. Orientations 5 to 8 transpose the
+    /// image.
     pub fn axes<T>(self, [x, y]: [T; 2]) -> [T; 2] {
         if (5..=8).contains(&self.0) { [y, x] } else { [x, y] }
     }

@@ -1,6 +1,7 @@
 //! A folder with a picture for each slice.
 //!
-//! The slices are the largest family of files whose names differ in one number. Other pictures are strays.
+//! The slices are the largest set of files whose names differ in one number. Other pictures are left out, with a
+//! warning.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
@@ -8,24 +9,25 @@ use std::path::Path;
 
 use cutform_plugin::{Options, Result, Survey};
 
-use super::{Stack, text};
-use crate::words::listed;
+use super::common::text;
+use super::stack::Stack;
+use crate::messages::listed;
 
-const ENDINGS: [&str; 6] = ["png", "tif", "tiff", "jpg", "jpeg", "bmp"];
+const EXTENSIONS: [&str; 6] = ["png", "tif", "tiff", "jpg", "jpeg", "bmp"];
 
-/// The name of a picture, taken apart.
+/// A file name, split into its numbers and the text around them.
 struct Name {
     whole: String,
-    /// In lower case, without the ending, and with `#` for each number.
+    /// The name in lower case, without its extension, and with `#` for each number.
     pattern: String,
     numbers: Vec<f64>,
-    ending: String,
+    extension: String,
 }
 
 impl Name {
     fn new(whole: &str, has_decimals: bool) -> Option<Self> {
         let lower = whole.to_lowercase();
-        let (mut rest, ending) = lower.rsplit_once('.')?;
+        let (mut rest, extension) = lower.rsplit_once('.')?;
         let mut pattern = String::new();
         let mut numbers = Vec::new();
         let digits = |text: &str| text.bytes().take_while(u8::is_ascii_digit).count();
@@ -39,13 +41,13 @@ impl Name {
             numbers.push(rest[start..end].parse().ok()?);
             rest = &rest[end..];
         }
-        Some(Self { whole: whole.into(), pattern: pattern + rest, numbers, ending: ending.into() })
+        Some(Self { whole: whole.into(), pattern: pattern + rest, numbers, extension: extension.into() })
     }
 }
 
 fn is_picture(name: &str) -> bool {
-    let ending = name.rsplit_once('.').map(|(_, ending)| ending.to_lowercase());
-    !name.starts_with('.') && ending.is_some_and(|ending| ENDINGS.contains(&ending.as_str()))
+    let extension = name.rsplit_once('.').map(|(_, extension)| extension.to_lowercase());
+    !name.starts_with('.') && extension.is_some_and(|extension| EXTENSIONS.contains(&extension.as_str()))
 }
 
 /// Whether a point between digits is a decimal one, as in `z0.5` and `z1.0`, and not as in `rock2.9` and `rock2.10`.
@@ -57,12 +59,17 @@ fn has_decimals(names: &[String]) -> bool {
     BTreeSet::from_iter(names.iter().filter_map(before_point)).len() > 1
 }
 
-pub(super) fn open(path: &Path, options: &Options, survey: &mut Survey) -> Result<Stack> {
+/// A function that opens one file, whatever its format.
+type OpenFile = fn(&Path, &Options, &mut Survey) -> Result<Stack>;
+
+pub(super) fn open(path: &Path, open_file: OpenFile, options: &Options, survey: &mut Survey) -> Result<Stack> {
     let mut names = Vec::new();
     for entry in path.read_dir().map_err(text)? {
         let entry = entry.map_err(text)?;
         let name = entry.file_name().to_string_lossy().into_owned();
-        names.extend((is_picture(&name) && entry.path().is_file()).then_some(name));
+        if is_picture(&name) && entry.path().is_file() {
+            names.push(name);
+        }
     }
     if names.is_empty() {
         return Err("the folder holds no PNG, TIFF, JPEG or BMP file; name one file, or convert the slices".into());
@@ -70,9 +77,11 @@ pub(super) fn open(path: &Path, options: &Options, survey: &mut Survey) -> Resul
     let files = series(&names, survey);
 
     let open_slice = {
-        let (path, options, files) = (path.to_owned(), options.clone(), files.clone());
+        let path = path.to_owned();
+        let options = options.clone();
+        let files = files.clone();
         move |index: usize, survey: &mut Survey| {
-            let stack = super::open(&path.join(&files[index]), &options, survey)?;
+            let stack = open_file(&path.join(&files[index]), &options, survey)?;
             match stack.size[2] {
                 1 => Ok(stack),
                 count => Err(format!("it has {count} pages; name this file, and not its folder")),
@@ -81,15 +90,15 @@ pub(super) fn open(path: &Path, options: &Options, survey: &mut Survey) -> Resul
     };
     // The slice that is asked for, or else the middle one, sets the size.
     let wanted = options.numbers("slice")?.first().filter(|_| options.text("axis") == Ok("z"));
-    let model = wanted.map_or(files.len() / 2, |&index| (index as usize).min(files.len() - 1));
+    let reference = wanted.map_or(files.len() / 2, |&index| (index as usize).min(files.len() - 1));
     let Stack { size: [width, height, _], calibration, .. } =
-        open_slice(model, survey).map_err(|cause| format!("in `{}`, {cause}", files[model]))?;
+        open_slice(reference, survey).map_err(|cause| format!("in `{}`, {cause}", files[reference]))?;
     let size = [width, height, files.len()];
     let slice = move |index, survey: &mut Survey| open_slice(index, survey)?.slice(2, 0, survey);
     Ok(Stack::of_slices(size, move |index| format!("`{}`", files[index]), slice).calibrated(calibration))
 }
 
-/// The slices in their order.
+/// Picks the file names of the slices, and sorts them.
 fn series(names: &[String], survey: &mut Survey) -> Vec<String> {
     let has_decimals = has_decimals(names);
     let mut names = Vec::from_iter(names.iter().filter_map(|name| Name::new(name, has_decimals)));
@@ -105,7 +114,7 @@ fn series(names: &[String], survey: &mut Survey) -> Vec<String> {
         }
         return names.into_iter().map(|name| name.whole).collect();
     }
-    // The number that takes the most values counts the slices.
+    // The number with the most distinct values is the slice index.
     let distinct =
         |family: &[&Name], at: usize| BTreeSet::from_iter(family.iter().map(|name| name.numbers[at].to_bits())).len();
     let counter = (0..family[0].numbers.len()).max_by_key(|&at| distinct(&family, at)).unwrap_or(0);
@@ -113,13 +122,13 @@ fn series(names: &[String], survey: &mut Survey) -> Vec<String> {
         let others = name.numbers.iter().enumerate().filter(|(at, _)| *at != counter);
         Vec::from_iter(others.map(|(_, number)| number.to_bits()))
     };
-    // Another number may change too, such as a time. If it seldom does, it tells another scan or channel.
+    // Another number, such as a time, may vary too. If it rarely does, it marks a different scan or channel.
     let alike = largest_group(&family, others);
     if distinct(&family, counter) < family.len() || 2 * alike.len() > family.len() {
         family = alike;
     }
     if distinct(&family, counter) < family.len() {
-        family = largest_group(&family, |name| name.ending.clone());
+        family = largest_group(&family, |name| name.extension.clone());
     }
     family.sort_by(|a, b| a.numbers[counter].total_cmp(&b.numbers[counter]));
 
@@ -137,14 +146,14 @@ fn series(names: &[String], survey: &mut Survey) -> Vec<String> {
     family.into_iter().map(|name| name.whole.clone()).collect()
 }
 
-/// The most names that have one key. Of equal groups, the one with the least key.
+/// The largest group of names with the same key. A tie goes to the smallest key.
 fn largest_group<'a, K: Ord>(names: &[&'a Name], key: impl Fn(&Name) -> K) -> Vec<&'a Name> {
     let mut groups: BTreeMap<K, Vec<&Name>> = BTreeMap::new();
     names.iter().for_each(|name| groups.entry(key(name)).or_default().push(name));
     groups.into_values().min_by_key(|group| Reverse(group.len())).unwrap_or_default()
 }
 
-/// A warning, if the rising numbers of the slices do not count one by one.
+/// A warning if the sorted numbers of the slices are not consecutive.
 fn gaps(numbers: &[f64]) -> Option<String> {
     let steps = || numbers.windows(2).map(|pair| pair[1] - pair[0]);
     if let Some(at) = steps().position(|step| step == 0.0) {

@@ -1,4 +1,4 @@
-//! How a number is stored.
+//! Sample formats: how one number is stored.
 
 use half::f16;
 
@@ -23,7 +23,7 @@ impl Format {
         is_known.then_some(Self { kind, bits, is_big_endian })
     }
 
-    /// `u8`, `uint16`, `f32be` and the like.
+    /// Parses a name such as `u8`, `uint16` or `f32be`.
     pub fn named(name: &str) -> Option<Self> {
         let name = name.to_lowercase().replace("uint", "u").replace("int", "i").replace("float", "f");
         let (letter, bits) = name.split_at_checked(1)?;
@@ -50,7 +50,7 @@ impl Format {
         format!("{}-bit {kind}", self.bits)
     }
 
-    /// The bits of a number that fills these bytes.
+    /// Assembles the bytes of one sample into an integer, in the format's byte order.
     pub fn word(self, bytes: &[u8]) -> u64 {
         let join = |word: u64, &byte: &u8| word << 8 | u64::from(byte);
         match bytes {
@@ -60,6 +60,7 @@ impl Format {
         }
     }
 
+    /// Interprets the bits of a sample as a number.
     pub fn value(self, word: u64) -> f32 {
         let unused = 64 - self.bits;
         match (self.kind, self.bits) {

@@ -6,10 +6,12 @@ use std::str::FromStr;
 
 use cutform_plugin::{Options, Result, Survey};
 
+use super::array;
 use super::axes::{Axis, Role, entries, select};
+use super::common::{check_directions, unsupported};
 use super::format::{Format, Kind};
 use super::payload::{DataFile, Encoding, Lines, Storage};
-use super::{Stack, array, review_directions, unsupported};
+use super::stack::Stack;
 use crate::voxel::{Calibration, metres};
 
 /// The last field of a header.
@@ -32,7 +34,7 @@ pub(super) fn open(path: &Path, options: &Options, survey: &mut Survey) -> Resul
     let axes = header.axes(format)?;
     let (payload, format) = header.storage(path, lines, &axes)?.open(format, entries(&axes)?, survey)?;
     let matrix: Vec<f64> = header.numbers("TransformMatrix").unwrap_or_default();
-    review_directions(&Vec::from_iter(matrix.chunks(matrix.len().isqrt().max(1)).take(3).map(Vec::from)), survey);
+    check_directions(&Vec::from_iter(matrix.chunks(matrix.len().isqrt().max(1)).take(3).map(Vec::from)), survey);
     Ok(array::stack(select(&axes, options, survey)?, format, payload).calibrated(header.calibration()?))
 }
 
@@ -58,8 +60,8 @@ impl Header {
 
     fn numbers<T: FromStr>(&self, name: &str) -> Result<Vec<T>> {
         let value = self.get(name).unwrap_or_default();
-        let misfit = |_| format!("`{name}` in its header cannot be `{value}`; correct it");
-        value.split_whitespace().map(|word| word.parse().map_err(misfit)).collect()
+        let invalid = |_| format!("`{name}` in its header cannot be `{value}`; correct it");
+        value.split_whitespace().map(|word| word.parse().map_err(invalid)).collect()
     }
 
     fn format(&self) -> Result<Format> {
@@ -95,7 +97,7 @@ impl Header {
         Ok([samples].into_iter().chain(roles.zip(&sizes[..dimensions]).map(|(role, &size)| role.of(size))).collect())
     }
 
-    /// `lines` has been read to the end of the header.
+    /// The location of the data. `lines` must be at the end of the header.
     fn storage(&self, path: &Path, mut lines: Lines, axes: &[Axis]) -> Result<Storage> {
         let name = self.get(DATA_FILE).unwrap_or_default();
         let mut files = match Vec::from_iter(name.split_whitespace())[..] {

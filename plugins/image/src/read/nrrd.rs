@@ -5,10 +5,12 @@ use std::path::Path;
 
 use cutform_plugin::{Options, Result, Survey};
 
+use super::array;
 use super::axes::{Axis, Role, entries, select};
+use super::common::{check_directions, unsupported};
 use super::format::{Format, Kind};
 use super::payload::{DataFile, Encoding, Lines, Storage};
-use super::{Stack, array, review_directions, unsupported};
+use super::stack::Stack;
 use crate::voxel::{Calibration, metres};
 
 /// The fields, by their names in lower case and without spaces.
@@ -22,7 +24,7 @@ pub(super) fn open(path: &Path, options: &Options, survey: &mut Survey) -> Resul
     let axes = header.axes(format)?;
     let skip = match header.integer("byte skip")? {
         -1 => None,
-        bytes => Some(u64::try_from(bytes).map_err(|_| header.misfit("byte skip", "-1 or more"))?),
+        bytes => Some(u64::try_from(bytes).map_err(|_| header.invalid("byte skip", "-1 or more"))?),
     };
     let storage = Storage { files: header.files(path, lines)?, encoding, skip };
     let (payload, format) = storage.open(format, entries(&axes)?, survey)?;
@@ -31,7 +33,7 @@ pub(super) fn open(path: &Path, options: &Options, survey: &mut Survey) -> Resul
 }
 
 impl Header {
-    /// It ends with an empty line, with the file, or where a list of data files begins.
+    /// Reads the header, which ends at an empty line, at the end of the file, or where a list of data files begins.
     fn read(lines: &mut Lines) -> Result<Self> {
         let mut fields = HashMap::new();
         while let Some(line) = lines.next_line()?.filter(|line| !line.is_empty()) {
@@ -58,12 +60,12 @@ impl Header {
         self.get(name).map(str::to_lowercase).ok_or_else(|| format!("its header has no `{name}`; add that field"))
     }
 
-    fn misfit(&self, name: &str, expected: &str) -> String {
+    fn invalid(&self, name: &str, expected: &str) -> String {
         format!("`{name}` in its header must be {expected}, and is `{}`", self.get(name).unwrap_or_default())
     }
 
     fn integer(&self, name: &str) -> Result<i64> {
-        self.get(name).map_or(Ok(0), |value| value.parse().map_err(|_| self.misfit(name, "a whole number")))
+        self.get(name).map_or(Ok(0), |value| value.parse().map_err(|_| self.invalid(name, "a whole number")))
     }
 
     fn words(&self, name: &str) -> Vec<&str> {
@@ -104,7 +106,7 @@ impl Header {
         let is_big_endian = match self.get("endian").map(str::to_lowercase).as_deref() {
             Some("big") => true,
             Some("little") => false,
-            Some(_) => return Err(self.misfit("endian", "`little` or `big`")),
+            Some(_) => return Err(self.invalid("endian", "`little` or `big`")),
             None => {
                 if bits > 8 && encoding != Encoding::Text {
                     survey.warnings.push("the header has no `endian`, so that is taken to be `little`".into());
@@ -130,7 +132,7 @@ impl Header {
             self.require("sizes")?.split_whitespace().map(|size| size.parse().ok()).collect();
         let dimension = self.integer("dimension")?;
         let sizes = sizes.filter(|sizes| sizes.len() >= 2 && (dimension == 0 || sizes.len() as i64 == dimension));
-        let sizes = sizes.ok_or_else(|| self.misfit("sizes", "a whole number for each of two or more dimensions"))?;
+        let sizes = sizes.ok_or_else(|| self.invalid("sizes", "a whole number for each of two or more dimensions"))?;
         let kinds = self.words("kinds");
         let directions = self.directions();
         let mut in_space = [Role::X, Role::Y, Role::Z].into_iter();
@@ -142,7 +144,7 @@ impl Header {
             let role = match kind.as_str() {
                 "time" => Role::Frame,
                 "rgb-color" | "rgba-color" | "3-color" | "4-color" if may_be_colour => Role::Colour,
-                // So ITK writes a colour picture.
+                // ITK writes colour pictures with this kind.
                 "vector" if may_be_colour && format.bits == 8 => Role::Colour,
                 _ if directions.get(index).is_some_and(Option::is_none) => Role::Channel,
                 "" | "???" | "none" if index == 0 && sizes.len() > 3 && size <= 4 => Role::Channel,
@@ -155,7 +157,7 @@ impl Header {
         Ok(axes)
     }
 
-    /// `lines` has been read to the end of the header.
+    /// The data files. `lines` must be at the end of the header.
     fn files(&self, path: &Path, mut lines: Lines) -> Result<Vec<DataFile>> {
         let mut files = match (self.get("data file"), &self.words("data file")[..]) {
             (None, _) => vec![DataFile { path: path.to_owned(), start: lines.position }],
@@ -164,7 +166,7 @@ impl Header {
             }
             (_, [pattern, first, last, step, ..]) if pattern.contains('%') => {
                 let [Ok(first), Ok(last), Ok(step)] = [first, last, step].map(|number| number.parse()) else {
-                    return Err(self.misfit("data file", "a pattern with its first and last number and its step"));
+                    return Err(self.invalid("data file", "a pattern with its first and last number and its step"));
                 };
                 DataFile::numbered(path, pattern, [first, last, step])?
             }
@@ -175,7 +177,7 @@ impl Header {
             let mut lines = Lines::open(&file.path)?;
             while lines.position < file.start && lines.next_line()?.is_some() {}
             for _ in 0..skipped {
-                lines.next_line()?.ok_or_else(|| self.misfit("line skip", "less than the lines of the data"))?;
+                lines.next_line()?.ok_or_else(|| self.invalid("line skip", "less than the lines of the data"))?;
             }
             file.start = lines.position;
         }
@@ -206,7 +208,7 @@ impl Header {
                 units[space] = unit.and_then(metres);
             }
         }
-        review_directions(&steps, survey);
+        check_directions(&steps, survey);
         match units.into_iter().flatten().next() {
             Some(first) => {
                 Calibration::in_metres([0, 1, 2].map(|axis| Some(sizes[axis]? * units[axis].unwrap_or(first))))

@@ -9,14 +9,16 @@ use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 use zip::ZipArchive;
 use zip::result::ZipError;
 
-use super::axes::{Axis, MOST_CHANNELS, Role, entries, select};
+use super::array;
+use super::axes::{Axis, MAX_CHANNELS, Role, entries, select};
+use super::common::{damaged, text};
 use super::format::{Format, Kind};
 use super::payload::{Payload, first_bytes};
-use super::{Stack, array, damaged, text};
-use crate::words::listed;
+use super::stack::Stack;
+use crate::messages::listed;
 
-/// The bytes of a header.
-const MOST_HEADER: usize = 1 << 16;
+/// The size limit for a header.
+const MAX_HEADER_BYTES: usize = 1 << 16;
 
 type Archive = ZipArchive<BufReader<File>>;
 
@@ -24,7 +26,7 @@ struct Header {
     shape: Vec<usize>,
     is_fortran: bool,
     format: Format,
-    /// In bytes.
+    /// The size of the header in bytes.
     length: u64,
 }
 
@@ -34,8 +36,8 @@ fn not_numbers(entries: &str) -> String {
 
 impl Header {
     fn read(stream: impl Read) -> Result<Self> {
-        let head = first_bytes(stream, MOST_HEADER).map_err(damaged)?;
-        // The parser trusts the lengths that it is told, and multiplies them.
+        let head = first_bytes(stream, MAX_HEADER_BYTES).map_err(damaged)?;
+        // The parser of npyz trusts the lengths in the header and multiplies them, so they are checked first.
         let stated = head
             .get(8..12)
             .filter(|_| head[6] > 1)
@@ -45,7 +47,7 @@ impl Header {
         let shape =
             start.split_once("'shape'").and_then(|(_, rest)| rest.split_once(')')).map_or("", |(shape, _)| shape);
         let counts = shape.split(|c: char| !c.is_ascii_digit()).filter_map(|count| count.parse::<f64>().ok());
-        if stated as usize > MOST_HEADER || counts.map(|count| count.max(1.0)).product::<f64>() > 1e15 {
+        if stated as usize > MAX_HEADER_BYTES || counts.map(|count| count.max(1.0)).product::<f64>() > 1e15 {
             return Err(format!("it claims an absurd size: {}", shape.trim_start_matches([':', ' ', '('])));
         } else if line.contains("'descr': '|O") {
             return Err(not_numbers("Python objects"));
@@ -66,8 +68,8 @@ impl Header {
         self.shape.iter().filter(|&&count| count > 1).count() >= 2
     }
 
-    /// NumPy's users index an image by frame, channel, slice, row and column, and may put colours or channels last.
-    /// Beyond three indices, those that have one entry mean nothing.
+    /// Guesses the roles of the axes. The usual order is frame, channel, slice, row and column, and colours or channels
+    /// may come last instead. In an array of over three dimensions, axes of length 1 are ignored.
     fn axes(&self, survey: &mut Survey) -> Result<Vec<Axis>> {
         let given = &self.shape;
         let mut shape = given.clone();
@@ -88,7 +90,7 @@ impl Header {
             [_, _, 2] => survey.warnings.push(format!(
                 "the array of shape {given:?} is taken to be a volume of two columns; if they are channels, save one"
             )),
-            [_, 2..=MOST_CHANNELS, _, _] if shape[0] > shape[1] => roles.insert(2, Role::Channel),
+            [_, 2..=MAX_CHANNELS, _, _] if shape[0] > shape[1] => roles.insert(2, Role::Channel),
             [_, _, _, _, _] => roles.push(Role::Channel),
             _ => {}
         }
@@ -100,7 +102,8 @@ impl Header {
         Ok(axes)
     }
 
-    /// `length` is that of the whole file. `payload` is told how many bytes the array has.
+    /// Makes the stack. `length` is the size of the whole `.npy` file, and `payload` gets the size of the array in
+    /// bytes.
     fn stack(
         &self,
         length: u64,
@@ -110,10 +113,10 @@ impl Header {
     ) -> Result<Stack> {
         let axes = self.axes(survey)?;
         let needed = entries(&axes)? * self.format.bytes();
-        let held = length.saturating_sub(self.length);
-        if needed as u64 > held {
+        let available = length.saturating_sub(self.length);
+        if needed as u64 > available {
             let shape = &self.shape;
-            return Err(damaged(format!("it has {held} bytes of data, and the shape {shape:?} needs {needed}")));
+            return Err(damaged(format!("it has {available} bytes of data, and the shape {shape:?} needs {needed}")));
         }
         Ok(array::stack(select(&axes, options, survey)?, self.format, payload(needed)?))
     }
@@ -136,23 +139,23 @@ pub(super) fn npy(path: &Path, options: &Options, survey: &mut Survey) -> Result
 }
 
 pub(super) fn npz(path: &Path, options: &Options, survey: &mut Survey) -> Result<Stack> {
-    let mut archive = ZipArchive::new(BufReader::new(File::open(path).map_err(text)?)).map_err(unopened)?;
+    let mut archive = ZipArchive::new(BufReader::new(File::open(path).map_err(text)?)).map_err(zip_error)?;
     let name = format!("{}.npy", choose_array(&mut archive, options.text("key")?, survey)?);
-    let length = archive.by_name(&name).map_err(unopened)?.size();
-    let header = Header::read(archive.by_name(&name).map_err(unopened)?)?;
+    let length = archive.by_name(&name).map_err(zip_error)?.size();
+    let header = Header::read(archive.by_name(&name).map_err(zip_error)?)?;
     let start = header.length as usize;
     header.stack(length, options, survey, |needed| {
         Payload::packed(needed, move || {
-            // To ask for a byte more has the checksum tested.
+            // Reading one byte past the end makes the decoder verify its checksum.
             let mut bytes =
-                first_bytes(archive.by_name(&name).map_err(unopened)?, start + needed + 1).map_err(damaged)?;
+                first_bytes(archive.by_name(&name).map_err(zip_error)?, start + needed + 1).map_err(damaged)?;
             bytes.drain(..start.min(bytes.len()));
             Ok(bytes)
         })
     })
 }
 
-fn unopened(error: ZipError) -> String {
+fn zip_error(error: ZipError) -> String {
     match error {
         ZipError::Io(_) | ZipError::InvalidArchive(_) | ZipError::FileNotFound => damaged(error),
         _ => format!("{error}; unpack it, and name the .npy file"),
@@ -163,17 +166,17 @@ fn unopened(error: ZipError) -> String {
 fn choose_array(archive: &mut Archive, key: &str, survey: &mut Survey) -> Result<String> {
     let names = archive.file_names().flatten().filter_map(|name| name.strip_suffix(".npy").map(String::from));
     let names = Vec::from_iter(names);
-    let ask = format!("give `key` as one of its arrays: {}", names.join(", "));
+    let remedy = format!("give `key` as one of its arrays: {}", names.join(", "));
     match &names[..] {
         [] => Err("it is an archive without a NumPy array; unpack it".into()),
-        _ if !key.is_empty() => names.into_iter().find(|name| name == key).ok_or(ask),
+        _ if !key.is_empty() => names.into_iter().find(|name| name == key).ok_or(remedy),
         [only] => Ok(only.clone()),
         _ => {
             let is_image = |name: &&String| {
                 let entry = archive.by_name(&format!("{name}.npy")).map_err(text);
                 entry.and_then(Header::read).is_ok_and(|header| header.is_image())
             };
-            let [image] = Vec::from_iter(names.iter().filter(is_image))[..] else { return Err(ask) };
+            let [image] = Vec::from_iter(names.iter().filter(is_image))[..] else { return Err(remedy) };
             survey.notes.push(format!("of the arrays {}, only {image} is an image, and is taken", listed(&names)));
             Ok(image.clone())
         }

@@ -1,4 +1,4 @@
-//! The bytes of an array: in a file as they are, or packed, written as text, or spread over several files.
+//! The data of an array, which may be raw, compressed, written as text, or spread over several files.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
@@ -6,18 +6,19 @@ use std::path::{Path, PathBuf};
 
 use cutform_plugin::{Result, Survey};
 
+use super::common::{damaged, decode_text, text};
 use super::format::{Format, Kind};
-use super::{damaged, decoded, text};
 
-/// Of an array that must be unpacked.
-const MOST_UNPACKED: usize = 1 << 32;
+/// The size limit for an array that must be unpacked into memory.
+const MAX_UNPACKED_BYTES: usize = 1 << 32;
 
-/// Of a line in a header, and of a number in a text.
-const MOST_LINE: u64 = 1 << 20;
+/// The length limit for a line of a header, and for a number in a text.
+const MAX_LINE_BYTES: u64 = 1 << 20;
 
-/// The bytes of a line break, which may follow the data.
+/// This many bytes may follow the data without a warning, which allows for a line break.
 const SLACK: u64 = 2;
 
+/// Random access to the bytes of an array.
 pub(super) enum Payload {
     File {
         file: BufReader<File>,
@@ -25,7 +26,7 @@ pub(super) enum Payload {
         position: u64,
         buffer: Vec<u8>,
     },
-    /// What cannot be read from the middle is unpacked once, when it is first needed.
+    /// Data that do not allow seeking are unpacked into memory on first use.
     Packed {
         unpack: Box<dyn FnMut() -> Result<Vec<u8>>>,
         bytes: Vec<u8>,
@@ -39,7 +40,7 @@ impl Payload {
     }
 
     pub fn packed(length: usize, unpack: impl FnMut() -> Result<Vec<u8>> + 'static) -> Result<Self> {
-        if length > MOST_UNPACKED {
+        if length > MAX_UNPACKED_BYTES {
             return Err(format!(
                 "its array claims {length} bytes, and the limit for a packed one is 4 GB; save it uncompressed, in \
                  one file"
@@ -71,7 +72,7 @@ impl Payload {
 /// The lines of a header, which the data may follow.
 pub(super) struct Lines {
     file: BufReader<File>,
-    /// The bytes that have been read.
+    /// The number of bytes read so far.
     pub position: u64,
 }
 
@@ -80,14 +81,14 @@ impl Lines {
         Ok(Self { file: BufReader::new(File::open(path).map_err(text)?), position: 0 })
     }
 
-    /// Without the spaces around it.
+    /// The next line, trimmed.
     pub fn next_line(&mut self) -> Result<Option<String>> {
         let mut line = Vec::new();
-        self.position += self.file.by_ref().take(MOST_LINE).read_until(b'\n', &mut line).map_err(text)? as u64;
-        Ok((!line.is_empty()).then(|| decoded(&line).trim_start_matches('\u{feff}').trim().to_owned()))
+        self.position += self.file.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', &mut line).map_err(text)? as u64;
+        Ok((!line.is_empty()).then(|| decode_text(&line).trim_start_matches('\u{feff}').trim().to_owned()))
     }
 
-    /// The rest, without the empty ones.
+    /// The remaining lines that are not empty.
     pub fn remaining(&mut self) -> Result<Vec<String>> {
         let mut lines = Vec::new();
         while let Some(line) = self.next_line()? {
@@ -114,7 +115,7 @@ pub(super) struct DataFile {
 }
 
 impl DataFile {
-    /// The file that a header names. A name starts from the header's folder.
+    /// The data file that a header names, relative to the header's folder.
     pub fn beside(header: &Path, name: &str) -> Result<Self> {
         let path = header.with_file_name(name);
         if !path.is_file() {
@@ -125,9 +126,9 @@ impl DataFile {
 
     /// The files that a pattern such as `slice%03d.raw` names, for the numbers from `first` to `last`.
     pub fn numbered(header: &Path, pattern: &str, [first, last, step]: [i32; 3]) -> Result<Vec<Self>> {
-        let misfit = || format!("its data files `{pattern}` need a number such as `%03d`, and a step other than 0");
-        let (before, rest) = pattern.split_once('%').filter(|_| step != 0).ok_or_else(misfit)?;
-        let (padding, after) = rest.split_once(['d', 'i', 'u']).ok_or_else(misfit)?;
+        let invalid = || format!("its data files `{pattern}` need a number such as `%03d`, and a step other than 0");
+        let (before, rest) = pattern.split_once('%').filter(|_| step != 0).ok_or_else(invalid)?;
+        let (padding, after) = rest.split_once(['d', 'i', 'u']).ok_or_else(invalid)?;
         let width = usize::from(padding.trim_start_matches('.').parse::<u8>().unwrap_or(0));
         let count = (i64::from(last) - i64::from(first)) / i64::from(step) + 1;
         let file = |index: i64| {
@@ -140,17 +141,19 @@ impl DataFile {
     }
 }
 
-/// Where a header says that its array is.
+/// The location and the encoding of an array's data, as its header gives them.
 pub(super) struct Storage {
-    /// Each holds an equal share.
+    /// Each holds an equal part of the array.
     pub files: Vec<DataFile>,
     pub encoding: Encoding,
-    /// The bytes before the array, which in a compressed file are compressed too. With none, it ends with the file.
+    /// The number of bytes before the array, counted after decompression. `None` means that the array ends at the end
+    /// of the file.
     pub skip: Option<u64>,
 }
 
 impl Storage {
-    /// The bytes of so many entries, and the format that they then have.
+    /// Opens the data of an array with `entries` entries. Also returns their format after decoding, which for text is
+    /// `f32`.
     pub fn open(self, format: Format, entries: usize, survey: &mut Survey) -> Result<(Payload, Format)> {
         let count = self.files.len();
         if count == 0 || !entries.is_multiple_of(count) {
@@ -160,13 +163,13 @@ impl Storage {
             Encoding::Text => Format { kind: Kind::Float, bits: 32, is_big_endian: false },
             _ => format,
         };
-        let share = entries / count * format.bytes();
+        let bytes_per_file = entries / count * format.bytes();
         if let ([file], Encoding::Raw) = (&self.files[..], self.encoding) {
-            let start = self.raw_start(file, share as u64)?;
-            let surplus = file.path.metadata().map_err(text)?.len().saturating_sub(start + share as u64);
+            let start = self.raw_start(file, bytes_per_file as u64)?;
+            let surplus = file.path.metadata().map_err(text)?.len().saturating_sub(start + bytes_per_file as u64);
             if surplus > SLACK {
                 survey.warnings.push(format!(
-                    "{surplus} bytes follow the {share} that the header describes, and are left out; check its sizes \
+                    "{surplus} bytes follow the {bytes_per_file} that the header describes, and are left out; check its sizes \
                      and its type"
                 ));
             }
@@ -175,20 +178,20 @@ impl Storage {
         let unpack = move || {
             let mut all = Vec::new();
             for file in &self.files {
-                let mut bytes = self.unpack(file, share)?;
+                let mut bytes = self.unpack(file, bytes_per_file)?;
                 if all.is_empty() { all = bytes } else { all.append(&mut bytes) }
             }
             Ok(all)
         };
-        Ok((Payload::packed(share * count, unpack)?, format))
+        Ok((Payload::packed(bytes_per_file * count, unpack)?, format))
     }
 
     fn raw_start(&self, file: &DataFile, needed: u64) -> Result<u64> {
         let length = file.path.metadata().map_err(text)?.len();
         let start = file.start.saturating_add(self.skip.unwrap_or(0));
-        let held = length.saturating_sub(start);
-        if held < needed {
-            return Err(too_few(file, held, needed));
+        let available = length.saturating_sub(start);
+        if available < needed {
+            return Err(too_few(file, available, needed));
         }
         Ok(if self.skip.is_some() { start } else { length - needed })
     }
@@ -214,18 +217,18 @@ impl Storage {
             Encoding::Hexadecimal => parse_hexadecimal(source, needed)?,
         };
         match bytes.len() {
-            held if held < needed => Err(too_few(file, held as u64, needed as u64)),
-            held if held > needed => {
+            available if available < needed => Err(too_few(file, available as u64, needed as u64)),
+            available if available > needed => {
                 Err("it holds more values than its header describes; check the sizes and the type there".into())
             }
             _ => Ok(bytes),
         }
     }
 
-    /// Gives a byte more than `needed` if there is one. To ask for it also has the checksum tested.
+    /// Decompresses up to one byte more than `needed`. Reading past the end also makes the decoder verify its checksum.
     fn inflate(&self, stream: &mut dyn Read, needed: usize) -> io::Result<Vec<u8>> {
         let Some(skip) = self.skip else {
-            let mut bytes = first_bytes(stream, MOST_UNPACKED)?;
+            let mut bytes = first_bytes(stream, MAX_UNPACKED_BYTES)?;
             bytes.drain(..bytes.len().saturating_sub(needed));
             return Ok(bytes);
         };
@@ -234,28 +237,28 @@ impl Storage {
     }
 }
 
-/// Up to `most`. Memory is only taken for bytes that are there.
-pub(super) fn first_bytes(stream: impl Read, most: usize) -> io::Result<Vec<u8>> {
+/// Reads up to `limit` bytes. Memory is allocated only for the bytes that exist.
+pub(super) fn first_bytes(stream: impl Read, limit: usize) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    stream.take(most as u64).read_to_end(&mut bytes)?;
+    stream.take(limit as u64).read_to_end(&mut bytes)?;
     Ok(bytes)
 }
 
-fn too_few(file: &DataFile, held: u64, needed: u64) -> String {
+fn too_few(file: &DataFile, available: u64, needed: u64) -> String {
     format!(
-        "`{}` holds {held} bytes of data, and the header needs {needed}; it may be cut short, or the sizes or the type \
+        "`{}` holds {available} bytes of data, and the header needs {needed}; it may be cut short, or the sizes or the type \
          in the header are wrong",
         file.path.file_name().unwrap_or_default().to_string_lossy()
     )
 }
 
-/// Numbers between spaces or commas, as the bytes of 32-bit floats. It stops after one too many.
+/// Parses numbers separated by spaces or commas into the bytes of 32-bit floats. It stops after one number too many.
 fn parse_numbers(source: impl BufRead, needed: usize) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     let mut word = String::new();
     for byte in source.bytes().chain([Ok(b' ')]) {
         let byte = byte.map_err(text)?;
-        if !(byte.is_ascii_whitespace() || byte == b',') && (word.len() as u64) < MOST_LINE {
+        if !(byte.is_ascii_whitespace() || byte == b',') && (word.len() as u64) < MAX_LINE_BYTES {
             word.push(char::from(byte));
         } else if !word.is_empty() {
             let number: f32 = word.parse().map_err(|_| {

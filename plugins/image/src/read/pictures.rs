@@ -9,8 +9,9 @@ use png::ColorType;
 
 use super::axes::{Role, select};
 use super::colour::{Orientation, greys};
+use super::common::{check_size, damaged, text, unsupported};
 use super::format::{Format, Kind};
-use super::{Stack, check_size, damaged, text, unsupported};
+use super::stack::Stack;
 use crate::raster::Raster;
 use crate::scan::{Lut, Scan};
 use crate::voxel::Calibration;
@@ -18,7 +19,7 @@ use crate::voxel::Calibration;
 /// A picture as it is stored.
 struct Picture {
     size: [usize; 2],
-    /// The same number for each pixel.
+    /// The samples of all pixels, interleaved.
     samples: Vec<f32>,
     bits: usize,
     lut: Lut,
@@ -26,7 +27,7 @@ struct Picture {
     is_lossy: bool,
 }
 
-fn undecoded(error: ImageError) -> String {
+fn decoding_error(error: ImageError) -> String {
     match error {
         ImageError::Unsupported(error) => unsupported(format!("a feature of it ({error})")),
         _ => damaged(error),
@@ -36,7 +37,7 @@ fn undecoded(error: ImageError) -> String {
 fn decoder(bytes: &[u8], format: ImageFormat) -> Result<impl ImageDecoder> {
     let mut reader = ImageReader::with_format(Cursor::new(bytes), format);
     reader.no_limits();
-    let decoder = reader.into_decoder().map_err(undecoded)?;
+    let decoder = reader.into_decoder().map_err(decoding_error)?;
     check_size(<[u32; 2]>::from(decoder.dimensions()).map(u64::from))?;
     Ok(decoder)
 }
@@ -49,7 +50,7 @@ impl Picture {
     fn decode(bytes: &[u8], format: ImageFormat) -> Result<Self> {
         let mut decoder = decoder(bytes, format)?;
         let orientation = orientation(&mut decoder);
-        let picture = DynamicImage::from_decoder(decoder).map_err(undecoded)?;
+        let picture = DynamicImage::from_decoder(decoder).map_err(decoding_error)?;
         let (samples, bits) = match picture.as_flat_samples_u16() {
             Some(wide) => (wide.samples.iter().map(|&sample| f32::from(sample)).collect(), 16),
             None => (picture.as_bytes().iter().map(|&sample| f32::from(sample)).collect(), 8),
@@ -178,8 +179,8 @@ pub(super) fn jpeg(path: &Path, options: &Options, survey: &mut Survey) -> Resul
     Picture::decode(&bytes, ImageFormat::Jpeg)?.into_stack(None, options, survey)
 }
 
-/// Names the codings that the decoder lacks. It would also fill with grey what is cut off, so the marker of the end
-/// must follow that of the first scan.
+/// Refuses the JPEG codings that the decoder lacks, by name. Also refuses a truncated file, which the decoder would
+/// fill with grey: an end-of-image marker must follow the first start-of-scan marker.
 pub(super) fn check_jpeg(mut bytes: &[u8]) -> Result<()> {
     loop {
         bytes = match *bytes {

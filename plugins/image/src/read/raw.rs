@@ -4,10 +4,12 @@ use std::path::Path;
 
 use cutform_plugin::{Options, Result, Survey};
 
+use super::array;
 use super::axes::{Role, select};
+use super::common::text;
 use super::format::Format;
 use super::payload::Payload;
-use super::{Stack, array, text};
+use super::stack::Stack;
 
 pub(super) fn open(path: &Path, options: &Options, survey: &mut Survey) -> Result<Stack> {
     let size = options.numbers("size")?;

@@ -2,17 +2,19 @@
 
 use cutform_plugin::{Result, Survey};
 
-use super::check_size;
+use super::common::check_size;
+use crate::messages::extent;
 use crate::raster::{Raster, Window};
 use crate::scan::{Lut, Scan};
 use crate::voxel::Calibration;
-use crate::words::extent;
 
-/// In a volume, once it is cropped.
-const MOST_VOXELS: f64 = 3e8;
+/// The largest number of voxels in a volume, after cropping.
+const MAX_VOXELS: f64 = 3e8;
 
 type Reader = Box<dyn FnMut(Window<3>, &mut Survey) -> Result<Scan<3>>>;
 
+/// An open image file of any format. It knows its size, and decodes a [slice](Self::slice) or a [part of the
+/// volume](Self::volume) on request. A picture is a stack of one slice.
 pub(crate) struct Stack {
     /// The columns, the rows and the slices.
     pub size: [usize; 3],
@@ -25,7 +27,7 @@ impl Stack {
         Self { size, calibration: None, read: Box::new(read) }
     }
 
-    /// Of slices that are decoded one at a time. `name` tells the user which is meant.
+    /// A stack whose slices are decoded one at a time. `name` describes a slice for messages.
     pub(super) fn of_slices(
         size: [usize; 3],
         name: impl Fn(usize) -> String + 'static,
@@ -39,8 +41,8 @@ impl Stack {
             let mut depths = Vec::new();
             let mut is_lossy = false;
             for index in first..first + window.size[2] {
-                let placed = |cause| if size[2] > 1 { format!("in {}, {cause}", name(index)) } else { cause };
-                let scan = slice(index, survey).map_err(placed)?;
+                let in_slice = |cause| if size[2] > 1 { format!("in {}, {cause}", name(index)) } else { cause };
+                let scan = slice(index, survey).map_err(in_slice)?;
                 if scan.values.size != size[..2] {
                     let [found, expected] = [scan.values.size, [size[0], size[1]]].map(extent);
                     return Err(format!(
@@ -53,21 +55,21 @@ impl Stack {
                 depths.push(scan.depth);
                 is_lossy |= scan.is_lossy;
             }
-            if let Some(odd) = depths.iter().position(|depth| *depth != depths[0]) {
+            if let Some(other) = depths.iter().position(|depth| *depth != depths[0]) {
                 survey.warnings.push(format!(
                     "{} holds {}, and {} holds {}, so one threshold may not suit both; save all slices alike",
                     name(first),
                     depths[0],
-                    name(first + odd),
-                    depths[odd]
+                    name(first + other),
+                    depths[other]
                 ));
             }
-            if let Some(odd) = luts.iter().position(|lut| *lut != luts[0]) {
+            if let Some(other) = luts.iter().position(|lut| *lut != luts[0]) {
                 survey.warnings.push(format!(
                     "the slices {} and {} differ in their palette or in which value is white, so the values of all \
                      are taken to be the greys that a viewer shows",
                     name(first),
-                    name(first + odd)
+                    name(first + other)
                 ));
                 for (slice, lut) in values.chunks_mut(part.size[0] * part.size[1]).zip(&luts) {
                     slice.iter_mut().for_each(|value| *value = lut.shown(*value));
@@ -103,9 +105,9 @@ impl Stack {
     }
 
     pub fn volume(&mut self, window: Window<3>, survey: &mut Survey) -> Result<Scan<3>> {
-        if window.size.iter().map(|&count| count as f64).product::<f64>() > MOST_VOXELS {
+        if window.size.iter().map(|&count| count as f64).product::<f64>() > MAX_VOXELS {
             let voxels = extent(window.size);
-            return Err(format!("it has {voxels} voxels, and the limit is {MOST_VOXELS:e}; give a `crop`"));
+            return Err(format!("it has {voxels} voxels, and the limit is {MAX_VOXELS:e}; give a `crop`"));
         }
         (self.read)(window, survey)
     }

@@ -1,4 +1,4 @@
-//! The compressions of a strip or tile.
+//! Decompression of a strip or tile.
 
 use std::io::Read;
 
@@ -8,11 +8,12 @@ use zune_jpeg::JpegDecoder;
 use zune_jpeg::zune_core::bytestream::ZCursor;
 use zune_jpeg::zune_core::options::DecoderOptions;
 
+use super::chunk::ChunkSize;
 use super::directory::{Directory, Tag, TiffFile};
 use super::fax;
+use crate::read::common::{damaged, unsupported};
 use crate::read::payload::first_bytes;
 use crate::read::pictures::check_jpeg;
-use crate::read::{damaged, unsupported};
 
 /// The most memory that LZMA may ask for, in kB.
 const LZMA_MEMORY: u32 = 1 << 18;
@@ -25,17 +26,9 @@ pub(super) enum Codec {
     Zstandard,
     Lzma,
     Fax(fax::Scheme),
-    /// With the tables that all strips share.
+    /// JPEG, with the quantisation and Huffman tables that all strips share.
     Jpeg(Vec<u8>),
     Png,
-}
-
-/// The size of a strip or tile.
-#[derive(Clone, Copy)]
-pub(super) struct Extent {
-    pub width: usize,
-    pub rows: usize,
-    pub row_bytes: usize,
 }
 
 impl Codec {
@@ -67,10 +60,10 @@ impl Codec {
         Err(unsupported(format!("the TIFF compression {name}")))
     }
 
-    /// Gives about the bytes of `extent`; the caller checks that they are enough.
-    pub fn decode(&self, packed: Vec<u8>, extent: Extent) -> Result<Vec<u8>> {
-        let length = extent.rows * extent.row_bytes;
-        // To ask for a byte more has the checksum tested.
+    /// Decompresses a chunk. The result may be shorter or longer than `chunk_size`, so the caller checks its length.
+    pub fn decode(&self, packed: Vec<u8>, chunk_size: ChunkSize) -> Result<Vec<u8>> {
+        let length = chunk_size.rows * chunk_size.row_bytes;
+        // Reading one byte past the end makes the decoder verify its checksum.
         let inflate = |stream: &mut dyn Read| first_bytes(stream, length + 1).map_err(damaged);
         match self {
             Self::None => Ok(packed),
@@ -79,9 +72,9 @@ impl Codec {
             Self::Deflate => inflate(&mut flate2::bufread::ZlibDecoder::new(&packed[..])),
             Self::Zstandard => inflate(&mut ruzstd::decoding::StreamingDecoder::new(&packed[..]).map_err(damaged)?),
             Self::Lzma => inflate(&mut lzma_rust2::XzReader::new_mem_limit(&packed[..], false, LZMA_MEMORY)),
-            Self::Fax(scheme) => fax::decode(packed, *scheme, extent).ok_or_else(|| damaged("a fax code is wrong")),
-            Self::Jpeg(tables) => jpeg(tables, &packed, extent),
-            Self::Png => png(&packed, extent),
+            Self::Fax(scheme) => fax::decode(packed, *scheme, chunk_size).ok_or_else(|| damaged("a fax code is wrong")),
+            Self::Jpeg(tables) => jpeg(tables, &packed, chunk_size),
+            Self::Png => png(&packed, chunk_size),
         }
     }
 }
@@ -110,13 +103,14 @@ fn unpack_bits(mut packed: &[u8], length: usize) -> Vec<u8> {
 }
 
 fn lzw(mut packed: &[u8], length: usize) -> Result<Vec<u8>> {
-    // Before TIFF 6.0 the codes began with their lowest bit, which shows in the first, the code for clearing.
+    // Before TIFF 6.0, codes were stored with the lowest bit first. The first code, which is always ClearCode, shows
+    // the order.
     let configuration = match packed {
         [0, second, ..] if second & 1 == 1 => weezl::decode::Configuration::new(BitOrder::Lsb, 8),
         _ => weezl::decode::Configuration::with_tiff_size_switch(BitOrder::Msb, 8),
     };
     let mut decoder = configuration.build();
-    // A code stands for fewer bytes than the table has entries.
+    // A code expands to fewer bytes than the table has entries, which bounds the allocation.
     let length = length.min(packed.len() * 4096);
     let mut bytes = vec![0; length];
     let mut filled = 0;
@@ -124,7 +118,7 @@ fn lzw(mut packed: &[u8], length: usize) -> Result<Vec<u8>> {
         let step = decoder.decode_bytes(packed, &mut bytes[filled..]);
         packed = &packed[step.consumed_in..];
         filled += step.consumed_out;
-        // Some writers leave out the code for the end, so what follows the last pixel does not count.
+        // Some writers omit the EndOfInformation code, so errors after the last pixel are ignored.
         if filled < length && !matches!(step.status.map_err(damaged)?, LzwStatus::Ok) {
             break;
         }
@@ -133,35 +127,35 @@ fn lzw(mut packed: &[u8], length: usize) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// The samples stay in the colour space that they are stored in.
-fn jpeg(tables: &[u8], packed: &[u8], extent: Extent) -> Result<Vec<u8>> {
-    // The tables are a JPEG of their own. Their marker of the end, and the strip's of the start, must go.
+/// Decodes a JPEG chunk, without converting its colour space.
+fn jpeg(tables: &[u8], packed: &[u8], chunk_size: ChunkSize) -> Result<Vec<u8>> {
+    // The tables are a separate JPEG stream. Join the two without the tables' end marker and the strip's start marker.
     let whole = match (tables, packed) {
         ([tables @ .., _, _], [_, _, rest @ ..]) => [tables, rest].concat(),
         _ => packed.to_vec(),
     };
     check_jpeg(&whole)?;
-    let options = DecoderOptions::default().set_max_width(extent.width).set_max_height(usize::from(u16::MAX));
+    let options = DecoderOptions::default().set_max_width(chunk_size.width).set_max_height(usize::from(u16::MAX));
     let mut decoder = JpegDecoder::new_with_options(ZCursor::new(whole), options);
     decoder.decode_headers().map_err(damaged)?;
     let (Some(space), Some((width, rows))) = (decoder.input_colorspace(), decoder.dimensions()) else {
         return Err(damaged("a JPEG in it has no header"));
     };
-    if width * space.num_components() != extent.row_bytes || rows > 2 * extent.rows + 16 {
+    if width * space.num_components() != chunk_size.row_bytes || rows > 2 * chunk_size.rows + 16 {
         return Err(damaged("a JPEG in it has another size than its strip or tile"));
     }
     decoder.set_options(options.jpeg_set_out_colorspace(space));
     decoder.decode().map_err(damaged)
 }
 
-/// Its samples are big-endian, whatever the TIFF's are.
-fn png(packed: &[u8], extent: Extent) -> Result<Vec<u8>> {
+/// Decodes a PNG chunk. Its samples are big-endian, whatever the TIFF's byte order is.
+fn png(packed: &[u8], chunk_size: ChunkSize) -> Result<Vec<u8>> {
     let mut reader = png::Decoder::new(std::io::Cursor::new(packed)).read_info().map_err(damaged)?;
-    let fits = reader.output_line_size(reader.info().width) == Some(extent.row_bytes);
-    if !fits || reader.info().height as usize > extent.rows {
+    let fits = reader.output_line_size(reader.info().width) == Some(chunk_size.row_bytes);
+    if !fits || reader.info().height as usize > chunk_size.rows {
         return Err(damaged("a PNG in it has another size than its strip or tile"));
     }
-    let mut bytes = vec![0; extent.row_bytes * reader.info().height as usize];
+    let mut bytes = vec![0; chunk_size.row_bytes * reader.info().height as usize];
     reader.next_frame(&mut bytes).map_err(damaged)?;
     Ok(bytes)
 }

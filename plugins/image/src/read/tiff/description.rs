@@ -1,5 +1,5 @@
-//! What the first page of a TIFF says of the others, and of the size of a pixel. ImageJ, OME and tifffile each write
-//! that into its ImageDescription.
+//! The axes of a stack and its calibration, from the ImageDescription tag of the first page. ImageJ, OME-TIFF and
+//! tifffile each have a convention for it.
 
 use std::collections::HashMap;
 
@@ -8,16 +8,16 @@ use serde_json::Value;
 
 use super::directory::{Directory, Tag, TiffFile};
 use super::page::Page;
-use crate::read::axes::{Axis, MOST_CHANNELS, Role};
+use crate::read::axes::{Axis, MAX_CHANNELS, Role};
 use crate::voxel::{Calibration, is_nominal, metres};
 
 #[derive(Default)]
 pub(super) struct Description {
-    /// Those along which the pages run, the fastest first. None, if nothing is said.
+    /// The axes along which the pages run, the fastest first. Empty if the file does not say.
     pub axes: Vec<Axis>,
     /// Whether one directory may stand for all pages, whose bytes then follow each other.
     pub may_be_truncated: bool,
-    /// Along the stored rows and columns.
+    /// The calibration along the stored axes, before the orientation is applied.
     pub calibration: Option<Calibration>,
 }
 
@@ -42,7 +42,8 @@ impl Description {
     }
 }
 
-/// Units beyond the centimetre are those of DNG, which tifffile writes too.
+/// The calibration from the resolution tags. ResolutionUnit 4 and 5, for mm and µm, come from DNG, and tifffile writes
+/// them too.
 fn of_resolution(resolution: [f64; 2], unit: u64) -> Option<Calibration> {
     let length = metres(["inch", "cm", "mm", "um"].get(unit.checked_sub(2)? as usize)?)?;
     let per_metre = resolution.map(|count| count / length);
@@ -55,7 +56,8 @@ fn of_resolution(resolution: [f64; 2], unit: u64) -> Option<Calibration> {
     Calibration::in_metres([Some(1.0 / per_metre[0]), Some(1.0 / per_metre[1]), None])
 }
 
-/// ImageJ's way: the resolution is in pixels per unit, and `spacing` is that of the slices.
+/// The calibration by ImageJ's convention: the resolution is in pixels per unit, and `spacing` is the distance between
+/// slices.
 fn of_units(resolution: Option<[f64; 2]>, spacing: Option<f64>, units: [Option<&str>; 3]) -> Option<Calibration> {
     let sizes = [resolution.map(|[x, _]| 1.0 / x), resolution.map(|[_, y]| 1.0 / y), spacing];
     let Some(unit) = units[0].and_then(metres) else {
@@ -92,7 +94,7 @@ fn imagej(text: &str, resolution: Option<[f64; 2]>, survey: &mut Survey) -> Opti
     Some(Description { axes, may_be_truncated: true, calibration })
 }
 
-/// Of the first image.
+/// Parses OME-XML. Only its first image is used.
 fn ome(text: &str, page: &Page) -> Option<Description> {
     let document = roxmltree::Document::parse(text).ok()?;
     let pixels = document.descendants().find(|node| node.tag_name().name() == "Pixels")?;
@@ -100,7 +102,7 @@ fn ome(text: &str, page: &Page) -> Option<Description> {
         let length = pixels.attribute(format!("Size{letter}").as_str())?.parse::<u32>().ok()? as usize;
         match letter {
             'Z' => Some(Role::Z.of(length)),
-            // It counts the samples of a pixel as channels.
+            // OME counts the samples of a pixel as channels.
             'C' => Some(Role::Channel.of((length / page.samples).max(1))),
             'T' => Some(Role::Frame.of(length)),
             _ => None,
@@ -116,7 +118,7 @@ fn ome(text: &str, page: &Page) -> Option<Description> {
     Some(Description { axes: order.chars().filter_map(axis).collect(), may_be_truncated: false, calibration })
 }
 
-/// The shape of the array that was saved, whose last indices are those of a page.
+/// Parses tifffile's JSON. It has the shape of the saved array, whose last axes are those of a page.
 fn tifffile(text: &str, page: &Page, resolution: Option<[f64; 2]>, survey: &mut Survey) -> Option<Description> {
     let json: Value = serde_json::from_str(text).ok()?;
     let shape = json["shape"].as_array()?.iter().map(|count| Some(u32::try_from(count.as_u64()?).ok()? as usize));
@@ -137,7 +139,7 @@ fn tifffile(text: &str, page: &Page, resolution: Option<[f64; 2]>, survey: &mut 
         let has_slices = page.depth > 1 || axes.iter().any(|axis| axis.role == Role::Z);
         let is_named_elsewhere = letters.get(..at).is_some_and(|letters| letters.contains(&b'Z'));
         let looks_like_channels =
-            shape[at] <= MOST_CHANNELS && indices.iter().any(|&other| other < at && shape[other] > shape[at]);
+            shape[at] <= MAX_CHANNELS && indices.iter().any(|&other| other < at && shape[other] > shape[at]);
         let role = match letters.get(at) {
             Some(b'C') => Role::Channel,
             Some(b'T') => Role::Frame,
@@ -148,7 +150,7 @@ fn tifffile(text: &str, page: &Page, resolution: Option<[f64; 2]>, survey: &mut 
         axes.push(role.of(shape[at]));
     }
     let may_be_truncated = json["truncated"] == true;
-    // Stacks that were appended to each other make one.
+    // Stacks that were appended to each other are read as one.
     if !may_be_truncated && matches!(axes[..], [Axis { role: Role::Z, .. }]) {
         axes.clear();
     }

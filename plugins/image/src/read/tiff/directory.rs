@@ -1,4 +1,4 @@
-//! The directories of a TIFF or BigTIFF file, and their tags.
+//! The image file directories (IFDs) of a TIFF or BigTIFF file, and their tags.
 
 use std::collections::HashSet;
 use std::fs::File;
@@ -7,8 +7,8 @@ use std::path::Path;
 
 use cutform_plugin::Result;
 
+use crate::read::common::{damaged, decode_text, text};
 use crate::read::format::{Format, Kind};
-use crate::read::{damaged, decoded, text};
 
 /// The tags that are read, by their names in the TIFF 6.0 specification or in their makers' notes.
 #[derive(Clone, Copy, Debug)]
@@ -44,7 +44,7 @@ pub(super) enum Tag {
     YCbCrSubSampling = 530,
     ImageDepth = 32997,
     TileDepth = 32998,
-    /// MetaMorph's, which has an entry for each plane.
+    /// MetaMorph's tag, which has a value for each plane.
     Uic2 = 33629,
 }
 
@@ -72,7 +72,7 @@ impl Directory {
     }
 }
 
-/// The directories of a file, up to where their chain breaks, if it does.
+/// The linked list of a file's directories. If it is broken, these are the ones before the break, and `fault` says why.
 pub(super) struct Chain {
     pub directories: Vec<Directory>,
     pub fault: Option<String>,
@@ -82,7 +82,7 @@ pub(super) struct TiffFile {
     file: File,
     pub length: u64,
     pub is_big_endian: bool,
-    /// The bytes of an offset: 4, or in a BigTIFF 8.
+    /// The size of an offset in bytes: 4, or 8 in a BigTIFF.
     offset_size: usize,
 }
 
@@ -145,15 +145,15 @@ impl TiffFile {
         Ok(())
     }
 
-    /// The bytes of the first `most` values of an entry, and the bytes of one value.
-    fn values(&self, entry: &Entry, most: u64) -> Result<(Vec<u8>, usize)> {
+    /// The bytes of an entry's first `limit` values, and the size of one value.
+    fn values(&self, entry: &Entry, limit: u64) -> Result<(Vec<u8>, usize)> {
         let width = match entry.field_type {
             3 | 8 => 2,
             4 | 9 | 11 | 13 => 4,
             5 | 10 | 12 | 16..=18 => 8,
             _ => 1,
         };
-        let wanted = entry.count.min(most).saturating_mul(width);
+        let wanted = entry.count.min(limit).saturating_mul(width);
         let bytes = if entry.count.saturating_mul(width) <= self.offset_size as u64 {
             entry.field[..wanted as usize].to_vec()
         } else {
@@ -162,16 +162,16 @@ impl TiffFile {
         Ok((bytes, width as usize))
     }
 
-    /// None if the tag is absent.
+    /// The raw bytes of a tag; empty if it is absent.
     pub fn bytes(&self, directory: &Directory, tag: Tag) -> Result<Vec<u8>> {
         directory.entry(tag).map_or(Ok(Vec::new()), |entry| Ok(self.values(entry, u64::MAX)?.0))
     }
 
-    /// The values of all the entries that have this tag, since a writer may add its own to the user's.
+    /// The texts of up to four entries with this tag. There may be several, since a writer may add one to the user's.
     pub fn texts(&self, directory: &Directory, tag: Tag) -> Vec<String> {
         let entries = directory.entries.iter().filter(|entry| entry.tag == tag as u16).take(4);
         let values = entries.filter_map(|entry| self.values(entry, u64::MAX).ok());
-        values.map(|(bytes, _)| decoded(&bytes).trim_matches(['\0', ' ', '\n', '\u{feff}']).to_owned()).collect()
+        values.map(|(bytes, _)| decode_text(&bytes).trim_matches(['\0', ' ', '\n', '\u{feff}']).to_owned()).collect()
     }
 
     pub fn integers(&self, directory: &Directory, tag: Tag) -> Result<Vec<u64>> {

@@ -1,8 +1,10 @@
 //! TIFF pictures and stacks, after the TIFF 6.0 specification.
 //!
-//! `directory` reads the tags, `description` says what the pages are, and `page` decodes one with the `codecs`. General
-//! TIFF libraries give the colours of a picture, where a scan needs the values that are stored.
+//! `directory` reads the tags, `description` finds what the pages stand for, and `page` decodes one with the `codecs`.
+//! General TIFF libraries are not used, because they return displayed colours, and segmentation needs the stored
+//! values.
 
+mod chunk;
 mod codecs;
 mod description;
 mod directory;
@@ -18,8 +20,9 @@ use self::description::Description;
 use self::directory::{Chain, Directory, Tag, TiffFile};
 use self::page::Page;
 use super::axes::{Role, entries, select};
-use super::{Stack, damaged};
-use crate::words::listed;
+use super::common::damaged;
+use super::stack::Stack;
+use crate::messages::listed;
 
 /// The bits of NewSubfileType for a smaller copy of another page, and for a mask.
 const REDUCED_OR_MASK: u64 = 0b101;
@@ -36,7 +39,7 @@ pub(super) fn open(path: &Path, options: &Options, survey: &mut Survey) -> Resul
     let mut description = Description::read(&file, first, &page, survey);
     let described = entries(&description.axes)?;
     let page_bytes = if description.may_be_truncated && described > 1 && directories.len() == 1 {
-        following_pages(&file, first, &page, described)?
+        page_stride(&file, first, &page, described)?
     } else {
         None
     };
@@ -106,22 +109,22 @@ fn full_pages(file: &TiffFile, directories: Vec<Directory>, survey: &mut Survey)
         *pixels.entry(size).or_default() += size[0] as f64 * size[1] as f64;
     }
     let Some((&size, _)) = pixels.iter().max_by(|a, b| a.1.total_cmp(b.1)) else { return Ok(directories) };
-    let (kept, odd): (Vec<usize>, Vec<usize>) = candidates.into_iter().partition(|&at| sizes[at] == size);
-    if !odd.is_empty() {
+    let (kept, thumbnails): (Vec<usize>, Vec<usize>) = candidates.into_iter().partition(|&at| sizes[at] == size);
+    if !thumbnails.is_empty() {
         survey.warnings.push(format!(
             "pages that do not have {} × {} pixels are taken for thumbnails and left out: {}, counting from 0",
             size[0],
             size[1],
-            listed(odd)
+            listed(thumbnails)
         ));
     }
     let numbered = directories.into_iter().enumerate();
     Ok(numbered.filter(|(at, _)| kept.binary_search(at).is_ok()).map(|(_, directory)| directory).collect())
 }
 
-/// The bytes from one page to the next, if the pages follow the first without directories of their own. ImageJ writes
-/// stacks of over 4 GB so.
-fn following_pages(file: &TiffFile, directory: &Directory, page: &Page, count: usize) -> Result<Option<u64>> {
+/// The stride in bytes between pages, if they follow the first page without directories. ImageJ writes stacks of over 4
+/// GB that way.
+fn page_stride(file: &TiffFile, directory: &Directory, page: &Page, count: usize) -> Result<Option<u64>> {
     let Some(first) = page.contiguous_bytes() else { return Ok(None) };
     let bytes = first.end - first.start;
     let end = if directory.offset > first.start { directory.offset } else { file.length };

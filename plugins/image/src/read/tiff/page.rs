@@ -4,17 +4,18 @@ use std::ops::Range;
 
 use cutform_plugin::Result;
 
-use super::codecs::{Codec, Extent};
+use super::chunk::ChunkSize;
+use super::codecs::Codec;
 use super::directory::{Directory, Tag, TiffFile};
 use crate::raster::Raster;
 use crate::read::axes::{Axis, Role};
 use crate::read::colour::{Orientation, greys};
+use crate::read::common::{check_size, damaged, unsupported};
 use crate::read::format::{Format, Kind};
-use crate::read::{check_size, damaged, unsupported};
 use crate::scan::{Lut, Scan, luma};
 
-/// The bytes of a strip or tile, once it is decoded.
-const MOST_CHUNK: f64 = 2e9;
+/// The size limit in bytes for a decoded strip or tile.
+const MAX_CHUNK: f64 = 2e9;
 
 /// What the samples of a pixel stand for.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -35,10 +36,11 @@ enum Predictor {
     FloatingPoint,
 }
 
+/// One image of a TIFF file: all that its directory says about decoding it.
 pub(super) struct Page {
     /// The columns and rows, as they are stored.
     size: [usize; 2],
-    /// The slices of a volumetric page.
+    /// The number of slices, which is over 1 only in a volumetric page.
     pub depth: usize,
     pub samples: usize,
     pub is_planar: bool,
@@ -110,7 +112,7 @@ impl Page {
         let pixels: f64 = self.chunk.iter().map(|&count| count as f64).product();
         if pixels == 0.0 {
             return Err(damaged("its tiles are empty"));
-        } else if pixels * (self.interleaved() * self.format.bytes()) as f64 > MOST_CHUNK {
+        } else if pixels * (self.interleaved() * self.format.bytes()) as f64 > MAX_CHUNK {
             return Err(unsupported("a strip or tile of over 2 GB"));
         }
         let planes = (self.samples / self.interleaved()) as f64;
@@ -121,12 +123,12 @@ impl Page {
         Ok(())
     }
 
-    /// The samples of a pixel that lie together in a chunk.
+    /// The number of a pixel's samples that are stored together in a chunk.
     fn interleaved(&self) -> usize {
         if self.is_planar { 1 } else { self.samples }
     }
 
-    /// Along x, y and z.
+    /// The number of chunks along x, y and z.
     fn chunks(&self) -> [usize; 3] {
         let size = [self.size[0], self.size[1], self.depth];
         [0, 1, 2].map(|axis| size[axis].div_ceil(self.chunk[axis]))
@@ -136,12 +138,12 @@ impl Page {
         (self.chunk[0] * self.interleaved() * self.format.bits).div_ceil(8)
     }
 
-    /// As a viewer shows it.
+    /// The width and the height, with the orientation applied.
     pub fn size(&self) -> [usize; 2] {
         self.orientation.axes(self.size)
     }
 
-    /// The samples of a pixel are one colour, or else channels that have nothing to do with each other.
+    /// The axis of a pixel's samples, which are either the components of a colour or independent channels.
     pub fn sample_axis(&self) -> Axis {
         match self.photometric {
             Photometric::MinIsWhite | Photometric::MinIsBlack if !(self.samples == 2 && self.has_opacity) => {
@@ -151,7 +153,7 @@ impl Page {
         }
     }
 
-    /// Where its bytes lie, if they are uncompressed and follow each other.
+    /// The range of the page's bytes in the file, if they are uncompressed and contiguous.
     pub fn contiguous_bytes(&self) -> Option<Range<u64>> {
         let strip = (self.row_bytes() * self.chunk[1]) as u64;
         let is_plain = matches!(self.codec, Codec::None) && self.chunk[0] == self.size[0] && self.depth == 1;
@@ -161,13 +163,14 @@ impl Page {
         (is_plain && self.offsets.windows(2).all(follows)).then(|| start..start.saturating_add(length))
     }
 
-    /// The page whose bytes lie so much further on.
+    /// The same page with all its offsets advanced by `bytes`.
     pub fn shifted(mut self, bytes: u64) -> Self {
         self.offsets.iter_mut().for_each(|offset| *offset = offset.saturating_add(bytes));
         self
     }
 
-    /// One of its samples, or else the grey of them all. `slice` counts within a volumetric page.
+    /// Decodes one sample of each pixel or, without `sample`, the grey of its colour. `slice` counts within a
+    /// volumetric page.
     pub fn read(&self, file: &TiffFile, slice: usize, sample: Option<usize>) -> Result<Scan<2>> {
         let wanted = match (sample, self.photometric) {
             (Some(sample), _) => sample..sample + 1,
@@ -177,7 +180,7 @@ impl Page {
         };
         let samples = self.decode(file, slice, wanted.clone())?;
         let values = if self.photometric == Photometric::Cmyk && sample.is_none() {
-            let full = greatest(self.format);
+            let full = full_scale(self.format);
             let grey = |ink: &[f32; 4]| luma([0, 1, 2].map(|at| (full - ink[at]) * (full - ink[3]) / full));
             samples.as_chunks().0.iter().map(grey).collect()
         } else {
@@ -192,7 +195,7 @@ impl Page {
         })
     }
 
-    /// The `wanted` samples of each pixel.
+    /// Decodes the `wanted` samples of each pixel, interleaved.
     fn decode(&self, file: &TiffFile, slice: usize, wanted: Range<usize>) -> Result<Vec<f32>> {
         let [width, height] = self.size;
         let [across, down, deep] = self.chunks();
@@ -201,7 +204,7 @@ impl Page {
         let mut samples = vec![0.0; width * height * wanted.len()];
         let mut words = Vec::new();
         for plane in if self.is_planar { wanted.clone() } else { 0..1 } {
-            let held = if self.is_planar { plane..plane + 1 } else { wanted.clone() };
+            let in_plane = if self.is_planar { plane..plane + 1 } else { wanted.clone() };
             for at in 0..across * down {
                 let left = at % across * self.chunk[0];
                 let top = at / across * self.chunk[1];
@@ -214,7 +217,7 @@ impl Page {
                     let line = &mut samples[((top + row) * width + left) * wanted.len()..];
                     let pixels = line.chunks_exact_mut(wanted.len()).take(width - left);
                     for (pixel, words) in pixels.zip(words.chunks_exact(interleaved)) {
-                        for sample in held.clone() {
+                        for sample in in_plane.clone() {
                             pixel[sample - wanted.start] = self.format.value(words[sample - plane]);
                         }
                     }
@@ -224,10 +227,11 @@ impl Page {
         Ok(samples)
     }
 
-    /// At least the first `rows` of a chunk.
+    /// The decompressed bytes of a chunk, with at least its first `rows` rows.
     fn chunk_bytes(&self, file: &TiffFile, index: usize, rows: usize) -> Result<Vec<u8>> {
-        let extent = Extent { width: self.chunk[0], rows: self.chunk[1] * self.chunk[2], row_bytes: self.row_bytes() };
-        let needed = rows * extent.row_bytes;
+        let chunk_size =
+            ChunkSize { width: self.chunk[0], rows: self.chunk[1] * self.chunk[2], row_bytes: self.row_bytes() };
+        let needed = rows * chunk_size.row_bytes;
         let offset = self.offsets[index];
         let stored = match (self.byte_counts.get(index), &self.codec) {
             // A sparse file leaves out the chunks that are all zero.
@@ -240,21 +244,21 @@ impl Page {
         if self.has_reversed_bits && !matches!(self.codec, Codec::Jpeg(_)) {
             packed.iter_mut().for_each(|byte| *byte = byte.reverse_bits());
         }
-        let bytes = self.codec.decode(packed, extent)?;
+        let bytes = self.codec.decode(packed, chunk_size)?;
         if bytes.len() < needed {
             return Err(damaged(format!("its strip or tile {index} holds too few pixels")));
         }
         Ok(bytes)
     }
 
-    /// The bits of each sample of a row, with the predictor undone.
+    /// Unpacks a row into one integer for each sample, and undoes the predictor.
     fn unpack_row(&self, bytes: &mut [u8], words: &mut Vec<u64>) {
         let bits = self.format.bits;
         let stride = self.interleaved();
         let count = self.chunk[0].min(self.size[0]) * stride;
         words.clear();
         if self.predictor == Predictor::FloatingPoint {
-            // The bytes are differences, and the most significant of all samples come first.
+            // The bytes are differenced, and grouped by significance: the highest byte of every sample comes first.
             (stride..bytes.len()).for_each(|at| bytes[at] = bytes[at].wrapping_add(bytes[at - stride]));
             let in_row = self.chunk[0] * stride;
             let word =
@@ -315,7 +319,7 @@ fn photometric(file: &TiffFile, directory: &Directory, codec: &Codec, samples: u
 }
 
 /// The value of full intensity.
-fn greatest(format: Format) -> f32 {
+fn full_scale(format: Format) -> f32 {
     match format.kind {
         Kind::Unsigned => (u64::MAX >> (64 - format.bits)) as f32,
         Kind::Signed => (i64::MAX >> (64 - format.bits)) as f32,
@@ -325,7 +329,7 @@ fn greatest(format: Format) -> f32 {
 
 fn lut(file: &TiffFile, directory: &Directory, photometric: Photometric, format: Format) -> Result<Lut> {
     Ok(match photometric {
-        Photometric::MinIsWhite => Lut::MinIsWhite { black: greatest(format) },
+        Photometric::MinIsWhite => Lut::MinIsWhite { black: full_scale(format) },
         Photometric::Palette => {
             let map = file.integers(directory, Tag::ColorMap)?;
             let count = map.len() / 3;
@@ -333,7 +337,7 @@ fn lut(file: &TiffFile, directory: &Directory, photometric: Photometric, format:
             let shift = if map.iter().all(|&colour| colour < 256) { 0 } else { 8 };
             let colour = |index: usize| [0, 1, 2].map(|channel| (map[channel * count + index] >> shift) as f32);
             // ImageJ stretches 256 colours over values of any depth.
-            let has_all = count as f32 > greatest(format) && format.kind == Kind::Unsigned;
+            let has_all = count as f32 > full_scale(format) && format.kind == Kind::Unsigned;
             if has_all { Lut::of_palette(&Vec::from_iter((0..count).map(colour))) } else { Lut::Identity }
         }
         _ => Lut::Identity,

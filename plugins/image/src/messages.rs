@@ -1,9 +1,9 @@
-//! Numbers, places and lists, as messages give them.
+//! Formats numbers, positions and lists for messages.
 
-/// The most items of a list that a message names.
-const MOST_LISTED: usize = 8;
+/// The largest number of items that a message lists.
+const MAX_LISTED: usize = 8;
 
-/// A number to four digits.
+/// A number rounded to four significant digits.
 pub(crate) fn short(value: f64) -> String {
     let rounded: f64 = format!("{value:.3e}").parse().unwrap_or(value);
     if rounded == 0.0 || (1e-3..1e6).contains(&rounded.abs()) { format!("{rounded}") } else { format!("{rounded:e}") }
@@ -23,7 +23,7 @@ pub(crate) fn extent<const D: usize>(size: [usize; D]) -> String {
 /// As in "1, 2 and 3", or "1, 2 and 40 more".
 pub(crate) fn listed(items: impl IntoIterator<Item = impl ToString>) -> String {
     let mut items = items.into_iter();
-    let mut named = Vec::from_iter(items.by_ref().take(MOST_LISTED).map(|item| item.to_string()));
+    let mut named = Vec::from_iter(items.by_ref().take(MAX_LISTED).map(|item| item.to_string()));
     let rest = items.count();
     let last = if rest > 0 { format!("{rest} more") } else { named.pop().unwrap_or_default() };
     if named.is_empty() { last } else { format!("{} and {last}", named.join(", ")) }

@@ -1,4 +1,4 @@
-//! A boundary plugin for cutform: heat is radiated, so strength (T⁴ − ambient⁴) leaves each area.
+//! A boundary plugin for cutform: thermal radiation, with the outward flux strength (T⁴ − ambient⁴).
 //!
 //! The plugin only writes a `condition` in the form language. cutform checks, differentiates and compiles that.
 
@@ -21,7 +21,7 @@ struct Radiation(String);
 
 impl Radiation {
     fn new(options: &Options) -> Result<Self> {
-        // Options that are expressions arrive at the condition's own options of the same names.
+        // Each option that is an expression is passed to the condition's option of the same name.
         let field = options.text("field")?;
         Ok(Self(format!(
             "condition radiation(T = {field}, strength, ambient) {{

@@ -1,10 +1,19 @@
 //! The output plugins that ship with cutform. Linking this crate registers them.
+//!
+//! | Module | Plugin | Files |
+//! |---|---|---|
+//! | `series` | `series` | `series.csv` |
+//! | `summary` | `summary` | `summary.json` |
+//! | `lines` | `lines` | `line_NAME_NNNN.csv` |
+//! | `vtk` | `vtu` | `fields_NNNN.vtu`, `fields.pvd` |
+//! | `picture` | `png` | `NAME_NNNN.png` |
+//! | `html` | `html` | `report.html` |
 
 mod html;
+mod last_mesh;
 mod lines;
 mod names;
 mod picture;
-mod pieces;
 mod series;
 mod summary;
 mod vtk;

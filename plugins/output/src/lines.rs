@@ -2,7 +2,7 @@
 
 use cutform_plugin::{Folder, Frame, Kind, Output, Plugin, Result, Run, register};
 
-use crate::names::{as_text, file_stem};
+use crate::names::{csv_cell, file_stem};
 
 register! {
     Plugin {
@@ -24,7 +24,7 @@ impl Output for Lines {
         let mut stems = Vec::new();
         for line in frame.lines {
             let columns = line.values.iter().flat_map(|field| field.column.entries(&field.shape));
-            let names: String = columns.map(|column| format!(",{}", as_text(&column.name))).collect();
+            let names: String = columns.map(|column| format!(",{}", csv_cell(&column.name))).collect();
             let mut text = format!("t,distance,{}{names}\n", ["x", "y", "z"][..run.dim].join(","));
             for (at, (point, distance)) in line.points.iter().zip(&line.distances).enumerate() {
                 let values = line.values.iter().flat_map(|field| &field.entries).map(|entry| &entry[at]);

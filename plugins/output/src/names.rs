@@ -1,12 +1,13 @@
-//! Makes a user's names safe to write.
+//! Escapes a user's names for CSV cells and file names.
 
-/// A CSV cell that every reader takes as this text, and no spreadsheet as a formula.
-pub(crate) fn as_text(name: &str) -> String {
+/// Quotes a name as a CSV cell, and guards it against formula injection in spreadsheets.
+pub(crate) fn csv_cell(name: &str) -> String {
     let name = if name.starts_with(['=', '+', '-', '@', '\t', '\r']) { format!("'{name}") } else { name.to_owned() };
     if name.contains([',', '"', '\n', '\r']) { format!("\"{}\"", name.replace('"', "\"\"")) } else { name }
 }
 
-/// A short, harmless stem for a name, which differs from all `taken` also where the file system ignores case.
+/// A short file stem for a name, with only safe characters. It differs from all those `taken`, even ignoring case, and
+/// is added to them.
 pub(crate) fn file_stem(name: &str, taken: &mut Vec<String>) -> String {
     let plain: String = name.chars().take(40).map(|c| if c.is_alphanumeric() { c } else { '_' }).collect();
     let mut stem = plain.clone();

@@ -2,7 +2,7 @@
 
 use cutform_plugin::{Folder, Kind, Output, Plugin, Result, Run, Step, register};
 
-use crate::names::as_text;
+use crate::names::csv_cell;
 
 register! {
     Plugin {
@@ -19,7 +19,7 @@ struct Series;
 
 impl Output for Series {
     fn start(&mut self, run: &Run, folder: &dyn Folder) -> Result<()> {
-        let names: String = run.reports.iter().map(|report| format!(",{}", as_text(&report.name))).collect();
+        let names: String = run.reports.iter().map(|report| format!(",{}", csv_cell(&report.name))).collect();
         folder.append(FILE, format!("t{names}\n").as_bytes())
     }
 

@@ -8,7 +8,7 @@ use cutform_plugin::{
     Folder, Frame, Kind, OptionKind, OptionSpec, Options, Output, Plugin, Result, Run, Sampled, register,
 };
 
-use crate::pieces::Pieces;
+use crate::last_mesh::LastMesh;
 
 register! {
     Plugin {
@@ -21,12 +21,20 @@ register! {
 
 const DECLARATION: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>";
 
+// VTK's numbers for the types of cells.
+const VTK_LINE: u8 = 3;
+const VTK_TRIANGLE: u8 = 5;
+const VTK_QUAD: u8 = 9;
+const VTK_TETRA: u8 = 10;
+const VTK_HEXAHEDRON: u8 = 12;
+
+/// Writes each frame as an unstructured grid in VTK's XML format, with its arrays in base64.
 #[derive(Default)]
 struct Vtk {
-    /// The points and cells, and what they were made of. They change only with the grid.
+    /// The XML of the points and the cells. It is reused until the mesh changes.
     geometry: String,
-    pieces: Pieces,
-    /// A line of the index for each file so far.
+    last_mesh: LastMesh,
+    /// The entries of `fields.pvd` so far.
     index: String,
     rank: usize,
     ranks: usize,
@@ -42,8 +50,8 @@ impl Vtk {
         }
     }
 
-    /// The file that joins the pieces of a frame.
-    fn joined(&self, frame: &Frame, stem: &str) -> String {
+    /// The `.pvtu` file, which lists the pieces of a frame from all ranks.
+    fn parallel_index(&self, frame: &Frame, stem: &str) -> String {
         let array = |name: &str, components: usize| {
             format!("<PDataArray type=\"Float64\" Name=\"{}\" NumberOfComponents=\"{components}\"/>\n", escaped(name))
         };
@@ -81,7 +89,7 @@ impl Output for Vtk {
     }
 
     fn frame(&mut self, run: &Run, frame: &Frame, folder: &dyn Folder) -> Result<()> {
-        if self.pieces.take(frame) {
+        if self.last_mesh.update(frame) {
             self.geometry = geometry(frame, run.dim);
         }
         let mut file = format!(
@@ -107,7 +115,8 @@ impl Output for Vtk {
             if self.rank > 0 {
                 return Ok(());
             }
-            (name, file) = (format!("{stem}.pvtu"), self.joined(frame, &stem));
+            name = format!("{stem}.pvtu");
+            file = self.parallel_index(frame, &stem);
         }
         folder.write(&name, file.as_bytes())?;
         self.index += &format!("<DataSet timestep=\"{:e}\" part=\"0\" file=\"{name}\"/>\n", frame.time);
@@ -117,11 +126,11 @@ impl Output for Vtk {
 
 fn geometry(frame: &Frame, dim: usize) -> String {
     let cell_type = |cell: &[u32]| match (dim, cell.len()) {
-        (1, _) => [3u8],
-        (2, 3) => [5],
-        (2, _) => [9],
-        (_, 4) => [10],
-        _ => [12],
+        (1, _) => [VTK_LINE],
+        (2, 3) => [VTK_TRIANGLE],
+        (2, _) => [VTK_QUAD],
+        (_, 4) => [VTK_TETRA],
+        _ => [VTK_HEXAHEDRON],
     };
     let mut text = String::from("<Points>\n");
     array(&mut text, "Float64", "points", 3, frame.points.as_flattened().iter().map(|x| x.to_le_bytes()));
@@ -132,7 +141,7 @@ fn geometry(frame: &Frame, dim: usize) -> String {
     text + "</Cells>\n"
 }
 
-/// The entries of a field, with `None` where VTK wants a vector of 3 or a 3×3 matrix filled up.
+/// The components of a field, padded with `None` to the 3 of a vector or the 3×3 of a matrix that VTK expects.
 fn padded(field: &Sampled) -> Vec<Option<&[f64]>> {
     let entry = |at: usize| &field.entries[at][..];
     match field.shape[..] {
@@ -145,6 +154,7 @@ fn padded(field: &Sampled) -> Vec<Option<&[f64]>> {
     }
 }
 
+/// Appends a `DataArray` element. Its data are their length in bytes, as a `UInt64`, and then the values.
 fn array<const N: usize>(
     text: &mut String,
     kind: &str,

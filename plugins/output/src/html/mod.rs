@@ -1,6 +1,6 @@
-//! `report.html`: one page with the pictures, plots and parameters of a run, which needs nothing else.
+//! `report.html`: a self-contained page with the pictures, plots and parameters of a run.
 //!
-//! The page is `page.html` with its style, its scripts and the run's data, as JSON, put in.
+//! The template is `page.html`. Its style, its scripts and the run's data, as JSON, are inlined.
 
 mod thinned;
 
@@ -27,23 +27,25 @@ register! {
     }
 }
 
-/// The bytes allowed for the frames and for the rows. Past those, every other one is left out.
-const FRAME_BYTES: usize = 17_000_000;
-const ROW_BYTES: usize = 1_000_000;
+/// The size limits for the frames and for the rows. When one is exceeded, every other frame or row is dropped.
+const MAX_FRAME_BYTES: usize = 17_000_000;
+const MAX_ROW_BYTES: usize = 1_000_000;
 
-/// The most points of a curve.
-const POINTS: usize = 500;
+/// The largest number of points in a plotted curve.
+const MAX_CURVE_POINTS: usize = 500;
 
 /// While the run goes on, the page is written at most this often, and takes at most a fiftieth of the time.
-const PAUSE: Duration = Duration::from_secs(2);
+const MIN_INTERVAL: Duration = Duration::from_secs(2);
 
+/// Collects the rows and the frames of a run, and rewrites the page from time to time.
 struct Report {
     pictures: Pictures,
     data: Data,
+    /// The earliest time at which the page is rewritten.
     due: Instant,
 }
 
-/// What checkpoints hold, as JSON.
+/// The state that a checkpoint stores, as JSON.
 #[derive(Deserialize, Serialize)]
 struct Data {
     rows: Thinned,
@@ -70,8 +72,8 @@ impl Output for Report {
     }
 
     fn step(&mut self, run: &Run, step: &Step, folder: &dyn Folder) -> Result<()> {
-        let own = [step.number as f64, step.time, step.length, step.iterations as f64, step.rejected as f64];
-        self.data.rows.push(json!([&own, step.reports].concat()).to_string(), ROW_BYTES);
+        let progress = [step.number as f64, step.time, step.length, step.iterations as f64, step.rejected as f64];
+        self.data.rows.push(json!([&progress, step.reports].concat()).to_string(), MAX_ROW_BYTES);
         self.data.warnings = step.warnings.to_vec();
         self.refresh(run, folder)
     }
@@ -85,12 +87,19 @@ impl Output for Report {
             all_curves.extend(curves(&format!(" along {}", line.name), &line.distances, &line.values));
         }
 
-        let mut room = FRAME_BYTES / 3;
-        let mut fits = |text: &String| room.checked_sub(text.len()).map(|left| room = left).is_some();
+        // `Thinned` needs each item to be within a third of its limit, so what exceeds that is left out.
+        let mut bytes_left = MAX_FRAME_BYTES / 3;
+        let mut fits = |text: &String| {
+            let fits = text.len() <= bytes_left;
+            if fits {
+                bytes_left -= text.len();
+            }
+            fits
+        };
         let [pictures, curves] = [pictures.collect(), all_curves]
             .map(|items| items.iter().map(Value::to_string).filter(&mut fits).collect::<Vec<_>>().join(","));
         let item = format!(r#"{{"time":{:e},"pictures":[{pictures}],"curves":[{curves}]}}"#, frame.time);
-        self.data.frames.push(item, FRAME_BYTES);
+        self.data.frames.push(item, MAX_FRAME_BYTES);
         self.refresh(run, folder)
     }
 
@@ -103,11 +112,12 @@ impl Output for Report {
 fn curves(place: &str, x: &[f64], fields: &[Sampled]) -> Vec<Value> {
     let mut order: Vec<_> = (0..x.len()).collect();
     order.sort_by(|&a, &b| x[a].total_cmp(&x[b]));
-    let some =
-        |values: &[f64]| order.iter().step_by(x.len().div_ceil(POINTS)).map(|&at| values[at]).collect::<Vec<_>>();
+    let subsampled = |values: &[f64]| {
+        order.iter().step_by(x.len().div_ceil(MAX_CURVE_POINTS)).map(|&at| values[at]).collect::<Vec<_>>()
+    };
     let entries = fields.iter().flat_map(|field| field.column.entries(&field.shape).into_iter().zip(&field.entries));
     entries
-        .map(|(column, y)| json!({ "name": column.name + place, "unit": column.unit, "x": some(x), "y": some(y) }))
+        .map(|(column, y)| json!({ "name": column.name + place, "unit": column.unit, "x": subsampled(x), "y": subsampled(y) }))
         .collect()
 }
 
@@ -117,8 +127,10 @@ impl Report {
     }
 
     fn write(&mut self, run: &Run, summary: Option<&Summary>, folder: &dyn Folder) -> Result<()> {
-        let (start, Data { rows, frames, warnings }) = (Instant::now(), &self.data);
-        let (counts, seconds) = summary.map(|summary| (summary.counts, summary.seconds)).unwrap_or_default();
+        let start = Instant::now();
+        let Data { rows, frames, warnings } = &self.data;
+        let counts = summary.map(|summary| summary.counts).unwrap_or_default();
+        let seconds = summary.map(|summary| summary.seconds).unwrap_or_default();
         let mut head = crate::summary::heading(summary.map_or("running", |summary| summary.status.name()), run);
         head["failure"] = match summary.map(|summary| summary.status) {
             Some(Status::Failed(cause)) => cause.into(),
@@ -133,16 +145,18 @@ impl Report {
             .collect();
         head["counts"] = Map::from_iter(counts.iter().map(|&(name, count)| (name.into(), count.into()))).into();
         head["seconds"] = Map::from_iter(seconds.iter().map(|&(name, time)| (name.into(), time.into()))).into();
-        (head["row_stride"], head["frame_stride"]) = (rows.stride.into(), frames.stride.into());
+        head["row_stride"] = rows.stride.into();
+        head["frame_stride"] = frames.stride.into();
         let data = format!(r#"{{"rows":{},"frames":{},{}"#, rows.to_json(), frames.to_json(), &head.to_string()[1..]);
 
-        // The data go in last, so that no name can pass for a marker, and without a `<`, so that none can end the script.
+        // The data are inserted last, so that no name in them is taken for a marker. Each `<` is escaped, so that none
+        // can close the script element.
         let page = include_str!("page.html")
             .replace("/*STYLE*/", include_str!("style.css"))
             .replace("/*SCRIPT*/", concat!(include_str!("plot.js"), include_str!("page.js")))
             .replacen("/*DATA*/", &data.replace('<', "\\u003c"), 1);
         folder.write("report.html", page.as_bytes())?;
-        self.due = Instant::now() + PAUSE.max(50 * start.elapsed());
+        self.due = Instant::now() + MIN_INTERVAL.max(50 * start.elapsed());
         Ok(())
     }
 }

@@ -1,8 +1,8 @@
-//! A series that keeps within a size by dropping every other item whenever it is full.
+//! Decimation: a series that stays within a size limit by dropping every other item whenever it is full.
 
 use serde::{Deserialize, Serialize};
 
-/// Every `stride`-th of some JSON texts, and the newest.
+/// A series of JSON texts, of which every `stride`-th and the newest are kept.
 #[derive(Debug, Deserialize, Serialize)]
 pub(super) struct Thinned {
     pub stride: usize,
@@ -17,7 +17,7 @@ impl Thinned {
         Self { stride: 1, count: 0, items: Vec::new(), newest: None }
     }
 
-    /// No item may be larger than a third of `bytes`.
+    /// Appends an item, and thins the series to at most `bytes`. No item may be larger than a third of that.
     pub fn push(&mut self, item: String, bytes: usize) {
         if self.count.is_multiple_of(self.stride) {
             self.items.push(item);

@@ -1,24 +1,26 @@
-//! A picture with one byte for each pixel: an index into a colour map, or into a ramp of greys for text.
+//! A software rasteriser for rectangles, triangles and text, and its PNG encoding.
 
 use std::sync::LazyLock;
 
 use ab_glyph::{Font, FontRef, ScaleFont, point};
 
-/// The colour map takes the indices below this; the greys run from here, white, to [`INK`].
+use super::scale::range;
+
+/// The number of entries of the colour map. The indices from here to [`INK`] are greys from white to black.
 pub(super) const SHADES: u8 = 224;
 pub(super) const INK: u8 = 255;
-/// What lies outside the domain.
+/// The grey of the region outside the domain.
 pub(super) const SOLID: u8 = SHADES + 8;
 
 static FONT: LazyLock<FontRef> =
     LazyLock::new(|| FontRef::try_from_slice(dejavu::sans::regular()).expect("the font is built in"));
 
 #[derive(Clone, Copy)]
-pub(super) enum Colours {
-    /// For values of one sign.
-    Rising,
-    /// For values around zero.
-    Signed,
+pub(super) enum ColourMap {
+    /// Viridis, for values of one sign.
+    Sequential,
+    /// Blue to red, for values of both signs.
+    Diverging,
 }
 
 #[derive(Clone, Copy)]
@@ -28,12 +30,13 @@ pub(super) enum Align {
     Right,
 }
 
+/// An indexed-colour image. Each pixel is an index into a colour map, or into a ramp of greys for text and axes.
 #[derive(Clone)]
 pub(super) struct Canvas {
     width: usize,
     height: usize,
     pixels: Vec<u8>,
-    /// The share of the light that each pixel gets; empty if all get all of it.
+    /// The brightness of each pixel, from 0 to 1. It is empty unless something is lit, as in a 3D view.
     light: Vec<f32>,
 }
 
@@ -61,18 +64,21 @@ impl Canvas {
     }
 
     /// Makes a pixel part of a line of the grid, in a grey that shows on every colour.
-    pub fn rule(&mut self, pixel: u32) {
+    pub fn draw_grid_line(&mut self, pixel: u32) {
         self.pixels[pixel as usize] = SHADES + 16;
     }
 
-    /// Visits each pixel whose centre lies in a triangle, with the weights of the corners there.
-    pub fn cover(&self, corners: [[f64; 2]; 3], mut visit: impl FnMut(u32, [f32; 3])) {
+    /// Rasterises a triangle: visits each pixel whose centre lies in it, with the barycentric coordinates of that
+    /// centre.
+    pub fn rasterise(&self, corners: [[f64; 2]; 3], mut visit: impl FnMut(u32, [f32; 3])) {
         let area = |[a, b, c]: [[f64; 2]; 3]| (b[0] - a[0]) * (c[1] - a[1]) - (c[0] - a[0]) * (b[1] - a[1]);
         let span = |axis: usize, end: usize| {
-            let [low, high] = super::range(corners.iter().map(|corner| corner[axis] - 0.5));
+            let [low, high] = range(corners.iter().map(|corner| corner[axis] - 0.5));
             (low - 1e-9).ceil() as usize..((high + 1.0 + 1e-9) as usize).min(end)
         };
-        let ([a, b, c], inverse, columns) = (corners, 1.0 / area(corners), span(0, self.width));
+        let [a, b, c] = corners;
+        let inverse = 1.0 / area(corners);
+        let columns = span(0, self.width);
         for (row, column) in span(1, self.height).flat_map(|row| columns.clone().map(move |column| (row, column))) {
             let centre = [column as f64 + 0.5, row as f64 + 0.5];
             let weights = [[centre, b, c], [a, centre, c], [a, b, centre]].map(|part| area(part) * inverse);
@@ -98,7 +104,8 @@ impl Canvas {
             let Some(outline) = font.outline_glyph(glyph) else { continue };
             let corner = outline.px_bounds().min;
             outline.draw(|x, y, coverage| {
-                let (x, y) = ((corner.x as isize + x as isize) as usize, (corner.y as isize + y as isize) as usize);
+                let x = (corner.x as isize + x as isize) as usize;
+                let y = (corner.y as isize + y as isize) as usize;
                 if x < self.width && y < self.height {
                     let pixel = &mut self.pixels[y * self.width + x];
                     *pixel = (*pixel).max(SHADES + (coverage.min(1.0) * f32::from(INK - SHADES)).round() as u8);
@@ -107,19 +114,21 @@ impl Canvas {
         }
     }
 
-    pub fn encode(&self, colours: Colours) -> Result<Vec<u8>, png::EncodingError> {
+    pub fn encode(&self, colours: ColourMap) -> Result<Vec<u8>, png::EncodingError> {
         let colour = |index: u8| {
-            let share = f64::from(index) / f64::from(SHADES - 1);
+            let fraction = f64::from(index) / f64::from(SHADES - 1);
             match colours {
                 _ if index >= SHADES => [(255 * u32::from(INK - index) / u32::from(INK - SHADES)) as u8; 3],
-                Colours::Rising => colorous::VIRIDIS.eval_continuous(share).into_array(),
-                Colours::Signed => colorous::RED_BLUE.eval_continuous(1.0 - share).into_array(),
+                ColourMap::Sequential => colorous::VIRIDIS.eval_continuous(fraction).into_array(),
+                ColourMap::Diverging => colorous::RED_BLUE.eval_continuous(1.0 - fraction).into_array(),
             }
         };
         let mut file = Vec::new();
         let mut encoder = png::Encoder::new(&mut file, self.width as u32, self.height as u32);
         let palette = Vec::from_iter((0..=INK).map(colour));
-        let lit = |(&index, light): (&u8, &f32)| palette[usize::from(index)].map(|own| (f32::from(own) * light) as u8);
+        let lit = |(&index, light): (&u8, &f32)| {
+            palette[usize::from(index)].map(|channel| (f32::from(channel) * light) as u8)
+        };
         let lit = Vec::from_iter(self.pixels.iter().zip(&self.light).flat_map(lit));
         if lit.is_empty() {
             encoder.set_color(png::ColorType::Indexed);

@@ -1,18 +1,18 @@
 //! `NAME_NNNN.png` for each field and drawn state: the domain in colour, with axes and a colour bar.
 
 mod canvas;
+mod figure;
 mod scale;
-mod sheet;
-mod solid;
+mod volume;
 
 use cutform_plugin::{
     Folder, Frame, GRID_CELL, Kind, ON_WALL, OptionKind, OptionSpec, Options, Output, Plugin, Result, Run, register,
 };
 
+use self::figure::Figure;
 use self::scale::with_prefix;
-use self::sheet::Sheet;
+use crate::last_mesh::LastMesh;
 use crate::names::file_stem;
-use crate::pieces::Pieces;
 
 register! {
     Plugin {
@@ -30,16 +30,17 @@ pub(crate) const SIZE: OptionSpec = OptionSpec::new(
 )
 .or("720");
 
+/// Draws the fields of each frame as PNG files. It reuses its [`Figure`] until the mesh changes.
 pub(crate) struct Pictures {
     size: f64,
-    pieces: Pieces,
-    sheet: Option<Sheet>,
+    last_mesh: LastMesh,
+    figure: Option<Figure>,
 }
 
 impl Pictures {
     pub fn new(options: &Options) -> Result<Self> {
         match options.number("size")? {
-            size @ 100.0..=4000.0 => Ok(Self { size, pieces: Pieces::default(), sheet: None }),
+            size @ 100.0..=4000.0 => Ok(Self { size, last_mesh: LastMesh::default(), figure: None }),
             size => Err(format!("`size` is {size}, but must lie between 100 and 4000")),
         }
     }
@@ -49,15 +50,15 @@ impl Pictures {
         if run.dim == 1 {
             return Ok(Vec::new());
         }
-        if self.pieces.take(frame) {
-            self.sheet = None;
+        if self.last_mesh.update(frame) {
+            self.figure = None;
         }
-        let sheet = self.sheet.get_or_insert_with(|| {
-            if run.dim == 2 { Sheet::flat(frame, self.size) } else { Sheet::solid(frame, self.size) }
+        let figure = self.figure.get_or_insert_with(|| {
+            if run.dim == 2 { Figure::plane(frame, self.size) } else { Figure::volume(frame, self.size) }
         });
         let time = run.end.map_or(String::new(), |_| format!("t = {}", with_prefix(frame.time, "s")));
         let fields = frame.values.iter().filter(|field| ![GRID_CELL, ON_WALL].contains(&field.column.name.as_str()));
-        fields.map(|field| Ok((field.column.name.as_str(), sheet.draw(field, &time)?))).collect()
+        fields.map(|field| Ok((field.column.name.as_str(), figure.draw(field, &time)?))).collect()
     }
 }
 
@@ -73,10 +74,4 @@ impl Output for Pictures {
         }
         Ok(())
     }
-}
-
-fn range(values: impl Iterator<Item = f64>) -> [f64; 2] {
-    values
-        .filter(|value| value.is_finite())
-        .fold([f64::MAX, f64::MIN], |[low, high], value| [low.min(value), high.max(value)])
 }

@@ -34,6 +34,13 @@ impl Ticks {
     }
 }
 
+/// The minimum and the maximum of the finite values.
+pub(super) fn range(values: impl Iterator<Item = f64>) -> [f64; 2] {
+    values
+        .filter(|value| value.is_finite())
+        .fold([f64::MAX, f64::MIN], |[low, high], value| [low.min(value), high.max(value)])
+}
+
 /// The SI prefix that suits a size, with its value.
 pub(super) fn prefix(size: f64) -> (f64, &'static str) {
     match size {

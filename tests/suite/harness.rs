@@ -57,9 +57,9 @@ impl Folder {
     /// Runs a script, in which `cutform` is the command and cargo has no network. Every line must succeed.
     #[track_caller]
     pub fn shell(&self, script: &str) -> Output {
-        let own = PathBuf::from(env!("CARGO_BIN_EXE_cutform")).parent().map(PathBuf::from);
+        let programs = PathBuf::from(env!("CARGO_BIN_EXE_cutform")).parent().map(PathBuf::from);
         let path =
-            std::env::join_paths(own.into_iter().chain(std::env::split_paths(&std::env::var_os("PATH").unwrap())));
+            std::env::join_paths(programs.into_iter().chain(std::env::split_paths(&std::env::var_os("PATH").unwrap())));
         let mut shell = Command::new("bash");
         shell
             .args(["-ec", script])

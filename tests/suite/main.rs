@@ -27,6 +27,7 @@ mod refinement;
 mod resume;
 mod scaffolds;
 mod shapes;
+mod stages;
 mod start;
 mod stepping;
 mod stl;

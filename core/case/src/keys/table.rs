@@ -117,19 +117,19 @@ keys! {
     FIELD_CONTINUITY "fields.NAME.continuity": Count = Count(0, 4), Follows("`degree` − 1, up to `grid.continuity`"),
         "Its highest continuous derivative.";
 
-    TABLE_FILE "tables.NAME.file": Word = Word("A path"), Required, "A CSV file of at most 1 MB.";
+    TABLE_FILE "tables.NAME.file": Word = Word("A path"), Required, "A CSV file of at most 1 MiB.";
     TABLE_ARGUMENT "tables.NAME.argument": Tree = Tree("A heading, or a number from 1"),
         Follows("The first column that is no index"), "The column of the function's argument.";
     TABLE_VALUE "tables.NAME.value": Tree = Tree("A heading, or a number from 1"), Follows("The next"),
         "The column of its value.";
     TABLE_ARGUMENT_UNIT "tables.NAME.argument_unit": Tree = Tree("A unit"), Follows("That of the heading"),
         "`\"1\"` takes the numbers as they are.";
-    TABLE_VALUE_UNIT "tables.NAME.value_unit": Tree = Tree("A unit"), Follows("That of the heading"), "Likewise.";
+    TABLE_VALUE_UNIT "tables.NAME.value_unit": Tree = Tree("A unit"), Follows("That of the heading"), "The same for the value.";
     TABLE_DECIMAL "tables.NAME.decimal": Choice<char> = Choice("decimal mark", &[(".", '.'), (",", ',')]),
         Follows("That of the file"), "The decimal mark.";
     TABLE_INTERPOLATION "tables.NAME.interpolation": Choice<bool> =
         Choice("interpolation", &[("linear", false), ("smooth", true)]), Is(false),
-        "`smooth` is a cubic that keeps the rises and falls of the rows.";
+        "`smooth` is a monotone piecewise cubic (PCHIP).";
     TABLE_OUTSIDE "tables.NAME.outside": Choice<Outside> =
         Choice("rule", &[("hold", Outside::Hold), ("extend", Outside::Extend), ("error", Outside::Error)]),
         Is(Outside::Hold), "What happens beyond the first and the last row.";
@@ -149,13 +149,13 @@ keys! {
     REFINE_TOLERANCE "refine.tolerance": Positive = Positive(PURE), Follows("1e-4; with `indicator`, 1"),
         "What the indicator may reach.";
     REFINE_FIELDS "refine.fields": Words = Words("Fields"), Follows("All"), "The fields of the default indicator.";
-    REFINE_BUFFER "refine.buffer": Count = Count(0, 100), Is(4), "The finest cells by which the grid is ahead of the marks.";
+    REFINE_BUFFER "refine.buffer": Count = Count(0, 100), Is(4), "The margin around a moving mark, in finest cells.";
 
     WHERE_HOLDS "refine.where.holds": Tree = Tree("A condition"), Required, "Where to refine.";
     WHERE_LEVEL "refine.where.level": Number = Number(PURE), Follows("`refine.levels`"),
         "The halvings of `grid.h` that this rule asks for.";
     NEAR_BOUNDARY "refine.near.boundary": Tree = Tree("A boundary, or a list"), Required, "Where to refine.";
-    NEAR_DISTANCE "refine.near.distance": Positive = Positive(METRES), Follows("One cell"), "How far from it.";
+    NEAR_DISTANCE "refine.near.distance": Positive = Positive(METRES), Follows("0"), "How far from it. Cells that touch it are always refined.";
     NEAR_LEVEL "refine.near.level": Number = Number(PURE), Follows("`refine.levels`"), "As for `where`.";
     THROATS_CELLS "refine.throats.cells": Count = Count(1, 100), Required, "The cells across a throat.";
     THROATS_LEVEL "refine.throats.level": Number = Number(PURE), Follows("`refine.levels`"), "As for `where`.";
@@ -213,7 +213,7 @@ keys! {
     OUTPUT_UNITS "output.units": Tree = Tree("Units by report"), Follows("None"),
         "Reports that are also printed in another unit: `{ \"permeability\": \"darcy\" }`. Files stay in SI.";
     OUTPUT_PLUGINS "output.plugins": Tree = Tree("A list of plugins"), Follows("`vtu`, `png`, `html`"),
-        "Who writes the drawn states; `[]` for nobody, and each at most once. `series`, `summary` and `lines` need no mention.";
+        "The plugins that write the drawn states, each at most once; `[]` for none. `series`, `summary` and `lines` need no mention.";
 
     LINE_FROM "output.lines.NAME.from": Point = Point(3), Required, "Its first point.";
     LINE_TO "output.lines.NAME.to": Point = Point(3), Required, "Its last.";

@@ -69,7 +69,7 @@ fn prefixes_hooks_and_conditions() {
             "on global { c * v }",
             "on domain { variation(integral(u^2)) }",
             "let a = curl(I)",
-            "let a = cross(x, [1, 2, 3])",
+            "let a = cross([1, 2], [1, 2, 3])",
             "let a = identity(0)",
             "condition a { apply b } condition b { apply a }",
             "condition a { apply b } condition b(size) { }",

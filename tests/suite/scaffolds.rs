@@ -84,7 +84,10 @@ fn a_copied_case_uses_its_copied_forms() {
         folder.write(&format!("{name}/{form}"), folder.read(&format!("{name}/{form}")) + "\nreport edited = nothing");
         assert_contains(&folder.command(&["check", &format!("{name}/{name}.ron")]).stderr, "unknown name `nothing`");
     }
-    assert_eq!(folder.list("couette_fitted"), ["couette.ron", "couette_fitted.ron", "nsch.form"]);
+    assert_eq!(
+        folder.list("couette_fitted"),
+        ["couette.ron", "couette_fitted.ron", "nsch.form", "nsch_extensions.form"]
+    );
     assert_eq!(folder.command(&["new", "case", "disc", "disc"]).status, Some(2));
     assert_contains(&folder.read("disc/disc.form"), "edited");
     assert_contains(&folder.command(&["new", "case", "cuette", "a"]).stderr, "did you mean `couette`?");

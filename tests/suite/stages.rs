@@ -118,7 +118,8 @@ fn a_study_cuts_again_only_if_the_shape_moves() {
 
 #[test]
 fn a_live_parameter_shares_the_dof_map_and_the_terms() {
-    let case = load(&pipe(2));
+    let folder = pipe(2);
+    let case = load(&folder);
     let stages = Stages::keeping();
     stages.keep_live("eta");
     let setup = Setup::with(stages);

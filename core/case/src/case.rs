@@ -1,7 +1,8 @@
 //! The case file, with the settings of the command line put in.
 
-use std::path::Path;
-use std::sync::Arc;
+use std::collections::hash_map::{Entry, HashMap};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use cutform_diagnostic::{Diagnostic, Result, Source, Span};
 use cutform_form::Name;
@@ -32,13 +33,27 @@ pub struct Case {
     pub(crate) catalogue: Catalogue,
     /// Forms and tables that are found before any other: those that a checkpoint holds.
     pub(crate) recorded_files: Vec<Arc<Source>>,
+    kept_files: Option<KeptFiles>,
 }
+
+/// The forms and tables that have been read, so that each run of a series sees the same text. Clones share them.
+#[derive(Clone, Debug, Default)]
+pub struct KeptFiles(Arc<Mutex<HashMap<Reference, Arc<Source>>>>);
+
+/// The name of the text that refers to a file, the path of that text, and the name that it uses.
+type Reference = (String, Option<PathBuf>, String);
 
 impl Case {
     /// Parses a case, and those that it is based on.
     pub fn new(source: &Arc<Source>, catalogue: Catalogue) -> Result<Self> {
         let name = Path::new(&source.name).file_stem().unwrap_or_default().to_string_lossy().into_owned();
-        Ok(Self { name, root: with_bases(source, catalogue, BASES)?, catalogue, recorded_files: Vec::new() })
+        let root = with_bases(source, catalogue, BASES)?;
+        Ok(Self { name, root, catalogue, recorded_files: Vec::new(), kept_files: None })
+    }
+
+    /// A copy that reads a form or a table only if `files` does not have it yet.
+    pub fn with_kept_files(&self, files: &KeptFiles) -> Self {
+        Self { kept_files: Some(files.clone()), ..self.clone() }
     }
 
     /// The name of its file, without the extension.
@@ -173,7 +188,7 @@ impl Case {
 
     /// The form that the case, or an `import`, names.
     pub fn form(&self, name: &Name) -> Result<Arc<Source>> {
-        self.recorded_file(name).map_or_else(|| self.catalogue.form(name), Ok)
+        self.file(name, || self.catalogue.form(name))
     }
 
     /// The file of a table.
@@ -186,11 +201,23 @@ impl Case {
             "name a CSV file of at most 1 MB, by its path from the case"
         };
         let error = |error: Diagnostic| Diagnostic::new(error.cause()).at(&name.span).help(remedy);
-        self.recorded_file(name).map_or_else(read, Ok).map_err(error)
+        self.file(name, read).map_err(error)
     }
 
-    fn recorded_file(&self, name: &Name) -> Option<Arc<Source>> {
-        self.recorded_files.iter().find(|file| file.name == name.text).cloned()
+    fn file(&self, name: &Name, read: impl FnOnce() -> Result<Arc<Source>>) -> Result<Arc<Source>> {
+        if let Some(recorded) = self.recorded_files.iter().find(|file| file.name == name.text) {
+            return Ok(recorded.clone());
+        }
+        let Some(KeptFiles(kept)) = &self.kept_files else { return read() };
+        let asker = name.span.source();
+        match kept.lock().unwrap_or_else(PoisonError::into_inner).entry((
+            asker.name.clone(),
+            asker.path.clone(),
+            name.text.clone(),
+        )) {
+            Entry::Occupied(entry) => Ok(entry.get().clone()),
+            Entry::Vacant(entry) => Ok(entry.insert(read()?).clone()),
+        }
     }
 
     /// Its sections.

@@ -14,7 +14,7 @@ mod ron;
 mod section;
 pub mod tables;
 
-pub use case::Case;
+pub use case::{Case, KeptFiles};
 pub use catalogue::{Catalogue, folder_of, is_from_setting};
 pub use input::{Change, describe_changes};
 pub use node::{Node, Table, choose, split_list};

@@ -1,7 +1,7 @@
 //! What one problem can take over from the one before.
 
 use cutform_assembly::InstructionSet;
-use cutform_case::Case;
+use cutform_case::{Case, KeptFiles};
 use cutform_diagnostic::Result;
 use cutform_form::LiveParameters;
 
@@ -9,21 +9,24 @@ use crate::comm::Comm;
 use crate::discretisation::{CodeCache, FunctionSpaces};
 use crate::domain::Domain;
 use crate::memo::Memo;
+use crate::memory::Census;
 use crate::parse::{self, ParsedProblem, Sources};
 use crate::plugins::Geometries;
 use crate::solver::SolverStages;
 
 /// The stages of a problem's set-up, kept for the next problem.
 ///
-/// Each stage has a fingerprint of all its inputs, and is made again only if that changes. So the files of a geometry
-/// are read once, and the shape is cut again only if it moves. A parameter is folded into the kernels unless it is
+/// Each stage has a fingerprint of all its inputs, and is made again only if that changes. So each file
+/// is read once, and the shape is cut again only if it moves. A parameter is folded into the kernels unless it is
 /// [live](Self::keep_live); then they, the sparsity pattern and its ordering all serve for any value.
 ///
 /// Clones share what is kept, and the values of the live parameters: these are those of the problem that was made last.
 /// The default keeps nothing.
 #[derive(Clone, Default)]
 pub struct Stages {
+    files: Option<KeptFiles>,
     pub(crate) geometries: Geometries,
+    pub(crate) census: Memo<Census>,
     pub(crate) domain: Memo<Domain>,
     pub(crate) spaces: Memo<FunctionSpaces>,
     pub(crate) solver: SolverStages,
@@ -42,7 +45,9 @@ impl Stages {
     /// Stages that are kept.
     pub fn keeping() -> Self {
         Self {
+            files: Some(KeptFiles::default()),
             geometries: Geometries::keeping(),
+            census: Memo::keeping(),
             domain: Memo::keeping(),
             spaces: Memo::keeping(),
             solver: SolverStages::keeping(),
@@ -125,6 +130,9 @@ impl Setup {
             manufactured: self.manufactured,
             dimension: self.dimension,
         };
-        ParsedProblem::new(case, context)
+        match &self.stages.files {
+            Some(files) => ParsedProblem::new(&case.with_kept_files(files), context),
+            None => ParsedProblem::new(case, context),
+        }
     }
 }

@@ -26,6 +26,10 @@ const SLIVER: f64 = 1e-3;
 /// A free step lets no signal move by more than this share of its range.
 const LARGEST_MOVE: f64 = 0.1;
 
+/// Nor does it let one leave its chord by this share of its range, unless the area between the two is below this share
+/// of the signal's whole impulse.
+const LARGEST_MISS: f64 = 3e-3;
+
 /// A given step is too long for a signal that leaves its chord by this share of its range.
 const LARGEST_BULGE: f64 = 0.25;
 
@@ -34,6 +38,8 @@ pub(crate) struct Timeline {
     signals: Signals,
     /// How far each signal moves in the whole run.
     ranges: Vec<f64>,
+    /// The integral of each over the whole run, as a distance from its median.
+    impulses: Vec<f64>,
     /// When each is largest.
     pub peaks: Vec<f64>,
 }
@@ -55,6 +61,13 @@ impl Timelines {
             uniform: discretisation.model.signals(discretisation.cell_size).map(timeline),
             moving: discretisation.model.moving_signals(&points, discretisation.cell_size).map(timeline),
         }
+    }
+
+    /// Whether a step is far longer than the foot of a pulse that it holds. The estimate of its error need not tell, if
+    /// the field is far from zero.
+    pub fn cut_off_pulse(&self, from: f64, step: &Step) -> bool {
+        self.uniform.iter().any(|line| line.cuts_off_pulse(from, step.end))
+            || self.moving.iter().any(|line| line.cuts_off_pulse(from + SLIVER * step.length, step.end))
     }
 }
 
@@ -94,7 +107,7 @@ struct Scan {
 
 impl Timeline {
     fn new(signals: Signals, start: f64, end: f64) -> Self {
-        let mut timeline = Self { signals, ranges: Vec::new(), peaks: Vec::new() };
+        let mut timeline = Self { signals, ranges: Vec::new(), impulses: Vec::new(), peaks: Vec::new() };
         let readings = timeline.scan(start, end, SAMPLES_OF_RUN, None).readings;
         let range = |signal: usize| {
             let values = readings.iter().map(|reading| reading.values[signal]).filter(|value| value.is_finite());
@@ -103,6 +116,7 @@ impl Timeline {
             (high - low).max(1e-9 * high.abs())
         };
         timeline.ranges = (0..readings[0].values.len()).map(range).collect();
+        timeline.impulses = (0..timeline.ranges.len()).map(|signal| impulse(&readings, signal)).collect();
         let peak = |signal: usize| readings.iter().max_by(|a, b| a.values[signal].total_cmp(&b.values[signal]));
         timeline.peaks = (0..timeline.ranges.len()).filter_map(peak).map(|reading| reading.time).collect();
         timeline
@@ -185,6 +199,15 @@ impl Timeline {
             && !self.scan(from, to, SAMPLES_OF_STEP, None).readings.iter().any(is_far)
     }
 
+    fn cuts_off_pulse(&self, from: f64, to: f64) -> bool {
+        let readings = self.scan(from, self.just_before(to), SAMPLES_OF_STEP, None).readings;
+        let is_missed = |reading: &Reading, signal: usize| {
+            let scale = self.range(signal, reading.values[signal]).max(self.impulses[signal] / (to - from));
+            bulge(&readings, reading, signal) > LARGEST_MISS * scale
+        };
+        readings.iter().any(|reading| (0..self.ranges.len()).any(|signal| is_missed(reading, signal)))
+    }
+
     /// The range of a signal, or its `value` if the samples of the whole run have missed that by far.
     fn range(&self, signal: usize, value: f64) -> f64 {
         self.ranges[signal].max(1e-3 * value.abs())
@@ -193,13 +216,8 @@ impl Timeline {
     /// A warning if a step that holds no jump is too long for some signal.
     pub fn skipped(&self, from: f64, to: f64) -> Option<Diagnostic> {
         let readings = self.scan(from, self.just_before(to), SAMPLES_OF_STEP, None).readings;
-        let (first, last) = (&readings[0], &readings[readings.len() - 1]);
-        let bulge = |reading: &Reading, signal: usize| {
-            let share = (reading.time - first.time) / (last.time - first.time);
-            let value = reading.values[signal];
-            (value - (1.0 - share) * first.values[signal] - share * last.values[signal]).abs()
-                / self.range(signal, value)
-        };
+        let bulge =
+            |reading: &Reading, signal| bulge(&readings, reading, signal) / self.range(signal, reading.values[signal]);
         let all = (0..self.ranges.len()).flat_map(|signal| readings.iter().map(move |reading| (reading, signal)));
         let (reading, signal) = (all.filter(|&(reading, signal)| bulge(reading, signal) > LARGEST_BULGE))
             .max_by(|a, b| bulge(a.0, a.1).total_cmp(&bulge(b.0, b.1)))?;
@@ -221,6 +239,20 @@ impl Timeline {
     pub fn just_before(&self, time: f64) -> f64 {
         if self.jumps_at(time) { time - INSTANT * time } else { time }
     }
+}
+
+/// How far a signal is from the chord between the first and the last of some `readings`.
+fn bulge(readings: &[Reading], reading: &Reading, signal: usize) -> f64 {
+    let (first, last) = (&readings[0], &readings[readings.len() - 1]);
+    let share = (reading.time - first.time) / (last.time - first.time);
+    (reading.values[signal] - (1.0 - share) * first.values[signal] - share * last.values[signal]).abs()
+}
+
+fn impulse(readings: &[Reading], signal: usize) -> f64 {
+    let mut values = Vec::from_iter(readings.iter().map(|reading| reading.values[signal]));
+    let (_, &mut median, _) = values.select_nth_unstable_by(readings.len() / 2, f64::total_cmp);
+    let areas = readings.windows(2).map(|pair| (pair[1].values[signal] - median).abs() * (pair[1].time - pair[0].time));
+    areas.filter(|area| area.is_finite()).sum()
 }
 
 /// So many times after `first`, the last of them `to`. They are uneven, or a periodic signal could look constant.

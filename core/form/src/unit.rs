@@ -155,7 +155,7 @@ impl Unit {
     /// The names to suggest for a misspelt unit.
     pub fn names() -> impl Iterator<Item = &'static str> {
         let prefixed = ["kg", "nm", "um", "mm", "cm", "ns", "us", "ms", "kPa", "MPa", "GPa"];
-        METRIC.iter().chain(&CUSTOMARY).map(|unit| unit.0).chain(prefixed)
+        METRIC.iter().chain(&CUSTOMARY).map(|unit| unit.0).filter(|&name| name != "\u{2126}").chain(prefixed)
     }
 
     pub fn times(self, other: Self) -> Self {

@@ -129,6 +129,11 @@ impl Transient {
                 self.rejected += 1;
                 continue;
             }
+            let is_free = !self.controller.settings().control.has_given_steps();
+            if is_free && self.timelines.cut_off_pulse(now, &step) && self.controller.reject(step.length, None) {
+                self.rejected += 1;
+                continue;
+            }
             iterations = iterations.max(core.solver.iterations - iterations_before);
             match (core.review_grid(step, &values, repeats)?, &mut core.refiner) {
                 (Verdict::Repeat(refinement), _) => {

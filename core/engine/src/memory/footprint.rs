@@ -9,7 +9,7 @@ const SAMPLES: u32 = 4096;
 
 /// What a sample of the box says of a shape, before it is cut.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Census {
+pub(crate) struct Census {
     pub in_box: f64,
     pub inside: f64,
     /// The faces of cells that it takes to wrap the wall, which is about the number of cut cells.

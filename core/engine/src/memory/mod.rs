@@ -9,9 +9,11 @@ use cutform_diagnostic::{Diagnostic, ErrorKind, Result, Span, short};
 use cutform_form::{Model, Smoothness};
 use cutform_space::{Grid, Mesh, Refinement};
 
-use self::footprint::{Census, estimate};
+pub(crate) use self::footprint::Census;
+use self::footprint::estimate;
 use crate::comm::Comm;
 use crate::limits::Limits;
+use crate::memo::Memo;
 use crate::parse::{GridSettings, Shape, SolverSettings};
 
 /// Every cell of the box is sampled, also those outside the shape.
@@ -211,9 +213,16 @@ impl Budget {
     }
 
     /// Refuses a grid before it is cut. Otherwise its chooser counts the shape from then on.
-    pub fn admit_grid(&mut self, settings: &GridSettings, shape: Option<&Shape>, is_drawn: bool) -> Result<()> {
+    pub fn admit_grid(
+        &mut self,
+        settings: &GridSettings,
+        shape: Option<&Shape>,
+        is_drawn: bool,
+        kept: &Memo<Census>,
+    ) -> Result<()> {
         let grid = &settings.grid;
-        let census = Census::new(grid, shape.map(Shape::sketch).as_deref());
+        let inputs = (shape.map(Shape::fingerprint), format!("{:?}", settings.numbers));
+        let census = kept.get_or(inputs, || Census::new(grid, shape.map(Shape::sketch).as_deref()));
         let depth = settings.cutting(shape.and_then(Shape::resolution)).depth;
         self.chooser.shape_bytes = census.shape_bytes(grid.dim(), depth, is_drawn);
         let plan = self.chooser.plan_for(grid, census.inside, &self.components);

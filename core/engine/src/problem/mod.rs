@@ -81,7 +81,7 @@ impl Problem {
 
         let mut budget = Budget::new(StrategyChooser::new(&solver, time.is_none(), &setup.comm), &model, &grid);
         let is_drawn = output.plugins.iter().any(|instance| instance.plugin.wants_frames());
-        stopwatch.time("grid", || budget.admit_grid(&grid, shape.as_ref(), is_drawn))?;
+        stopwatch.time("grid", || budget.admit_grid(&grid, shape.as_ref(), is_drawn, &setup.stages.census))?;
         let chooser = budget.chooser.clone();
 
         let conditioned = boundaries.conditioned.iter().map(|(name, _)| name.text.as_str());

@@ -2,11 +2,21 @@
 
 use pest::error::{Error, ErrorVariant, InputLocation};
 
-use super::build::Rule;
-use crate::{Diagnostic, Result, Span, limits, nearest};
+use super::Name;
+use super::grammar::Rule;
+use crate::unit::Unit;
+use crate::{Diagnostic, ErrorKind, Result, Span, limits, nearest, quoted};
 
 const KEYWORDS: [&str; 11] =
     ["import", "field", "param", "let", "fn", "on", "condition", "fix", "gauge", "report", "warn"];
+
+pub(super) fn unknown_unit(name: &Name) -> Diagnostic {
+    let remedy = match nearest(&name.text, Unit::names()) {
+        Some(near) => format!("did you mean `{near}`?"),
+        None => format!("the units are {}", quoted(Unit::names())),
+    };
+    Diagnostic::new(format!("unknown unit `{}`", name.text)).of_kind(ErrorKind::UnknownName).at(&name.span).help(remedy)
+}
 
 pub(super) fn too_deep(place: &Span) -> Diagnostic {
     Diagnostic::new(format!("this expression is nested more deeply than the limit of {}", limits::DEPTH))

@@ -3,6 +3,7 @@
 mod build;
 mod declaration;
 mod errors;
+mod grammar;
 
 use std::sync::Arc;
 

@@ -92,7 +92,8 @@ fn it_converges_quadratically_in_any_units() {
         });
         let (x, iterations) = solve(&mut system, [2.0 * a, b], Effort::Full).unwrap();
         assert!((x[0] / a - SQRT_2).abs() < 1e-10 && (x[1] / b - SQRT_2).abs() < 1e-10, "{x:?}");
-        assert!(iterations <= 4, "{iterations}");
+        // Four would do with a new Jacobian each, and the last but one serves twice.
+        assert!(iterations <= 5, "{iterations}");
     }
 }
 

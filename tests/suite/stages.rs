@@ -126,7 +126,10 @@ fn a_live_parameter_shares_the_dof_map_and_the_terms() {
     let [first, second] =
         ["eta=2", "eta=3"].map(|setting| Problem::with(&case.with(&[setting]).unwrap(), &setup).unwrap());
     assert!(Arc::ptr_eq(first.discretisation().dofs(), second.discretisation().dofs()));
-    let [first, second] = [first, second].map(|problem| format!("{:?}", problem.discretisation().model().terms));
+    let [first, second] = [first, second].map(|problem| {
+        let model = problem.discretisation().model();
+        model.fingerprint(&Vec::from_iter(model.terms.iter().map(|term| term.integrand)))
+    });
     assert_eq!(first, second);
 }
 

@@ -181,6 +181,52 @@ fn a_hook_is_used_and_a_misspelt_one_draws_a_warning() {
 }
 
 #[test]
+fn a_hook_or_a_parameter_that_lacks_its_prefix_draws_a_warning() {
+    let sections = format!(
+        r#"{SQUARE}, params: {{ "f.eta": 1 }}, reports: {{ "speed": "mean(f.u[0])" }},
+        boundaries: {{ "left": (plugin: "pressure", value: 6), "right": "pressure", "bottom, top": "symmetry" }}"#
+    );
+    let run = |line: &str, settings: &[&str]| {
+        solve(&format!("import stokes as f\non domain {{ 1 [Pa*s/m^2] * dot(f.u, f.v) }}\n{line}"), &sections, settings)
+    };
+    let terms = "1 [Pa*s/m] * dot(f.u, f.v)";
+    for right in [run(&format!("let f.open_terms = {terms}"), &[]), run("", &[&format!("f.open_terms={terms}")])] {
+        assert_near(right.report("speed"), 2.0, 1e-9);
+        assert_eq!(right.stderr, "");
+    }
+    for name in ["let open_terms", "let open_term", "param f.open_term"] {
+        assert_contains(&run(&format!("{name} = {terms}"), &[]).stderr, "did you mean `f.open_terms`?");
+    }
+    let unprefixed = solve("import poisson as a\nparam source = 2\nfix a.u = 0 on left", LINE, &[]);
+    assert_contains(&unprefixed.stderr, "did you mean `a.source`?");
+
+    // A shipped condition that a form applies, beside those that the case does.
+    let mixed = "import conditions as shipped\ncondition exit { apply shipped.pressure() }";
+    assert_near(run(mixed, &["boundaries.right=exit"]).report("speed"), 6.0, 1e-9);
+    let plain = format!("import stokes\non domain {{ 1 [Pa*s/m^2] * dot(u, v) }}\n{mixed}");
+    assert_near(solve(&plain, &sections.replace("f.", ""), &["boundaries.right=exit"]).report("speed"), 6.0, 1e-9);
+}
+
+#[test]
+fn a_shipped_condition_does_not_pass_for_that_of_a_form_under_a_prefix() {
+    let base = "import poisson\ncondition prescribed(value = 0) { fix u = value + 1 }\nreport m = mean(u)";
+    assert_near(with_base(base, "import base as a", &["boundaries.left=a.prescribed"]).report("a.m"), 1.0, 1e-12);
+    assert_contains(
+        &with_base(base, "import base as a", &["boundaries.left=prescribed"]).stderr,
+        "write `a.prescribed`",
+    );
+}
+
+#[test]
+fn electrical_units_do_not_swallow_temperatures_or_parameters() {
+    let folder = project("field u test v\nparam a = 0\non domain { (u - a) * v }\nreport m = mean(u)", LINE);
+    for value in ["25°C", "77 °F", "25 [deg C]", "25 [degC]", "1 W/m/°C"] {
+        assert_contains(&folder.try_run("a.ron", &[&format!("a={value}")]).stderr, "temperatures are in kelvin");
+    }
+    assert_contains(&folder.run("a.ron", &["S=5", "reports.s=S", "a=2 S"]).stderr, "`S` is read as a unit");
+}
+
+#[test]
 fn an_optional_parameter_and_a_hook_may_be_left_out() {
     let form = "field u test v\noptional param level [m]\nhook extra = 1
         on domain { (u - if(defined(level), level, -1) - extra) * v }\nreport m = mean(u)";

@@ -85,13 +85,13 @@ fn solved(study: &mut Study, expression: &str) -> f64 {
 #[test]
 fn a_sweep_makes_and_cuts_its_shape_once() {
     let folder = pipe(0);
-    cutform_engine::run(&load(&folder), &Job::new(&folder.path("single")), &mut ()).unwrap();
+    cutform_engine::run(&load(&folder), &Job::new(folder.path("single")), &mut ()).unwrap();
     let single = take_tally(0);
     assert!(single[0] == 1 && single[1] > 0, "{single:?}");
 
     let viscosities = Vec::from_iter((1..=20).map(|eta| eta.to_string()));
     let variation = [format!("eta={}", viscosities.join(","))];
-    cutform_sim::author::sweep(&load(&folder), &variation, &Job::new(&folder.path("all")), &mut ()).unwrap();
+    cutform_sim::author::sweep(&load(&folder), &variation, &Job::new(folder.path("all")), &mut ()).unwrap();
     assert_eq!(take_tally(0), single);
     for eta in 1..=20 {
         let summary: serde_json::Value =

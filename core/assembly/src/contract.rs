@@ -33,6 +33,7 @@ struct Sum {
 }
 
 /// The products of one test component with one trial component.
+#[doc(alias = "sum factorization")]
 #[derive(Debug)]
 pub(crate) struct Contraction {
     sum: Sum,

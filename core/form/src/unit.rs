@@ -39,15 +39,18 @@ impl PartialEq for Dimension {
     }
 }
 
-/// The shortest spelling in base units and at most one of N, Pa, J and W; `1` for a pure number.
+/// The shortest spelling in base units and at most one derived unit; `1` for a pure number.
 impl fmt::Display for Dimension {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let weight = |rest: &Self| rest.0.iter().map(|power| power.abs()).sum::<f64>();
         let mut above = Vec::new();
         let mut rest = *self;
-        for (name, derived) in [("N", NEWTON), ("Pa", PASCAL), ("J", JOULE), ("W", WATT)] {
+        let is_printed =
+            |unit: &&(&str, Dimension, f64)| "N Pa J W C V ohm S F H T".split(' ').any(|name| name == unit.0);
+        for &(name, derived, _) in METRIC.iter().filter(is_printed) {
             let quotient = self.times(derived.power(-1.0));
-            if self.0[0] == 1.0 && weight(&quotient) + (above.is_empty() as u8 as f64) < weight(&rest) {
+            let has_same_kind = self.0[0] == derived.0[0] && (derived.0[3] == 0.0 || self.0[3] == derived.0[3]);
+            if has_same_kind && weight(&quotient) + (above.is_empty() as u8 as f64) < weight(&rest) {
                 above = vec![name.to_owned()];
                 rest = quotient;
             }
@@ -111,7 +114,7 @@ const METRIC: [(&str, Dimension, f64); 26] = [
 ];
 
 /// Units that take no prefix, with their size in SI.
-const CUSTOMARY: [(&str, Dimension, f64); 8] = [
+const CUSTOMARY: [(&str, Dimension, f64); 10] = [
     ("deg", Dimension::NONE, PI / 180.0),
     ("°", Dimension::NONE, PI / 180.0),
     ("min", Dimension::TIME, 60.0),
@@ -119,11 +122,14 @@ const CUSTOMARY: [(&str, Dimension, f64); 8] = [
     ("day", Dimension::TIME, 86400.0),
     ("cP", mechanical(1.0, -1.0, -1.0), 1e-3),
     ("darcy", mechanical(0.0, 2.0, 0.0), 9.869233e-13),
+    ("meV", JOULE, 1.602176634e-22),
     ("eV", JOULE, 1.602176634e-19),
+    ("keV", JOULE, 1.602176634e-16),
 ];
 
-const PREFIXES: [(&str, f64); 10] = [
+const PREFIXES: [(&str, f64); 11] = [
     ("", 0.0),
+    ("f", -15.0),
     ("p", -12.0),
     ("n", -9.0),
     ("u", -6.0),
@@ -187,7 +193,10 @@ mod tests {
 
     #[test]
     fn dimensions_print_as_they_are_commonly_written() {
-        for unit in ["1", "m", "m/s", "kg/m^3", "Pa", "Pa*s", "N/m", "J", "m^3*s/kg", "1/s", "m^0.5", "kg"] {
+        for unit in [
+            "1", "m", "m/s", "kg/m^3", "Pa", "Pa*s", "N/m", "J", "m^3*s/kg", "1/s", "m^0.5", "kg", "V", "V/m", "F/m",
+            "S/m", "C/m^3", "A/m^2", "T",
+        ] {
             assert_eq!(Dimension::parse(unit).unwrap().to_string(), unit);
         }
     }

@@ -22,6 +22,7 @@ type Local = DMatrix<f64>;
 /// The fields on `new` that stand for `fields` on `old`. Both meshes are [refined](Mesh::refined) from one root.
 ///
 /// A field that the new space holds is unchanged, and every field keeps its integral.
+#[doc(alias = "Bezier projection")]
 pub fn transfer(old: Host, new: Host, fields: &[&[f64]]) -> Vec<Vec<f64>> {
     let (old, new) = rayon::join(|| RefinedSpace::new(old), || RefinedSpace::new(new));
     let mut pairs = Vec::new();

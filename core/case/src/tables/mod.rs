@@ -148,8 +148,8 @@ fn given_unit(node: &Node) -> Result<Unit> {
         let error = Diagnostic::new(cause).at(node.span());
         error.help("write a unit as in a form, such as \"mPa*s\"; \"1\" takes the numbers as they are")
     };
-    if written != "C" && is_temperature_scale(&written) {
-        return Err(refusal("degrees Celsius are no multiple of a unit, so convert in the call"));
+    if !["C", "F"].contains(&written.as_str()) && is_temperature_scale(&written) {
+        return Err(refusal("degrees Celsius and Fahrenheit are no multiple of a unit, so convert in the call"));
     }
     let (size, dimension) = Dimension::measure(1.0, &written).map_err(|error| refusal(error.cause()))?;
     Ok(if written == "1" { Unit::Absent } else { Unit::Known { written, size, dimension } })

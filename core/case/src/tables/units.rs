@@ -86,9 +86,9 @@ impl Unit {
     }
 }
 
-/// Units are only multiples, so `°C` and `C` would read as coulombs.
+/// Units are only multiples, so `C` and `F` would read as coulombs and farads.
 pub(super) fn is_temperature_scale(unit: &str) -> bool {
-    ["°C", "C", "degC"].contains(&unit.replace(' ', "").as_str())
+    ["°C", "C", "degC", "°F", "F", "degF"].contains(&unit.replace(' ', "").as_str())
 }
 
 fn is_foreign(text: &str) -> bool {

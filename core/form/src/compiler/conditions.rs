@@ -63,6 +63,7 @@ impl Compiler<'_> {
         options: &[(Name, Expr)],
         boundaries: &[String],
     ) -> Result<()> {
+        let first_claim = self.claims.len();
         let mut impose = || {
             let (declarations, last) = syntax::plugin_text(text)?;
             let is_helper = |item: &Item| matches!(item, Item::Condition(_) | Item::Function(_) | Item::Hook(_));
@@ -83,7 +84,23 @@ impl Compiler<'_> {
                     .help("report this to the plugin's author")),
             }
         };
-        impose().map_err(|error| applied(error, name))
+        let outcome = impose().map_err(|error| applied(error, name));
+
+        // A form's own condition takes the place of a plugin, and under a prefix it has another name.
+        let suffix = format!(".{}", name.text);
+        let mut namesakes = self.conditions().filter(|condition| condition.ends_with(&suffix));
+        let remedy = |condition: &str| format!("to apply the condition that the form declares, write `{condition}`");
+        if let Err(error) = outcome {
+            return Err(namesakes.map(remedy).fold(error, Diagnostic::help));
+        }
+        let fields = self.claims[first_claim..].iter().map(|claim| &self.fields()[claim.field].name);
+        let shadowed = Vec::from_iter(fields.map(|field| format!("{}{}", prefix_of(field), name.text)));
+        let Some(condition) = namesakes.find(|&condition| shadowed.iter().any(|other| other == condition)) else {
+            return Ok(());
+        };
+        Err(Diagnostic::new(format!("the form of this field has its own `{}`", name.text))
+            .at(&name.span)
+            .help(remedy(condition)))
     }
 
     /// Applies each condition to all boundaries, to check it. One for any field is checked where it is applied.

@@ -141,7 +141,7 @@ impl<'a> Compiler<'a> {
         }
 
         let unused = self.unused_in_case();
-        self.review_hooks();
+        self.review_unused();
         self.review_replacements();
         self.complete_script(statements);
         let Self { lowerer, draft, script, .. } = self;

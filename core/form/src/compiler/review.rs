@@ -3,7 +3,7 @@
 use super::Compiler;
 use crate::graph::Scalar;
 use crate::lower::{REGIONS, Use, not_finite};
-use crate::names::{Home, Meaning, Replacement, builtins, is_private, prefix_of};
+use crate::names::{Declared, Home, Meaning, Replacement, builtins, is_private, prefix_of};
 use crate::syntax::{Kind, Name, Parameter};
 use crate::unit::Unit;
 use crate::{Diagnostic, Quantity, Result, Warning, nearest, quoted};
@@ -79,36 +79,55 @@ impl Compiler<'_> {
         unused
     }
 
-    /// Warns of each `let` of a form that nothing uses, if it looks meant for a hook.
-    pub(super) fn review_hooks(&mut self) {
+    /// Warns of each value of a form that nothing uses, if it looks meant for a hook or for a name under a prefix.
+    pub(super) fn review_unused(&mut self) {
         let names = &self.lowerer.names;
-        let bare = |name: &'_ str| name[prefix_of(name).len()..].to_owned();
-        let hooks = Vec::from_iter(names.hook_names().map(bare));
         let mut warnings = Vec::new();
         for index in self.definitions() {
             let definition = &names.definitions[index];
             let Name { text, span } = &definition.parameter.name;
-            let Some(declared) = names.get(text) else { continue };
-            let is_new_law = !definition.is_parameter && declared.first == definition.home && !is_private(text);
-            if !is_new_law || self.lowerer.bindings.used.contains(text) || hooks.contains(&bare(text)) {
+            let is_new = names.get(text).is_some_and(|declared| declared.first == definition.home);
+            if !is_new || is_private(text) || definition.home == Home::Case || self.lowerer.bindings.used.contains(text)
+            {
                 continue;
             }
-            let prefix = prefix_of(text);
-            let meant = nearest(&bare(text), hooks.iter().map(String::as_str)).map(|hook| format!("{prefix}{hook}"));
             let warning = Diagnostic::warning(format!("nothing uses `{text}`")).at(span);
-            match meant.filter(|hook| names.get(hook).is_none()) {
-                Some(hook) => warnings.push(
-                    warning
-                        .note(format!("the hook `{hook}` is not defined, so it keeps its default"))
-                        .help(format!("did you mean `{hook}`?")),
-                ),
-                None if prefix != names.modules.prefix(definition.home) && self.lowerer.settings.has_case => {
-                    warnings.push(warning.help("it replaces nothing under that prefix: check its spelling"));
-                }
-                None => {}
+            let is_foreign = prefix_of(text) != names.modules.prefix(definition.home);
+            if let Some(hook) = self.hook_meant_by(text) {
+                let note = format!("the hook `{hook}` is not defined, so it keeps its default");
+                warnings.push(warning.note(note).help(format!("did you mean `{hook}`?")));
+            } else if names.hook(text).is_some() {
+                continue;
+            } else if let Some(parameter) = self.parameter_meant_by(text, definition.home) {
+                warnings.push(warning.help(format!("did you mean `{parameter}`?")));
+            } else if is_foreign && self.lowerer.settings.has_case {
+                warnings.push(warning.help("it replaces nothing under that prefix: check its spelling"));
             }
         }
         self.lowerer.remarks.warnings.extend(warnings);
+    }
+
+    /// An undefined hook that is spelt as `name` is, or nearly. One that some term has used comes first.
+    fn hook_meant_by(&self, name: &str) -> Option<&str> {
+        let is_used = |hook: &str| self.lowerer.bindings.used.contains(hook);
+        let mut open = Vec::from_iter(self.lowerer.names.open_hooks().map(|(hook, _)| hook));
+        open.sort_unstable_by_key(|&hook| (!is_used(hook), prefix_of(hook) != prefix_of(name), hook));
+        if self.lowerer.names.hook(name).is_some() || open.iter().any(|&hook| bare(hook) == bare(name)) {
+            return open.into_iter().find(|&hook| bare(hook) == bare(name) && is_used(hook));
+        }
+        let near = nearest(bare(name), open.iter().map(|hook| bare(hook)))?;
+        open.iter().copied().find(|&hook| bare(hook) == near)
+    }
+
+    /// A parameter of the same name in a form that `home` imports under a prefix.
+    fn parameter_meant_by(&self, name: &str, home: Home) -> Option<&str> {
+        let names = &self.lowerer.names;
+        let is_meant = |&(other, declared): &(&str, &_)| {
+            let Declared { item: Meaning::Definition(definition), home: owner, .. } = *declared else { return false };
+            let is_imported = owner != home && names.modules.sees(home, owner);
+            is_imported && names.definitions[definition].is_parameter && other != name && bare(other) == bare(name)
+        };
+        names.names().filter(is_meant).map(|(other, _)| other).min()
     }
 
     /// Adds a note on all laws that the case replaces, and a warning for each that a constant may replace by accident.
@@ -151,6 +170,11 @@ impl Compiler<'_> {
             _ => false,
         }
     }
+}
+
+/// A name without its prefix.
+fn bare(name: &str) -> &str {
+    &name[prefix_of(name).len()..]
 }
 
 /// A bare number is in radians, but one of more than a full turn was probably meant in the declared degrees.

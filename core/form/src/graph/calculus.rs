@@ -1,4 +1,6 @@
-//! Symbolic differentiation in forward mode, and substitution. Both are one pass over the nodes that depend on the symbols concerned.
+//! Symbolic differentiation, which on a graph is automatic differentiation in forward mode; and substitution.
+//!
+//! Both are one pass over the nodes that depend on the symbols concerned.
 
 use rustc_hash::FxHashMap;
 

@@ -1,4 +1,5 @@
-//! The scalar graph. Equal expressions are one node (hash consing), and constants fold as nodes are made.
+//! The scalar graph. Equal expressions are one node (hash consing), which is common subexpression elimination.
+//! Constants fold as nodes are made.
 //!
 //! A constant factor is kept outermost, as `Multiply(constant, rest)`, so that `2 * a * b` and `-b * a` share their
 //! product. Nothing here recurses: a graph may be far deeper than the text it came from.

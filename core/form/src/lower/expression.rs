@@ -85,7 +85,10 @@ impl Lowerer {
                 let index = self.lower(index, scope)?;
                 self.index(tensor, &index)
             }),
-            Kind::WithUnit(operand, unit) => self.lower(operand, scope).and_then(|value| self.with_unit(value, *unit)),
+            Kind::WithUnit(operand, unit) => {
+                self.doubt_bare_unit(expr);
+                self.lower(operand, scope).and_then(|value| self.with_unit(value, *unit))
+            }
             Kind::Negate(operand) => self.lower(operand, scope).and_then(|value| self.scale(-1.0, value, "`-`")),
             Kind::Not(operand) => {
                 let condition = self.lower(operand, scope)?.require_truth("`not`")?;
@@ -128,6 +131,18 @@ impl Lowerer {
             result.span = span;
         }
         Ok(result)
+    }
+
+    /// `2 S` in a case may be a product that lacks its `*`. Where units are not checked, nothing else would tell.
+    fn doubt_bare_unit(&mut self, quantity: &Expr) {
+        let text = quantity.span.text();
+        let unit = text.rsplit(|c: char| !c.is_alphabetic()).next().unwrap_or_default();
+        let is_of_case = self.names.get(unit).is_some_and(|declared| declared.home == Home::Case);
+        let cause = format!("`{unit}` is read as a unit here, and not as the parameter");
+        if is_of_case && !self.walk.is_strict && self.remarks.warnings.iter().all(|known| known.cause() != cause) {
+            let remedy = format!("write `* {unit}` for a product, or `[{unit}]` for the unit");
+            self.remarks.warnings.push(Diagnostic::warning(cause).at(&quantity.span).help(remedy));
+        }
     }
 
     fn with_unit(&mut self, mut value: Value, unit: Unit) -> Result<Value> {

@@ -14,5 +14,5 @@ mod hints;
 mod modules;
 mod rename;
 
-pub(crate) use declarations::{Declarations, Meaning, Procedure, Replacement, check_distinct, twice};
+pub(crate) use declarations::{Declarations, Declared, Meaning, Procedure, Replacement, check_distinct, twice};
 pub(crate) use modules::{Home, Modules, is_private, prefix_of, written};

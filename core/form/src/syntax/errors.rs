@@ -10,7 +10,16 @@ use crate::{Diagnostic, ErrorKind, Result, Span, limits, nearest, quoted};
 const KEYWORDS: [&str; 11] =
     ["import", "field", "param", "let", "fn", "on", "condition", "fix", "gauge", "report", "warn"];
 
+pub(super) fn temperature_scale(place: &Span) -> Diagnostic {
+    Diagnostic::new(format!("`{}` is no unit: temperatures are in kelvin", place.text()))
+        .at(place)
+        .help("write `K`; 25 °C is `298.15 K`, and a difference of 1 °C is 1 K")
+}
+
 pub(super) fn unknown_unit(name: &Name) -> Diagnostic {
+    if ["degc", "degf", "celsius", "fahrenheit", "ºc", "ºf"].contains(&name.text.to_lowercase().as_str()) {
+        return temperature_scale(&name.span);
+    }
     let remedy = match nearest(&name.text, Unit::names()) {
         Some(near) => format!("did you mean `{near}`?"),
         None => format!("the units are {}", quoted(Unit::names())),

@@ -95,8 +95,9 @@ impl Declarations {
             return Ok(());
         }
         let hint = self.hint(&name.text, known.iter().copied());
-        // A `let` may define a hook of a plugin, which is not known yet. One that nothing uses draws a warning.
-        if !is_meant && hint.is_none() && matches!(declaration.item, Item::Let(_)) && self.modules.has_prefix(prefix) {
+        // A value may define a hook of a plugin, which is not known yet. One that nothing uses draws a warning.
+        let is_value = matches!(declaration.item, Item::Let(_) | Item::Param(_));
+        if !is_meant && hint.is_none() && is_value && self.modules.has_prefix(prefix) {
             return Ok(());
         }
         let remedy = match is_meant {

@@ -250,7 +250,10 @@ impl Declarations {
         };
         let renamed = Renamer { declared: &|_, _| None, used: &new_name }.condition(&procedure.condition);
         for (hook, default) in met.into_inner() {
-            self.hooks.entry(hook).or_insert(default);
+            // A plugin's hook of that name is not in sight of a form.
+            if self.hook(&hook).is_none_or(|known| self.definitions[known].home == Home::Plugin) {
+                self.hooks.insert(hook, default);
+            }
         }
         renamed
     }

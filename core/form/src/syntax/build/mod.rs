@@ -246,7 +246,14 @@ impl<'a> Builder<'a> {
                 // A space binds more tightly than `/`, so `W/m K` is W/(m K).
                 let mut product = Unit::ONE;
                 let mut sign = 1.0;
+                let mut degree = None;
                 for part in Parts::of(pair) {
+                    let span = self.span(&part);
+                    let after_degree =
+                        std::mem::replace(&mut degree, ["°", "deg"].contains(&span.text()).then(|| span.clone()));
+                    if let Some(degree) = after_degree.filter(|_| span.text().starts_with(['C', 'F', 'K'])) {
+                        return Err(errors::temperature_scale(&degree.to(&span)));
+                    }
                     match part.as_rule() {
                         Rule::times => sign = 1.0,
                         Rule::over => sign = -1.0,

@@ -17,12 +17,13 @@ use crate::dof_map::{DofMap, Functions};
 use crate::evaluator::{Evaluator, Fault, State};
 use crate::patches::Patches;
 use crate::pattern::Pattern;
+use crate::point_tree::PointTree;
 use crate::row::Row;
 use crate::scatter::Destination;
 use crate::schedule::{Schedule, Target};
 use crate::simd::{Lanes, dispatch, reserve};
 use crate::structure::Structure;
-use crate::tables::{Needs, PointTree, index_of};
+use crate::tables::{Needs, index_of};
 
 /// A kernel, and the measure that it was compiled for.
 #[derive(Clone, Debug)]
@@ -357,24 +358,31 @@ impl Assembler {
             }
             for (integral, list) in tile.lists() {
                 let MatrixIntegral { evaluator, blocks } = &self.jacobians[integral];
+                if !blocks.iter().any(|block| is_wanted(&block)) {
+                    continue;
+                }
                 let patches = &self.patches[integral];
                 let work = &mut *evaluator.workspace(&uniforms[integral]);
-                for batch in patches.batches(list).take_while(|_| blocks.iter().any(|block| is_wanted(&block))) {
-                    evaluator.evaluate(work, patches, batch, state, true);
+                // Each patch of `batch` gives its local matrices to an equal share of `all`.
+                let mut add = |batch: &[u32], all: &[u32]| {
+                    evaluator.evaluate_at_nodes(work, patches, batch, state);
                     for block in blocks.iter().filter(is_wanted) {
-                        for (slot, &patch) in batch.iter().enumerate() {
-                            let destination = self.destination(block, integral, patch as usize);
-                            let local = block.contraction.apply(
-                                &self.dofs,
-                                &work.tables,
-                                &work.outputs,
-                                slot,
-                                &mut work.scratch,
-                            );
-                            // SAFETY: the patch is one of the tile's.
-                            unsafe { destination.add(self.dofs.set, &block.contraction, local, target) };
+                        for (slot, alike) in all.chunks(all.len() / batch.len()).enumerate() {
+                            let local =
+                                block.contraction.apply(dofs, &work.tables, &work.outputs, slot, &mut work.scratch);
+                            for destination in
+                                alike.iter().map(|&patch| self.destination(block, integral, patch as usize))
+                            {
+                                // SAFETY: the patch is one of the tile's.
+                                unsafe { destination.add(dofs.set, &block.contraction, local, target) };
+                            }
                         }
                     }
+                };
+                if evaluator.is_uniform() {
+                    patches.runs(list).for_each(|run| add(&run[..1], run));
+                } else {
+                    patches.batches(list).for_each(|batch| add(batch, batch));
                 }
             }
         });
@@ -394,6 +402,7 @@ impl Assembler {
     }
 
     /// The multiplications and additions of [`Self::refresh_jacobian`], in its programs and its contractions.
+    /// They are counted at the points of each patch, without the savings of lumping and of like patches.
     pub fn jacobian_operations(&self) -> usize {
         let mut total = 0;
         for (MatrixIntegral { evaluator, blocks }, patches) in self.jacobians.iter().zip(&self.patches) {

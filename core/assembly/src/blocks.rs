@@ -111,19 +111,28 @@ impl Stencil {
         }
 
         let mut rows = Pattern::without_rows();
-        let mut offset_of = vec![u32::MAX; dofs.spaces[trial].spline_count()];
+        let mut offset_of = vec![0; dofs.spaces[trial].spline_count()];
+        // The runs in the row at hand: their first functions, and for each of those its longest.
+        let mut firsts = Vec::new();
+        let mut lengths = vec![0; offset_of.len()];
         for contributions in &by_test {
-            let start = rows.columns.len();
-            for &Contribution { trials, .. } in contributions {
-                for &function in trials {
-                    if std::mem::replace(&mut offset_of[function as usize], 0) == u32::MAX {
-                        rows.columns.push(function);
+            for &Contribution { trials, run_length, .. } in contributions {
+                for &first in trials.iter().step_by(run_length as usize) {
+                    let length = &mut lengths[first as usize];
+                    if *length < run_length && std::mem::replace(length, run_length) == 0 {
+                        firsts.push(first);
                     }
                 }
             }
-            let row = &mut rows.columns[start..];
-            row.sort_unstable();
-            row.iter().zip(0..).for_each(|(&function, offset)| offset_of[function as usize] = offset);
+            firsts.sort_unstable();
+            let start = rows.columns.len();
+            let mut reached = 0u32;
+            for first in firsts.drain(..) {
+                let end = first + std::mem::take(&mut lengths[first as usize]);
+                offset_of[first as usize] = (rows.columns.len() - start) as u32 - reached.saturating_sub(first);
+                rows.columns.extend(first.max(reached)..end);
+                reached = reached.max(end);
+            }
             for &Contribution { trials, share, first_offset, run_length } in contributions {
                 let runs = trials
                     .iter()
@@ -131,7 +140,6 @@ impl Stencil {
                     .zip(&mut offsets[share as usize].columns[first_offset as usize..]);
                 runs.for_each(|(&run, offset)| *offset = offset_of[run as usize]);
             }
-            row.iter().for_each(|&function| offset_of[function as usize] = u32::MAX);
             rows.end_row();
         }
         Self { rows, offsets }

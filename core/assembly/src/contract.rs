@@ -17,11 +17,14 @@ use pulp::Simd;
 
 use crate::dof_map::{DofMap, Functions, support};
 use crate::evaluator::Outputs;
-use crate::simd::{LANES, Lanes, dispatch, numbers, reserve};
-use crate::tables::{Needs, PointTree, Tables};
+use crate::point_tree::PointTree;
+use crate::simd::{LANES, Lanes, dispatch, numbers, numbers_mut, reserve};
+use crate::tables::{Needs, Tables};
 
-/// Rows of the outer sums that are computed at once.
-const TILE: usize = 4;
+/// Of so many rows of an outer sum, those that are computed at once.
+fn tile(rows: usize) -> usize {
+    if rows % 3 == 0 && rows % 4 != 0 { 3 } else { 4 }
+}
 
 /// A sum of terms, grouped by their pair table along one axis after another.
 #[derive(Debug, Default)]
@@ -40,7 +43,9 @@ pub(crate) struct Contraction {
     dim: usize,
     /// The test × trial functions along each axis.
     products: [usize; 3],
-    /// The vectors in one node's result, after the sum along each axis.
+    /// The numbers in one node's result, after the sum along each axis.
+    lengths: [usize; 3],
+    /// The vectors that it is given. Whole vectors and tiles are written, and run over its end.
     sizes: [usize; 3],
     /// For each test function, where each of its runs of trial functions along the first axis starts in the result.
     pub runs: Vec<u32>,
@@ -73,16 +78,20 @@ impl Contraction {
             .map(|jet| dofs.space(jet.component.into()).extents(support(across, Functions::of(jet).is_wide)));
         let products = [0, 1, 2].map(|axis| tests[axis] * trials[axis]);
         let mut sizes = [products[0].div_ceil(LANES); 3];
-        (1..3).for_each(|axis| sizes[axis] = sizes[axis - 1] * products[axis].next_multiple_of(TILE));
+        let lengths = [0, 1, 2].map(|axis| products[..=axis].iter().product::<usize>());
+        for axis in 1..3 {
+            let rows = products[axis].next_multiple_of(tile(products[axis]));
+            sizes[axis] = (rows * lengths[axis - 1]).div_ceil(LANES) + 1;
+        }
         let mut runs = Vec::new();
         for i in 0..tests.iter().product() {
             let [i0, i1, i2] = [i % tests[0], i / tests[0] % tests[1], i / tests[0] / tests[1]];
             for (j2, j1) in (0..trials[2]).flat_map(|j2| (0..trials[1]).map(move |j1| (j2, j1))) {
-                let vector = (i2 * trials[2] + j2) * sizes[1] + (i1 * trials[1] + j1) * sizes[0];
-                runs.push((vector * LANES + i0 * trials[0]) as u32);
+                let line = (i2 * trials[2] + j2) * lengths[1] + (i1 * trials[1] + j1) * lengths[0];
+                runs.push((line + i0 * trials[0]) as u32);
             }
         }
-        Self { sum: root, dim, products, sizes, runs, run_length: trials[0], lines: trials[1] * trials[2] }
+        Self { sum: root, dim, products, lengths, sizes, runs, run_length: trials[0], lines: trials[1] * trials[2] }
     }
 
     /// The multiplications and additions for one patch, without those on padding.
@@ -91,7 +100,7 @@ impl Contraction {
         let mut total = 0;
         for axis in (0..self.dim).rev() {
             let terms: usize = sums.iter().map(|sum| sum.groups.len() + sum.terms.len()).sum();
-            total += 2 * terms * tree.node_count(axis) * self.products[..=axis].iter().product::<usize>();
+            total += 2 * terms * tree.node_count(axis) * self.lengths[axis];
             sums = sums.iter().flat_map(|sum| sum.groups.iter().map(|(_, inner)| inner)).collect();
         }
         total
@@ -140,29 +149,32 @@ impl Work<'_> {
                     self.sum(group, axis - 1, scratch, part)
                 }
             }
-            self.across_rows(simd, &sum.groups, axis, inner, result)
+            match tile(self.contraction.products[axis]) {
+                3 => self.across_rows::<_, 3>(simd, &sum.groups, axis, inner, result),
+                _ => self.across_rows::<_, 4>(simd, &sum.groups, axis, inner, result),
+            }
         })
     }
 
     #[inline(always)]
     fn along_rows<S: Simd>(&self, simd: S, terms: &[(usize, usize)], result: &mut [Lanes]) {
         let width = self.contraction.sizes[0];
-        let starts = &self.tables.tree.starts[0];
+        let tree = &self.tables.tree;
         for (index, &(pair, output)) in terms.iter().enumerate() {
             let pair = &self.tables.pairs[pair];
             let coefficients = numbers(self.outputs.of(output, self.slot));
             match width {
-                1 => add_rows::<S, 1>(simd, starts, coefficients, pair, result, index == 0),
-                2 => add_rows::<S, 2>(simd, starts, coefficients, pair, result, index == 0),
-                3 => add_rows::<S, 3>(simd, starts, coefficients, pair, result, index == 0),
-                4 => add_rows::<S, 4>(simd, starts, coefficients, pair, result, index == 0),
-                _ => add_wide_rows(simd, starts, coefficients, pair, result, index == 0),
+                1 => add_rows::<S, 1>(simd, tree, coefficients, pair, result, index == 0),
+                2 => add_rows::<S, 2>(simd, tree, coefficients, pair, result, index == 0),
+                3 => add_rows::<S, 3>(simd, tree, coefficients, pair, result, index == 0),
+                4 => add_rows::<S, 4>(simd, tree, coefficients, pair, result, index == 0),
+                _ => add_wide_rows(simd, tree, coefficients, pair, result, index == 0),
             }
         }
     }
 
     #[inline(always)]
-    fn across_rows<S: Simd>(
+    fn across_rows<S: Simd, const TILE: usize>(
         &self,
         simd: S,
         groups: &[(usize, Sum)],
@@ -170,24 +182,29 @@ impl Work<'_> {
         inner: &[Lanes],
         result: &mut [Lanes],
     ) {
-        let Contraction { products, sizes, .. } = self.contraction;
-        let width = sizes[axis - 1];
-        let starts = &self.tables.tree.starts[axis];
+        let Contraction { products, lengths, sizes, .. } = self.contraction;
+        let tree = &self.tables.tree;
+        let starts = &tree.starts[axis];
+        let length = lengths[axis - 1];
+        let width = length.div_ceil(LANES);
+        let stride = sizes[axis - 1];
         let pair_width = products[axis].next_multiple_of(LANES);
-        let group_size = starts[starts.len() - 1] * width;
+        let group_size = starts[starts.len() - 1] * stride;
         // Two vectors at a time need sixteen registers of four lanes, which is all that AVX2 has.
         let paired = if S::F64_LANES == LANES { width / 2 * 2 } else { 0 };
         for (node, result) in starts.windows(2).zip(result.chunks_exact_mut(sizes[axis])) {
-            for (tile, result) in result.chunks_exact_mut(TILE * width).enumerate() {
+            let result = numbers_mut(result);
+            let first_pair = if tree.is_tensor { 0 } else { node[0] };
+            for first in (0..products[axis]).step_by(TILE) {
                 macro_rules! product {
                     ($columns:literal, $at:expr) => {{
                         let mut sums = [[Lanes::ZERO; $columns]; TILE];
                         for (index, (pair, _)) in groups.iter().enumerate() {
-                            let pair = numbers(&self.tables.pairs[*pair]);
-                            let inner = &inner[index * group_size..];
-                            for row in node[0]..node[1] {
-                                let factors = &pair[row * pair_width + tile * TILE..][..TILE];
-                                let values = &inner[row * width + $at..][..$columns];
+                            let pair = &numbers(&self.tables.pairs[*pair])[first_pair * pair_width + first..];
+                            let inner = &inner[index * group_size + node[0] * stride + $at..];
+                            for row in 0..node[1] - node[0] {
+                                let factors = &pair[row * pair_width..][..TILE];
+                                let values = &inner[row * stride..][..$columns];
                                 for (sums, &factor) in sums.iter_mut().zip(factors) {
                                     for (sum, value) in sums.iter_mut().zip(values) {
                                         *sum = value.mul_add(simd, Lanes::splat(factor), *sum);
@@ -196,15 +213,17 @@ impl Work<'_> {
                             }
                         }
                         for (row, sums) in sums.iter().enumerate() {
-                            result[row * width + $at..][..$columns].copy_from_slice(sums);
+                            result[(first + row) * length + $at * LANES..][..$columns * LANES]
+                                .copy_from_slice(numbers(sums));
                         }
                     }};
                 }
-                for at in 0..paired / 2 {
-                    product!(2, 2 * at);
-                }
-                for at in paired..width {
+                // The rows have no gaps, so the last vector of each runs into the next, and is written before that.
+                for at in (paired..width).rev() {
                     product!(1, at);
+                }
+                for at in (0..paired / 2).rev() {
+                    product!(2, 2 * at);
                 }
             }
         }
@@ -215,17 +234,17 @@ impl Work<'_> {
 #[inline(always)]
 fn add_rows<S: Simd, const N: usize>(
     simd: S,
-    starts: &[usize],
+    tree: &PointTree,
     coefficients: &[f64],
     pair: &[Lanes],
     result: &mut [Lanes],
     is_first: bool,
 ) {
     let pair = pair.as_chunks::<N>().0;
-    let coefficients = &coefficients[..pair.len()];
-    for (row, result) in starts.windows(2).zip(result.as_chunks_mut::<N>().0) {
+    for (row, result) in tree.starts[0].windows(2).zip(result.as_chunks_mut::<N>().0) {
+        let pair = &pair[if tree.is_tensor { 0 } else { row[0] }..];
         let mut sums = if is_first { [Lanes::ZERO; N] } else { *result };
-        for (&coefficient, values) in coefficients[row[0]..row[1]].iter().zip(&pair[row[0]..row[1]]) {
+        for (&coefficient, values) in coefficients[row[0]..row[1]].iter().zip(pair) {
             for (sum, value) in sums.iter_mut().zip(values) {
                 *sum = value.mul_add(simd, Lanes::splat(coefficient), *sum);
             }
@@ -238,19 +257,21 @@ fn add_rows<S: Simd, const N: usize>(
 #[inline(always)]
 fn add_wide_rows<S: Simd>(
     simd: S,
-    starts: &[usize],
+    tree: &PointTree,
     coefficients: &[f64],
     pair: &[Lanes],
     result: &mut [Lanes],
     is_first: bool,
 ) {
+    let starts = &tree.starts[0];
     let width = result.len() / (starts.len() - 1);
     if is_first {
         result.fill(Lanes::ZERO);
     }
     for (row, sums) in starts.windows(2).zip(result.chunks_exact_mut(width)) {
         for point in row[0]..row[1] {
-            for (sum, value) in sums.iter_mut().zip(&pair[point * width..]) {
+            for (sum, value) in sums.iter_mut().zip(&pair[(point - if tree.is_tensor { row[0] } else { 0 }) * width..])
+            {
                 *sum = value.mul_add(simd, Lanes::splat(coefficients[point]), *sum);
             }
         }

@@ -9,7 +9,7 @@ use pulp::Simd;
 use crate::dof_map::Functions;
 use crate::machine::{BLOCK, Machine};
 use crate::patches::Patches;
-use crate::simd::{Lanes, dispatch, numbers, reserve};
+use crate::simd::{LANES, Lanes, dispatch, numbers, numbers_mut, reserve};
 use crate::tables::{Needs, Tables, index_of, spread};
 
 /// What programs are evaluated on.
@@ -141,7 +141,29 @@ impl Evaluator {
         self.evaluate_along(work, patches, batch, state, &[], weighted);
     }
 
-    /// The same, with the direction that it [multiplies](Self::multiplying).
+    /// Whether its outputs are the same on all patches that share their tables.
+    pub fn is_uniform(&self) -> bool {
+        self.inputs.iter().all(|&input| input == Input::Size)
+    }
+
+    /// The same as [`Self::evaluate`], but at the nodes of the tree of the tables, as a contraction needs them.
+    pub fn evaluate_at_nodes(&self, work: &mut Workspace, patches: &Patches, batch: &[u32], state: &State) {
+        self.evaluate(work, patches, batch, state, true);
+        if !work.tables.is_lumped {
+            return;
+        }
+        let Workspace { tables, outputs, sums, .. } = work;
+        let length = tables.lumping.size().div_ceil(LANES);
+        let lumped = reserve(sums, self.program.outputs() * batch.len() * length);
+        dispatch!(patches.dofs.set, |simd| for (at, lumped) in lumped.chunks_exact_mut(length).enumerate() {
+            tables.lumping.apply(simd, numbers(outputs.of(at / batch.len(), at % batch.len())), numbers_mut(lumped));
+        });
+        std::mem::swap(sums, &mut outputs.values);
+        outputs.length = length;
+        outputs.stride = batch.len() * length;
+    }
+
+    /// The same as [`Self::evaluate`], with the direction that it [multiplies](Self::multiplying).
     pub fn evaluate_along(
         &self,
         work: &mut Workspace,
@@ -155,7 +177,7 @@ impl Evaluator {
         let dofs = &*patches.dofs;
         let key = Some(patches.keys[batch[0] as usize]);
         if std::mem::replace(&mut work.key, key) != key {
-            work.tables.fill(&self.needs, dofs, &patches.measure, &patches.measure.patches[batch[0] as usize]);
+            work.tables.fill(&self.needs, patches, batch[0] as usize);
         }
         let length = work.tables.length;
         let stride = (batch.len() * length).next_multiple_of(BLOCK);

@@ -4,7 +4,8 @@
 //! a [`Sampler`] gives functionals.
 //!
 //! For each batch of `patches`, `evaluator` interpolates the fields and `machine` runs the program on vectors of
-//! points. `contract` then multiplies the coefficients by the basis, by sum factorisation, and `scatter` adds the
+//! points. `contract` then multiplies the coefficients by the basis, by sum factorisation, after `lumping` them if their
+//! points are scattered. `scatter` adds the
 //! result into a `structure` of `blocks` that is built once. `schedule` colours the work so that no result depends on the
 //! threads. On a refined mesh, `extraction` then turns the equations of the splines into those of the functions.
 
@@ -15,9 +16,11 @@ mod contract;
 mod dof_map;
 mod evaluator;
 mod extraction;
+mod lumping;
 mod machine;
 mod patches;
 mod pattern;
+mod point_tree;
 mod row;
 mod sampler;
 mod scatter;

@@ -1,5 +1,6 @@
 //! The patches of a measure with their splines, which is the local-to-global map of assembly.
 
+use std::hash::Hash;
 use std::sync::Arc;
 
 use cutform_space::{Measure, Patch};
@@ -16,7 +17,8 @@ pub(crate) struct Patches {
     pub measure: Arc<Measure>,
     /// For each space: without and with the [wide](Functions::is_wide) functions.
     functions: Vec<[FunctionTable; 2]>,
-    /// Patches with one key have the same tables.
+    /// Patches of one kind have the same polynomials, and those with one key also the same points.
+    pub kinds: Vec<u32>,
     pub keys: Vec<u32>,
 }
 
@@ -25,6 +27,16 @@ pub(crate) struct Patches {
 struct FunctionTable {
     per_patch: usize,
     functions: Vec<u32>,
+}
+
+/// Numbers the distinct items from 0, in the order of their first appearance.
+fn numbered<T: Hash + Eq>(items: impl Iterator<Item = T>) -> Vec<u32> {
+    let mut known = FxHashMap::default();
+    let number = |item| {
+        let next = known.len() as u32;
+        *known.entry(item).or_insert(next)
+    };
+    items.map(number).collect()
 }
 
 impl Patches {
@@ -48,12 +60,12 @@ impl Patches {
         // The highest degree tells the most kinds of cell apart.
         let finest = dofs.spaces.iter().max_by_key(|space| space.degree());
         let kinds = |cell: u32| finest.map(|space| space.kind(dofs.mesh(), cell as usize));
-        let mut known = FxHashMap::default();
-        let keys = measure.patches.iter().map(|patch| {
-            let next = known.len() as u32;
-            *known.entry((patch.rule, kinds(patch.cell), kinds(patch.neighbour))).or_insert(next)
-        });
-        Self { functions: functions.collect(), keys: keys.collect(), dofs: dofs.clone(), measure: measure.clone() }
+        let sizes = |cell: u32| dofs.mesh().sizes(cell as usize).map(f64::to_bits);
+        let kinds = numbered(
+            measure.patches.iter().map(|patch| [patch.cell, patch.neighbour].map(|cell| (kinds(cell), sizes(cell)))),
+        );
+        let keys = numbered(measure.patches.iter().map(|patch| patch.rule).zip(&kinds));
+        Self { functions: functions.collect(), kinds, keys, dofs: dofs.clone(), measure: measure.clone() }
     }
 
     /// The functions of a space on a patch. Only faces have wide ones.
@@ -76,9 +88,13 @@ impl Patches {
         self.measure.rules[self.measure.patches[patch as usize].rule as usize].points.len()
     }
 
-    /// Splits a list of patches into batches that share their tables and fill about one block.
+    /// Splits a list of patches into runs that share their tables.
+    pub fn runs<'a>(&'a self, list: &'a [u32]) -> impl Iterator<Item = &'a [u32]> {
+        list.chunk_by(|&a, &b| self.keys[a as usize] == self.keys[b as usize])
+    }
+
+    /// Splits those into batches that fill about one block.
     pub fn batches<'a>(&'a self, list: &'a [u32]) -> impl Iterator<Item = &'a [u32]> {
-        let runs = list.chunk_by(|&a, &b| self.keys[a as usize] == self.keys[b as usize]);
-        runs.flat_map(|run| run.chunks((BLOCK / self.point_count(run[0]).div_ceil(LANES)).max(1)))
+        self.runs(list).flat_map(|run| run.chunks((BLOCK / self.point_count(run[0]).div_ceil(LANES)).max(1)))
     }
 }

@@ -4,11 +4,14 @@
 //! a *pair* the product of a test factor with a trial factor along one axis.
 
 use cutform_form::{Jet, Side};
-use cutform_space::{Measure, Patch};
+use cutform_space::Patch;
 use pulp::Simd;
 
 use crate::dof_map::{DofMap, Functions, support};
-use crate::simd::{LANES, Lanes, dispatch, numbers, numbers_mut, reserve};
+use crate::lumping::Lumping;
+use crate::patches::Patches;
+use crate::point_tree::PointTree;
+use crate::simd::{LANES, Lanes, dispatch, numbers_mut, reserve};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 struct Factor {
@@ -54,38 +57,11 @@ impl Needs {
     }
 }
 
-/// How the points of a rule form rows and planes.
-///
-/// The *nodes* of axis 0 are the points. A node of axis a + 1 is a run of nodes of axis a that differ only in their
-/// coordinate a. So the nodes of axis 1 are rows, and those of axis 2 are planes.
+/// A factor on the cell at hand: for each function, the coefficients of its polynomial from the highest power down.
 #[derive(Debug, Default)]
-pub(crate) struct PointTree {
-    /// For each axis a, where each node of axis a + 1 starts among the nodes of axis a, and their number.
-    pub starts: [Vec<usize>; 3],
-    /// For each axis, the first point of each node.
-    first_points: [Vec<usize>; 3],
-}
-
-impl PointTree {
-    pub fn node_count(&self, axis: usize) -> usize {
-        self.first_points[axis].len()
-    }
-
-    pub fn find(&mut self, points: &[[f64; 3]], dim: usize) {
-        self.starts.iter_mut().chain(&mut self.first_points).for_each(Vec::clear);
-        for (i, point) in points.iter().enumerate() {
-            // The highest axis along which a new node starts here.
-            let top =
-                if i == 0 { dim } else { (1..dim).rfind(|&axis| point[axis] != points[i - 1][axis]).unwrap_or(0) };
-            for axis in 0..dim.min(top + 1) {
-                if axis < top {
-                    self.starts[axis].push(self.first_points[axis].len());
-                }
-                self.first_points[axis].push(i);
-            }
-        }
-        (0..dim).for_each(|axis| self.starts[axis].push(self.first_points[axis].len()));
-    }
+struct Polynomials {
+    terms: usize,
+    coefficients: Vec<f64>,
 }
 
 #[derive(Debug, Default)]
@@ -94,13 +70,21 @@ pub(crate) struct Tables {
     pub length: usize,
     pub coordinates: [Vec<Lanes>; 3],
     pub weights: Vec<Lanes>,
+    /// The [kind](Patches::kinds) of patch that the polynomials are of.
+    kind: Option<u32>,
+    polynomials: Vec<Polynomials>,
+    /// Those of the test and the trial factor of each pair: by vector of the pair, then power.
+    paired: Vec<[Vec<Lanes>; 2]>,
     /// By function, then point.
     factors: Vec<Vec<Lanes>>,
     /// By function, then point.
     pub shapes: Vec<Vec<Lanes>>,
-    /// By node of the pair's axis, then test function, then trial function; each node fills whole vectors.
+    /// By coordinate of the tree, then test function, then trial function; each coordinate fills whole vectors.
     pub pairs: Vec<Vec<Lanes>>,
+    /// That of the points, or of the grid if they are lumped.
     pub tree: PointTree,
+    pub lumping: Lumping,
+    pub is_lumped: bool,
 }
 
 /// Copies numbers into vectors, and fills the rest with `padding` or else the last number.
@@ -116,9 +100,13 @@ pub(crate) fn spread(values: impl Iterator<Item = f64>, padding: Option<f64>, ta
 }
 
 impl Tables {
-    /// Tabulates for `patch`. The tables then serve every patch with the same rule and kinds of cell.
-    pub fn fill(&mut self, needs: &Needs, dofs: &DofMap, measure: &Measure, patch: &Patch) {
-        let rule = &measure.rules[patch.rule as usize];
+    /// Tabulates for a patch. The tables then serve every patch with the same rule and kinds of cell.
+    pub fn fill(&mut self, needs: &Needs, patches: &Patches, patch: usize) {
+        let Patches { dofs, measure, kinds, .. } = patches;
+        if self.kind.replace(kinds[patch]) != Some(kinds[patch]) {
+            self.set_polynomials(needs, dofs, &measure.patches[patch]);
+        }
+        let rule = &measure.rules[measure.patches[patch].rule as usize];
         let dim = dofs.mesh().grid().dim();
         self.length = rule.points.len().div_ceil(LANES);
         for axis in 0..dim {
@@ -132,37 +120,36 @@ impl Tables {
         self.factors.resize_with(needs.factors.len(), Vec::new);
         self.shapes.resize_with(needs.shapes.len(), Vec::new);
         self.pairs.resize_with(needs.pairs.len(), Vec::new);
-        if !needs.pairs.is_empty() {
-            self.tree.find(&rule.points, dim);
-        }
         dispatch!(dofs.set, |simd| {
-            self.fill_factors(simd, needs, dofs, patch);
+            self.fill_factors(simd, needs);
             self.fill_shapes(simd, needs);
-            self.fill_pairs(needs);
+            if !needs.pairs.is_empty() {
+                self.tree.find(&rule.points, dim);
+                let degrees = needs.pairs.iter().map(|pair| pair.map(|factor| self.polynomials[factor].terms - 1));
+                let nodes = degrees.map(|[test, trial]| test + trial + 1).fold(1, usize::max);
+                self.is_lumped = self.lumping.prepare(simd, &rule.points, dim, nodes, &mut self.tree);
+                self.fill_pairs(simd, needs);
+            }
         })
     }
 
-    #[inline(always)]
-    fn fill_factors<S: Simd>(&mut self, simd: S, needs: &Needs, dofs: &DofMap, patch: &Patch) {
-        for (&Factor { space, axis, order, side, first }, table) in needs.factors.iter().zip(&mut self.factors) {
+    fn set_polynomials(&mut self, needs: &Needs, dofs: &DofMap, patch: &Patch) {
+        self.polynomials.resize_with(needs.factors.len(), Polynomials::default);
+        for (&Factor { space, axis, order, side, first }, table) in needs.factors.iter().zip(&mut self.polynomials) {
             let mesh = dofs.mesh();
             let cells = [patch.cell as usize, patch.neighbour as usize];
             let basis = dofs.spaces[space].basis_on(mesh.level(cells[0]), axis);
             let [scale, upper_scale] = cells.map(|cell| mesh.sizes(cell)[axis].powi(-(order as i32)));
             let [lower, upper] = cells.map(|cell| basis.kind(mesh.index(cell)[axis]));
-            table.clear();
+            table.coefficients.clear();
             if side == Side::Own {
+                table.terms = basis.local_count() - order;
                 for function in first..basis.local_count() {
-                    let start = table.len();
-                    table.resize(start + self.length, Lanes::ZERO);
-                    for c in basis.polynomial(lower, function, order).rev() {
-                        for (value, &x) in table[start..].iter_mut().zip(&self.coordinates[axis]) {
-                            *value = value.mul_add(simd, x, Lanes::splat(c * scale));
-                        }
-                    }
+                    table.coefficients.extend(basis.polynomial(lower, function, order).rev().map(|c| c * scale));
                 }
                 continue;
             }
+            table.terms = 1;
             for function in 0..basis.local_count() + basis.shift() {
                 let below =
                     if function < basis.local_count() { basis.polynomial(lower, function, order).sum() } else { 0.0 };
@@ -171,7 +158,43 @@ impl Tables {
                 // The function, or this derivative of it, may vanish on the upper cell.
                 let above = above.unwrap_or(0.0) * (upper_scale / scale);
                 let value = if side == Side::Jump { below - above } else { (below + above) / 2.0 };
-                table.resize(table.len() + self.length, Lanes::splat(value * scale));
+                table.coefficients.push(value * scale);
+            }
+        }
+
+        self.paired.resize_with(needs.pairs.len(), Default::default);
+        for (pair, paired) in needs.pairs.iter().zip(&mut self.paired) {
+            let factors = pair.map(|factor| &self.polynomials[factor]);
+            let [rows, columns] = factors.map(|factor| factor.coefficients.len() / factor.terms);
+            for (role, (Polynomials { terms, coefficients }, table)) in factors.into_iter().zip(paired).enumerate() {
+                table.clear();
+                table.resize((rows * columns).div_ceil(LANES) * terms, Lanes::ZERO);
+                for entry in 0..rows * columns {
+                    let function = [entry / columns, entry % columns][role];
+                    for (power, &coefficient) in coefficients[function * terms..][..*terms].iter().enumerate() {
+                        table[entry / LANES * terms + power].0[entry % LANES] = coefficient;
+                    }
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn fill_factors<S: Simd>(&mut self, simd: S, needs: &Needs) {
+        for (factor, table) in self.factors.iter_mut().enumerate() {
+            if !needs.shapes.iter().any(|shape| shape.contains(&factor)) {
+                continue;
+            }
+            let Polynomials { terms, coefficients } = &self.polynomials[factor];
+            table.clear();
+            for polynomial in coefficients.chunks_exact(*terms) {
+                for &x in &self.coordinates[needs.factors[factor].axis][..self.length] {
+                    let mut value = Lanes::splat(polynomial[0]);
+                    for &coefficient in &polynomial[1..] {
+                        value = value.mul_add(simd, x, Lanes::splat(coefficient));
+                    }
+                    table.push(value);
+                }
             }
         }
     }
@@ -203,25 +226,26 @@ impl Tables {
     }
 
     #[inline(always)]
-    fn fill_pairs(&mut self, needs: &Needs) {
-        let stride = self.length * LANES;
-        for (&[test, trial], table) in needs.pairs.iter().zip(&mut self.pairs) {
-            let points = &self.tree.first_points[needs.factors[test].axis];
-            let tests = numbers(&self.factors[test]);
-            let trials = numbers(&self.factors[trial]);
-            let rows = tests.len() / stride;
-            let columns = trials.len() / stride;
-            let width = (rows * columns).div_ceil(LANES);
-            table.clear();
-            table.resize(points.len() * width, Lanes::ZERO);
-            let table = numbers_mut(table);
-            for (i, test) in tests.chunks_exact(stride).enumerate() {
-                for (j, trial) in trials.chunks_exact(stride).enumerate() {
-                    for (node, &point) in table.chunks_exact_mut(width * LANES).zip(points) {
-                        node[i * columns + j] = test[point] * trial[point];
-                    }
+    fn fill_pairs<S: Simd>(&mut self, simd: S, needs: &Needs) {
+        for ((pair, [tests, trials]), table) in needs.pairs.iter().zip(&self.paired).zip(&mut self.pairs) {
+            let terms = pair.map(|factor| self.polynomials[factor].terms);
+            let width = tests.len() / terms[0];
+            let coordinates = &self.tree.coordinates[needs.factors[pair[0]].axis];
+            let table = reserve(table, coordinates.len() * width);
+            for (vector, (test, trial)) in tests.chunks_exact(terms[0]).zip(trials.chunks_exact(terms[1])).enumerate() {
+                for (node, &x) in table.chunks_exact_mut(width).zip(coordinates) {
+                    node[vector] = horner(simd, test, x).mul(simd, horner(simd, trial, x));
                 }
             }
         }
     }
+}
+
+#[inline(always)]
+fn horner<S: Simd>(simd: S, polynomials: &[Lanes], x: f64) -> Lanes {
+    let mut values = polynomials[0];
+    for &coefficients in &polynomials[1..] {
+        values = values.mul_add(simd, Lanes::splat(x), coefficients);
+    }
+    values
 }

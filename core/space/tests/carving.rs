@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 use std::sync::Arc;
 
 use cutform_space::{Cutting, Grid, Measure, Mesh, Point, Refinement, Scheme, Side, Space, Trimming};
-use nalgebra::Vector3;
+use nalgebra::{Rotation3, Vector3};
 
 type Vector = Vector3<f64>;
 
@@ -55,10 +55,10 @@ fn assert_near(found: f64, expected: f64, tolerance: f64) {
 #[track_caller]
 fn assert_watertight(mesh: &Mesh) {
     let boundary =
-        Vec::from_iter(Side::all(3).map(|side| mesh.side(side, Scheme::Gauss(4))).chain([mesh.wall(Scheme::Gauss(4))]));
+        Vec::from_iter(Side::all(3).map(|side| mesh.side(side, Scheme::Gauss(7))).chain([mesh.wall(Scheme::Gauss(7))]));
     let around =
         |f: &dyn Fn(Vector, Vector) -> f64| boundary.iter().map(|measure| integral(mesh, measure, f)).sum::<f64>();
-    let inside = mesh.volume(GAUSS);
+    let inside = mesh.volume(Scheme::Gauss(5));
     (0..3).for_each(|axis| assert_near(around(&|_, n| n[axis]), 0.0, 1e-12));
     assert_near(around(&|x, n| x.dot(&n)), 3.0 * integral(mesh, &inside, |_, _| 1.0), 1e-12);
     assert_near(around(&|x, n| x.x * x.y * x.z * n.z), integral(mesh, &inside, |x, _| x.x * x.y), 1e-10);
@@ -74,7 +74,7 @@ fn a_surface_near_a_vertex_is_watertight() {
             assert_near(
                 volume(&mesh) / (4.0 / 3.0 * PI * (0.375 + gap / 8.0).powi(3)),
                 1.0,
-                if is_curved { 6e-4 } else { 5e-3 },
+                if is_curved { 1e-7 } else { 5e-3 },
             );
         }
     }
@@ -140,6 +140,62 @@ fn a_block_on_grid_planes_is_exact_however_it_is_rounded() {
     let mesh = trim(cube(4), 1, true, |x| (0.5 - x.add_scalar(-0.5).amax()).min(0.625 - x.min())).mesh;
     assert_near(volume(&mesh), 1.0 - 0.375f64.powi(3), 1e-13);
     assert_near(wall_area(&mesh), 6.0, 1e-13);
+}
+
+/// The errors in the volume and the area of a shape about a point off the grid.
+fn errors(cells: usize, exact: [f64; 2], shape: impl Fn(Vector) -> f64 + Sync) -> [f64; 2] {
+    let grid = Grid::new(&[-1.1; 3], &[1.1; 3], &[cells; 3]);
+    let mesh = trim(grid, 2, true, |x| shape(x - Vector::new(0.013, 0.027, -0.019))).mesh;
+    [volume(&mesh) - exact[0], wall_area(&mesh) - exact[1]].map(f64::abs)
+}
+
+#[track_caller]
+fn assert_within(errors: [f64; 2], bounds: [f64; 2]) {
+    assert!(errors[0] <= bounds[0] && errors[1] <= bounds[1], "{errors:?} against {bounds:?}");
+}
+
+#[test]
+fn smooth_walls_converge_faster_than_the_fifth_order() {
+    let sphere = [4.0 / 3.0 * PI, 4.0 * PI];
+    assert_within(errors(4, sphere, |x| 1.0 - x.norm()), [4e-8, 4e-7]);
+    assert_within(errors(8, sphere, |x| 1.0 - x.norm()), [5e-10, 2e-9]);
+    assert_within(errors(8, sphere, |x| (1.0 - x.norm()).signum()), [5e-10, 1e-7]);
+
+    let torus = |x: Vector| 0.3 - (x.xy().norm() - 0.7).hypot(x.z);
+    let exact = [2.0 * PI * PI * 0.7 * 0.09, 4.0 * PI * PI * 0.7 * 0.3];
+    assert_within(errors(8, exact, torus), [1e-7, 5e-6]);
+    assert_within(errors(16, exact, torus), [5e-11, 1e-8]);
+}
+
+#[test]
+fn edges_and_corners_stay_sharp() {
+    let cube = |x: Vector| 0.5 - x.amax();
+    for turn in [[0.0; 3], [0.0, 0.0, 0.4], [0.3, 0.5, 0.4], [0.03, 0.05, 0.02]] {
+        assert_within(errors(8, [1.0, 6.0], |x| cube(Rotation3::new(turn.into()) * x)), [1e-13, 1e-13]);
+    }
+    // The ends of the second lie in planes of the grid.
+    for (height, shift) in [(1.0, 0.0), (1.1, 0.019)] {
+        let cylinder = |x: Vector| (0.6 - x.xy().norm()).min(height / 2.0 - (x.z - shift).abs());
+        assert_within(errors(8, [0.36 * PI * height, (0.72 + 1.2 * height) * PI], cylinder), [6e-10, 1e-9]);
+    }
+    // Two balls of radius 0.6 that each lose a cap of height 0.3.
+    let apart = Vector::new(0.2, 0.1, 0.2);
+    let pair = |x: Vector| 0.6 - (x - apart).norm().min((x + apart).norm());
+    assert_within(errors(16, [0.486 * PI, 2.16 * PI], pair), [5e-11, 1e-9]);
+}
+
+#[test]
+fn turned_blocks_are_watertight_and_nearly_exact() {
+    for seed in 0..8 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let turn = Rotation3::new(Vector::from_fn(|_, _| 3.0 * rng.f64()));
+        let mesh = Arc::new(trim(cube(6), 2, true, |x| 0.25 - (turn * x.add_scalar(-0.5)).amax()).mesh);
+        assert_watertight(&mesh);
+        assert_near(volume(&mesh), 0.125, 1e-5);
+        assert_near(wall_area(&mesh), 1.5, 3e-3);
+        let marks = Refinement::from_iter((0..30).map(|_| (0, [0; 3].map(|_| rng.usize(..6)))));
+        assert_near(volume(&mesh.refined(&marks)), volume(&mesh), 1e-13);
+    }
 }
 
 #[test]

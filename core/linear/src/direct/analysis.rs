@@ -27,7 +27,9 @@ pub(crate) struct Front {
     weight: usize,
     /// Where its factors lie. First come the columns of its pivots, [`Self::stride`] apart, with both triangles
     /// of the diagonal block and L below it. Then comes U to the right of that block, by columns and without gaps.
-    pub storage: Range<usize>,
+    storage: Range<usize>,
+    /// The same for a Cholesky factor, which has only the columns of its pivots.
+    lower_storage: Range<usize>,
 }
 
 /// Columns are padded to a multiple of so many entries.
@@ -36,7 +38,18 @@ pub(crate) const VECTOR: usize = 16;
 /// Subtrees with fewer factor entries than this are not worth a task.
 const TASK: usize = 100_000;
 
+/// Which factors there are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Lu,
+    Cholesky,
+}
+
 impl Front {
+    pub fn storage(&self, kind: Kind) -> Range<usize> {
+        if kind == Kind::Lu { self.storage.clone() } else { self.lower_storage.clone() }
+    }
+
     pub fn stride(&self) -> usize {
         (self.pivots.len() + self.boundary.len()).next_multiple_of(VECTOR)
     }
@@ -178,6 +191,7 @@ impl Analysis {
         self.operations += 2.0 / 3.0 * (((pivots + others) as f64).powi(3) - (others as f64).powi(3));
         let start = self.fronts.last().map_or(0, |last| last.storage.end);
         let size = (pivots + others).next_multiple_of(VECTOR) * pivots + (pivots * others).next_multiple_of(VECTOR);
+        let lower_start = self.fronts.last().map_or(0, |last| last.lower_storage.end);
         self.fronts.push(Front {
             pivots: eliminated,
             subtrees,
@@ -186,6 +200,7 @@ impl Analysis {
             entries,
             weight,
             storage: start..start + size,
+            lower_storage: lower_start..lower_start + (pivots + others).next_multiple_of(VECTOR) * pivots,
         });
         Ok(())
     }

@@ -1,4 +1,4 @@
-//! The dense work on one front: its partial LU factorisation.
+//! The dense work on one front: its partial LU or Cholesky factorisation.
 //!
 //! Large operations are split into pieces whose sizes depend on the operands alone, so that the result is the same
 //! for any number of threads.
@@ -48,6 +48,12 @@ const PIECE: usize = 60_000_000;
 
 /// Panels up to this wide are factorised column by column.
 const NARROW: usize = 8;
+
+/// A triangle up to this wide is multiplied as a rectangle.
+const STRIP: usize = 96;
+
+/// A pivot of Cholesky's method must be so many times the rounding.
+const LEAST_PIVOT: f64 = 4.0;
 
 #[inline(always)]
 pub(crate) fn column<T>(matrix: MatRef<'_, T>, j: usize) -> &[T] {
@@ -173,4 +179,72 @@ fn max_abs<T: Real>(entries: &[T]) -> f64 {
         largest = largest.max(entry.into().abs().to_bits());
     }
     f64::from_bits(largest)
+}
+
+/// The same as [`negated_product`] with b = aᵀ cut to the columns of `target`, on and below the diagonal only. Some entries
+/// above it change too.
+pub(crate) fn negated_gram<T: Real>(target: MatMut<T>, accumulate: Accum, a: MatRef<T>) {
+    let (rows, columns) = target.shape();
+    if columns <= STRIP {
+        return negated_product(target, accumulate, a, a.subrows(0, columns).transpose());
+    }
+    let middle = half(columns);
+    let (corner, _, below, rest) = target.split_at_mut(middle, middle);
+    let (top, bottom) = a.split_at_row(middle);
+    let triangles = || {
+        negated_gram(corner, accumulate, top);
+        negated_gram(rest, accumulate, bottom);
+    };
+    let rectangle = || negated_product(below, accumulate, bottom, top.transpose());
+    if rows * columns * a.ncols() > PIECE {
+        rayon::join(triangles, rectangle);
+    } else {
+        triangles();
+        rectangle();
+    }
+}
+
+/// Recursive Cholesky factorisation of a tall panel whose diagonal began as ones, in place. Says whether it is definite.
+pub(crate) fn cholesky_panel<T: Real>(arch: Arch, mut panel: MatMut<T>) -> bool {
+    let width = panel.ncols();
+    if width <= NARROW {
+        let mut is_definite = true;
+        vectorised(
+            arch,
+            #[inline(always)]
+            || is_definite = cholesky_narrow(panel),
+        );
+        return is_definite;
+    }
+    let middle = half(width);
+    if !cholesky_panel(arch, panel.rb_mut().subcols_mut(0, middle)) {
+        return false;
+    }
+    let (_, _, below, mut rest) = panel.split_at_mut(middle, middle);
+    negated_gram(rest.rb_mut(), Accum::Add, below.rb());
+    cholesky_panel(arch, rest)
+}
+
+#[inline(always)]
+fn cholesky_narrow<T: Real>(mut panel: MatMut<T>) -> bool {
+    for j in 0..panel.ncols() {
+        let (done, mut rest) = panel.rb_mut().split_at_col_mut(j + 1);
+        let entries = &mut column_mut(done, j)[j..];
+        let pivot: f64 = entries[0].into();
+        if pivot.is_nan() || pivot < LEAST_PIVOT * T::ROUNDING {
+            return false;
+        }
+        let inverse = T::of(pivot.sqrt().recip());
+        for entry in entries.iter_mut() {
+            *entry *= inverse;
+        }
+        for other in 0..rest.ncols() {
+            let below = &entries[other + 1..];
+            let factor = below[0];
+            for (entry, &multiplier) in column_mut(rest.rb_mut(), other)[j + other + 1..].iter_mut().zip(below) {
+                *entry -= multiplier * factor;
+            }
+        }
+    }
+    true
 }

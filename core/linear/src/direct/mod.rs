@@ -1,7 +1,8 @@
-//! The sparse direct solver: LU factors as the preconditioner of GMRES, kept from one matrix to the next.
+//! The sparse direct solver: LU or Cholesky factors as the preconditioner of GMRES, kept from one matrix to the next.
 //!
 //! `dissection` orders the matrix, `analysis` is the symbolic factorisation, `multifrontal` the numeric one with the
-//! kernels in `dense`, and `substitution` solves with the factors. `pivoted` and `backend` are other factorisations.
+//! kernels in `dense`, and `substitution` solves with the factors. `symmetry` tells which factors to try.
+//! `pivoted` and `backend` are other factorisations.
 //!
 //! Factors in single precision give a solution in double precision, as in the GMRES-based iterative refinement of
 //! Carson and Higham (2018), SIAM J. Sci. Comput. 40. Every choice rests on counts of operations and none on a clock,
@@ -14,15 +15,17 @@ mod dissection;
 mod multifrontal;
 mod pivoted;
 mod substitution;
+mod symmetry;
 
 use std::sync::Arc;
 use std::time::Instant;
 
-use self::analysis::Analysis;
+use self::analysis::{Analysis, Kind};
 pub use self::backend::Backend;
 use self::backend::Delegate;
 use self::multifrontal::Factors;
 use self::pivoted::Pivoted;
+use self::symmetry::Symmetric;
 use crate::csr::CsrView;
 use crate::error::SolveError;
 use crate::krylov::{Convergence, Gmres, KrylovSolution};
@@ -56,7 +59,7 @@ const PIVOTED_LIMIT: f64 = 1e12;
 /// The ways to factorise, from the fastest to the most robust.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Method {
-    /// Multifrontal, in single precision.
+    /// Multifrontal, in single precision: Cholesky's method if the matrix is symmetric and definite, and else LU.
     Single,
     /// Multifrontal, in double precision.
     Double,
@@ -84,6 +87,7 @@ const INITIAL_LAG: PreconditionerLag =
 
 #[derive(Debug)]
 enum Factorisation {
+    Cholesky(Factors<f32>, Symmetric),
     Single(Factors<f32>),
     Double(Factors<f64>),
     Pivoted(Pivoted),
@@ -257,7 +261,7 @@ impl DirectSolver {
         self.scaling = Scaling::new(matrix, &self.groups)?;
         match &self.delegate {
             Some(delegate) => delegate.factorise(matrix, &self.scaling)?,
-            None => self.factors = Some(self.lu_factors(matrix, method, old)?),
+            None => self.factors = Some(self.own_factors(matrix, method, old)?),
         }
         self.is_fresh = true;
         self.lag = PreconditionerLag { method, waste: 0.0, ..self.lag };
@@ -267,20 +271,30 @@ impl DirectSolver {
     }
 
     /// Uses the memory of `old` again, if it is of the same method.
-    fn lu_factors(
+    fn own_factors(
         &self,
         matrix: CsrView,
         method: Method,
-        old: Option<Factorisation>,
+        mut old: Option<Factorisation>,
     ) -> Result<Factorisation, SolveError> {
+        if let Some(symmetric) = (method == Method::Single).then(|| Symmetric::of(matrix)).flatten() {
+            let kept = old
+                .take()
+                .and_then(|old| if let Factorisation::Cholesky(factors, _) = old { Some(factors) } else { None });
+            let mut factors = kept.map_or_else(|| Factors::new(&self.analysis, Kind::Cholesky), Ok)?;
+            match factors.factorise(&self.analysis, matrix.values, &symmetric.scaling) {
+                Err(SolveError::Singular) => {}
+                outcome => return outcome.map(|()| Factorisation::Cholesky(factors, symmetric)),
+            }
+        }
         let mut factors = match (old, method) {
             (Some(same @ Factorisation::Single(_)), Method::Single)
             | (Some(same @ Factorisation::Double(_)), Method::Double) => same,
             (old, _) => {
                 drop(old);
                 match method {
-                    Method::Single => Factorisation::Single(Factors::new(&self.analysis)?),
-                    Method::Double => Factorisation::Double(Factors::new(&self.analysis)?),
+                    Method::Single => Factorisation::Single(Factors::new(&self.analysis, Kind::Lu)?),
+                    Method::Double => Factorisation::Double(Factors::new(&self.analysis, Kind::Lu)?),
                     Method::Pivoted => Factorisation::Pivoted(Pivoted::new(matrix, &self.scaling)?),
                 }
             }
@@ -288,7 +302,7 @@ impl DirectSolver {
         match &mut factors {
             Factorisation::Single(factors) => factors.factorise(&self.analysis, matrix.values, &self.scaling)?,
             Factorisation::Double(factors) => factors.factorise(&self.analysis, matrix.values, &self.scaling)?,
-            Factorisation::Pivoted(_) => {}
+            Factorisation::Cholesky(..) | Factorisation::Pivoted(_) => {}
         }
         Ok(factors)
     }
@@ -326,6 +340,10 @@ impl DirectSolver {
     fn precondition(&self, residual: &[f64]) -> Vec<f64> {
         let mut x = residual.to_vec();
         match &self.factors {
+            Some(Factorisation::Cholesky(factors, symmetric)) => {
+                x.iter_mut().zip(&self.scaling.rows).for_each(|(x, scale)| *x /= scale);
+                return symmetric.solve(&x, |scaled| factors.solve(&self.analysis, scaled));
+            }
             Some(Factorisation::Single(factors)) => factors.solve(&self.analysis, &mut x),
             Some(Factorisation::Double(factors)) => factors.solve(&self.analysis, &mut x),
             Some(Factorisation::Pivoted(factors)) => factors.solve(&mut x),

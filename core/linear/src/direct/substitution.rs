@@ -4,12 +4,13 @@
 
 use pulp::Arch;
 
-use super::analysis::{Analysis, Front, VECTOR, branches, join, root};
+use super::analysis::{Analysis, Front, Kind, VECTOR, branches, join, root};
 use super::dense::{Real, vectorised};
 
 /// The factors, as [`super::multifrontal`] has laid them out.
 #[derive(Clone, Copy)]
 pub(crate) struct Substitution<'a, T> {
+    pub kind: Kind,
     pub factors: &'a [T],
     /// For each position in the order, how far below it its pivot was.
     pub swaps: &'a [u16],
@@ -30,6 +31,21 @@ fn subtract<T: Real>(y: &mut [T], factor: T, column: &[T], length: usize) {
         // Keeps the compiler from vectorising across vectors, with gathers.
         std::hint::black_box(());
     }
+}
+
+/// value − a · b
+#[inline(always)]
+fn minus_dot<T: Real>(mut value: T, a: &[T], b: &[T]) -> T {
+    let (a, last_a) = a.as_chunks::<VECTOR>();
+    let (b, last_b) = b.as_chunks::<VECTOR>();
+    let mut sums = [T::default(); VECTOR];
+    for (a, b) in a.iter().zip(b) {
+        for lane in 0..VECTOR {
+            sums[lane] += a[lane] * b[lane];
+        }
+    }
+    sums.into_iter().chain(last_a.iter().zip(last_b).map(|(&a, &b)| a * b)).for_each(|term| value -= term);
+    value
 }
 
 /// Splits the values of a subtree's unknowns into those of its two children and those of its root.
@@ -79,20 +95,16 @@ impl<T: Real> Substitution<'_, T> {
                 // entries which have already been copied out.
                 for (j, solved) in on_pivots.iter_mut().enumerate() {
                     let start = (j + 1) / VECTOR * VECTOR;
-                    *solved = vector[j];
-                    subtract(
-                        &mut vector[start..],
-                        *solved,
-                        &self.factors[front.storage.start + j * front.stride() + start..],
-                        front.stride() - start,
-                    );
+                    let column = &self.factors[front.storage(self.kind).start + j * front.stride()..];
+                    *solved = if self.kind == Kind::Lu { vector[j] } else { vector[j] / column[j] };
+                    subtract(&mut vector[start..], *solved, &column[start..], front.stride() - start);
                 }
             },
         );
         vector
     }
 
-    /// Multiplies a subtree's values by U⁻¹, given the solution on the parent's front.
+    /// Multiplies a subtree's values by U⁻¹, or by L⁻ᵀ, given the solution on the parent's front.
     fn backward(self, fronts: &[Front], values: &mut [T], parent: &[T]) {
         let front = root(fronts);
         let [first, second, on_pivots] = split(fronts, values);
@@ -106,7 +118,14 @@ impl<T: Real> Substitution<'_, T> {
             self.arch,
             #[inline(always)]
             || {
-                let (panel, upper) = self.factors[front.storage.start..].split_at(pivots * front.stride());
+                let (panel, upper) = self.factors[front.storage(self.kind).start..].split_at(pivots * front.stride());
+                if self.kind == Kind::Cholesky {
+                    for j in (0..pivots).rev() {
+                        let column = &panel[j * front.stride()..][..solution.len()];
+                        solution[j] = minus_dot(rest[j], &column[j + 1..], &solution[j + 1..]) / column[j];
+                    }
+                    return;
+                }
                 for (j, &known) in solution[pivots..].iter().enumerate() {
                     subtract(&mut rest, known, &upper[j * pivots..], pivots);
                 }

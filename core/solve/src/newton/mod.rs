@@ -29,6 +29,9 @@ const FIRST_FORCING: f64 = 1e-3;
 const LOOSEST_FORCING: f64 = 3e-2;
 const TIGHTEST_FORCING: f64 = 1e-10;
 
+/// A Jacobian serves a second time if the residual has fallen to this share, and one more such fall will do.
+const STILL_GOOD: f64 = 0.1;
+
 /// A residual within this many times its rounding is worth measuring the effect of that rounding.
 const NEAR_ROUNDING: f64 = 1e5;
 
@@ -354,7 +357,7 @@ impl<'a> Iteration<'a> {
         // The fall of the residual foretells the next update, and so how exact that has to be.
         let rate = if is_whole { (self.system.scaled_norm(&self.residual.values) / norm).min(1.0) } else { 1.0 };
         let wanted = 0.3 * self.settings.tolerance;
-        self.keeps_jacobian = !self.keeps_jacobian && rate < 0.01 && size * rate * rate <= wanted;
+        self.keeps_jacobian = !self.keeps_jacobian && rate < STILL_GOOD && size * rate * rate <= wanted;
         let attainable = if self.keeps_jacobian { 0.0 } else { rate * rate };
         self.forcing = (wanted / (size * rate)).max(attainable).max(TIGHTEST_FORCING).min(self.loosest);
         self.previous = is_whole.then_some(sizes);

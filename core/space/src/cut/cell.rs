@@ -1,7 +1,7 @@
 //! What the shape leaves of one cell, in any dimension.
 
 use super::input::Labeller;
-use super::three_d::{PieceLabels, Polyhedron};
+use super::three_d::Polyhedron;
 use super::two_d::{Arc, Region, Trapezoid, WHOLE};
 use crate::grid::{Side, indices};
 use crate::topology::Topology;
@@ -22,8 +22,8 @@ pub(crate) enum CutCell {
 pub(crate) enum WallLabels {
     /// The arcs are split where the label changes, so each part of the wall is integrated exactly.
     Arcs(Vec<(Arc, u32)>),
-    /// Each polygon of each piece goes to one part.
-    Polygons(Vec<PieceLabels>),
+    /// Each quadrilateral of each piece goes to one part.
+    Polygons(Vec<Vec<u16>>),
 }
 
 impl CutCell {

@@ -34,7 +34,7 @@ pub struct Cutting {
     /// How often a cell is bisected to find the wall.
     pub depth: u32,
     /// Whether the wall has arcs of high order wherever it is smooth, or only straight pieces. In three
-    /// dimensions: whether its triangles are raised to keep the volume.
+    /// dimensions it then also keeps its edges and corners.
     pub is_curved: bool,
     /// Whether the two sides of a thin wall share nothing. Each connected part of a cell is then a cell of the mesh,
     /// cells are neighbours only where their insides meet, and a spline has one function for each part of its support.

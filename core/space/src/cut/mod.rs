@@ -1,14 +1,18 @@
 //! Cut cells: what a level set leaves of each cell of the grid, and quadrature on that.
 //!
-//! A cell is bisected `depth` times, and the wall is flat across each *leaf* of that quadtree or octree. This is the
+//! A cell is bisected `depth` times, and the wall is first taken as flat across each *leaf* of that quadtree or octree. This is the
 //! bisection-based tessellation of Verhoosel, van Zwieten, van Rietbergen and de Borst (2015), Comput. Methods Appl.
-//! Mech. Eng. 284.
+//! Mech. Eng. 284. That settles the topology, and the flat pieces are then bent onto the true wall.
 //!
 //! `sampler` asks the level set, in any dimension, and `roots` finds where that changes its sign. `two_d` makes regions
-//! of trapezoids from the samples, and `three_d` polyhedra. A `cell` is either, and `quadrature` puts points in it.
+//! of trapezoids from the samples, and `three_d` polyhedra. A `cell` is either, and `quadrature` puts points in it,
+//! which `moment_fitting` keeps few.
 
 mod cell;
+mod cholesky;
 mod input;
+mod lanes;
+mod moment_fitting;
 mod quadrature;
 mod roots;
 mod sampler;

@@ -1,7 +1,9 @@
 //! Quadrature rules on one cut cell, in any dimension.
 
+use std::sync::OnceLock;
+
 use super::cell::CutCell;
-use super::three_d::{MomentFitting, TriangleRules};
+use super::three_d::{VolumeRules, surface_rule};
 use super::two_d::RegionRules;
 use crate::grid::Side;
 use crate::quadrature::{Rule, Scheme};
@@ -11,26 +13,25 @@ use crate::topology::Topology;
 pub(crate) struct CutQuadrature<'a> {
     topology: &'a Topology,
     regions: RegionRules,
-    fitting: MomentFitting,
-    triangles: TriangleRules,
+    scheme: Scheme,
+    /// In three dimensions.
+    volumes: OnceLock<VolumeRules>,
 }
 
 impl<'a> CutQuadrature<'a> {
     /// A `leaf` of the cut is so many cells of the grid wide.
     pub fn new(topology: &'a Topology, scheme: Scheme, leaf: f64) -> Self {
-        Self {
-            topology,
-            regions: RegionRules::new(scheme, leaf),
-            fitting: MomentFitting::new(scheme),
-            triangles: TriangleRules::new(scheme),
-        }
+        Self { topology, regions: RegionRules::new(scheme, leaf), scheme, volumes: OnceLock::new() }
     }
 
     /// The rule inside `cell`, of which the shape leaves `cut`. `None` if the cell is whole.
     pub fn volume(&self, cell: usize, cut: &CutCell) -> Option<Rule> {
         let sizes = || self.topology.sizes(cell);
         (!cut.is_whole()).then(|| match cut.polyhedron() {
-            Some(polyhedron) => self.fitting.rule(polyhedron, sizes().iter().product()),
+            Some(polyhedron) => self
+                .volumes
+                .get_or_init(|| VolumeRules::new(self.scheme))
+                .rule(polyhedron.hull(), sizes().iter().product()),
             None => self.regions.volume(cut.region(), sizes(), self.topology.scale(cell)),
         })
     }
@@ -44,8 +45,8 @@ impl<'a> CutQuadrature<'a> {
                 self.regions.wall(arcs, self.topology.sizes(cell), self.topology.scale(cell))
             }
             CutCell::Polyhedron(polyhedron) => {
-                let triangles = polyhedron.wall().filter_map(|(label, triangle)| is_wanted(label).then_some(triangle));
-                self.triangles.rule(triangles, self.topology.sizes(cell))
+                let quads = polyhedron.wall().filter_map(|(label, quad)| is_wanted(label).then_some(quad));
+                surface_rule(quads, self.scheme, self.topology.sizes(cell))
             }
         }
     }
@@ -57,7 +58,7 @@ impl<'a> CutQuadrature<'a> {
             CutCell::Untouched => None,
             CutCell::Region(region) => Some(self.regions.side(region, side, sizes)),
             CutCell::Polyhedron(polyhedron) => {
-                Some(Rule { normals: Vec::new(), ..self.triangles.rule(polyhedron.opening(side), sizes) })
+                Some(Rule { normals: Vec::new(), ..surface_rule(polyhedron.opening(side), self.scheme, sizes) })
             }
         }
     }

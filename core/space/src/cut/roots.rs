@@ -4,7 +4,7 @@
 //! guess where that bracket is, which takes a third of the evaluations on a smooth level set.
 
 /// Bisections before the first secant. They settle which crossing is found, if there are several.
-const FIRST_BISECTIONS: usize = 4;
+pub(super) const FIRST_BISECTIONS: usize = 4;
 
 /// After so many secants, the level set is taken to have a jump.
 const SECANTS: usize = 6;
@@ -28,11 +28,10 @@ fn secant([a, b]: [Sample; 2]) -> f64 {
 }
 
 impl Search {
-    fn next(&self, round: usize) -> f64 {
+    fn next(&self, round: usize, first_secant: usize) -> f64 {
         let [low, high] = self.bracket.map(|end| end.at);
-        let guess = secant(if round == FIRST_BISECTIONS { self.bracket } else { self.latest });
-        let is_trusted =
-            (FIRST_BISECTIONS..FIRST_BISECTIONS + SECANTS).contains(&round) && (low..=high).contains(&guess);
+        let guess = secant(if round == first_secant { self.bracket } else { self.latest });
+        let is_trusted = (first_secant..first_secant + SECANTS).contains(&round) && (low..=high).contains(&guess);
         let next = if is_trusted { guess + 0.5 } else { (low + high) / 2.0 };
         f64::from(next as u32).clamp(low + 1.0, high - 1.0)
     }
@@ -44,10 +43,11 @@ impl Search {
 }
 
 /// How far along each segment the sign changes, given the values at its ends. The bracket of so many `bisections` is
-/// interpolated. `values_at` is given some segments, each with a share of its length.
+/// interpolated, and `first_secant` of them are made before any guess. `values_at` is given some segments, each with a share of its length.
 pub(crate) fn crossings<E>(
     ends: impl Iterator<Item = [f64; 2]>,
     bisections: usize,
+    first_secant: usize,
     mut values_at: impl FnMut(&[(usize, f64)]) -> Result<Vec<f64>, E>,
 ) -> Result<Vec<f64>, E> {
     let steps = f64::from(1 << bisections);
@@ -62,7 +62,7 @@ pub(crate) fn crossings<E>(
         if open.is_empty() {
             break;
         }
-        open.iter_mut().for_each(|(segment, share)| *share = searches[*segment].next(round) / steps);
+        open.iter_mut().for_each(|(segment, share)| *share = searches[*segment].next(round, first_secant) / steps);
         for (&(segment, share), value) in open.iter().zip(values_at(&open)?) {
             searches[segment].narrow(Sample { at: share * steps, value });
         }
@@ -80,7 +80,7 @@ mod tests {
     /// The root, and the evaluations that it took.
     fn solve(value: impl Fn(f64) -> f64) -> (f64, usize) {
         let mut count = 0;
-        let roots = crossings([[value(0.0), value(1.0)]].into_iter(), 24, |asked| {
+        let roots = crossings([[value(0.0), value(1.0)]].into_iter(), 24, FIRST_BISECTIONS, |asked| {
             count += 1;
             Ok::<_, ()>(vec![value(asked[0].1)])
         });

@@ -12,6 +12,10 @@ pub(super) const SNAP: f64 = 1e-6;
 /// Bisections of an edge before the last bracket is interpolated.
 pub(super) const BISECTIONS: usize = 24;
 
+/// The multiples of its direction at which a ray looks for the wall, and the bisections of the stretch that holds it.
+const STRIDES: [f64; 4] = [0.0, 0.04, 0.2, 0.6];
+const NODE_BISECTIONS: usize = 20;
+
 /// The directions in which snapping looks: to the neighbours on a square lattice, and to the corners of a cube.
 const AROUND_2D: [Point; 8] = [
     [-1., -1., 0.],
@@ -126,10 +130,50 @@ impl<'a, const D: usize> Sampler<'a, D> {
             std::array::from_fn(|axis| from[axis] + at * (to[axis] - from[axis]))
         };
         let brackets = crossed.iter().map(|&i| ends[i]);
-        let found = roots::crossings(brackets, bisections, |asked| self.values(asked.iter().map(place)))?;
+        let found = roots::crossings(brackets, bisections, roots::FIRST_BISECTIONS, |asked| {
+            self.values(asked.iter().map(place))
+        })?;
         let mut shares = vec![f64::NAN; segments.len()];
         crossed.iter().zip(found).for_each(|(&i, share)| shares[i] = share);
         Ok(shares)
+    }
+
+    /// For each place and a direction that leads out of the shape, the multiple of that direction at which the wall is.
+    /// It is 0 if the wall is not within about half of it.
+    pub fn nearest_crossings(&mut self, rays: &[[[f64; D]; 2]]) -> Result<Vec<f64>, TrimError> {
+        let place =
+            |ray: usize, at: f64| -> [f64; D] { std::array::from_fn(|a| rays[ray][0][a] + at * rays[ray][1][a]) };
+        let mut last = self.values(rays.iter().map(|ray| ray[0]))?;
+        let mut open = Vec::from_iter((0..rays.len()).filter(|&ray| last[ray] != 0.0));
+        // Each ray that has met the wall, with the multiples and the values on both sides of it.
+        let mut brackets = Vec::new();
+        for strides in STRIDES.windows(2) {
+            let further = self.values(open.iter().map(|&ray| place(ray, strides[1].copysign(last[ray]))))?;
+            let mut further = further.into_iter();
+            open.retain(|&ray| {
+                let value = further.next().expect("each open ray has a value");
+                let is_crossed = sign(value) != sign(last[ray]);
+                if is_crossed {
+                    brackets.push((ray, [0, 1].map(|end| strides[end].copysign(last[ray])), [last[ray], value]));
+                }
+                last[ray] = value;
+                !is_crossed
+            });
+        }
+        let multiple = |bracket: usize, share: f64| {
+            let (_, [from, to], _) = brackets[bracket];
+            from + share * (to - from)
+        };
+        let ends = brackets.iter().map(|&(_, _, values)| values);
+        let found = roots::crossings(ends, NODE_BISECTIONS, 0, |asked| {
+            self.values(asked.iter().map(|&(bracket, share)| place(brackets[bracket].0, multiple(bracket, share))))
+        })?;
+        let mut multiples = vec![0.0; rays.len()];
+        found
+            .into_iter()
+            .enumerate()
+            .for_each(|(bracket, share)| multiples[brackets[bracket].0] = multiple(bracket, share));
+        Ok(multiples)
     }
 
     /// Looks for the other sign near a sample whose `value` is closer to zero than all those of the `ring` around it.

@@ -226,7 +226,7 @@ impl<'a> Tetrahedra<'a> {
             let apex = |outline: &[Vector], raised: Option<Vector>| {
                 lower + raised.unwrap_or_else(|| mean(outline)).map(|x| x.clamp(INSET, 1.0 - INSET))
             };
-            let loops = piece.loops().into_iter().zip(&crossings.apexes);
+            let loops = piece.loops().zip(&crossings.apexes);
             let fans = loops.map(|(outline, &raised)| fan_around(apex(&outline, raised), &placed(&outline)));
             let fans = Vec::from_iter(fans.filter(|fan| !fan.is_empty()));
             let tip = self.add_crossed_piece(lower, hull, &fans);

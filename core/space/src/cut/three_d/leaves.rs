@@ -2,8 +2,10 @@
 
 use rustc_hash::FxHashMap;
 
-use super::piece::{Crossings, Piece, Vector, area, components, ends, mean};
+use super::piece::{Crossings, Piece, area, components, ends, mean};
 use super::polyhedron::Polyhedron;
+use super::quad::Vector;
+use super::sheets::Sheets;
 use crate::cut::input::TrimError;
 use crate::cut::sampler::{BISECTIONS, SNAP, Sampler, sign};
 use crate::grid::{Point, flatten, indices};
@@ -78,7 +80,7 @@ pub(super) fn sample(
                 corners & inside != 0
             };
             if is_inside {
-                pieces.push(Piece { corners, ..Piece::whole(leaf) });
+                pieces.push(Piece { corners, on_wall: corners & !inside, ..Piece::whole(leaf) });
             }
         }
         let edges = (0..12).filter(|_| inside != 0).map(|edge| ends(edge).map(|corner| vertex(leaf, corner)));
@@ -92,9 +94,10 @@ pub(super) fn sample(
             // On any other edge, the wall is at the end that lies on it.
             shares.get(&vertices).copied().unwrap_or(f64::from(signs[vertices[0]] != 0))
         };
-        piece.crossings = Some(Box::new(Crossings { shares: std::array::from_fn(share), apexes: Vec::new() }));
+        piece.crossings = Some(Box::new(Crossings { shares: std::array::from_fn(share), ..Crossings::default() }));
     }
     raise_apexes(sampler, &mut pieces, places[0].into(), size, is_curved)?;
+    Sheets { sampler, origin: places[0].into(), leaf: 1.0 / size as f64, is_curved }.span(&mut pieces)?;
     let mut polyhedron = Polyhedron::new(size, pieces);
     polyhedron.close_within();
     Ok(Sampled::Mixed(polyhedron))

@@ -1,22 +1,29 @@
 //! Cut cells in three dimensions.
 //!
-//! `leaves` finds where the wall crosses the edges of a cell's leaves, a `piece` spans triangles between the crossings,
-//! and a `polyhedron` holds the pieces of one cell. `rules` puts points on its triangles, and `moment_fitting` inside it.
+//! `leaves` finds where the wall crosses the edges of a cell's leaves, a `piece` joins those crossings into loops, and a
+//! `polyhedron` holds the pieces of one cell. `sheets` spans curved `quad`s across the loops, which meet in the `creases`
+//! of the shape. `rules` puts points on those, and `volume` between them.
 
+mod creases;
 mod leaves;
-mod moment_fitting;
 mod piece;
 mod polyhedron;
+mod quad;
 mod rules;
+mod sheets;
+mod volume;
+
+use std::borrow::Cow;
 
 use rayon::prelude::*;
 
 use self::leaves::Sampled;
-pub(super) use self::moment_fitting::MomentFitting;
 use self::piece::wall_bit;
-pub(crate) use self::piece::{Piece, PieceLabels, Triangle, Vector, mean};
-pub(crate) use self::polyhedron::{Polyhedron, cone};
-pub(super) use self::rules::TriangleRules;
+pub(crate) use self::piece::{Piece, Triangle, cone, mean};
+pub(crate) use self::polyhedron::Polyhedron;
+pub(crate) use self::quad::Vector;
+pub(super) use self::rules::surface_rule;
+pub(super) use self::volume::VolumeRules;
 use super::CutGrid;
 use super::input::{Cutting, LevelSet, TrimError};
 use super::sampler::{SNAP, Sampler, first_error};
@@ -117,12 +124,14 @@ fn with_walls_on_sides(
     if sides.is_empty() {
         return Ok((None, mismatched));
     }
-    let mut polyhedron = cells[cell].clone().unwrap_or_else(|| Box::new(Polyhedron::whole(size)));
+    let mut polyhedron = cells[cell].as_deref().map_or_else(|| Cow::Owned(Polyhedron::whole(size)), Cow::Borrowed);
     let mut is_changed = false;
     for side in sides {
         let neighbours = || topology.beyond(cell, side).filter_map(|other| cells[other].as_deref());
         let mut lone = Vec::new();
-        for (number, piece) in polyhedron.on(side) {
+        // Between two cells of the box, only a face whose corners lie on the wall can have nothing beyond it.
+        let is_inner = !topology.is_on(cell, side) && neighbours().next().is_some();
+        for (number, piece) in polyhedron.on(side).filter(|(_, piece)| !is_inner || piece.on_wall != 0) {
             for face in piece.faces(side) {
                 if neighbours().all(|other| other.partner(piece, side, face.corner).is_none()) {
                     let centre = polyhedron.place(piece, mean(&face.vertices)).into();
@@ -137,10 +146,10 @@ fn with_walls_on_sides(
             let goes_on = topology.is_on(cell, side) && (value > 0.0 || value.is_nan());
             mismatched.extend((goes_on && is_periodic(side)).then(|| topology.point(cell, face.centre)));
             if is_periodic(side) || !goes_on {
-                polyhedron.pieces[face.piece].walled |= wall_bit(side, face.corner);
+                polyhedron.to_mut().pieces[face.piece].walled |= wall_bit(side, face.corner);
                 is_changed = true;
             }
         }
     }
-    Ok((is_changed.then_some(polyhedron), mismatched))
+    Ok((is_changed.then(|| Box::new(polyhedron.into_owned())), mismatched))
 }

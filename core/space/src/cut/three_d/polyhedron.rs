@@ -1,6 +1,9 @@
 //! What the shape leaves of a three-dimensional cell: pieces of the leaves of its octree.
 
-use super::piece::{Piece, PieceLabels, Triangle, Vector, area, mean, wall_bit};
+use super::piece::{Piece, area, wall_bit};
+use super::quad::{Quad, Vector};
+use super::rules::gauss_square;
+use super::volume::Hull;
 use crate::cut::input::Labeller;
 use crate::grid::{Side, indices};
 use crate::topology::Topology;
@@ -13,21 +16,14 @@ pub(crate) struct Polyhedron {
     pub size: usize,
     /// In the order of their leaves, the first axis running fastest.
     pub pieces: Vec<Piece>,
-    /// The share of the cell that they fill.
+    /// The share of the cell that lies within their flat facets.
     pub fill: f64,
     pub is_whole: bool,
 }
 
-/// The volume of a cone over a triangle, with its tip at the origin.
-pub(crate) fn cone([a, b, c]: Triangle) -> f64 {
-    a.dot(&(b - a).cross(&(c - a))) / 6.0
-}
-
 impl Polyhedron {
     pub fn new(size: usize, pieces: Vec<Piece>) -> Self {
-        let volume =
-            |piece: &Piece| if piece.crossings.is_some() { piece.hull().into_iter().map(cone).sum() } else { 1.0 };
-        let fill = pieces.iter().map(volume).sum::<f64>() / size.pow(3) as f64;
+        let fill = pieces.iter().map(Piece::fill).sum::<f64>() / size.pow(3) as f64;
         Self {
             size,
             fill,
@@ -73,6 +69,10 @@ impl Polyhedron {
     pub fn close_within(&mut self) {
         for (at, side) in (0..self.pieces.len()).flat_map(|at| Side::all(3).map(move |side| (at, side))) {
             let piece = &self.pieces[at];
+            // Only a corner on the wall can be missing from the next leaf.
+            if piece.on_wall == 0 {
+                continue;
+            }
             let corners = (0..8).filter(|&corner| piece.has(corner) && (corner >> side.axis & 1 == 1) == side.is_upper);
             let open =
                 corners.filter(|&corner| !self.is_on(piece, side) && self.partner(piece, side, corner).is_none());
@@ -86,8 +86,8 @@ impl Polyhedron {
         for (at, piece) in self.pieces.iter().enumerate() {
             for side in Side::all(3).filter(|&side| side.is_upper && !self.is_on(piece, side)) {
                 piece
-                    .faces(side)
-                    .filter_map(|face| self.partner(piece, side, face.corner))
+                    .corners_of_faces(side)
+                    .filter_map(|corner| self.partner(piece, side, corner))
                     .for_each(|other| sets.union(at, other));
             }
         }
@@ -130,48 +130,61 @@ impl Polyhedron {
         self.pieces.iter().map(to).fold(f64::INFINITY, f64::min) / self.size as f64
     }
 
-    /// The triangles of its wall, each with its label.
-    pub fn wall(&self) -> impl Iterator<Item = (u32, Triangle)> {
+    fn placed(&self, piece: &Piece, quad: Quad) -> Quad {
+        quad.mapped(|node| self.place(piece, node))
+    }
+
+    /// The quadrilaterals of its wall, each with its label.
+    pub fn wall(&self) -> impl Iterator<Item = (u32, Quad)> {
         self.pieces.iter().flat_map(move |piece| {
-            piece.wall().into_iter().flat_map(move |(slot, triangles)| {
-                triangles
-                    .into_iter()
-                    .map(move |triangle| (piece.labels[slot].into(), triangle.map(|point| self.place(piece, point))))
-            })
+            let labels = piece.labels.iter().map(|&label| label.into()).chain(std::iter::repeat(0));
+            labels.zip(piece.wall().map(move |quad| self.placed(piece, quad)))
         })
     }
 
-    pub fn wall_area(&self) -> f64 {
-        self.wall().map(|(_, [a, b, c])| (b - a).cross(&(c - a)).norm() / 2.0).sum()
+    /// What it has on a side of the cell that is not wall.
+    pub fn opening(&self, side: Side) -> impl Iterator<Item = Quad> {
+        self.on(side).flat_map(move |(_, piece)| piece.opening(side).map(move |quad| self.placed(piece, quad)))
     }
 
-    /// For each piece, the labels that its polygons of wall get at their centres. It is the polyhedron of `cell`.
-    pub fn find_labels(
-        &self,
-        topology: &Topology,
-        cell: usize,
-        labeller: Labeller,
-    ) -> Result<Vec<PieceLabels>, String> {
-        let sizes = Vector::from(topology.sizes(cell));
-        let of_piece = |piece: &Piece| {
-            let mut labels = PieceLabels::default();
-            for (slot, triangles) in piece.wall() {
-                let normal: Vector =
-                    triangles.iter().map(|triangle| area(&triangle.map(|point| point.component_mul(&sizes)))).sum();
-                let centre = self.place(piece, mean(triangles.as_flattened()));
-                let mut label = [0];
-                labeller(&[topology.point(cell, centre.into())], normal.normalize().into(), &mut label)?;
-                labels[slot] = label[0] as u16;
+    pub(in crate::cut) fn hull(&self) -> Hull {
+        let mut hull = Hull { slanted: self.wall().map(|(_, quad)| quad).collect(), ends: Default::default() };
+        for side in Side::all(3) {
+            let level = f64::from(side.is_upper);
+            for (_, piece) in self.on(side).filter(|(_, piece)| side.axis == 0 || piece.leaves_face(side)) {
+                for quad in piece.opening(side).map(|quad| self.placed(piece, quad)) {
+                    if quad.nodes.as_flattened().iter().any(|node| node[side.axis] != level) {
+                        hull.slanted.push(quad);
+                    } else if side.axis == 0 {
+                        hull.ends[usize::from(side.is_upper)].push(quad);
+                    }
+                }
             }
-            Ok(labels)
-        };
-        self.pieces.iter().map(of_piece).collect()
+        }
+        hull
     }
 
-    /// Its triangles on a side of the cell that are not wall.
-    pub fn opening(&self, side: Side) -> impl Iterator<Item = Triangle> {
-        self.on(side).flat_map(move |(_, piece)| {
-            piece.opening(side).into_iter().map(|triangle| triangle.map(|point| self.place(piece, point)))
-        })
+    /// That of its flat facets.
+    pub fn wall_area(&self) -> f64 {
+        let of_piece = |piece: &Piece| piece.sum_over_facets(|triangle| area(&triangle).norm());
+        self.pieces.iter().map(of_piece).sum::<f64>() / self.size.pow(2) as f64
+    }
+
+    /// For each piece, the labels that its quadrilaterals get at their centres. It is the polyhedron of `cell`.
+    pub fn find_labels(&self, topology: &Topology, cell: usize, labeller: Labeller) -> Result<Vec<Vec<u16>>, String> {
+        let sizes = Vector::from(topology.sizes(cell));
+        let label = |quad: Quad| {
+            let [centre, area] =
+                quad.at(&gauss_square(1)[0]).map(|vector| Vector::from_fn(|axis, _| vector[axis].0[0]));
+            let normal = if area.dot(&quad.facing) > 0.0 { area } else { quad.facing }.component_div(&sizes);
+            let mut label = [0];
+            labeller(
+                &[topology.point(cell, centre.into())],
+                normal.try_normalize(0.0).unwrap_or_default().into(),
+                &mut label,
+            )?;
+            Ok(label[0] as u16)
+        };
+        self.pieces.iter().map(|piece| piece.wall().map(|quad| label(self.placed(piece, quad))).collect()).collect()
     }
 }

@@ -67,6 +67,11 @@ impl CurvedTrapezoid {
         (y, rise.max(0.0), [ends[0], ends[1].max(ends[0])])
     }
 
+    /// Its lowest and its highest point.
+    pub(super) fn heights(&self) -> Interval {
+        self.edges[0].ends.map(|[_, y]| y)
+    }
+
     fn area(&self, line: &[(f64, f64)]) -> f64 {
         let rows = line.iter().map(|&(at, weight)| (self.row(at), weight));
         rows.map(|((_, rise, [left, right]), weight)| weight * rise * (right - left)).sum()

@@ -9,6 +9,7 @@
 mod arc;
 mod arc_fitting;
 mod clip;
+mod compression;
 mod corners;
 mod curved;
 mod interval;

@@ -1,6 +1,7 @@
 //! Quadrature on a region: rows of Gauss points in its trapezoids, and Gauss points along its arcs and sides.
 
 use super::arc::Arc;
+use super::compression::Compression;
 use super::interval::{Interval, ROUNDING, on_side, subtract};
 use super::region::Region;
 use crate::grid::Side;
@@ -20,12 +21,20 @@ pub(in crate::cut) struct RegionRules {
     /// are straight.
     curved: Vec<(f64, f64)>,
     leaf: f64,
+    compression: Option<Compression>,
 }
 
 impl RegionRules {
     pub fn new(scheme: Scheme, leaf: f64) -> Self {
         let [double, curved] = [0, 1].map(|fewer| scheme.doubled(fewer).line());
-        Self { scheme, plain: scheme.line(), double, curved, leaf: leaf * (1.0 + 1e-9) }
+        Self {
+            scheme,
+            plain: scheme.line(),
+            double,
+            curved,
+            leaf: leaf * (1.0 + 1e-9),
+            compression: Compression::new(scheme),
+        }
     }
 
     /// The points along a piece whose ends are `extent` apart in the unit cell.
@@ -60,7 +69,7 @@ impl RegionRules {
                 add_row(y, weight * rise, extent);
             }
         }
-        rule
+        self.compression.as_ref().and_then(|compression| compression.apply(&rule, &region.curved)).unwrap_or(rule)
     }
 
     pub fn wall(&self, arcs: impl Iterator<Item = Arc>, sizes: [f64; 3], scale: f64) -> Rule {

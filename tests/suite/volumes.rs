@@ -24,6 +24,20 @@ fn assert_rates(folder: &Folder, case: &str, degree: &str, rates: &[(&str, f64)]
 }
 
 #[test]
+fn the_rate_is_optimal_up_to_degree_four_where_the_shape_counts() {
+    let folder = Folder::new(&[("a.ron", POISSON)]);
+    let vanishing = ["exact=sin(2 * x[0]) * cos(x[1]) * exp(x[2]) * (1 - dot(x, x))", "boundaries.wall.value=0", QUIET];
+    for degree in [3, 4] {
+        let [coarse, fine] = [0.275, 0.275 / 1.5].map(|h| {
+            let settings = [format!("grid.h={h}"), format!("grid.degree={degree}")];
+            folder.run("a.ron", &[&vanishing[..], &[&settings[0], &settings[1]]].concat()).report("error")
+        });
+        let rate = (coarse / fine).ln() / 1.5f64.ln();
+        assert!(rate > f64::from(degree) + 0.8, "{rate} at degree {degree}");
+    }
+}
+
+#[test]
 fn poisson_and_stokes_converge_at_the_optimal_rate_in_a_ball() {
     let folder = Folder::new(&[("a.ron", POISSON)]);
     assert_rates(&folder, "a.ron", "grid.degree=1", &[("error", 2.0), ("gradient_error", 1.0)]);

@@ -6,11 +6,13 @@ use cutform_form::{Culprit, Jet, Program, Role, Symbol};
 use cutform_space::Point;
 use pulp::Simd;
 
-use crate::dof_map::Functions;
+use crate::dof_map::{DofMap, Functions};
 use crate::machine::{BLOCK, Machine};
 use crate::patches::Patches;
-use crate::simd::{LANES, Lanes, dispatch, numbers, numbers_mut, reserve};
+use crate::row::Row;
+use crate::simd::{InstructionSet, LANES, Lanes, dispatch, numbers, numbers_mut, reserve};
 use crate::tables::{Needs, Tables, index_of, spread};
+use crate::tensor::{self, Towards};
 
 /// What programs are evaluated on.
 #[derive(Clone, Copy)]
@@ -61,10 +63,15 @@ pub(crate) struct Evaluator {
 /// The buffers of one thread. They grow to the largest patch and are then reused.
 #[derive(Debug, Default)]
 pub(crate) struct Workspace {
+    /// The keys of the patches that the tables are of, and that their lines are of.
     key: Option<u32>,
+    line_key: Option<u32>,
     pub tables: Tables,
     machine: Machine,
     coefficients: Vec<Vec<f64>>,
+    /// The same with a patch in each lane.
+    gathered: Vec<Vec<Lanes>>,
+    passes: [Vec<Lanes>; 2],
     inputs: Vec<Lanes>,
     weights: Vec<Lanes>,
     sums: Vec<Lanes>,
@@ -193,12 +200,124 @@ impl Evaluator {
         dispatch!(dofs.set, |simd| for (slot, &patch) in batch.iter().enumerate() {
             self.load_inputs(simd, work, patches, patch as usize, slot, &vectors);
         });
+        self.run(work, dofs.set);
+    }
+
+    /// Whether a patch has a tensor rule. If so, prepares [`Self::evaluate_in_lanes`] for it and those like it.
+    pub fn prepare_lanes(&self, work: &mut Workspace, patches: &Patches, patch: u32) -> bool {
+        let key = Some(patches.keys[patch as usize]);
+        if work.line_key != key {
+            work.line_key = key.filter(|_| work.tables.fill_lines(&self.needs, patches, patch as usize));
+        }
+        work.line_key == key
+    }
+
+    /// Fills `work.outputs` point by point, with a patch of the batch in each lane. Spare lanes repeat the last.
+    pub fn evaluate_in_lanes(
+        &self,
+        work: &mut Workspace,
+        patches: &Patches,
+        batch: &[u32],
+        state: &State,
+        direction: &[f64],
+    ) {
+        let vectors = [state.values[0], state.values[1], state.values[2], direction];
+        let dofs = &*patches.dofs;
+        let lanes: [usize; LANES] = std::array::from_fn(|lane| batch[lane.min(batch.len() - 1)] as usize);
+        let first = &patches.measure.patches[lanes[0]];
+        let rule = &patches.measure.rules[first.rule as usize];
+        let length = rule.points.len();
+        let stride = length.next_multiple_of(BLOCK);
+        work.outputs.length = length;
+        work.outputs.stride = stride;
+        reserve(&mut work.weights, stride)
+            .iter_mut()
+            .zip(&rule.weights)
+            .for_each(|(lanes, &weight)| *lanes = Lanes::splat(weight));
+
+        work.gathered.resize_with(self.sources.len(), Vec::new);
+        for (&(age, functions), gathered) in self.sources.iter().zip(&mut work.gathered) {
+            gathered.resize(patches.functions(functions, lanes[0]).len(), Lanes::ZERO);
+            for (lane, &patch) in lanes.iter().enumerate() {
+                let splines = patches.functions(functions, patch);
+                gather(
+                    dofs,
+                    functions.component,
+                    splines,
+                    vectors[age],
+                    gathered.iter_mut().map(|lanes| &mut lanes.0[lane]),
+                );
+            }
+        }
+        let inputs = reserve(&mut work.inputs, self.inputs.len() * stride);
+        for (input, target) in self.inputs.iter().zip(inputs.chunks_exact_mut(stride)) {
+            let target = &mut target[..length];
+            match *input {
+                Input::Field { source, shape } => {
+                    let factors = self.needs.factors_of(shape);
+                    tensor::apply(
+                        dofs.set,
+                        &work.tables.lines,
+                        factors,
+                        Towards::Points,
+                        &work.gathered[source],
+                        target,
+                        &mut work.passes,
+                    );
+                }
+                Input::Normal(_) => unreachable!("a tensor rule has no normals"),
+                Input::Size => target.fill(Lanes::splat(patches.measure.cell_size(dofs.mesh(), first))),
+                Input::Coordinate(i) => {
+                    let mesh = dofs.mesh();
+                    let origins =
+                        lanes.map(|patch| mesh.point(patches.measure.patches[patch].cell as usize, [0.0; 3])[i]);
+                    let sizes = mesh.sizes(first.cell as usize);
+                    let axes = mesh.grid().axes();
+                    for (x, local) in target.iter_mut().zip(&rule.points) {
+                        let offset: f64 =
+                            (0..mesh.grid().dim()).map(|axis| axes[axis][i] * sizes[axis] * local[axis]).sum();
+                        *x = Lanes(origins.map(|origin| origin + offset));
+                    }
+                }
+            }
+        }
+        self.run(work, dofs.set);
+    }
+
+    /// After that, the sums of the `count` test functions of a row, with a patch in each lane.
+    pub fn test_in_lanes<'w>(
+        &self,
+        work: &'w mut Workspace,
+        set: InstructionSet,
+        row: &Row,
+        count: usize,
+    ) -> &'w [Lanes] {
+        let sums = reserve(&mut work.scratch[0], count);
+        sums.fill(Lanes::ZERO);
+        for &(shape, output) in &row.terms {
+            let factors = self.needs.factors_of(shape);
+            tensor::apply(
+                set,
+                &work.tables.lines,
+                factors,
+                Towards::Functions,
+                work.outputs.of(output, 0),
+                sums,
+                &mut work.passes,
+            );
+        }
+        sums
+    }
+
+    /// From the inputs and the weights to the outputs.
+    fn run(&self, work: &mut Workspace, set: InstructionSet) {
+        let stride = work.outputs.stride;
         let outputs = reserve(&mut work.outputs.values, self.program.outputs() * stride);
-        work.machine.run(dofs.set, &self.program, &work.inputs, &work.weights[..stride], outputs);
+        work.machine.run(set, &self.program, &work.inputs, &work.weights[..stride], outputs);
         if !self.sums.is_empty() {
             let sums = reserve(&mut work.sums, self.sums.len() * stride);
             sums.fill(Lanes::ZERO);
-            dispatch!(dofs.set, |simd| for (terms, sums) in self.sums.iter().zip(sums.chunks_exact_mut(stride)) {
+            dispatch!(set, |simd| for (terms, sums) in self.sums.iter().zip(sums.chunks_exact_mut(stride)) {
                 for &[output, input] in terms {
                     for (at, sum) in sums.iter_mut().enumerate() {
                         *sum = outputs[output * stride + at].mul_add(simd, work.inputs[input * stride + at], *sum);
@@ -222,15 +341,9 @@ impl Evaluator {
         let dofs = &*patches.dofs;
         let Outputs { length, stride, .. } = &work.outputs;
         for (&(age, functions), coefficients) in self.sources.iter().zip(&mut work.coefficients) {
-            let values = &vectors[age][dofs.start(functions.component)..];
-            coefficients.clear();
-            let splines = patches.functions(functions, patch).iter().map(|&spline| spline as usize);
-            match dofs.space(functions.component).truncation() {
-                None => coefficients.extend(splines.map(|spline| values[spline])),
-                Some(weights) => coefficients.extend(splines.map(|spline| {
-                    weights.row(spline).iter().map(|&(function, share)| share * values[function as usize]).sum::<f64>()
-                })),
-            }
+            let splines = patches.functions(functions, patch);
+            coefficients.resize(splines.len(), 0.0);
+            gather(dofs, functions.component, splines, vectors[age], coefficients.iter_mut());
         }
         let patch = &patches.measure.patches[patch];
         for (input, target) in self.inputs.iter().zip(work.inputs.chunks_exact_mut(*stride)) {
@@ -277,6 +390,25 @@ impl Evaluator {
             let local = patches.measure.rules[patch.rule as usize].points[point];
             Some(Fault { point: patches.dofs.mesh().point(patch.cell as usize, local), culprit })
         })
+    }
+}
+
+/// Fills in the coefficients of some splines of a component, given all unknowns.
+#[inline(always)]
+fn gather<'a>(
+    dofs: &DofMap,
+    component: usize,
+    splines: &[u32],
+    unknowns: &[f64],
+    targets: impl Iterator<Item = &'a mut f64>,
+) {
+    let values = &unknowns[dofs.start(component)..];
+    let targets = targets.zip(splines.iter().map(|&spline| spline as usize));
+    match dofs.space(component).truncation() {
+        None => targets.for_each(|(target, spline)| *target = values[spline]),
+        Some(weights) => targets.for_each(|(target, spline)| {
+            *target = weights.row(spline).iter().map(|&(function, share)| share * values[function as usize]).sum();
+        }),
     }
 }
 

@@ -4,7 +4,7 @@
 //! a [`Sampler`] gives functionals.
 //!
 //! For each batch of `patches`, `evaluator` interpolates the fields and `machine` runs the program on vectors of
-//! points. `contract` then multiplies the coefficients by the basis, by sum factorisation, after `lumping` them if their
+//! points; on whole cells, `tensor` does that interpolation one axis at a time. `contract` then multiplies the coefficients by the basis, by sum factorisation, after `lumping` them if their
 //! points are scattered. `scatter` adds the
 //! result into a `structure` of `blocks` that is built once. `schedule` colours the work so that no result depends on the
 //! threads. On a refined mesh, `extraction` then turns the equations of the splines into those of the functions.
@@ -28,6 +28,7 @@ mod schedule;
 mod simd;
 mod structure;
 mod tables;
+mod tensor;
 
 pub use assembler::{Assembler, Integral};
 #[doc(hidden)]

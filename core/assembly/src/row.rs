@@ -12,7 +12,7 @@ use crate::tables::{Needs, Tables};
 #[derive(Debug)]
 pub(crate) struct Row {
     pub functions: Functions,
-    terms: Vec<(usize, usize)>,
+    pub terms: Vec<(usize, usize)>,
 }
 
 impl Row {

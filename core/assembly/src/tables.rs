@@ -4,7 +4,6 @@
 //! a *pair* the product of a test factor with a trial factor along one axis.
 
 use cutform_form::{Jet, Side};
-use cutform_space::Patch;
 use pulp::Simd;
 
 use crate::dof_map::{DofMap, Functions, support};
@@ -12,6 +11,7 @@ use crate::lumping::Lumping;
 use crate::patches::Patches;
 use crate::point_tree::PointTree;
 use crate::simd::{LANES, Lanes, dispatch, numbers_mut, reserve};
+use crate::tensor::Line;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 struct Factor {
@@ -44,6 +44,11 @@ impl Needs {
         let space = dofs.space_of[jet.component as usize];
         let first = dofs.spaces[space].range(support(across, Functions::of(jet).is_wide), axis).start;
         index_of(&mut self.factors, Factor { space, axis, order: jet.order[axis].into(), side, first })
+    }
+
+    /// The factors of a shape.
+    pub fn factors_of(&self, shape: usize) -> &[usize] {
+        &self.shapes[shape]
     }
 
     pub fn shape(&mut self, dofs: &DofMap, across: Option<usize>, jet: Jet) -> usize {
@@ -85,6 +90,8 @@ pub(crate) struct Tables {
     pub tree: PointTree,
     pub lumping: Lumping,
     pub is_lumped: bool,
+    /// By factor, if the points are a tensor product.
+    pub lines: Vec<Line>,
 }
 
 /// Copies numbers into vectors, and fills the rest with `padding` or else the last number.
@@ -102,10 +109,8 @@ pub(crate) fn spread(values: impl Iterator<Item = f64>, padding: Option<f64>, ta
 impl Tables {
     /// Tabulates for a patch. The tables then serve every patch with the same rule and kinds of cell.
     pub fn fill(&mut self, needs: &Needs, patches: &Patches, patch: usize) {
-        let Patches { dofs, measure, kinds, .. } = patches;
-        if self.kind.replace(kinds[patch]) != Some(kinds[patch]) {
-            self.set_polynomials(needs, dofs, &measure.patches[patch]);
-        }
+        let Patches { dofs, measure, .. } = patches;
+        self.set_polynomials(needs, patches, patch);
         let rule = &measure.rules[measure.patches[patch].rule as usize];
         let dim = dofs.mesh().grid().dim();
         self.length = rule.points.len().div_ceil(LANES);
@@ -133,7 +138,32 @@ impl Tables {
         })
     }
 
-    fn set_polynomials(&mut self, needs: &Needs, dofs: &DofMap, patch: &Patch) {
+    /// Tabulates only the lines, if the points of a patch are a tensor product. Says whether they are.
+    pub fn fill_lines(&mut self, needs: &Needs, patches: &Patches, patch: usize) -> bool {
+        let rule = &patches.measure.rules[patches.measure.patches[patch].rule as usize];
+        self.tree.find(&rule.points, patches.dofs.mesh().grid().dim());
+        if !self.tree.is_tensor || !rule.normals.is_empty() {
+            return false;
+        }
+        self.set_polynomials(needs, patches, patch);
+        self.lines.resize_with(needs.factors.len(), Line::default);
+        for ((line, factor), Polynomials { terms, coefficients }) in
+            self.lines.iter_mut().zip(&needs.factors).zip(&self.polynomials)
+        {
+            let value = |function: usize, x: f64| {
+                coefficients[function * terms..][..*terms].iter().fold(0.0, |sum, c| sum * x + c)
+            };
+            line.fill(coefficients.len() / terms, &self.tree.coordinates[factor.axis], value);
+        }
+        true
+    }
+
+    fn set_polynomials(&mut self, needs: &Needs, patches: &Patches, patch: usize) {
+        let Patches { dofs, measure, kinds, .. } = patches;
+        if self.kind.replace(kinds[patch]) == Some(kinds[patch]) {
+            return;
+        }
+        let patch = &measure.patches[patch];
         self.polynomials.resize_with(needs.factors.len(), Polynomials::default);
         for (&Factor { space, axis, order, side, first }, table) in needs.factors.iter().zip(&mut self.polynomials) {
             let mesh = dofs.mesh();

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use cutform_assembly::{Assembler, DofMap, InstructionSet, Integral, PointFunction, State};
 use cutform_form::{Compiler, Expr, Library, Place, Region, Settings, Source, Symbol};
 use cutform_linear::Operator;
-use cutform_space::{Grid, Mesh, Point, Refinement, Scheme, Side, Space};
+use cutform_space::{Cutting, Grid, Mesh, Point, Refinement, Scheme, Side, Space};
 
 fn compiler<'a>(library: &'a Library, grid: &Grid, degree: usize) -> Compiler<'a> {
     let settings =
@@ -82,8 +82,9 @@ fn discretise(seed: u64, set: InstructionSet, form: &str, is_refined: bool) -> (
         points.iter().zip(values).for_each(|(x, value)| *value = (x[0] - 0.3).hypot(x[1] - 0.4) - 0.33);
         Ok(())
     };
-    let mesh = if dim == 2 {
-        Mesh::trim(grid.clone(), (&hole, &|_, _| Ok(Vec::new())), 2, &[]).unwrap().mesh
+    let mesh = if dim == 2 || dim == 3 && seed % 8 == 3 {
+        let cutting = Cutting { depth: 2, is_curved: seed % 3 == 0, splits: false };
+        Mesh::trim_by(grid.clone(), (&hole, &|_, _| Ok(Vec::new())), cutting, &[]).unwrap().mesh
     } else {
         Mesh::whole(grid.clone())
     };

@@ -120,6 +120,40 @@ fn random_systems_agree_with_dense_lu_in_any_units() {
 }
 
 #[test]
+fn symmetric_systems_agree_with_dense_lu_whether_or_not_they_are_definite() {
+    for seed in 0..24 {
+        let mut rng = Rng::with_seed(seed);
+        let extents = [[rng.usize(1..22), rng.usize(1..16), 1], [rng.usize(4..9), 7, 6]][seed as usize % 2];
+        let mut system = System::on_lattice(extents, rng.usize(1..3), 2, rng.bool(), |_, _| Some(rng.f64() - 0.5));
+        let size = system.unknowns.len();
+        let is_definite = seed % 3 != 0;
+        let diagonal = if is_definite { 20.0 } else { 0.5 };
+        // Of either sign, in any units, and with rows that only fix their unknown.
+        let sign = if rng.bool() { 1.0 } else { -1.0 };
+        let scales = Vec::from_iter(random(&mut rng, size).into_iter().map(|power| 1e6f64.powf(power)));
+        let is_fixed = |row: usize| seed % 4 == 1 && row % 7 == 0;
+        let entry = |i: usize, j: usize| match is_fixed(i) {
+            true => f64::from(i == j),
+            false => {
+                sign * scales[i] * scales[j] * if i == j { diagonal } else { system.entries[&(i.min(j), i.max(j))] }
+            }
+        };
+        system.entries = system.entries.keys().map(|&(i, j)| ((i, j), entry(i, j))).collect();
+        let right = Vec::from_iter((0..size).map(|i| if is_fixed(i) { 0.0 } else { scales[i] * (rng.f64() - 0.5) }));
+
+        let rows = system.rows();
+        let mut solver = DirectSolver::new(rows.view(), &system.unknowns).unwrap();
+        let expected = system.solve_densely(&right);
+        assert_close(&solver.solve(rows.view(), &right, 1e-13).unwrap(), &expected, 1e-7);
+        if is_definite {
+            // The factors alone are right to single precision, so GMRES hides no fault in them.
+            assert_close(&solver.estimate(&right), &expected, 1e-5);
+            assert_eq!(solver.statistics().factorisations, [1, 0, 0]);
+        }
+    }
+}
+
+#[test]
 fn single_precision_is_refined_to_double() {
     let system = System::chain(500, 1e-2);
     let right = random(&mut Rng::with_seed(0), 500);

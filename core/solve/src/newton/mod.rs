@@ -104,8 +104,9 @@ impl Newton {
         let start = (effort == Effort::Full).then(|| x.clone());
         let mut iteration = Iteration::new(*self, system, x, effort, LOOSEST_FORCING);
         let mut outcome = iteration.run();
-        if let (Err(Cause::NoDescent(None)), Some(start)) = (&outcome, start) {
-            // Inexact updates scatter the points of a stiff contact to both sides of it, and no way leads down from there.
+        if let (Err(Cause::NoDescent(None) | Cause::TooManyIterations), Some(start)) = (&outcome, start) {
+            // Inexact updates scatter the points of a stiff contact to both sides of it. From there no way leads down,
+            // or each update scatters them anew.
             *count += iteration.count;
             *x = start;
             iteration = Iteration::new(*self, system, x, effort, LINEAR_TOLERANCE);

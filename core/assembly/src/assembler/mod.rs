@@ -2,15 +2,16 @@
 
 #![allow(unsafe_code)]
 
+mod vectors;
+
 use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
 use cutform_form::{Jet, Kernel, Program};
-use cutform_linear::Operator;
 use cutform_space::{Measure, Rule};
-use pulp::Simd;
 
+use self::vectors::VectorIntegral;
 use crate::blocks::{Blocks, Share, tie};
 use crate::contract::Contraction;
 use crate::dof_map::{DofMap, Functions};
@@ -18,12 +19,10 @@ use crate::evaluator::{Evaluator, Fault, State};
 use crate::patches::Patches;
 use crate::pattern::Pattern;
 use crate::point_tree::PointTree;
-use crate::row::Row;
 use crate::scatter::Destination;
-use crate::schedule::{Schedule, Target};
-use crate::simd::{Lanes, dispatch, reserve};
+use crate::schedule::Schedule;
 use crate::structure::Structure;
-use crate::tables::{Needs, index_of};
+use crate::tables::Needs;
 
 /// A kernel, and the measure that it was compiled for.
 #[derive(Clone, Debug)]
@@ -68,13 +67,6 @@ pub struct Assembler {
     varying_trials: Vec<Vec<usize>>,
 }
 
-/// An integral that adds to a vector.
-#[derive(Debug)]
-struct VectorIntegral {
-    evaluator: Evaluator,
-    rows: Vec<Row>,
-}
-
 /// An integral that adds to the Jacobian.
 #[derive(Debug)]
 struct MatrixIntegral {
@@ -90,28 +82,6 @@ struct Block {
     contraction: Contraction,
     /// Whether more than the step size changes it, through this integral or another.
     varies: bool,
-}
-
-impl VectorIntegral {
-    /// Each of the `tests` multiplies the output of its own number.
-    fn residual(program: Arc<Program>, tests: &[Jet], patches: &Patches) -> Self {
-        let (needs, rows) = Row::of_tests(&patches.dofs, tests, patches.measure.across);
-        Self { evaluator: Evaluator::new(program, needs, patches), rows }
-    }
-
-    /// A matrix-free product. Each entry has the jet of a row, the jet of the direction, and the output between them.
-    ///
-    /// The rows are summed in the order of `tests`, to which any that are missing are added.
-    fn product(
-        program: Arc<Program>,
-        mut tests: Vec<Jet>,
-        entries: impl Iterator<Item = (Jet, Jet, usize)>,
-        patches: &Patches,
-    ) -> Self {
-        let terms = Vec::from_iter(entries.map(|(test, trial, output)| (index_of(&mut tests, test), trial, output)));
-        let Self { evaluator, rows } = Self::residual(program, &tests, patches);
-        Self { evaluator: evaluator.multiplying(tests.len(), terms.into_iter(), patches), rows }
-    }
 }
 
 impl MatrixIntegral {
@@ -201,107 +171,6 @@ impl Assembler {
     /// The pattern of the Jacobian.
     pub fn pattern(&self) -> &Pattern {
         &self.structure.pattern
-    }
-
-    /// Overwrites each entry with the residual of that test function, and with the sum of the sizes of what the patches
-    /// added to it, which tells how much of the residual may be rounding.
-    pub fn residual(&self, state: &State, entries: &mut [[f64; 2]]) {
-        self.assemble_vector(&self.residuals, state, &[], entries);
-    }
-
-    /// The same for the product of the Jacobian with a direction. It must be [matrix-free](Self::matrix_free).
-    pub fn times(&self, state: &State, direction: &[f64], entries: &mut [[f64; 2]]) {
-        self.assemble_vector(&self.products, state, direction, entries);
-    }
-
-    /// The Jacobian at `state` as an operator with a transpose. It must be [matrix-free](Self::matrix_free).
-    pub fn operator<'a>(&'a self, state: State<'a>) -> impl Operator + 'a {
-        assert!(self.jacobians.is_empty(), "only a matrix-free assembler multiplies by the Jacobian");
-        MatrixFree { assembler: self, state }
-    }
-
-    fn assemble_vector(
-        &self,
-        integrals: &[VectorIntegral],
-        state: &State,
-        direction: &[f64],
-        entries: &mut [[f64; 2]],
-    ) {
-        let dofs = &*self.dofs;
-        if self.structure.extraction.is_none() {
-            return self.assemble_spline_vector(integrals, state, direction, entries);
-        }
-        let mut of_splines = vec![[0.0; 2]; dofs.spline_starts[dofs.component_count()]];
-        self.assemble_spline_vector(integrals, state, direction, &mut of_splines);
-        entries.fill([0.0; 2]);
-        for component in 0..dofs.component_count() {
-            let space = dofs.space(component);
-            let of_functions = &mut entries[dofs.start(component)..];
-            let of_splines = &of_splines[dofs.spline_starts[component]..][..space.spline_count()];
-            for (spline, sums) in of_splines.iter().enumerate() {
-                for (function, share) in space.terms(spline) {
-                    of_functions[function] = [0, 1].map(|i| of_functions[function][i] + share * sums[i]);
-                }
-            }
-        }
-    }
-
-    fn assemble_spline_vector(
-        &self,
-        integrals: &[VectorIntegral],
-        state: &State,
-        direction: &[f64],
-        entries: &mut [[f64; 2]],
-    ) {
-        let uniforms: Vec<_> =
-            integrals.iter().map(|integral| integral.evaluator.program.uniforms(state.uniform)).collect();
-        entries.fill([0.0; 2]);
-        self.schedule.run(entries.as_flattened_mut(), |tile, target| {
-            for (integral, list) in tile.lists() {
-                let VectorIntegral { evaluator, rows } = &integrals[integral];
-                let patches = &self.patches[integral];
-                let work = &mut *evaluator.workspace(&uniforms[integral]);
-                for batch in patches.batches(list) {
-                    evaluator.evaluate_along(work, patches, batch, state, direction, true);
-                    dispatch!(self.dofs.set, |simd| for (slot, &patch) in batch.iter().enumerate() {
-                        for row in rows {
-                            let functions = patches.functions(row.functions, patch as usize);
-                            let sums = reserve(&mut work.scratch[0], functions.len());
-                            row.test(simd, &work.tables, &work.outputs, slot, sums);
-                            // SAFETY: the functions are those of one of the tile's patches.
-                            unsafe { self.add_row(simd, row.functions.component, functions, sums, target) };
-                        }
-                    });
-                }
-            }
-        });
-    }
-
-    /// # Safety
-    ///
-    /// The `functions` must be on a patch of the tile that has `target`.
-    #[inline(always)]
-    unsafe fn add_row<S: Simd>(
-        &self,
-        simd: S,
-        component: usize,
-        functions: &[u32],
-        sums: &[Lanes],
-        target: &mut Target,
-    ) {
-        let start = self.dofs.spline_starts[component];
-        let is_local = self.dofs.space(component).is_local();
-        for (&function, sum) in functions.iter().zip(sums) {
-            let at = 2 * (start + function as usize);
-            let value = sum.sum(simd);
-            if is_local {
-                // SAFETY: the entries belong to this spline, which the tile has.
-                unsafe { target.add([(at, &[value, value.abs()])]) };
-            } else {
-                target.add_later(at, value);
-                target.add_later(at + 1, value.abs());
-            }
-        }
     }
 
     /// Overwrites `values` with the entries of the Jacobian, in the order of [`Self::pattern`].
@@ -442,29 +311,5 @@ impl Block {
 
     fn share(&self, integral: usize) -> Share {
         Share { integral, is_wide: self.functions.map(|functions| functions.is_wide) }
-    }
-}
-
-/// The Jacobian at one state, applied by quadrature as in Kronbichler and Kormann (2012), Comput. Fluids 63.
-struct MatrixFree<'a> {
-    assembler: &'a Assembler,
-    state: State<'a>,
-}
-
-impl MatrixFree<'_> {
-    fn product(&self, integrals: &[VectorIntegral], direction: &[f64]) -> Vec<f64> {
-        let mut entries = vec![[0.0; 2]; self.assembler.dofs.size()];
-        self.assembler.assemble_vector(integrals, &self.state, direction, &mut entries);
-        entries.into_iter().map(|[value, _]| value).collect()
-    }
-}
-
-impl Operator for MatrixFree<'_> {
-    fn apply(&self, x: &[f64]) -> Vec<f64> {
-        self.product(&self.assembler.products, x)
-    }
-
-    fn apply_transpose(&self, x: &[f64]) -> Option<Vec<f64>> {
-        Some(self.product(&self.assembler.transposed_products, x))
     }
 }

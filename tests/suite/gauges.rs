@@ -16,6 +16,17 @@ fn quietly(form: &str, sections: &str, report: &str) -> f64 {
 }
 
 #[test]
+fn a_gauge_leaves_the_rotation_to_a_ball_that_drags_its_fluid() {
+    let sections = r#"grid: (from: [-1, -1, -1], to: [1, 1, 1], h: 0.34), geometry: (plugin: "sphere", radius: 0.8),
+        params: { "eta": 1, "spin": "[-x[1], x[0], 0] * 1 [1/s]" }, output: (plugins: []),
+        boundaries: { "wall": (plugin: "navier_slip", length: 10, velocity: "spin") },
+        reports: { "share": "integral(dot(u, spin)) / integral(dot(spin, spin))" },"#;
+    let run = solve("import stokes\ngauge u", sections, &[]);
+    assert_near(run.report("share"), 1.0, 1e-6);
+    assert_eq!(run.stderr, "");
+}
+
+#[test]
 fn a_gauge_lets_go_however_weakly_the_equations_set_the_level() {
     let level = |terms: &str, report| quietly(&format!("{LAPLACE}gauge u\n{terms}"), SQUARE, report);
     assert_near(level("on domain { 0.1 * (u - 3) * v }", "mean(u)"), 3.0, 1e-11);

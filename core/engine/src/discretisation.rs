@@ -80,8 +80,7 @@ pub struct Discretisation {
     pub(crate) points: usize,
     /// What `h` is outside integrals.
     pub(crate) cell_size: f64,
-    /// The size of the wall's flat pieces; 0 if it is curved, or if there is none.
-    pub(crate) facet: f64,
+    pub(crate) facet: Facets,
     pub(crate) wall_labels: WallLabels,
     /// The space of each declared field.
     of_field: Vec<Option<Smoothness>>,
@@ -89,6 +88,22 @@ pub struct Discretisation {
     /// Of all that `spaces` depend on: without the refinement, and with it.
     pub(crate) root_fingerprint: Fingerprint,
     pub(crate) fingerprint: Fingerprint,
+}
+
+/// The pieces of which the wall is made.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Facets {
+    /// 0 if the wall counts as exact, or if there is none.
+    size: f64,
+    is_curved: bool,
+}
+
+impl Facets {
+    /// A bound on the error of the normal, on a round wall of this radius.
+    pub fn tilt(self, radius: f64) -> f64 {
+        let share = self.size / radius;
+        if self.is_curved { 0.1 * share.powi(3) } else { share }
+    }
 }
 
 /// What a discretisation is made of, besides its model.
@@ -129,13 +144,13 @@ impl Discretisation {
             FunctionSpaces::new(mesh, &model, &grid.spaces, instruction_set)
         });
         let mesh = spaces.dofs.mesh();
-        let is_faceted = mesh.has_wall() && (mesh.grid().dim() == 3 || !grid.is_curved);
+        let is_exact = !mesh.has_wall() || mesh.grid().dim() == 2 && grid.is_curved;
         Self {
             model,
             code,
             points: grid.points,
             cell_size: grid.finest(),
-            facet: if is_faceted { mesh.leaf_size() } else { 0.0 },
+            facet: Facets { size: if is_exact { 0.0 } else { mesh.leaf_size() }, is_curved: grid.is_curved },
             wall_labels,
             of_field: grid.spaces.clone(),
             smoothness: spaces.dofs.smoothness(),

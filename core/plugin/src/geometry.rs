@@ -12,7 +12,7 @@ pub trait Geometry: Send + Sync {
     /// Evaluates the level set at each point: positive inside the shape, and negative outside.
     ///
     /// Only the sign shapes the domain, and a region in which it is zero throughout is outside. An approximate
-    /// signed distance also lets the cut find small holes, and lets the shape be blended with others.
+    /// signed distance also lets the cut find small holes and, in 3D, sharp edges; and lets the shape be blended with others.
     fn level(&self, points: &[Point], levels: &mut [f64]) -> Result<()>;
 
     /// The corners of a two-dimensional shape within `reach` of a point, which the cut then keeps sharp.

@@ -185,6 +185,24 @@ fn edges_and_corners_stay_sharp() {
 }
 
 #[test]
+fn a_step_whose_tread_lies_in_a_plane_of_the_grid_is_closed() {
+    for (riser, gap) in [(0.51, 0.0), (0.55, 1e-9), (0.5625, -1e-9), (0.53, 1e-16)] {
+        let step = |x: Vector| (0.375 - x.add_scalar(-0.5).amax()).min((riser - x.x).max(0.5 + gap - x.z));
+        let mesh = trim(cube(8), 2, true, step).mesh;
+        assert_watertight(&mesh);
+        assert_near(wall_area(&mesh), 3.375 - 0.75 * (0.875 - riser), 1e-8);
+    }
+}
+
+#[test]
+fn a_ledge_between_the_rows_is_integrated() {
+    // A thin floor, with a wall on it.
+    let mesh = trim(cube(1), 2, true, |x| (0.02 - x.z).max(0.4 - x.y)).mesh;
+    let exact = (0.4f64.powi(4) + (1.0 - 0.4f64.powi(4)) * 0.02f64.powi(3)) / 12.0;
+    assert_near(integral(&mesh, &mesh.volume(GAUSS), |x, _| x.y.powi(3) * x.z.powi(2)), exact, 1e-12);
+}
+
+#[test]
 fn turned_blocks_are_watertight_and_nearly_exact() {
     for seed in 0..8 {
         let mut rng = fastrand::Rng::with_seed(seed);

@@ -7,14 +7,14 @@ use cutform_diagnostic::Result;
 use cutform_form::{Field, FieldKind};
 
 use crate::dirichlet::Dirichlet;
-use crate::discretisation::Discretisation;
+use crate::discretisation::{Discretisation, Facets};
 use crate::memo::{Fingerprint, fingerprint};
 
 /// All that a [`System`](super::System) is made of.
 pub(crate) struct Equations {
     pub(super) dofs: Arc<DofMap>,
     pub(super) fields: Vec<Field>,
-    pub(super) facet: f64,
+    pub(super) facet: Facets,
     pub(super) integrals: Vec<Integral>,
     pub(super) dirichlet: Dirichlet,
     /// Of the spaces, and of those with the terms.

@@ -23,6 +23,7 @@ use self::gauges::Gauge;
 use self::row_blocks::{RowBlocks, on_patches};
 use crate::comm::Comm;
 use crate::dirichlet::{Constraints, Dirichlet};
+use crate::discretisation::Facets;
 use crate::memo::{Fingerprint, Memo};
 use crate::projection::{Projection, unknowns_of};
 use crate::stopwatch::Stopwatch;
@@ -65,9 +66,9 @@ pub struct System {
     sizes: Vec<f64>,
     /// Where `values` were assembled, once they have been.
     pub(super) point: Option<Arc<Point>>,
-    /// The terms on the cells of this rank, and the size of the wall's flat pieces.
+    /// The terms on the cells of this rank, and the pieces of the wall.
     integrals: Vec<Integral>,
-    facet: f64,
+    facet: Facets,
     /// The Dirichlet conditions, and the same with the `idle` multipliers of the gauges held at zero.
     dirichlet: Constraints,
     constraints: Constraints,

@@ -15,6 +15,7 @@ use nalgebra::{DMatrix, DVector};
 
 use crate::comm::Comm;
 use crate::dirichlet::Constraints;
+use crate::discretisation::Facets;
 use crate::time_level::TimeLevel;
 
 /// Terms in a field's values cancel between the domain and its boundary, as far as quadrature is exact.
@@ -68,7 +69,7 @@ pub(super) struct Motions {
     /// For each function, its Greville point as seen from its region's centre, over the radius.
     arms: Vec<Point>,
     /// The size of the wall's flat pieces; 0 if it has none.
-    facet: f64,
+    facet: Facets,
 }
 
 /// The Jacobian's product with each elementary motion, for all regions at once or for one.
@@ -114,7 +115,7 @@ impl Linearised<'_> {
 }
 
 impl Motions {
-    pub fn new(dofs: &DofMap, field: &Field, facet: f64) -> Self {
+    pub fn new(dofs: &DofMap, field: &Field, facet: Facets) -> Self {
         let (mesh, space) = (dofs.mesh(), dofs.space(field.components.start));
         let (dim, labels) = (mesh.grid().dim(), space.regions());
         let mut regions = vec![Region::default(); labels.iter().max().map_or(0, |&last| last as usize + 1)];
@@ -337,9 +338,9 @@ impl Motions {
             work += combined(changes, row, motion) * combined(&responses.plain, row, motion);
             size += responses.sizes[row];
         }
-        // A round wall of flat facets holds a rotation a little: each facet moves along its normal by a share of its size.
+        // The facets of a round wall hold a rotation a little, since their normals are not quite those of the wall.
         let turn = motion.rows(self.components.len(), self.planes.len()).norm();
-        let slip = if turn > 0.0 { turn * self.facet / self.regions[region].radius } else { 0.0 };
+        let slip = if turn > 0.0 { turn * self.facet.tilt(self.regions[region].radius) } else { 0.0 };
         response <= slip && work.abs() <= slip * slip / 2.0 * size
             || by == Resistance::Work && work.abs() <= LEAST_WORK * size
     }

@@ -1,7 +1,7 @@
 //! Moment fitting (Müller, Kummer and Oberlack, 2013, Int. J. Numer. Methods Eng. 96), in two or three dimensions.
 //!
 //! A rule of a few rows and planes is nearly right for a cut cell. Its weights wᵢ are changed as little as possible to
-//! give the exact integrals of some polynomials, their *moments*. The change is wᵢ p(xᵢ), where p is one of those
+//! give the exact integrals of some polynomials, their *moments*. The change is |wᵢ| p(xᵢ), where p is one of those
 //! polynomials, and solves a system with their Gram matrix on the points. The points stay where they are, so sum
 //! factorisation works on them, and also gives that matrix.
 //!
@@ -77,16 +77,25 @@ impl MomentFitting {
         Points::new(self, points).moments(weights, self.degrees.len())
     }
 
-    /// Fits some positive weights to the `moments`. While the result is not `acceptable`, the highest total
+    /// By how much a rule misses the `moments` at most. Each degree halves the weight of a miss, as it does that of the
+    /// terms of an integrand.
+    pub fn miss(&self, points: &[[f64; 3]], weights: &[f64], moments: &[f64]) -> f64 {
+        let found = self.moments(points, weights);
+        let miss = |at: usize| (found[at] - moments[at]).abs() / f64::from(1 << self.degrees[at].iter().sum::<usize>());
+        (0..moments.len()).map(miss).max_by(f64::total_cmp).unwrap_or(0.0)
+    }
+
+    /// Fits the weights of a `rough` rule to the `moments`. While the result is not `acceptable`, the highest total
     /// degree is given up.
     pub fn fit(
         &self,
         points: &[[f64; 3]],
-        positive: &[f64],
+        rough: &[f64],
         moments: &[f64],
         is_acceptable: impl Fn(&[f64]) -> bool,
     ) -> Vec<f64> {
         let points = Points::new(self, points);
+        let sizes = Vec::from_iter(rough.iter().map(|weight| weight.abs()));
         let size = self.degrees.len();
         let total = |degrees: &[usize; 3]| degrees.iter().sum::<usize>();
         let up_to = |degree: usize| self.degrees.partition_point(|degrees| total(degrees) <= degree);
@@ -94,16 +103,16 @@ impl MomentFitting {
         vectorised(
             #[inline(always)]
             || {
-                let sums = points.pair_sums(positive);
+                let sums = points.pair_sums(&sizes);
                 let gram = Cholesky::new(size, DAMPING, |i, j| sums[self.places[i * size + j] as usize]);
                 let mut degree = highest;
                 loop {
-                    let mut weights = positive.to_vec();
+                    let mut weights = rough.to_vec();
                     for count in [degree; ROUNDS].into_iter().chain([degree.min(LOW_DEGREE), 0]).map(up_to) {
                         let mut misses = points.moments(&weights, count);
                         misses.iter_mut().zip(moments).for_each(|(miss, moment)| *miss = moment - *miss);
                         gram.solve(&mut misses);
-                        points.add_polynomial(&misses, positive, &mut weights);
+                        points.add_polynomial(&misses, &sizes, &mut weights);
                     }
                     if degree == 0 || is_acceptable(&weights) {
                         break weights;

@@ -1,6 +1,7 @@
 //! Everything that asks the level set, in two or three dimensions: its values, signs, roots and hidden features.
 //!
-//! Only signs decide the shape, so a level set need not be a distance, evenly scaled, or even continuous.
+//! Only signs decide the shape, so a level set need not be a distance, evenly scaled, or even continuous. Only
+//! the sharp edges of a solid need its gradient.
 
 use super::input::{LevelSet, TrimError};
 use super::roots;

@@ -129,14 +129,13 @@ fn with_walls_on_sides(
     for side in sides {
         let neighbours = || topology.beyond(cell, side).filter_map(|other| cells[other].as_deref());
         let mut lone = Vec::new();
-        // Between two cells of the box, only a face whose corners lie on the wall can have nothing beyond it.
-        let is_inner = !topology.is_on(cell, side) && neighbours().next().is_some();
-        for (number, piece) in polyhedron.on(side).filter(|(_, piece)| !is_inner || piece.on_wall != 0) {
-            for face in piece.faces(side) {
-                if neighbours().all(|other| other.partner(piece, side, face.corner).is_none()) {
+        for (number, piece) in polyhedron.on(side) {
+            let is_lone = |corner| neighbours().all(|other| other.partner(piece, side, corner).is_none());
+            if piece.corners_of_faces(side).any(is_lone) {
+                lone.extend(piece.faces(side).filter(|face| is_lone(face.corner)).map(|face| {
                     let centre = polyhedron.place(piece, mean(&face.vertices)).into();
-                    lone.push(LoneFace { piece: number, corner: face.corner, centre });
-                }
+                    LoneFace { piece: number, corner: face.corner, centre }
+                }));
             }
         }
         let beyond = |face: &LoneFace| {

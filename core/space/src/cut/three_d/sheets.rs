@@ -23,10 +23,10 @@ use crate::cut::sampler::Sampler;
 /// A curve shorter than this many cells stays straight, and a kink so near to a vertex is that vertex.
 const SHORT: f64 = 1e-5;
 
-/// A kink may lie a leaf beyond its own, but no more than this many cells.
-const OVERHANG: f64 = 0.25;
+/// A kink may lie two leaves beyond its own, but no more than this many cells.
+const OVERHANG: f64 = 0.5;
 
-/// A kink within so many leaves of the centre of its face is taken in that face.
+/// Inside a cell, a kink is taken in the plane of its face if it is within so many leaves of the centre.
 const SNUG: f64 = 0.75;
 
 /// A curve of a loop, and whether the wall has a kink at its start.
@@ -116,7 +116,7 @@ impl Sheets<'_, '_> {
 
     /// How far from the centre of a leaf, or of its face, a kink may lie.
     fn reach(&self) -> f64 {
-        self.leaf / 2.0 + self.leaf.min(OVERHANG)
+        self.leaf / 2.0 + (2.0 * self.leaf).min(OVERHANG)
     }
 
     fn shared_rim(&self, piece: &Piece, rim: &Rim) -> SharedRim {
@@ -186,8 +186,10 @@ impl Sheets<'_, '_> {
         let grid = self.sampler.grid();
         let [from, to] = rim.ends;
         let is_on_box = !grid.is_periodic(rim.axis) && from[rim.axis] % grid.cells()[rim.axis] as f64 == 0.0;
-        // Cells of two sizes would not agree on a point off their common side.
-        let may_leave = !is_on_box && !(grid.is_graded() && from[rim.axis].fract() == 0.0);
+        // The splines of two cells agree only on their common side, so a rim leaves that as a last resort. Cells of two
+        // sizes would not even agree on where it is.
+        let is_on_side = from[rim.axis].fract() == 0.0;
+        let may_leave = !(is_on_box || is_on_side && grid.is_graded());
         let reach = self.reach();
         let in_face = Plane { normal: Vector::ith(rim.axis, 1.0), through: from };
         let mut kink = meeting(
@@ -195,7 +197,7 @@ impl Sheets<'_, '_> {
             &rim.ends,
             Some(in_face),
             rim.centre,
-            if may_leave { SNUG * self.leaf } else { reach },
+            if is_on_side { reach } else { SNUG * self.leaf },
         )?;
         kink.iter_mut().for_each(|kink| kink[rim.axis] = from[rim.axis]);
         if kink.is_none() && may_leave {

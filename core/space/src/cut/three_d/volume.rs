@@ -14,8 +14,14 @@ use crate::cut::moment_fitting::{HIGHEST, MomentFitting, ORDERS, legendre};
 use crate::grid::indices;
 use crate::quadrature::{Rule, Scheme};
 
-/// The highest moments are given up while the sum of the sizes of the weights is more than this many times the volume.
+/// The highest moments are given up while the sum of the sizes of the weights is more than this many times that of
+/// the rows.
 const MAX_AMPLIFICATION: f64 = 2.0;
+
+/// Where the rows miss a ledge or a fin, a moment is off by more than this share of a cell. The planes and the rows are then
+/// laid anew, between so many breaks.
+const TOLERANCE: f64 = 1e-9;
+const BREAKS: [usize; 2] = [2, 5];
 
 /// Enough of the surface around a part of the unit cell to integrate over that part.
 pub(in crate::cut) struct Hull {
@@ -45,6 +51,8 @@ fn bounds<'a>(quads: impl Iterator<Item = &'a Quad>) -> [Vector; 2] {
 pub(in crate::cut) struct VolumeRules {
     /// Along each axis.
     lines: [Vec<(f64, f64)>; 3],
+    /// Between two breaks.
+    short_line: Vec<(f64, f64)>,
     fitting: Option<MomentFitting>,
 }
 
@@ -52,12 +60,17 @@ impl VolumeRules {
     pub fn new(scheme: Scheme) -> Self {
         let Scheme::Gauss(count) = scheme else {
             let inset = |(at, weight): (f64, f64)| (at.clamp(1e-7, 1.0 - 1e-7), weight);
-            return Self { lines: [0; 3].map(|_| scheme.line().into_iter().map(inset).collect()), fitting: None };
+            return Self {
+                lines: [0; 3].map(|_| scheme.line().into_iter().map(inset).collect()),
+                short_line: Vec::new(),
+                fitting: None,
+            };
         };
         let k = (count - 1).clamp(1, HIGHEST);
         let is_needed = |degrees: &[usize; 3]| degrees.iter().map(|degree| degree.saturating_sub(k)).sum::<usize>() < k;
         Self {
             lines: [0, 1, 2].map(|axis| Scheme::Gauss(2 * k + axis).line()),
+            short_line: Scheme::Gauss(k + 2).line(),
             fitting: Some(MomentFitting::new(indices([2 * k; 3]).filter(is_needed))),
         }
     }
@@ -67,58 +80,104 @@ impl VolumeRules {
         let [low, high] = bounds(hull.quads()).map(|corner| corner.map(|at| at.clamp(0.0, 1.0)));
         let extent = (high - low).sup(&Vector::repeat(1e-30));
         let hull = hull.mapped(|node| (node - low).component_div(&extent));
-        let mut rule = self.rows(&hull);
-        if rule.points.is_empty() {
-            rule.push([0.5; 3], 1.0);
-        }
-        if let Some(fitting) = &self.fitting {
-            let moments = moments(fitting, &hull);
-            let most = MAX_AMPLIFICATION * moments[0].abs();
-            rule.weights = fitting.fit(&rule.points, &rule.weights, &moments, |weights| {
-                weights.iter().map(|weight| weight.abs()).sum::<f64>() <= most
-            });
-        }
+        let mut rule = match &self.fitting {
+            Some(fitting) => self.fitted(fitting, &hull, TOLERANCE / extent.product()),
+            None => self.rows(&hull, 0),
+        };
         rule.points.iter_mut().for_each(|point| *point = (low + extent.component_mul(&Vector::from(*point))).into());
         rule.weights.iter_mut().for_each(|weight| *weight *= volume * extent.product());
         rule.points.shrink_to_fit();
         rule
     }
 
-    /// Gauss points on planes and rows through the inside, with the weights of a product rule.
-    fn rows(&self, hull: &Hull) -> Rule {
+    /// The first rule whose moments are within `tolerance`, or else the best.
+    fn fitted(&self, fitting: &MomentFitting, hull: &Hull, tolerance: f64) -> Rule {
+        let moments = moments(fitting, hull);
+        let total = |weights: &[f64]| weights.iter().map(|weight| weight.abs()).sum::<f64>();
+        let with = |breaks: usize| {
+            let mut rule = self.rows(hull, breaks);
+            let most = MAX_AMPLIFICATION * total(&rule.weights).max(moments[0].abs());
+            rule.weights = fitting.fit(&rule.points, &rule.weights, &moments, |weights| total(weights) <= most);
+            (fitting.miss(&rule.points, &rule.weights, &moments), rule)
+        };
+        let better = |(miss, rule): (f64, Rule), breaks| match (miss > tolerance).then(|| with(breaks)) {
+            Some(next) if next.0 < miss / 2.0 => next,
+            _ => (miss, rule),
+        };
+        BREAKS.into_iter().fold(with(0), better).1
+    }
+
+    /// Points along an axis over a `range`. Its `breaks` divide the `steps` evenly, which are the places and the sizes
+    /// of the changes in the cross-section. So a large ledge gets a break.
+    fn spread(
+        &self,
+        axis: usize,
+        [low, high]: [f64; 2],
+        breaks: usize,
+        steps: impl Iterator<Item = (f64, f64)>,
+    ) -> Vec<(f64, f64)> {
         // Planes and rows are kept off the faces of the leaves, where a row could pass between two triangles.
         const ASIDE: f64 = 1.234_567e-9;
-        let spread = |axis: usize, [low, high]: [f64; 2]| {
-            self.lines[axis].iter().map(move |&(at, weight)| (low + (at + ASIDE) * (high - low), weight * (high - low)))
+        let mut ends = vec![low];
+        if breaks > 0 {
+            let is_inner = |&(at, _): &(f64, f64)| low + 1e-6 < at && at < high - 1e-6;
+            let mut steps = Vec::from_iter(steps.filter(is_inner));
+            steps.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+            let share = steps.iter().map(|(_, size)| size).sum::<f64>() / (breaks + 1) as f64;
+            let mut passed = share;
+            for (at, size) in steps {
+                passed -= size;
+                if passed < -1e-9 * share {
+                    ends.extend((at > ends[ends.len() - 1] + 1e-6).then_some(at));
+                    passed = passed.rem_euclid(share);
+                }
+            }
+        }
+        ends.push(high);
+        let line = if ends.len() == 2 { &self.lines[axis] } else { &self.short_line };
+        let within = |ends: &[f64]| {
+            let (start, length) = (ends[0], ends[1] - ends[0]);
+            line.iter().map(move |&(at, weight)| (start + (at + ASIDE) * length, weight * length))
         };
+        ends.windows(2).flat_map(within).collect()
+    }
+
+    /// Gauss points on planes and rows through the inside, with the weights of a product rule. Where the wall has bulged
+    /// into the next cell to take something away, they are negative.
+    fn rows(&self, hull: &Hull, breaks: usize) -> Rule {
         let depths = Vec::from_iter(hull.quads().map(|quad| bounds([quad].into_iter()).map(|corner| corner.z)));
+        let ledges = hull.quads().zip(&depths).map(|(quad, [low, high])| {
+            let [bottom, _, _, top] = &quad.nodes;
+            ((low + high) / 2.0, area(&[bottom[0], bottom[3], top[3], top[0]]).z.abs())
+        });
         let mut rule = Rule::default();
         let mut segments = Vec::new();
         let mut met = Vec::new();
-        for (z, depth) in spread(2, span(depths.iter().flatten().copied())) {
+        for (z, depth) in self.spread(2, span(depths.iter().flatten().copied()), breaks, ledges) {
             segments.clear();
             for (quad, _) in hull.quads().zip(&depths).filter(|(_, [low, high])| (low..high).contains(&&z)) {
                 slice(quad, z, &mut segments);
             }
-            for (y, height) in spread(1, span(segments.iter().flat_map(|(ends, _)| ends.map(|end| end.y)))) {
+            let heights = span(segments.iter().flat_map(|(ends, _)| ends.map(|end| end.y)));
+            let ledges = segments.iter().map(|([from, to], _)| ((from.y + to.y) / 2.0, (to.x - from.x).abs()));
+            for (y, height) in self.spread(1, heights, breaks, ledges) {
                 met.clear();
                 met.extend(
                     segments.iter().filter_map(|&([from, to], sense)| Some((crossing(from, to, 1, y)?.x, sense))),
                 );
                 met.sort_by(|(a, _), (b, _)| a.total_cmp(b));
                 let mut winding = 0;
-                let mut start = 0.0;
-                for &(x, sense) in &met {
+                for (&(start, sense), &(end, _)) in met.iter().zip(met.iter().skip(1)) {
                     winding += sense;
-                    match (winding, sense) {
-                        (1, 1) => start = x,
-                        (0, -1) if x - start > 1e-12 => self.lines[0].iter().for_each(|&(at, weight)| {
-                            rule.push([start + at * (x - start), y, z], depth * height * weight * (x - start))
-                        }),
-                        _ => {}
+                    let size = depth * height * (end - start) * f64::from(winding);
+                    for &(at, weight) in self.lines[0].iter().filter(|_| winding != 0 && end - start > 1e-12) {
+                        rule.push([start + at * (end - start), y, z], weight * size);
                     }
                 }
             }
+        }
+        if rule.points.is_empty() {
+            rule.push([0.5; 3], 1e-12);
         }
         rule
     }

@@ -12,7 +12,7 @@ use crate::quadrature::{Rule, Scheme};
 const WORTHWHILE: f64 = 0.8;
 
 /// The error allowed in a moment, as a share of the area.
-const TOLERANCE: f64 = 1e-11;
+const TOLERANCE: f64 = 1e-13;
 
 pub(super) struct Compression {
     fitting: MomentFitting,
@@ -44,10 +44,7 @@ impl Compression {
         });
         let [width, height] = [0, 1].map(|axis| high[axis] - low[axis]);
         let in_box = |&[x, y, _]: &[f64; 3]| [(x - low[0]) / width, (y - low[1]) / height, 0.0];
-        let moments_of = |points: &[[f64; 3]], weights: &[f64]| {
-            self.fitting.moments(&Vec::from_iter(points.iter().map(in_box)), weights)
-        };
-        let moments = moments_of(&full.points, &full.weights);
+        let moments = self.fitting.moments(&Vec::from_iter(full.points.iter().map(in_box)), &full.weights);
 
         self.heights.iter().find_map(|heights| {
             let mut rule = Rule::default();
@@ -69,9 +66,8 @@ impl Compression {
             rule.weights.iter_mut().for_each(|weight| *weight *= scale);
             let points = Vec::from_iter(rule.points.iter().map(in_box));
             rule.weights = self.fitting.fit(&points, &rule.weights, &moments, |_| true);
-            let is_met = |(found, wanted): (&f64, &f64)| (found - wanted).abs() <= TOLERANCE * moments[0];
             let is_good = rule.weights.iter().all(|&weight| weight > 0.0)
-                && moments_of(&rule.points, &rule.weights).iter().zip(&moments).all(is_met);
+                && self.fitting.miss(&points, &rule.weights, &moments) <= TOLERANCE * moments[0];
             is_good.then_some(rule)
         })
     }

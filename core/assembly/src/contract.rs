@@ -23,7 +23,7 @@ use crate::tables::{Needs, Tables};
 
 /// Of so many rows of an outer sum, those that are computed at once.
 fn tile(rows: usize) -> usize {
-    if rows % 3 == 0 && rows % 4 != 0 { 3 } else { 4 }
+    if rows.is_multiple_of(3) && !rows.is_multiple_of(4) { 3 } else { 4 }
 }
 
 /// A sum of terms, grouped by their pair table along one axis after another.

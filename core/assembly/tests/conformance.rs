@@ -83,7 +83,7 @@ fn discretise(seed: u64, set: InstructionSet, form: &str, is_refined: bool) -> (
         Ok(())
     };
     let mesh = if dim == 2 || dim == 3 && seed % 8 == 3 {
-        let cutting = Cutting { depth: 2, is_curved: seed % 3 == 0, splits: false };
+        let cutting = Cutting { depth: 2, is_curved: seed.is_multiple_of(3), splits: false };
         Mesh::trim_by(grid.clone(), (&hole, &|_, _| Ok(Vec::new())), cutting, &[]).unwrap().mesh
     } else {
         Mesh::whole(grid.clone())

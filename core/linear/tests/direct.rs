@@ -131,7 +131,7 @@ fn symmetric_systems_agree_with_dense_lu_whether_or_not_they_are_definite() {
         // Of either sign, in any units, and with rows that only fix their unknown.
         let sign = if rng.bool() { 1.0 } else { -1.0 };
         let scales = Vec::from_iter(random(&mut rng, size).into_iter().map(|power| 1e6f64.powf(power)));
-        let is_fixed = |row: usize| seed % 4 == 1 && row % 7 == 0;
+        let is_fixed = |row: usize| seed % 4 == 1 && row.is_multiple_of(7);
         let entry = |i: usize, j: usize| match is_fixed(i) {
             true => f64::from(i == j),
             false => {

@@ -25,7 +25,7 @@ impl Symmetric {
     pub fn solve(&self, right: &[f64], solve_scaled: impl FnOnce(&mut [f64])) -> Vec<f64> {
         let mut x = scaled(right.iter().copied(), &self.scaling.rows);
         solve_scaled(&mut x);
-        let mut x = scaled(x.into_iter(), &self.scaling.columns);
+        let mut x = scaled(x, &self.scaling.columns);
         self.fixed.iter().for_each(|&(row, diagonal)| x[row] = right[row] / diagonal);
         x
     }

@@ -20,6 +20,9 @@ const TOLERANCE: f64 = 1e-2;
 /// The cosine between the normal and [`Quad::facing`] below which a quadrilateral is folded back.
 const FOLDED: f64 = -0.7;
 
+/// A point with less than this share of the side of a cell has only rounding for a normal.
+const NEGLIGIBLE: f64 = 1e-17;
+
 /// The product rule of so many Gauss points.
 pub(super) fn gauss_square(count: usize) -> &'static [Parameters] {
     static SQUARES: LazyLock<Vec<Vec<Parameters>>> =
@@ -89,6 +92,3 @@ pub(in crate::cut) fn surface_rule(quads: impl Iterator<Item = Quad>, scheme: Sc
     rule.weights.shrink_to_fit();
     rule
 }
-
-/// A point with less than this share of the side of a cell has only rounding for a normal.
-const NEGLIGIBLE: f64 = 1e-17;

@@ -250,8 +250,8 @@ impl Sheets<'_, '_> {
             links.rotate_left(first);
             let sectors =
                 links.chunk_by(|_, next| !next.is_kinked).map(|sector| sector.iter().map(|link| link.curve).collect());
-            if let Some(sectors) = self.close_sectors(sectors.collect(), centre)? {
-                polygons.extend(sectors.into_iter().map(|(edges, normal)| Polygon { piece, edges, normal }));
+            if let Some(sectors) = self.close_sectors(piece, sectors.collect(), centre)? {
+                polygons.extend(sectors);
                 return Ok(());
             }
         }
@@ -265,9 +265,10 @@ impl Sheets<'_, '_> {
     /// no corner in common.
     fn close_sectors(
         &mut self,
+        piece: usize,
         mut sectors: Vec<Vec<Curve>>,
         centre: Vector,
-    ) -> Result<Option<Vec<(Vec<Curve>, Vector)>>, TrimError> {
+    ) -> Result<Option<Vec<Polygon>>, TrimError> {
         let on_face = |sector: &Vec<Curve>| {
             let longest = sector.iter().max_by(|a, b| a.chord().norm().total_cmp(&b.chord().norm()));
             longest.expect("a sector has a curve").nodes[1]
@@ -288,7 +289,7 @@ impl Sheets<'_, '_> {
             (0..count).for_each(|at| sectors[at].extend([spokes[(at + 1) % count].reversed(), spokes[at]]));
         }
         let normals = tangent_planes(self.sampler, &starts)?.into_iter().map(|plane| plane.normal);
-        Ok(Some(sectors.into_iter().zip(normals).collect()))
+        Ok(Some(sectors.into_iter().zip(normals).map(|(edges, normal)| Polygon { piece, edges, normal }).collect()))
     }
 
     /// The curve between two points in which the faces through two `starts` meet.

@@ -9,7 +9,6 @@ use pulp::Simd;
 use crate::dof_map::{DofMap, Functions};
 use crate::machine::{BLOCK, Machine};
 use crate::patches::Patches;
-use crate::row::Row;
 use crate::simd::{InstructionSet, LANES, Lanes, dispatch, numbers, numbers_mut, reserve};
 use crate::tables::{Needs, Tables, index_of, spread};
 use crate::tensor::{self, Towards};
@@ -284,17 +283,17 @@ impl Evaluator {
         self.run(work, dofs.set);
     }
 
-    /// After that, the sums of the `count` test functions of a row, with a patch in each lane.
+    /// After that, the sums of `count` test functions, with a patch in each lane. Each term is a shape and its output.
     pub fn test_in_lanes<'w>(
         &self,
         work: &'w mut Workspace,
         set: InstructionSet,
-        row: &Row,
+        terms: &[(usize, usize)],
         count: usize,
     ) -> &'w [Lanes] {
         let sums = reserve(&mut work.scratch[0], count);
         sums.fill(Lanes::ZERO);
-        for &(shape, output) in &row.terms {
+        for &(shape, output) in terms {
             let factors = self.needs.factors_of(shape);
             tensor::apply(
                 set,

@@ -112,7 +112,7 @@ impl Assembler {
                         evaluator.evaluate_in_lanes(work, patches, batch, state, direction);
                         for row in rows {
                             let count = patches.functions(row.functions, batch[0] as usize).len();
-                            let sums = evaluator.test_in_lanes(work, self.dofs.set, row, count);
+                            let sums = evaluator.test_in_lanes(work, self.dofs.set, &row.terms, count);
                             for (lane, &patch) in batch.iter().enumerate() {
                                 let values = sums.iter().map(|sum| sum.0[lane]);
                                 // SAFETY: the patch is one of the tile's.

@@ -5,7 +5,12 @@ import math
 
 import pytest
 from vtkmodules.vtkCommonCore import vtkCommand
-from vtkmodules.vtkFiltersCore import vtkMassProperties, vtkTriangleFilter
+from vtkmodules.vtkFiltersCore import (
+    vtkFeatureEdges,
+    vtkMassProperties,
+    vtkPolyDataConnectivityFilter,
+    vtkTriangleFilter,
+)
 from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter, vtkGeometryFilter
 from vtkmodules.vtkFiltersVerdict import vtkMeshQuality
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
@@ -122,14 +127,22 @@ def inside(condition):
     return f'geometry=(plugin: "level_set", inside: "{condition}")'
 
 
-def surface_area(grid, surface_filter):
+def surface_of(grid, surface_filter):
+    """Its area, its number of shells, and its number of edges that do not have exactly two triangles."""
     surface_filter.SetInputData(grid)
     triangles = vtkTriangleFilter()
-    properties = vtkMassProperties()
     triangles.SetInputConnection(surface_filter.GetOutputPort())
-    properties.SetInputConnection(triangles.GetOutputPort())
-    properties.Update()
-    return properties.GetSurfaceArea()
+    properties = vtkMassProperties()
+    shells = vtkPolyDataConnectivityFilter()
+    shells.SetExtractionModeToAllRegions()
+    edges = vtkFeatureEdges()
+    edges.ExtractAllEdgeTypesOff()
+    edges.BoundaryEdgesOn()
+    edges.NonManifoldEdgesOn()
+    for step in (properties, shells, edges):
+        step.SetInputConnection(triangles.GetOutputPort())
+        step.Update()
+    return properties.GetSurfaceArea(), shells.GetNumberOfExtractedRegions(), edges.GetOutput().GetNumberOfCells()
 
 
 def signed_volumes(grid):
@@ -143,26 +156,32 @@ def signed_volumes(grid):
 
 
 @pytest.mark.parametrize(
-    "settings",
+    ("settings", "shells", "faceting"),
     [
-        pytest.param([], id="box"),
-        pytest.param([REFINED], id="refined box"),
-        pytest.param([inside("norm(x - [0.1, 0.5, 0.52]) < 0.41")], id="ball"),
-        pytest.param([inside("norm(x - [0.43, 0.5, 0.52]) > 0.27"), "grid.cut=octree"], id="hole"),
-        pytest.param([inside("norm(x - [0.43, 0.5, 0.52]) > 0.27"), "grid.depth=0"], id="coarse hole"),
-        pytest.param([inside("norm(x - [0.43, 0.5, 0.52]) > 0.27"), REFINED], id="refined hole"),
-        pytest.param([inside("x[0] + x[1] + x[2] < 1.4")], id="wall through vertices"),
-        pytest.param(['geometry=(plugin: "box", from: [0, 0.2, 0], to: [0.6, 0.85, 0.63])'], id="wall on faces"),
+        pytest.param([], 1, 1e-8, id="box"),
+        pytest.param([REFINED], 1, 1e-8, id="refined box"),
+        pytest.param([inside("norm(x - [0.1, 0.5, 0.52]) < 0.41")], 1, 6e-3, id="ball"),
+        pytest.param([inside("norm(x - [0.43, 0.5, 0.52]) > 0.27"), "grid.cut=octree"], 2, 4e-6, id="hole"),
+        pytest.param([inside("norm(x - [0.43, 0.5, 0.52]) > 0.27"), "grid.depth=0"], 2, 3e-2, id="coarse hole"),
+        pytest.param([inside("norm(x - [0.43, 0.5, 0.52]) > 0.27"), REFINED], 2, 1e-3, id="refined hole"),
+        pytest.param([inside("x[0] + x[1] + x[2] < 1.4")], 1, 1e-8, id="wall through vertices"),
+        pytest.param(
+            ['geometry=(plugin: "box", from: [0, 0.2, 0], to: [0.6, 0.85, 0.63])'], 1, 2e-2, id="wall on faces"
+        ),
     ],
 )
-def test_the_surface_of_a_solid_is_its_boundary(run, tmp_path, settings):
+def test_the_surface_of_a_solid_is_its_boundary(run, tmp_path, settings, shells, faceting):
+    """A face that two cells do not share alike would add a shell, or edges with four triangles.
+
+    The drawing has flat facets, and so differs from what is integrated by the share `faceting`.
+    """
     (tmp_path / "solid.ron").write_text(SOLID)
     folder = run(tmp_path / "solid.ron", *settings)
     grid = read_grid(folder / "fields_0000.vtu")
     reports = json.loads((folder / "summary.json").read_text())["reports"]
     for surface_filter in (vtkGeometryFilter(), vtkDataSetSurfaceFilter()):
-        assert surface_area(grid, surface_filter) == pytest.approx(reports["surface"], rel=1e-8)
+        assert surface_of(grid, surface_filter) == (pytest.approx(reports["surface"], rel=faceting), shells, 0)
     volumes = signed_volumes(grid)
     assert all(volume > 0 for volume in volumes)
-    assert math.fsum(volumes) == pytest.approx(reports["volume"], rel=1e-8)
+    assert math.fsum(volumes) == pytest.approx(reports["volume"], rel=faceting)
     assert all(abs(height - (x + 2 * y + 3 * z)) < 1e-12 for (x, y, z), (height,) in samples(grid, "height"))

@@ -24,6 +24,20 @@ fn assert_rates(folder: &Folder, case: &str, degree: &str, rates: &[(&str, f64)]
 }
 
 #[test]
+fn a_run_in_a_solid_resumes_with_or_without_parts() {
+    let form = "field u test v\non domain { (dt(u) - 1) * v }\nreport m = mean(u)";
+    let sections = r#"grid: (from: [0, 0, 0], to: [1, 1, 1], h: 0.25, degree: 1), time: (end: 1, step: 1),
+        geometry: (plugin: "sphere", centre: [0.5, 0.5, 0.5], radius: 0.45), output: (plugins: []),"#;
+    for parts in ["parts=None", r#"parts={ "cap": "x[2] > 0.7" }"#] {
+        let folder = project(form, sections);
+        folder.run("a.ron", &[parts]);
+        let run = folder.run("a.ron", &[parts, "time.end=2", "--resume"]);
+        assert_contains(&run.stdout, "after step 1");
+        assert_near(run.report("m"), 2.0, 1e-9);
+    }
+}
+
+#[test]
 fn the_rate_is_optimal_up_to_degree_four_where_the_shape_counts() {
     let folder = Folder::new(&[("a.ron", POISSON)]);
     let vanishing = ["exact=sin(2 * x[0]) * cos(x[1]) * exp(x[2]) * (1 - dot(x, x))", "boundaries.wall.value=0", QUIET];

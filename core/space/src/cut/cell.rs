@@ -131,7 +131,7 @@ impl CutCell {
                 region.labelled_wall().map(|(_, label)| label).eq(arcs.iter().map(|&(_, label)| label))
             }
             (Self::Polyhedron(polyhedron), WallLabels::Polygons(labels)) => {
-                polyhedron.pieces.iter().map(|piece| &piece.labels).eq(labels)
+                polyhedron.wall().map(|(label, _)| label).eq(labels.iter().flatten().map(|&label| u32::from(label)))
             }
             _ => false,
         }

@@ -75,20 +75,44 @@ pub(crate) fn tie(blocks: &mut Blocks, tied: &Range<usize>, patches: &[Patches])
     }
 }
 
-/// The entries that one patch adds to the row of one test function.
-#[derive(Clone)]
-struct Contribution<'a> {
-    trials: &'a [u32],
-    /// The index of the share, and where the offsets of these entries start in it.
-    share: u32,
+/// What one patch adds to the row of one test function.
+#[derive(Clone, Copy, Default)]
+struct Contribution {
+    /// Among the [`Source`]s.
+    source: u32,
+    /// Where its offsets start in those of the share.
     first_offset: u32,
-    run_length: u32,
+}
+
+/// A patch of a share.
+struct Source<'a> {
+    tests: &'a [u32],
+    trials: &'a [u32],
+    share: usize,
+    run_length: usize,
+    first_offset: usize,
+}
+
+/// Where the contributions to each of `count` test functions start, and all of them in that order.
+fn by_test(sources: &[Source], count: usize) -> (Vec<usize>, Vec<Contribution>) {
+    let mut starts = vec![0; count + 1];
+    sources.iter().flat_map(|source| source.tests).for_each(|&test| starts[test as usize + 1] += 1);
+    (0..count).for_each(|test| starts[test + 1] += starts[test]);
+    let mut ends = starts.clone();
+    let mut contributions = vec![Contribution::default(); starts[count]];
+    for (Source { tests, trials, run_length, first_offset, .. }, source) in sources.iter().zip(0..) {
+        for (&test, first_offset) in tests.iter().zip((*first_offset as u32..).step_by(trials.len() / run_length)) {
+            contributions[ends[test as usize]] = Contribution { source, first_offset };
+            ends[test as usize] += 1;
+        }
+    }
+    (starts, contributions)
 }
 
 impl Stencil {
     /// The pattern between a test and a trial space.
     pub fn new(dofs: &DofMap, [test, trial]: [usize; 2], shares: &BTreeSet<Share>, patches: &[Patches]) -> Self {
-        let mut by_test: Vec<Vec<Contribution>> = vec![Vec::new(); dofs.spaces[test].spline_count()];
+        let mut sources = Vec::new();
         let mut offsets = vec![Pattern::without_rows(); 4 * patches.len()];
         for share in shares {
             let patches = &patches[share.integral];
@@ -96,30 +120,30 @@ impl Stencil {
             let mut count = 0;
             let length = dofs.spaces[trial].extents(support(patches.measure.across, share.is_wide[1]))[0];
             for patch in 0..patches.count() {
+                let tests = patches.of_space(test, share.is_wide[0], patch);
                 let trials = patches.of_space(trial, share.is_wide[1], patch);
                 let is_broken =
                     trials.chunks_exact(length).any(|run| run.windows(2).any(|pair| pair[1] != pair[0] + 1));
-                let length = if is_broken { 1 } else { length };
-                for &function in patches.of_space(test, share.is_wide[0], patch) {
-                    let [share, first_offset, run_length] = [share.index(), count, length].map(|i| i as u32);
-                    by_test[function as usize].push(Contribution { trials, share, first_offset, run_length });
-                    count += trials.len() / length;
-                }
+                let run_length = if is_broken { 1 } else { length };
+                sources.push(Source { tests, trials, share: share.index(), run_length, first_offset: count });
+                count += tests.len() * trials.len() / run_length;
                 offsets.starts.push(count);
             }
             offsets.columns = vec![0; count];
         }
 
+        let (starts, contributions) = by_test(&sources, dofs.spaces[test].spline_count());
         let mut rows = Pattern::without_rows();
         let mut offset_of = vec![0; dofs.spaces[trial].spline_count()];
         // The runs in the row at hand: their first functions, and for each of those its longest.
         let mut firsts = Vec::new();
         let mut lengths = vec![0; offset_of.len()];
-        for contributions in &by_test {
-            for &Contribution { trials, run_length, .. } in contributions {
-                for &first in trials.iter().step_by(run_length as usize) {
+        for contributions in starts.windows(2).map(|ends| &contributions[ends[0]..ends[1]]) {
+            for contribution in contributions {
+                let Source { trials, run_length, .. } = sources[contribution.source as usize];
+                for &first in trials.iter().step_by(run_length) {
                     let length = &mut lengths[first as usize];
-                    if *length < run_length && std::mem::replace(length, run_length) == 0 {
+                    if *length < run_length as u32 && std::mem::replace(length, run_length as u32) == 0 {
                         firsts.push(first);
                     }
                 }
@@ -133,11 +157,9 @@ impl Stencil {
                 rows.columns.extend(first.max(reached)..end);
                 reached = reached.max(end);
             }
-            for &Contribution { trials, share, first_offset, run_length } in contributions {
-                let runs = trials
-                    .iter()
-                    .step_by(run_length as usize)
-                    .zip(&mut offsets[share as usize].columns[first_offset as usize..]);
+            for &Contribution { source, first_offset } in contributions {
+                let Source { trials, share, run_length, .. } = sources[source as usize];
+                let runs = trials.iter().step_by(run_length).zip(&mut offsets[share].columns[first_offset as usize..]);
                 runs.for_each(|(&run, offset)| *offset = offset_of[run as usize]);
             }
             rows.end_row();

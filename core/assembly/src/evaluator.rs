@@ -308,6 +308,27 @@ impl Evaluator {
         sums
     }
 
+    /// After [`Self::evaluate_along`], the sums of `count` test functions on the patch in position `slot`, with their
+    /// lanes not yet added up.
+    #[inline(always)]
+    pub fn test<'w, S: Simd>(
+        &self,
+        simd: S,
+        work: &'w mut Workspace,
+        terms: &[(usize, usize)],
+        slot: usize,
+        count: usize,
+    ) -> &'w [Lanes] {
+        let [sums, scaled, _] = &mut work.scratch;
+        let sums = reserve(sums, count);
+        let scaled = reserve(scaled, work.tables.length);
+        sums.fill(Lanes::ZERO);
+        for &(shape, output) in terms {
+            work.tables.shape(&self.needs, shape).test(simd, work.outputs.of(output, slot), sums, scaled);
+        }
+        sums
+    }
+
     /// From the inputs and the weights to the outputs.
     fn run(&self, work: &mut Workspace, set: InstructionSet) {
         let stride = work.outputs.stride;
@@ -349,7 +370,7 @@ impl Evaluator {
             let target = &mut target[slot * length..][..*length];
             match *input {
                 Input::Field { source, shape } => {
-                    interpolate(simd, &work.coefficients[source], &work.tables.shapes[shape], target)
+                    work.tables.shape(&self.needs, shape).interpolate(simd, &work.coefficients[source], target)
                 }
                 Input::Normal(axis) => {
                     spread(patches.measure.rules[patch.rule as usize].normals.iter().map(|n| n[axis]), None, target);
@@ -408,33 +429,5 @@ fn gather<'a>(
         Some(weights) => targets.for_each(|(target, spline)| {
             *target = weights.row(spline).iter().map(|&(function, share)| share * values[function as usize]).sum();
         }),
-    }
-}
-
-/// target = Σᵢ coefficientᵢ shapeᵢ
-#[inline(always)]
-fn interpolate<S: Simd>(simd: S, coefficients: &[f64], shape: &[Lanes], target: &mut [Lanes]) {
-    #[inline(always)]
-    fn part<S: Simd, const N: usize>(simd: S, coefficients: &[f64], shape: &[Lanes], at: usize, target: &mut [Lanes]) {
-        let mut sums = [Lanes::ZERO; N];
-        let length = target.len();
-        for (i, &c) in coefficients.iter().enumerate() {
-            for (sum, value) in sums.iter_mut().zip(&shape[i * length + at..][..N]) {
-                *sum = value.mul_add(simd, Lanes::splat(c), *sum);
-            }
-        }
-        target[at..at + N].copy_from_slice(&sums);
-    }
-    let mut at = 0;
-    while at + 4 <= target.len() {
-        part::<S, 4>(simd, coefficients, shape, at, target);
-        at += 4;
-    }
-    if at + 2 <= target.len() {
-        part::<S, 2>(simd, coefficients, shape, at, target);
-        at += 2;
-    }
-    if at < target.len() {
-        part::<S, 1>(simd, coefficients, shape, at, target);
     }
 }

@@ -6,7 +6,7 @@
 //! For each batch of `patches`, `evaluator` interpolates the fields and `machine` runs the program on vectors of
 //! points; on whole cells, `tensor` does that interpolation one axis at a time. `contract` then multiplies the coefficients by the basis, by sum factorisation, after `lumping` them if their
 //! points are scattered. `scatter` adds the
-//! result into a `structure` of `blocks` that is built once. `schedule` colours the work so that no result depends on the
+//! result into a `structure` of `blocks` that is built once, and `mirror` copies those that are symmetric. `schedule` colours the work so that no result depends on the
 //! threads. On a refined mesh, `extraction` then turns the equations of the splines into those of the functions.
 
 mod assembler;
@@ -18,6 +18,7 @@ mod evaluator;
 mod extraction;
 mod lumping;
 mod machine;
+mod mirror;
 mod patches;
 mod pattern;
 mod point_tree;
@@ -25,6 +26,7 @@ mod row;
 mod sampler;
 mod scatter;
 mod schedule;
+mod shape;
 mod simd;
 mod structure;
 mod tables;

@@ -1,7 +1,8 @@
 //! The values of the basis at the points of one rule.
 //!
 //! A *factor* is a derivative of the functions along one axis. A *shape* is a product of one factor for each axis, and
-//! a *pair* the product of a test factor with a trial factor along one axis.
+//! a *pair* the product of a test factor with a trial factor along one axis. Only the *slab* of a shape, its part along
+//! the first two axes, is multiplied out: in three dimensions the whole would not stay in the cache.
 
 use cutform_form::{Jet, Side};
 use pulp::Simd;
@@ -10,6 +11,7 @@ use crate::dof_map::{DofMap, Functions, support};
 use crate::lumping::Lumping;
 use crate::patches::Patches;
 use crate::point_tree::PointTree;
+use crate::shape::Shape;
 use crate::simd::{LANES, Lanes, dispatch, numbers_mut, reserve};
 use crate::tensor::Line;
 
@@ -28,6 +30,9 @@ struct Factor {
 pub(crate) struct Needs {
     factors: Vec<Factor>,
     shapes: Vec<Vec<usize>>,
+    slabs: Vec<Vec<usize>>,
+    /// For each shape.
+    slab_of: Vec<usize>,
     pairs: Vec<[usize; 2]>,
 }
 
@@ -52,8 +57,11 @@ impl Needs {
     }
 
     pub fn shape(&mut self, dofs: &DofMap, across: Option<usize>, jet: Jet) -> usize {
-        let factors = (0..dofs.mesh().grid().dim()).map(|axis| self.factor(dofs, across, jet, axis)).collect();
-        index_of(&mut self.shapes, factors)
+        let factors = Vec::from_iter((0..dofs.mesh().grid().dim()).map(|axis| self.factor(dofs, across, jet, axis)));
+        let slab = index_of(&mut self.slabs, factors.iter().copied().take(2).collect());
+        let shape = index_of(&mut self.shapes, factors);
+        self.slab_of.resize(self.shapes.len(), slab);
+        shape
     }
 
     pub fn pair(&mut self, dofs: &DofMap, across: Option<usize>, jets: [Jet; 2], axis: usize) -> usize {
@@ -83,7 +91,7 @@ pub(crate) struct Tables {
     /// By function, then point.
     factors: Vec<Vec<Lanes>>,
     /// By function, then point.
-    pub shapes: Vec<Vec<Lanes>>,
+    slabs: Vec<Vec<Lanes>>,
     /// By coordinate of the tree, then test function, then trial function; each coordinate fills whole vectors.
     pub pairs: Vec<Vec<Lanes>>,
     /// That of the points, or of the grid if they are lumped.
@@ -107,6 +115,12 @@ pub(crate) fn spread(values: impl Iterator<Item = f64>, padding: Option<f64>, ta
 }
 
 impl Tables {
+    #[inline(always)]
+    pub fn shape(&self, needs: &Needs, shape: usize) -> Shape<'_> {
+        let layers = needs.shapes[shape].get(2).map(|&factor| &self.factors[factor][..]);
+        Shape { slab: &self.slabs[needs.slab_of[shape]], layers }
+    }
+
     /// Tabulates for a patch. The tables then serve every patch with the same rule and kinds of cell.
     pub fn fill(&mut self, needs: &Needs, patches: &Patches, patch: usize) {
         let Patches { dofs, measure, .. } = patches;
@@ -123,11 +137,11 @@ impl Tables {
         }
         spread(rule.weights.iter().copied(), Some(0.0), reserve(&mut self.weights, self.length));
         self.factors.resize_with(needs.factors.len(), Vec::new);
-        self.shapes.resize_with(needs.shapes.len(), Vec::new);
+        self.slabs.resize_with(needs.slabs.len(), Vec::new);
         self.pairs.resize_with(needs.pairs.len(), Vec::new);
         dispatch!(dofs.set, |simd| {
             self.fill_factors(simd, needs);
-            self.fill_shapes(simd, needs);
+            self.fill_slabs(simd, needs);
             if !needs.pairs.is_empty() {
                 self.tree.find(&rule.points, dim);
                 let degrees = needs.pairs.iter().map(|pair| pair.map(|factor| self.polynomials[factor].terms - 1));
@@ -230,25 +244,19 @@ impl Tables {
     }
 
     #[inline(always)]
-    fn fill_shapes<S: Simd>(&mut self, simd: S, needs: &Needs) {
-        for (factors, table) in needs.shapes.iter().zip(&mut self.shapes) {
-            table.clone_from(&self.factors[factors[0]]);
-            for &factor in &factors[1..] {
-                // The table so far is the first slab of the next, so that slab is written last.
-                let slab = table.len();
-                let factor = &self.factors[factor];
-                table.resize(slab * (factor.len() / self.length), Lanes::ZERO);
-                let (inner, outer) = table.split_at_mut(slab);
-                for (slab, scales) in outer.chunks_exact_mut(slab).zip(factor.chunks_exact(self.length).skip(1)) {
-                    for (products, values) in slab.chunks_exact_mut(self.length).zip(inner.chunks_exact(self.length)) {
-                        for ((product, value), &scale) in products.iter_mut().zip(values).zip(scales) {
-                            *product = value.mul(simd, scale);
-                        }
-                    }
-                }
-                for values in inner.chunks_exact_mut(self.length) {
-                    for (value, &scale) in values.iter_mut().zip(factor) {
-                        *value = value.mul(simd, scale);
+    fn fill_slabs<S: Simd>(&mut self, simd: S, needs: &Needs) {
+        for (factors, table) in needs.slabs.iter().zip(&mut self.slabs) {
+            let along_first = &self.factors[factors[0]];
+            let Some(along_second) = factors.get(1).map(|&factor| &self.factors[factor]) else {
+                table.clone_from(along_first);
+                continue;
+            };
+            table.resize(along_first.len() * (along_second.len() / self.length), Lanes::ZERO);
+            let mut products = table.chunks_exact_mut(self.length);
+            for scales in along_second.chunks_exact(self.length) {
+                for (values, products) in along_first.chunks_exact(self.length).zip(&mut products) {
+                    for ((product, value), &scale) in products.iter_mut().zip(values).zip(scales) {
+                        *product = value.mul(simd, scale);
                     }
                 }
             }

@@ -157,10 +157,20 @@ fn every_instruction_set_assembles_the_same_system() {
     }
 }
 
+/// Some of its blocks are symmetric, on cells and on faces, and one pair only nearly so.
+const SYMMETRIC: &str = "
+    field u: vector test v
+    field p test q
+    field c: global test d
+    on domain { exp(x[0]) * div(u) * div(v) + p * div(v) + q * div(u) + c * q + p * d + c * v[0] }
+    on wall, left { c * v[0] * x[0] + d * u[0] }
+    on skeleton { dot(jump(dn(u, k)), jump(dn(v, k))) + jump(dn(u[0], k)) * jump(dn(q, k)) + jump(dn(p, k)) * jump(dn(v[0], k)) }
+";
+
 #[test]
 fn the_matrix_free_product_and_its_transpose_are_those_of_the_stored_jacobian() {
-    for seed in 0..16 {
-        let (dofs, integrals) = discretise(seed, InstructionSet::best(), &[FORM, NONLINEAR].concat(), seed >= 8);
+    for (seed, form) in (0..16).flat_map(|seed| [(seed, [FORM, NONLINEAR].concat()), (seed, SYMMETRIC.into())]) {
+        let (dofs, integrals) = discretise(seed, InstructionSet::best(), &form, seed >= 8);
         let [x, direction] = [seed, seed + 100].map(|seed| random(seed, dofs.size()));
         let state = State { values: [&x; 3], uniform: &|_| f64::NAN };
         let stored = Assembler::new(&dofs, integrals.clone(), &[]);

@@ -16,6 +16,7 @@ use crate::blocks::{Blocks, Share, tie};
 use crate::contract::Contraction;
 use crate::dof_map::{DofMap, Functions};
 use crate::evaluator::{Evaluator, Fault, State};
+use crate::mirror::{copy_transposed, mirrored};
 use crate::patches::Patches;
 use crate::pattern::Pattern;
 use crate::point_tree::PointTree;
@@ -65,6 +66,8 @@ pub struct Assembler {
     trials: Vec<Vec<usize>>,
     /// The same for the blocks that vary.
     varying_trials: Vec<Vec<usize>>,
+    /// The blocks that are copied from their transposes.
+    mirrored: BTreeSet<[usize; 2]>,
 }
 
 /// An integral that adds to the Jacobian.
@@ -116,6 +119,7 @@ impl Assembler {
 
     fn with(dofs: &Arc<DofMap>, integrals: Vec<Integral>, tied: &[Range<usize>], is_stored: bool) -> Self {
         let patches: Vec<_> = integrals.iter().map(|integral| Patches::new(dofs, &integral.measure)).collect();
+        let mut mirrored = mirrored(integrals.iter().map(|integral| &integral.kernel).filter(|_| is_stored));
         let mut residuals = Vec::new();
         let mut jacobians = Vec::new();
         let mut products = Vec::new();
@@ -145,8 +149,11 @@ impl Assembler {
             let columns: Vec<_> = varying.range([rows.start, 0]..[rows.end, 0]).map(|&[_, trial]| trial).collect();
             varying.extend(rows.clone().flat_map(|row| columns.iter().map(move |&column| [row, column])));
         }
-        for block in jacobians.iter_mut().flat_map(|jacobian| &mut jacobian.blocks) {
-            block.varies = varying.contains(&block.components());
+        // The caller may have replaced rows in a block that is kept.
+        mirrored.retain(|&[test, trial]| varying.contains(&[test, trial]) == varying.contains(&[trial, test]));
+        for MatrixIntegral { blocks, .. } in &mut jacobians {
+            blocks.retain(|block| !mirrored.contains(&block.components()));
+            blocks.iter_mut().for_each(|block| block.varies = varying.contains(&block.components()));
         }
         let [trials, varying_trials] = [all_blocks.keys().copied().collect(), varying].map(|blocks: BTreeSet<_>| {
             let of_test = |test| blocks.range([test, 0]..[test + 1, 0]).map(|&[_, trial]| trial).collect();
@@ -165,6 +172,7 @@ impl Assembler {
             schedule,
             trials,
             varying_trials,
+            mirrored,
         }
     }
 
@@ -255,6 +263,9 @@ impl Assembler {
                 }
             }
         });
+        for &block in self.mirrored.iter().filter(|&&[test, trial]| trials[test].contains(&trial)) {
+            copy_transposed(&self.structure.splines, block, values);
+        }
     }
 
     #[inline]

@@ -10,7 +10,7 @@ use crate::evaluator::{Evaluator, State};
 use crate::patches::Patches;
 use crate::row::Row;
 use crate::schedule::Target;
-use crate::simd::{LANES, dispatch, reserve};
+use crate::simd::{LANES, dispatch};
 use crate::tables::index_of;
 
 /// Fewer like patches than this do not fill the lanes of a vector well enough, and are taken one at a time.
@@ -125,8 +125,7 @@ impl Assembler {
                         dispatch!(self.dofs.set, |simd| for (slot, &patch) in batch.iter().enumerate() {
                             for row in rows {
                                 let count = patches.functions(row.functions, patch as usize).len();
-                                let sums = reserve(&mut work.scratch[0], count);
-                                row.test(simd, &work.tables, &work.outputs, slot, sums);
+                                let sums = evaluator.test(simd, work, &row.terms, slot, count);
                                 let values = sums.iter().map(
                                     #[inline(always)]
                                     |sum| sum.sum(simd),

@@ -1,4 +1,4 @@
-//! Estimates of the bytes that a problem takes: in its linear solver, and in the cut and the drawing of its shape.
+//! Estimates of what a problem takes: bytes and time in its linear solver, and bytes in the cut and the drawing of its shape.
 
 use cutform_form::Smoothness;
 use cutform_plugin::Geometry;
@@ -64,8 +64,17 @@ impl Census {
     }
 }
 
-/// The unknowns of a problem with so many active cells, and its bytes in each [`Strategy`](cutform_case::keys::Strategy).
-pub(super) fn estimate(grid: &Grid, cells: f64, components: &[Smoothness]) -> (f64, [f64; 3]) {
+/// What the linear systems of a problem take.
+pub(super) struct Estimate {
+    pub unknowns: f64,
+    /// In each [`Strategy`](cutform_case::keys::Strategy).
+    pub bytes: [f64; 3],
+    /// The time of one solve by factors over that by multigrid, in three dimensions.
+    pub time_ratio: f64,
+}
+
+/// For so many active cells.
+pub(super) fn estimate(grid: &Grid, cells: f64, components: &[Smoothness]) -> Estimate {
     let dim = grid.dim() as i32;
     let sum = |term: &dyn Fn(f64, f64) -> f64| -> f64 {
         components.iter().map(|space| term(space.degree as f64, (space.degree - space.continuity) as f64)).sum()
@@ -84,5 +93,10 @@ pub(super) fn estimate(grid: &Grid, cells: f64, components: &[Smoothness]) -> (f
     let direct = 20.0 * in_matrix + 6.0 * in_factors + 800.0 * unknowns;
     // Multigrid has one or two copies in single precision, the coarser levels, a band, and the vectors of GMRES.
     let [stored, free] = [17.0, 11.0].map(|entry| entry * in_matrix + 1500.0 * unknowns);
-    (unknowns, [direct, stored, free])
+    // In nanoseconds, fitted to the ball and to sphere packs. Fronts are filled and multiplied. Multigrid needs half as
+    // many iterations again with each degree, and works on all components of a spline at once.
+    let by_factors = 450.0 * separator.powi(2) + 0.1 * separator.powi(3);
+    let degree = components.iter().map(|space| space.degree).max().unwrap_or(1);
+    let by_multigrid = 390.0 * 1.5f64.powi(degree as i32) * in_matrix / components.len().min(4) as f64;
+    Estimate { unknowns, bytes: [direct, stored, free], time_ratio: by_factors / by_multigrid }
 }

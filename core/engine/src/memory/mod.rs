@@ -10,7 +10,7 @@ use cutform_form::{Model, Smoothness};
 use cutform_space::{Grid, Mesh, Refinement};
 
 pub(crate) use self::footprint::Census;
-use self::footprint::estimate;
+use self::footprint::{Estimate, estimate};
 use crate::comm::Comm;
 use crate::limits::Limits;
 use crate::memo::Memo;
@@ -34,10 +34,12 @@ const LEAST_TRANSIENT: f64 = 1.2e8;
 /// A process maps so many times the memory that it touches.
 const MAPPED: f64 = 1.25;
 
-/// In three dimensions, multigrid is the faster once the factors take this many bytes. Steps in time use one
-/// factorisation often, and keep the direct solver up to a share of the memory.
-const STEADY: f64 = 1.5e9;
-const TRANSIENT: f64 = 0.5;
+/// A steady problem in three dimensions goes to multigrid if that is expected to be so many times faster. Its iterations are
+/// less certain than the work of a factorisation. Steps in time use one factorisation often, and keep the direct solver.
+const FASTER: f64 = 1.5;
+
+/// The share of the memory up to which factors are used in three dimensions.
+const FACTORS: f64 = 0.5;
 
 /// The share of the memory up to which multigrid stores its matrix.
 const STORED: f64 = 0.75;
@@ -116,13 +118,13 @@ impl StrategyChooser {
         let cells = dofs.mesh().cell_count() as f64;
         // Along the walls of a porous volume there are many more splines than cells.
         let surplus =
-            if grid.dim() == 3 { dofs.size() as f64 / estimate(grid, cells, &splines).0.max(1.0) } else { 1.0 };
+            if grid.dim() == 3 { dofs.size() as f64 / estimate(grid, cells, &splines).unknowns.max(1.0) } else { 1.0 };
         self.plan_for(grid, cells * surplus.max(1.0), &splines)
     }
 
     /// For so many active cells. `components` has the space of each scalar component that is a spline.
     fn plan_for(&self, grid: &Grid, cells: f64, components: &[Smoothness]) -> Plan {
-        let (unknowns, mut bytes) = estimate(grid, cells, components);
+        let Estimate { unknowns, mut bytes, time_ratio } = estimate(grid, cells, components);
         if let Some(ranks) = &self.comm.ranks {
             // PETSc works in double precision, and every rank holds the cells and the vectors.
             let (here, all) = (ranks.crowd() as f64, ranks.count() as f64);
@@ -132,15 +134,15 @@ impl StrategyChooser {
         let limits = self.limits();
         let available = self.limit.unwrap_or(limits.machine).min(limits.cgroup.bytes);
         let fits = |strategy: Strategy| self.shortfall(strategy, bytes[strategy as usize]).is_none();
-        let most = match (grid.dim(), self.is_steady && self.comm.ranks.is_none()) {
-            (3, true) => STEADY.min(available),
-            (3, false) => TRANSIENT * available,
-            _ => available,
+        let is_slower = self.is_steady && self.comm.ranks.is_none() && time_ratio > FASTER;
+        let suits = match grid.dim() {
+            3 => !is_slower && bytes[0] <= FACTORS * available,
+            _ => bytes[0] <= available,
         };
         // Multigrid is far slower on some forms, which a small saving does not make up for.
         let is_leaner = self.peak(Strategy::MatrixFree, bytes[2]) < LEANER * self.peak(Strategy::Direct, bytes[0]);
         let strategy = self.strategy.unwrap_or(match () {
-            _ if bytes[0] <= most && (fits(Strategy::Direct) || !is_leaner) => Strategy::Direct,
+            _ if suits && (fits(Strategy::Direct) || !is_leaner) => Strategy::Direct,
             _ if bytes[1] <= STORED * available && fits(Strategy::Multigrid) => Strategy::Multigrid,
             _ => Strategy::MatrixFree,
         });

@@ -4,6 +4,7 @@
 //! followed by its *boundary*, the later unknowns that those couple to once its subtrees are eliminated.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use super::dissection::{Part, dissect};
 use crate::csr::CsrView;
@@ -22,7 +23,7 @@ pub(crate) struct Front {
     /// to its boundary.
     pub runs: Vec<Run>,
     /// The entries of the matrix that are first needed here.
-    pub entries: Vec<Entry>,
+    entry_count: usize,
     /// The entries in the factors of this front and its subtrees.
     weight: usize,
     /// Where its factors lie. First come the columns of its pivots, [`Self::stride`] apart, with both triangles
@@ -48,6 +49,11 @@ pub(crate) enum Kind {
 impl Front {
     pub fn storage(&self, kind: Kind) -> Range<usize> {
         if kind == Kind::Lu { self.storage.clone() } else { self.lower_storage.clone() }
+    }
+
+    /// The positions of its pivots, and then of its boundary.
+    pub fn positions(&self) -> impl Iterator<Item = usize> {
+        self.pivots.clone().chain(self.boundary.iter().map(|&at| at as usize))
     }
 
     pub fn stride(&self) -> usize {
@@ -86,7 +92,7 @@ pub(crate) struct Run {
 pub(crate) struct Entry {
     /// Its index in the matrix.
     pub index: u32,
-    /// Its row and column in the front, as two halves; during the analysis, its row in the matrix.
+    /// Its row and column in the front, as two halves; until that is known, its row in the matrix.
     place: u32,
 }
 
@@ -100,10 +106,14 @@ impl Entry {
 pub(crate) struct Analysis {
     /// The unknowns in their order of elimination.
     pub order: Vec<u32>,
+    /// The position of each unknown in that order.
+    pub positions: Vec<u32>,
     /// In postorder, so the root is last.
     pub fronts: Vec<Front>,
     /// The multiplications and additions of one factorisation.
     pub operations: f64,
+    /// By front. Cholesky's method reads whole rows, and does without them.
+    entries: OnceLock<Vec<Vec<Entry>>>,
 }
 
 impl Analysis {
@@ -112,45 +122,41 @@ impl Analysis {
             return Err(SolveError::TooLarge);
         }
         let (order, parts) = dissect(matrix, unknowns);
-        let mut position = vec![0; order.len()];
-        let mut part_of = vec![0; order.len()];
-        for (part, number) in parts.iter().zip(0u32..) {
-            for at in part.pivots.clone() {
-                position[order[at] as usize] = at as u32;
-                part_of[order[at] as usize] = number;
-            }
-        }
-
-        let owner = |row: usize, column: u32| part_of[row].min(part_of[column as usize]) as usize;
-        let mut counts = vec![0; parts.len()];
-        for row in 0..matrix.size() {
-            matrix.columns[matrix.range(row)].iter().for_each(|&column| counts[owner(row, column)] += 1);
-        }
-        let mut entries: Vec<Vec<Entry>> = counts.into_iter().map(Vec::with_capacity).collect();
-        for row in 0..matrix.size() {
-            for index in matrix.range(row) {
-                entries[owner(row, matrix.columns[index])].push(Entry { index: index as u32, place: row as u32 });
-            }
-        }
-
-        let mut analysis = Self { fronts: Vec::with_capacity(parts.len()), operations: 0.0, order };
-        let mut local = vec![UNSEEN; position.len()];
-        for (part, entries) in parts.into_iter().zip(entries) {
-            let ends =
-                |entry: &Entry| [entry.place, matrix.columns[entry.index as usize]].map(|i| position[i as usize]);
-            analysis.add_front(part, entries, ends, &mut local)?;
+        let mut positions = vec![0; order.len()];
+        order.iter().zip(0..).for_each(|(&unknown, at)| positions[unknown as usize] = at);
+        let couplings = couplings(matrix, &order, &positions, &parts);
+        let mut local = vec![UNSEEN; order.len()];
+        let mut analysis = Self { order, positions, ..Self::default() };
+        for (part, coupling) in parts.into_iter().zip(couplings) {
+            analysis.add_front(part, coupling, &mut local)?;
         }
         Ok(analysis)
     }
 
-    /// `ends` gives the positions of an entry's row and column. `local` is scratch, [`UNSEEN`] for every later position.
-    fn add_front(
-        &mut self,
-        part: Part,
-        mut entries: Vec<Entry>,
-        ends: impl Fn(&Entry) -> [u32; 2],
-        local: &mut [u32],
-    ) -> Result<(), SolveError> {
+    /// The entries that each front takes from `matrix`, which must have the pattern that was analysed.
+    pub fn entries(&self, matrix: CsrView) -> &[Vec<Entry>] {
+        self.entries.get_or_init(|| {
+            let front_of = part_numbers(&self.order, self.fronts.iter().map(|front| &front.pivots));
+            let mut entries = Vec::from_iter(self.fronts.iter().map(|front| Vec::with_capacity(front.entry_count)));
+            for row in 0..matrix.size() {
+                for index in matrix.range(row) {
+                    let front = front_of[row].min(front_of[matrix.columns[index] as usize]);
+                    entries[front as usize].push(Entry { index: index as u32, place: row as u32 });
+                }
+            }
+            let mut local = vec![0; matrix.size()];
+            for (front, entries) in self.fronts.iter().zip(&mut entries) {
+                front.positions().zip(0..).for_each(|(at, index)| local[self.order[at] as usize] = index);
+                for Entry { index, place } in entries {
+                    *place = local[*place as usize] << 16 | local[matrix.columns[*index as usize] as usize];
+                }
+            }
+            entries
+        })
+    }
+
+    /// `local` is scratch, [`UNSEEN`] for every later position.
+    fn add_front(&mut self, part: Part, coupling: Coupling, local: &mut [u32]) -> Result<(), SolveError> {
         let Part { pivots: eliminated, subtrees } = part;
         let children =
             if subtrees[0] == 0 { vec![] } else { vec![self.fronts.len() - 1 - subtrees[1], self.fronts.len() - 1] };
@@ -163,17 +169,13 @@ impl Analysis {
             }
         };
         children.iter().flat_map(|&child| &self.fronts[child].boundary).for_each(|&at| see(at));
-        entries.iter().flat_map(&ends).for_each(see);
+        coupling.later.into_iter().for_each(see);
         if eliminated.len() + boundary.len() > usize::from(u16::MAX) {
             return Err(SolveError::TooLarge);
         }
         boundary.sort_unstable();
         boundary.iter().zip(eliminated.len() as u32..).for_each(|(&at, index)| local[at as usize] = index);
 
-        for entry in &mut entries {
-            let [row, column] = ends(entry).map(|at| local[at as usize]);
-            entry.place = row << 16 | column;
-        }
         let pivots = eliminated.len();
         let others = boundary.len();
         let mut weight = pivots * (pivots + 2 * others);
@@ -197,7 +199,7 @@ impl Analysis {
             subtrees,
             boundary,
             runs: Vec::new(),
-            entries,
+            entry_count: coupling.entry_count,
             weight,
             storage: start..start + size,
             lower_storage: lower_start..lower_start + (pivots + others).next_multiple_of(VECTOR) * pivots,
@@ -212,3 +214,43 @@ impl Analysis {
 }
 
 const UNSEEN: u32 = u32::MAX;
+
+/// For each unknown, the number of the part that eliminates it.
+fn part_numbers<'a>(order: &[u32], pivots: impl Iterator<Item = &'a Range<usize>>) -> Vec<u32> {
+    let mut numbers = vec![0; order.len()];
+    for (pivots, number) in pivots.zip(0..) {
+        order[pivots.clone()].iter().for_each(|&unknown| numbers[unknown as usize] = number);
+    }
+    numbers
+}
+
+/// What the matrix itself says of one part.
+#[derive(Clone, Default)]
+struct Coupling {
+    /// The later positions with an entry in its rows or columns, each once or twice.
+    later: Vec<u32>,
+    entry_count: usize,
+}
+
+fn couplings(matrix: CsrView, order: &[u32], positions: &[u32], parts: &[Part]) -> Vec<Coupling> {
+    let part_of = part_numbers(order, parts.iter().map(|part| &part.pivots));
+    let mut couplings = vec![Coupling::default(); parts.len()];
+    // The last part in whose rows each column was seen.
+    let mut seen_by = vec![UNSEEN; order.len()];
+    for (&row, at) in order.iter().zip(0..) {
+        let part = part_of[row as usize];
+        let columns = &matrix.columns[matrix.range(row as usize)];
+        for columns in columns.chunk_by(|&a, &b| part_of[a as usize] == part_of[b as usize]) {
+            let other = part_of[columns[0] as usize];
+            let Coupling { later, entry_count } = &mut couplings[part.min(other) as usize];
+            *entry_count += columns.len();
+            if other < part && later.last() != Some(&at) {
+                later.push(at);
+            } else if other > part {
+                let is_new = |&&column: &&u32| std::mem::replace(&mut seen_by[column as usize], part) != part;
+                later.extend(columns.iter().filter(is_new).map(|&column| positions[column as usize]));
+            }
+        }
+    }
+    couplings
+}

@@ -1,7 +1,7 @@
 //! The sparse direct solver: LU or Cholesky factors as the preconditioner of GMRES, kept from one matrix to the next.
 //!
 //! `dissection` orders the matrix, `analysis` is the symbolic factorisation, `multifrontal` the numeric one with the
-//! kernels in `dense`, and `substitution` solves with the factors. `symmetry` tells which factors to try.
+//! kernels in `dense` and the matrices of `update`, and `substitution` solves with the factors. `symmetry` tells which factors to try.
 //! `pivoted` and `backend` are other factorisations.
 //!
 //! Factors in single precision give a solution in double precision, as in the GMRES-based iterative refinement of
@@ -16,6 +16,7 @@ mod multifrontal;
 mod pivoted;
 mod substitution;
 mod symmetry;
+mod update;
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -282,7 +283,7 @@ impl DirectSolver {
                 .take()
                 .and_then(|old| if let Factorisation::Cholesky(factors, _) = old { Some(factors) } else { None });
             let mut factors = kept.map_or_else(|| Factors::new(&self.analysis, Kind::Cholesky), Ok)?;
-            match factors.factorise(&self.analysis, matrix.values, &symmetric.scaling) {
+            match factors.factorise(&self.analysis, matrix, &symmetric.scaling) {
                 Err(SolveError::Singular) => {}
                 outcome => return outcome.map(|()| Factorisation::Cholesky(factors, symmetric)),
             }
@@ -300,8 +301,8 @@ impl DirectSolver {
             }
         };
         match &mut factors {
-            Factorisation::Single(factors) => factors.factorise(&self.analysis, matrix.values, &self.scaling)?,
-            Factorisation::Double(factors) => factors.factorise(&self.analysis, matrix.values, &self.scaling)?,
+            Factorisation::Single(factors) => factors.factorise(&self.analysis, matrix, &self.scaling)?,
+            Factorisation::Double(factors) => factors.factorise(&self.analysis, matrix, &self.scaling)?,
             Factorisation::Cholesky(..) | Factorisation::Pivoted(_) => {}
         }
         Ok(factors)

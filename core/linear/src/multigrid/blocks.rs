@@ -27,6 +27,26 @@ pub(super) fn add_product<const N: usize>(sum: &mut [f32; N], factor: f32, block
     (0..N).for_each(|i| sum[i] += factor * product[i]);
 }
 
+/// Σ block × `x`(column)
+#[inline(always)]
+fn sum_products<'a, const N: usize>(
+    columns: &[u32],
+    blocks: &[Block<N>],
+    x: impl Fn(usize) -> &'a [f32; N],
+) -> [f32; N] {
+    // Several sums, so that no addition waits for the one before.
+    let (columns, last_columns) = columns.as_chunks::<4>();
+    let (blocks, last_blocks) = blocks.as_chunks::<4>();
+    let mut sums = [[0.0; N]; 4];
+    for (columns, blocks) in columns.iter().zip(blocks) {
+        (0..4).for_each(|i| add_product(&mut sums[i], 1.0, &blocks[i], x(columns[i] as usize)));
+    }
+    for (&column, block) in last_columns.iter().zip(last_blocks) {
+        add_product(&mut sums[0], 1.0, block, x(column as usize));
+    }
+    std::array::from_fn(|lane| (sums[0][lane] + sums[1][lane]) + (sums[2][lane] + sums[3][lane]))
+}
+
 /// The inverse, by Gauss-Jordan elimination with partial pivoting. A lane without an equation gets a zero.
 pub(super) fn inverse<const N: usize>(block: &Block<N>) -> Block<N> {
     // Each row of the block, beside that of the identity.
@@ -85,6 +105,12 @@ impl<const N: usize> Line<N> {
         self.near.columns[positions.clone()].iter().copied().zip(&self.near.values[positions])
     }
 
+    /// The blocks at some positions in `near`, times a vector that begins at the node `first`.
+    #[inline]
+    pub fn times(&self, positions: Range<usize>, x: &[[f32; N]], first: usize) -> [f32; N] {
+        sum_products(&self.near.columns[positions.clone()], &self.near.values[positions], |node| &x[node - first])
+    }
+
     #[inline]
     pub fn near_row(&self, node: usize) -> impl Iterator<Item = (u32, &Block<N>)> {
         self.blocks(self.near_range(node))
@@ -138,10 +164,7 @@ impl<const N: usize> Line<N> {
     /// Its rows times a vector.
     fn apply(&self, x: &[[f32; N]]) -> impl Iterator<Item = [f32; N]> {
         self.nodes().map(move |node| {
-            let mut sum = [0.0; N];
-            for (column, block) in self.near_row(node) {
-                add_product(&mut sum, 1.0, block, &x[column as usize]);
-            }
+            let mut sum = self.times(self.near_range(node), x, 0);
             for (slot, value) in self.far_row(node) {
                 sum[slot % N] += value * x.as_flattened()[slot];
             }

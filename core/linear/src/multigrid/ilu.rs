@@ -138,11 +138,18 @@ impl<const N: usize> Ilu<N> {
         for at in (0..count).map(|at| if is_forward { at } else { count - 1 - at }) {
             let row = line.near.range(at);
             let diagonal = self.diagonals[line.first + at] as usize;
-            let mut sum = values[at];
-            for (column, block) in line.blocks(if is_forward { row.start..diagonal } else { diagonal + 1..row.end }) {
-                let in_line = values.get((column as usize).wrapping_sub(line.first));
-                add_product(&mut sum, -1.0, block, in_line.unwrap_or(&x[column as usize]));
-            }
+            // The entries nearest to the diagonal have their columns in this line.
+            let is_in_line = |&position: &usize| line.nodes().contains(&(line.near.columns[position] as usize));
+            let (within, beyond) = if is_forward {
+                let first = diagonal - (row.start..diagonal).rev().take_while(is_in_line).count();
+                (first..diagonal, row.start..first)
+            } else {
+                let end = diagonal + (diagonal..row.end).take_while(is_in_line).count();
+                (diagonal + 1..end, end..row.end)
+            };
+            let within = line.times(within, &values, line.first);
+            let beyond = line.times(beyond, x, 0);
+            let sum = std::array::from_fn(|lane| values[at][lane] - beyond[lane] - within[lane]);
             values[at] = if is_forward { sum } else { [0.0; N] };
             if !is_forward {
                 add_product(&mut values[at], 1.0, &line.near.values[diagonal], &sum);

@@ -34,15 +34,16 @@ macro_rules! embedded {
 /// The contents of `forms/` and `cases/`.
 pub const SHIPPED: Catalogue = Catalogue {
     forms: embedded!("forms", "form":
-        "allen_cahn" "brinkman" "cahn_hilliard" "conditions" "disc" "displacement" "elasticity" "heat"
-        "navier_stokes" "neo_hookean" "nsch" "nsch_extensions" "permeability" "phase_field" "plate" "poisson" "slit"
-        "stabilisation" "stokes" "transport"
+        "allen_cahn" "brinkman" "cahn_hilliard" "conditions" "darcy" "diffusivity" "disc" "displacement" "divergence"
+        "elasticity" "etched" "heat" "navier_stokes" "neo_hookean" "nsch" "nsch_extensions" "permeability" "phase_field"
+        "plate" "poisson" "slit" "solenoidal" "stabilisation" "stiffness" "stokes" "transport" "upwind"
     ),
     cases: embedded!("cases", "ron":
         "allen_cahn" "ball" "brinkman" "cavity" "channel" "convection" "couette" "couette_adaptive" "couette_fitted"
-        "cylinder" "cylinder_array" "disc" "drainage" "drop" "elasticity" "grains" "heat" "imbibition" "l_shape"
-        "lattice" "lattice_adaptive" "neo_hookean" "permeability" "plate" "poisson" "porous" "porous_adaptive"
-        "rising_bubble" "slit" "sphere_array" "sphere_pack" "spinodal" "transport"
+        "cylinder" "cylinder_array" "darcy" "diffusivity" "disc" "drainage" "drop" "elasticity" "grains" "heat"
+        "imbibition" "l_shape" "lattice" "lattice_adaptive" "neo_hookean" "permeability" "plate" "poisson" "porous"
+        "porous_adaptive" "rising_bubble" "slit" "solenoidal" "sphere_array" "sphere_pack" "spinodal" "stiffness"
+        "transport" "upwind"
     ),
 };
 

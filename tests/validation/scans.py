@@ -1,64 +1,179 @@
-"""Reads every picture of a folder, and holds its stored values against Pillow's.
+"""Calibrates the permeability of scans, and its error bar, on digitised shapes with known answers.
 
-    python3 tests/validation/scans.py FOLDER
+    python3 tests/validation/scans.py CUTFORM [SETTING ...]
 
-It needs the command built, and the packages of requirements.txt. For several thresholds, the porosity that cutform
-prints must be that of Pillow's pixels, in the whole picture and in its top left part.
+It needs NumPy, and takes a minute. Each row is a family of shapes whose throats are 3, 4 or 8 voxels wide, digitised to
+two values or to greys. It fails if an answer is off by more than 12% at 3 voxels or 8% otherwise, if the truth lies outside
+the bar, or if the bar is over 30%.
 """
 
-import re
+import json
 import subprocess
 import sys
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
-from validate import TARGET
+from numpy.typing import NDArray
 
-PHOTOMETRIC = 262
-
-
-def greys(path):
-    """The grey values of the middle page. Where all pixels have one colour, their opacity is the picture."""
-    image = Image.open(path)
-    image.seek(getattr(image, "n_frames", 1) // 2)
-    if image.mode in ("1", "L", "P", "I", "F") or image.mode.startswith("I;16"):
-        values = np.array(image).astype(float)
-        # Pillow inverts a min-is-white TIFF of up to 8 bits.
-        is_inverted = image.format == "TIFF" and image.tag_v2.get(PHOTOMETRIC) == 0 and image.mode in ("1", "L")
-        return (1 if image.mode == "1" else 255) - values if is_inverted else values
-    colours = np.array(image.convert("RGBA")).astype(float)
-    values = colours[..., :3] @ [0.299, 0.587, 0.114]
-    return values if np.ptp(values) > 0 else colours[..., 3]
+Array = NDArray[np.float64]
+SAMPLES = 4  # along each edge of a grey voxel
+THROATS = {3: 0.12, 4: 0.08, 8: 0.08}  # with the error allowed
+WIDEST_BAR = 0.30
 
 
-def porosity(path, *options):
-    options = [f"file={path}", "pore=high", "sealed=keep", "smoothing=0", *options]
-    settings = [f"--set=geometry.{option}" for option in options]
-    case = ["check", "poisson", "--set=geometry=image", '--set=grid=(degree: 1, cut: "octree")', "--set=reports=None"]
-    run = subprocess.run([TARGET / "release/cutform", *case, *settings], capture_output=True, text=True, check=False)
-    found = re.search(r"porosity ([\d.]+)", run.stdout)
-    return float(found[1]) if found else 0.0 if "all solid" in run.stderr else run.stderr
+@dataclass
+class Shape:
+    """Lengths are in voxels. The flow is along x."""
+
+    size: tuple[int, ...]
+    is_pore: Callable[..., NDArray[np.bool_]]
+    permeability: float
+    is_periodic: bool = False
 
 
-def main():
-    paths = sorted(path for path in Path(sys.argv[1]).rglob("*") if path.suffix in (".png", ".tif", ".tiff"))
+def wrapped(x: Array, period: float) -> Array:
+    """The distance from the nearest multiple."""
+    return (x + period / 2) % period - period / 2
+
+
+def bundle(throat: float, inside: Callable[[Array, Array], NDArray[np.bool_]], conductance: float) -> Shape:
+    """Straight channels, each turned and shifted in a way of its own."""
+    count, pitch = 10, int(2.4 * throat) + 4
+    shifts = np.random.default_rng(1).random((3, count, count))
+
+    def is_pore(_: Array, y: Array, z: Array) -> NDArray[np.bool_]:
+        dy, dz, turn = shifts[:, (y // pitch).astype(int), (z // pitch).astype(int)]
+        place = (y % pitch - pitch / 2 - dy + 0.5 + 1j * (z % pitch - pitch / 2 - dz + 0.5)) * np.exp(7j * turn)
+        return inside(place.real, place.imag)
+
+    return Shape((6, count * pitch, count * pitch), is_pore, conductance / pitch**2)
+
+
+def tubes(throat: float) -> Shape:
+    return bundle(throat, lambda y, z: y**2 + z**2 < throat**2 / 4, np.pi * throat**4 / 128)
+
+
+def square_ducts(throat: float) -> Shape:
+    return bundle(throat, lambda y, z: np.maximum(abs(y), abs(z)) < throat / 2, 0.0351443 * throat**4)
+
+
+def triangular_ducts(throat: float) -> Shape:
+    def inside(y: Array, z: Array) -> NDArray[np.bool_]:
+        return np.maximum(-y, y / 2 + abs(z) * 3**0.5 / 2) < throat / 2
+
+    return bundle(throat, inside, 3**0.5 / 320 * (3**0.5 * throat) ** 4)
+
+
+def slits(normal: tuple[int, ...]) -> Callable[[float], Shape]:
+    """Parallel and inclined, in a periodic box."""
+
+    def shape(throat: float) -> Shape:
+        length = float(np.linalg.norm(normal))
+        size = int(2.5 * throat * length) | 1
+        pitch = size / length
+        throat = round(throat * length) / length  # the voxels can show no width between
+
+        def is_pore(*x: Array) -> NDArray[np.bool_]:
+            return abs(wrapped(sum((n * along for n, along in zip(normal, x, strict=True)), np.array(0.3)) / length, pitch)) < throat / 2
+
+        return Shape((size,) * len(normal), is_pore, throat**3 / 12 / pitch * (1 - (normal[0] / length) ** 2), True)
+
+    return shape
+
+
+def array(dim: int, centres: list[tuple[float, ...]], radius: float, width: float, drag: float) -> Callable[[float], Shape]:
+    """A cubic array of grains. Their radius and the width of a throat are in periods, and `drag` is on one grain."""
+
+    def shape(throat: float) -> Shape:
+        halves = 5 if throat / width < 25 else 1
+        size = round(halves * throat / width / 2)
+        size += size % 5 == 0
+        period = 2 * size / halves
+
+        def is_pore(*x: Array) -> NDArray[np.bool_]:
+            squares = [sum(wrapped(along / period - at, 1) ** 2 for along, at in zip(x, centre, strict=True)) for centre in centres]
+            return np.asarray(np.minimum.reduce(np.broadcast_arrays(*squares)) > radius**2)
+
+        return Shape((size,) * dim, is_pore, period**2 / (len(centres) * drag))
+
+    return shape
+
+
+def spheres(centres: list[tuple[float, ...]], radius: float, width: float, drag: float) -> Callable[[float], Shape]:
+    return array(3, centres, radius, width, 6 * np.pi * radius * drag)
+
+
+def fused_spheres(throat: float) -> Shape:
+    """Overlapping at random, with a porosity of 0.25. The reference is the exact shape on splines."""
+    size = round(throat / FUSED_THROAT)
+    centres = np.random.default_rng(4).random((90, 3)) * 1.4 - 0.2
+
+    def is_pore(*x: Array) -> NDArray[np.bool_]:
+        pores = np.ones([along.size for along in x], bool)
+        for centre in centres:
+            pores &= sum((along / size - at) ** 2 for along, at in zip(x, centre, strict=True)) > 0.22**2
+        return pores
+
+    return Shape((size,) * 3, is_pore, FUSED_PERMEABILITY * size**2)
+
+
+FUSED_THROAT, FUSED_PERMEABILITY = 0.075, 6.295e-5
+FACES = [(0, 0, 0), (0, 0.5, 0.5), (0.5, 0, 0.5), (0.5, 0.5, 0)]
+
+# The drags are those of Zick and Homsy (1982) for touching spheres, and of Sangani and Acrivos (1982) for cylinders.
+FAMILIES = {
+    "tubes": tubes,
+    "square ducts": square_ducts,
+    "triangular ducts": triangular_ducts,
+    "inclined slits": slits((2, 3, 5)),
+    "cubic spheres": spheres([(0, 0, 0)], 0.5, 2**0.5 - 1, 42.1),
+    "face-centred spheres": spheres(FACES, 2**0.5 / 4, (2 / 3**0.5 - 1) / 2**0.5, 435),
+    "fused spheres": fused_spheres,
+    "inclined slits, 2D": slits((3, 7)),
+    "cylinders, 2D": array(2, [(0, 0)], (0.5 / np.pi) ** 0.5, 1 - (2 / np.pi) ** 0.5, 532.55),
+}
+
+
+def digitised(shape: Shape, samples: int) -> NDArray[np.uint8]:
+    """As a file has it: slices, then rows from the top, then columns."""
+    axes = [(np.arange(count * samples) + 0.5) / samples for count in shape.size]
+    fine = np.broadcast_to(shape.is_pore(*np.meshgrid(*axes, indexing="ij", sparse=True)), [len(axis) for axis in axes])
+    blocks = fine.reshape([extent for count in shape.size for extent in (count, samples)])
+    shares = blocks.mean(axis=tuple(range(1, blocks.ndim, 2)))
+    return np.ascontiguousarray(np.round(50 + 150 * shares[:, ::-1].T).astype(np.uint8))
+
+
+def solve(command: list[str], shape: Shape, samples: int) -> tuple[float, float]:
+    """The error and the bar, as shares of the true and of the computed value."""
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(f"{folder}/scan.npy", digitised(shape, samples))
+        settings = [f"geometry.file={folder}/scan.npy", "geometry.pixel=1um", "output.plugins=[]", *command[1:]]
+        settings += ["grid.periodic=[" + ", ".join("xyz"[: len(shape.size)]) + "]"] * shape.is_periodic
+        arguments = [command[0], "run", "permeability", "--out", f"{folder}/out"]
+        subprocess.run(arguments + [f"--set={setting}" for setting in settings], check=True, stdout=subprocess.DEVNULL)
+        reports = json.loads(Path(folder, "out/summary.json").read_text())["reports"]
+    value = reports["permeability"]
+    return value * 1e12 / shape.permeability - 1, reports["permeability_error"] / value
+
+
+def main() -> int:
+    print("| Shapes | " + " | ".join(f"{kind}, {throat}" for kind in ("Two values", "Greys") for throat in THROATS) + " |")
+    print("|---" * (1 + 2 * len(THROATS)) + "|")
     misses = 0
-    for path in paths:
-        values = greys(path)
-        height, width = (min(count * 2 // 3, 300) for count in values.shape)
-        parts = {f"[0, 0, {width}, {height}]": values[:height, :width]} | ({"[]": values} if values.size < 1e6 else {})
-        for share in (0.213, 0.517, 0.789):
-            threshold = values.min() + share * np.ptp(values)
-            for crop, part in parts.items():
-                found = porosity(path, f"threshold={threshold}", f"crop={crop}")
-                expected = (part >= threshold).mean()
-                if isinstance(found, str) or abs(found - expected) > 6e-5:
-                    misses += 1
-                    print(f"{path}, crop {crop}, threshold {threshold}: {found}, and not {expected}")
-    print(f"{len(paths)} pictures, {misses} misses")
-    sys.exit(1 if misses or not paths else 0)
+    for name, family in FAMILIES.items():
+        cells = []
+        for samples in (1, SAMPLES):
+            for throat, allowed in THROATS.items():
+                error, bar = solve(sys.argv[1:], family(throat), samples)
+                is_missed = abs(error) > allowed or abs(error / (1 + error)) > bar or bar > WIDEST_BAR
+                cells.append(f"{100 * error:+.1f} ({100 * bar:.0f})" + " MISSED" * is_missed)
+                misses += is_missed
+        print(f"| {name} | " + " | ".join(cells) + " |", flush=True)
+    return int(misses > 0)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

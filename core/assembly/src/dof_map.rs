@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use cutform_form::{Jet, Side, Smoothness};
+use cutform_form::{Jet, Regularity, Side};
 use cutform_space::{Mesh, Space, Support};
 
 use crate::simd::InstructionSet;
@@ -110,8 +110,13 @@ impl DofMap {
     }
 
     /// What kernels need to know of each component's space.
-    pub fn smoothness(&self) -> Vec<Smoothness> {
-        let of = |space: &Space| Smoothness { degree: space.degree(), continuity: space.continuity() };
+    pub fn regularities(&self) -> Vec<Regularity> {
+        let of = |space: &Space| Regularity::new(space.degrees(), space.continuities());
         self.space_of.iter().map(|&space| of(&self.spaces[space])).collect()
+    }
+
+    /// Whether some components all have one space, so that their unknowns at a function form a vector.
+    pub fn share_a_space(&self, components: &Range<usize>) -> bool {
+        self.space_of[components.clone()].windows(2).all(|pair| pair[0] == pair[1])
     }
 }

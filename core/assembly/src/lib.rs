@@ -37,7 +37,7 @@ pub use assembler::{Assembler, Integral};
 pub use compat::Layout;
 pub use dof_map::DofMap;
 pub use evaluator::{Fault, State};
-pub use machine::PointFunction;
+pub use machine::{Interpreter, PointFunction};
 pub use pattern::Pattern;
 pub use sampler::Sampler;
 pub use simd::InstructionSet;

@@ -115,40 +115,57 @@ fn call_out(program: &Program, call: u32, to: u32, registers: &mut [Block]) {
     registers[to as usize] = results;
 }
 
-/// A program with one output that depends on `x` alone, such as a level set.
+/// Runs a program on inputs that the caller supplies.
 #[derive(Debug)]
-pub struct PointFunction {
+pub struct Interpreter {
     program: Program,
     uniforms: Vec<f64>,
     set: InstructionSet,
 }
 
+impl Interpreter {
+    /// `uniform` gives the symbols that are the same at every point.
+    pub fn new(program: &Program, uniform: impl Fn(Symbol) -> f64, set: InstructionSet) -> Self {
+        Self { uniforms: program.uniforms(uniform), program: program.clone(), set }
+    }
+
+    /// Each output at each of `count` points. `input` gives a symbol at a point.
+    pub fn evaluate(&self, count: usize, input: impl Fn(Symbol, usize) -> f64) -> Vec<Vec<f64>> {
+        let length = count.max(1).div_ceil(BLOCK * LANES) * BLOCK;
+        let mut buffer = vec![Lanes::splat(1.0); (self.program.inputs().len() + self.program.outputs() + 1) * length];
+        let (weights, rest) = buffer.split_at_mut(length);
+        let (outputs, inputs) = rest.split_at_mut(self.program.outputs() * length);
+        for (values, &symbol) in inputs.chunks_mut(length).zip(self.program.inputs()) {
+            numbers_mut(values)[..count].iter_mut().enumerate().for_each(|(at, value)| *value = input(symbol, at));
+        }
+        let mut machine = Machine::default();
+        machine.load(&self.program, &self.uniforms);
+        machine.run(self.set, &self.program, inputs, weights, outputs);
+        outputs.chunks(length).map(|values| numbers(values)[..count].to_vec()).collect()
+    }
+}
+
+/// A program with one output that depends on `x` alone, such as a level set.
+#[derive(Debug)]
+pub struct PointFunction(Interpreter);
+
+fn coordinate(symbol: Symbol, point: &Point) -> f64 {
+    if let Symbol::Coordinate(axis) = symbol { point[usize::from(axis)] } else { f64::NAN }
+}
+
 impl PointFunction {
     /// Prepares `program` to run on `set`.
     pub fn new(program: Program, set: InstructionSet) -> Self {
-        Self { uniforms: program.uniforms(|_| f64::NAN), program, set }
+        Self(Interpreter::new(&program, |_| f64::NAN, set))
     }
 
     /// Fills in the value at each point.
     pub fn evaluate(&self, points: &[Point], values: &mut [f64]) {
-        let length = points.len().max(1).div_ceil(BLOCK * LANES) * BLOCK;
-        let mut buffer = vec![Lanes::splat(1.0); (self.program.inputs().len() + 2) * length];
-        let (weights, rest) = buffer.split_at_mut(length);
-        let (output, inputs) = rest.split_at_mut(length);
-        for (input, symbol) in inputs.chunks_mut(length).zip(self.program.inputs()) {
-            if let &Symbol::Coordinate(axis) = symbol {
-                numbers_mut(input).iter_mut().zip(points).for_each(|(x, point)| *x = point[axis as usize]);
-            }
-        }
-        let mut machine = Machine::default();
-        machine.load(&self.program, &self.uniforms);
-        machine.run(self.set, &self.program, inputs, weights, output);
-        values.copy_from_slice(&numbers(output)[..points.len()]);
+        values.copy_from_slice(&self.0.evaluate(points.len(), |symbol, at| coordinate(symbol, &points[at]))[0]);
     }
 
     /// Why the value at a point is not finite, if it is not.
     pub fn culprit(&self, point: Point) -> Option<Culprit> {
-        self.program
-            .culprit(|symbol| if let Symbol::Coordinate(axis) = symbol { point[axis as usize] } else { f64::NAN })
+        self.0.program.culprit(|symbol| coordinate(symbol, &point))
     }
 }

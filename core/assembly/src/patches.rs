@@ -57,9 +57,14 @@ impl Patches {
                 FunctionTable { per_patch: space.extents(support).iter().product(), functions }
             })
         });
-        // The highest degree tells the most kinds of cell apart.
-        let finest = dofs.spaces.iter().max_by_key(|space| space.degree());
-        let kinds = |cell: u32| finest.map(|space| space.kind(dofs.mesh(), cell as usize));
+        // Along each axis, the highest degree tells the most kinds of cell apart.
+        let finest =
+            [0, 1, 2].map(|axis| dofs.spaces.iter().max_by_key(|space| (space.degrees()[axis], space.is_local())));
+        let kinds = |cell: u32| {
+            [0, 1, 2].map(|axis| {
+                finest[axis].map(|space| space.kind(dofs.mesh(), cell as usize)).map(|kind| [kind[axis], kind[3]])
+            })
+        };
         let sizes = |cell: u32| dofs.mesh().sizes(cell as usize).map(f64::to_bits);
         let kinds = numbered(
             measure.patches.iter().map(|patch| [patch.cell, patch.neighbour].map(|cell| (kinds(cell), sizes(cell)))),

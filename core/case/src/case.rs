@@ -138,7 +138,7 @@ impl Case {
         let is_given = root.section("params").is_ok_and(|params| params.get(key).is_some());
         match key {
             "form" | "geometry" => false,
-            "direction" => root.get(key).is_none(),
+            "direction" | "directions" => root.get(key).is_none(),
             "stop" => root.get(key).is_none() && (is_given || !value.span().text().contains(['<', '>', '≤', '≥'])),
             _ => !(keys::names_in("").any(|section| section == key) && value.is_section()),
         }

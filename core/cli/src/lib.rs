@@ -14,7 +14,7 @@ use std::sync::Arc;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use cutform_form::Diagnostic;
-use cutform_sim::{Case, Catalogue, Error, InstructionSet, Job, Problem, Ranks};
+use cutform_sim::{Case, Catalogue, Discretised, Error, Job, Ranks, Setup};
 
 use self::launch::Launch;
 pub use self::plugins::load_plugin;
@@ -231,9 +231,10 @@ fn check(path: &Path, settings: &[String], catalogue: Catalogue) -> Result<(), E
         say(&cutform_sim::check_form(&catalogue.form_at(path)?, catalogue)?);
         return Ok(());
     }
-    let problem = Problem::new(&load(path, settings, catalogue)?, InstructionSet::best())?;
-    problem.warnings().iter().for_each(complain);
-    problem.notes().iter().for_each(|note| say(note));
+    let problem = Discretised::new(&load(path, settings, catalogue)?, &Setup::default())?;
+    let (notes, warnings) = problem.remarks();
+    warnings.iter().for_each(complain);
+    notes.iter().for_each(|note| say(note));
     say(&format!("{}; no errors", problem.describe()));
     Ok(())
 }

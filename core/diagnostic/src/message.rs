@@ -31,6 +31,10 @@ pub enum ErrorKind {
     Plugin,
     /// Newton's method or the linear solver has failed.
     Solver,
+    /// No path leads through the shape in the case's `direction`.
+    Blocked,
+    /// The case is sound, but the voxels cannot take it.
+    NeedsSplines,
 }
 
 /// An error or a warning: a cause, the places in the user's text, and remedies. `Display` renders it without colour.

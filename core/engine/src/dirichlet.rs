@@ -34,7 +34,7 @@ pub(crate) struct Constraints {
 #[derive(Debug, Default)]
 pub(crate) struct Dirichlet {
     pub constraints: Constraints,
-    /// The components of each field that has a condition.
+    /// The components of each field that has a condition; in a div- or curl-conforming space, each by itself.
     pub fields: Vec<Range<usize>>,
     /// Their zero is the projection of the prescribed values on the whole box faces of the active cells. On the
     /// trimmed parts of those faces alone it would be ill-conditioned.
@@ -102,14 +102,22 @@ impl Dirichlet {
                     .help("keep one of the two conditions"));
                 }
             }
-            for function in dofs.space(components.start).on_side(side) {
-                let projector = projectors
-                    .entry((fix.field, function))
-                    .or_insert_with(|| DMatrix::zeros(of_fix.nrows(), of_fix.nrows()));
-                of_fix
-                    .column_iter()
-                    .filter(|column| column.norm() > 1e-6)
-                    .for_each(|column| _ = widen(projector, &column.into()));
+            // Components with splines of their own are prescribed one by one.
+            let width = if dofs.share_a_space(components) { components.len() } else { 1 };
+            if width == 1 && (&of_fix - DMatrix::from_diagonal(&of_fix.diagonal())).norm() > 1e-9 {
+                return Err(Diagnostic::new("in this space, `fix` can only prescribe components along the axes")
+                    .at(span)
+                    .help("impose the value weakly, by Nitsche's method"));
+            }
+            for first in components.clone().step_by(width) {
+                let block = of_fix.view((first - components.start, first - components.start), (width, width));
+                for function in dofs.space(first).on_side(side) {
+                    let projector = projectors.entry((first, function)).or_insert_with(|| DMatrix::zeros(width, width));
+                    block
+                        .column_iter()
+                        .filter(|column| column.norm() > 1e-6)
+                        .for_each(|column| _ = widen(projector, &column.into()));
+                }
             }
             on_sides.push((fix.field, side, of_fix, span));
             terms.push(fix.projection.clone());
@@ -117,8 +125,8 @@ impl Dirichlet {
 
         let mut constraints = Constraints::default();
         let mut fields = Vec::new();
-        for ((field, function), projector) in projectors.into_iter().filter(|(_, projector)| projector.trace() > 0.5) {
-            let components = model.fields[field].components.clone();
+        for ((first, function), projector) in projectors.into_iter().filter(|(_, projector)| projector.trace() > 0.5) {
+            let components = first..first + projector.nrows();
             constraints.add(components.clone().map(|component| dofs.start(component) + function).collect(), projector);
             fields.push(components);
         }

@@ -4,13 +4,13 @@ use std::sync::{Arc, Mutex};
 
 use cutform_assembly::{DofMap, InstructionSet, Integral, Sampler};
 use cutform_diagnostic::{Result, Span};
-use cutform_form::{FieldKind, Kernel, Model, Place, Program, Region, Scalar, Smoothness, Term};
+use cutform_form::{FieldKind, Kernel, Model, Program, Region, Regularity, Scalar, Site, Term};
 use cutform_space::{Measure, Mesh, Refinement, Scheme, Space};
 use rustc_hash::FxHashMap;
 
 use crate::domain::Domain;
 use crate::memo::{Fingerprint, Memo, fingerprint, lock};
-use crate::parse::{GridSettings, WallLabels};
+use crate::parse::{FieldSpaces, GridSettings, WallLabels};
 use crate::sides::side_named;
 
 /// A cache of code starts afresh at so many entries, as when a sweep varies a folded parameter.
@@ -48,23 +48,32 @@ pub(crate) struct FunctionSpaces {
     quadratures: Arc<Mutex<Quadratures>>,
 }
 
+/// The splines of a component; without any, the space of a global number.
+pub(crate) fn space_on(mesh: &Mesh, splines: Option<Regularity>) -> Space {
+    match splines {
+        Some(splines) => Space::tensor_product(mesh, splines.degrees, splines.continuities),
+        None => Space::constants(vec![0; mesh.cell_count()]),
+    }
+}
+
 impl FunctionSpaces {
-    fn new(mesh: Arc<Mesh>, model: &Model, of_field: &[Option<Smoothness>], set: InstructionSet) -> Self {
+    fn new(mesh: Arc<Mesh>, model: &Model, of_field: &FieldSpaces, set: InstructionSet) -> Self {
         let mut spaces: Vec<Space> = Vec::new();
         let mut space_of: Vec<usize> = Vec::new();
+        // Components with the same splines share a space, and so do all global numbers.
+        let mut known = FxHashMap::<Option<Regularity>, usize>::default();
         for (index, field) in model.fields.iter().enumerate() {
-            let space_of_field = |other: usize| space_of[model.fields[other].components.start];
-            let twin =
-                of_field.get(index).and_then(|wanted| of_field[..index].iter().position(|other| other == wanted));
-            let space = twin.map_or(spaces.len(), space_of_field);
-            if twin.is_none() {
-                spaces.push(match (field.kind, of_field.get(index)) {
-                    (FieldKind::Gauge(gauged), _) => Space::constants(spaces[space_of_field(gauged)].regions()),
-                    (_, Some(Some(space))) => Space::splines(&mesh, space.degree, space.continuity),
-                    _ => Space::constants(vec![0; mesh.cell_count()]),
-                });
+            if let FieldKind::Gauge(gauged) = field.kind {
+                space_of.extend(field.components.clone().map(|_| spaces.len()));
+                spaces.push(Space::constants(spaces[space_of[model.fields[gauged].components.start]].regions()));
+                continue;
             }
-            space_of.extend(field.components.clone().map(|_| space));
+            for wanted in (0..field.components.len()).map(|component| of_field[index].get(component).copied()) {
+                space_of.push(*known.entry(wanted).or_insert_with(|| {
+                    spaces.push(space_on(&mesh, wanted));
+                    spaces.len() - 1
+                }));
+            }
         }
         Self { dofs: Arc::new(DofMap::new(mesh, spaces, space_of, set)), quadratures: Arc::default() }
     }
@@ -82,9 +91,8 @@ pub struct Discretisation {
     pub(crate) cell_size: f64,
     pub(crate) facet: Facets,
     pub(crate) wall_labels: WallLabels,
-    /// The space of each declared field.
-    of_field: Vec<Option<Smoothness>>,
-    smoothness: Vec<Smoothness>,
+    of_field: FieldSpaces,
+    regularities: Vec<Regularity>,
     /// Of all that `spaces` depend on: without the refinement, and with it.
     pub(crate) root_fingerprint: Fingerprint,
     pub(crate) fingerprint: Fingerprint,
@@ -144,16 +152,16 @@ impl Discretisation {
             FunctionSpaces::new(mesh, &model, &grid.spaces, instruction_set)
         });
         let mesh = spaces.dofs.mesh();
-        let is_exact = !mesh.has_wall() || mesh.grid().dim() == 2 && grid.is_curved;
+        let is_exact = !mesh.has_wall() || mesh.grid().dim() == 2 && grid.is_curved();
         Self {
             model,
             code,
             points: grid.points,
             cell_size: grid.finest(),
-            facet: Facets { size: if is_exact { 0.0 } else { mesh.leaf_size() }, is_curved: grid.is_curved },
+            facet: Facets { size: if is_exact { 0.0 } else { mesh.leaf_size() }, is_curved: grid.is_curved() },
             wall_labels,
             of_field: grid.spaces.clone(),
-            smoothness: spaces.dofs.smoothness(),
+            regularities: spaces.dofs.regularities(),
             spaces,
             root_fingerprint,
             fingerprint,
@@ -192,8 +200,8 @@ impl Discretisation {
         self.mesh().grid().dim()
     }
 
-    /// The space of each declared field; `None` for a global number.
-    pub fn field_spaces(&self) -> &[Option<Smoothness>] {
+    /// For each declared field, the splines of its components. A global number has none.
+    pub fn field_spaces(&self) -> &[Vec<Regularity>] {
         &self.of_field
     }
 
@@ -214,6 +222,10 @@ impl Discretisation {
         let measures = match (region, &of_equations[..]) {
             (Region::Boundary(name), _) if is_finer && side_named(name).is_none() => return of_equations,
             (Region::Domain, [volume]) => vec![self.mesh().with_whole_cells(volume, scheme)],
+            // A flux between discontinuous splines passes only the part of a face that is inside.
+            (Region::Skeleton, _) if self.regularities.iter().any(|space| space.continuities.contains(&-1)) => {
+                (0..self.dim()).map(|axis| self.mesh().inner_faces(axis, scheme)).collect()
+            }
             _ => measures_on(self.mesh(), &self.wall_labels, region, scheme),
         };
         let measures = Vec::from_iter(measures.into_iter().filter(|measure| !measure.patches.is_empty()).map(Arc::new));
@@ -238,8 +250,8 @@ impl Discretisation {
             let here = Vec::from_iter(rest.extract_if(.., |term| term.region == region));
             let integrands = self.model.fingerprint(&Vec::from_iter(here.iter().map(|term| term.integrand)));
             for measure in measures(self, &region) {
-                let place = place(&self.smoothness, &measure);
-                let kernel = cached(&self.code.kernels, key(integrands, place), || self.model.kernel(&here, place))?;
+                let place = site(&self.regularities, &measure);
+                let kernel = cached(&self.code.kernels, key(integrands, place), || self.model.kernel_at(&here, place))?;
                 integrals.extend((!kernel.rows.is_empty()).then_some(Integral { kernel, measure }));
             }
         }
@@ -252,9 +264,9 @@ impl Discretisation {
     }
 
     fn program_on(&mut self, values: &[Scalar], span: &Span, measure: &Measure) -> Result<Arc<Program>> {
-        let place = place(&self.smoothness, measure);
+        let place = site(&self.regularities, measure);
         let key = key(self.model.fingerprint(values), place);
-        cached(&self.code.programs, key, || self.model.program(values, span, place).map(Arc::new))
+        cached(&self.code.programs, key, || self.model.program_at(values, span, place).map(Arc::new))
     }
 
     pub(crate) fn sampler(&mut self, values: &[Scalar], span: &Span, measure: &Arc<Measure>) -> Result<Sampler> {
@@ -263,10 +275,10 @@ impl Discretisation {
     }
 }
 
-fn key(expressions: Fingerprint, place: Place) -> Fingerprint {
+fn key(expressions: Fingerprint, place: Site) -> Fingerprint {
     fingerprint((expressions, format!("{place:?}")))
 }
 
-fn place<'a>(spaces: &'a [Smoothness], measure: &Measure) -> Place<'a> {
-    Place { spaces, normal: measure.normal, across: measure.across }
+fn site<'a>(spaces: &'a [Regularity], measure: &Measure) -> Site<'a> {
+    Site::new(spaces, measure.normal, measure.across)
 }

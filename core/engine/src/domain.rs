@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use cutform_diagnostic::{Diagnostic, Result, Span, place, short};
-use cutform_form::Smoothness;
+use cutform_form::Regularity;
 use cutform_space::{Component, Mesh, Point, Side, TrimError, Trimming, losses};
 
 use crate::memo::{Fingerprint, Memo, fingerprint};
@@ -36,7 +36,7 @@ impl Outline<'_> {
     fn fingerprint(self) -> Fingerprint {
         let Self { grid, shape, passage, claimed, is_previewed } = self;
         let cutting = grid.cutting(shape.and_then(Shape::resolution));
-        let ends = passage.map(|passage| passage.ends);
+        let ends = passage.map(|passage| (passage.ends, passage.is_periodic()));
         let choices = format!("{:?} {cutting:?} {:?} {ends:?} {claimed:?}", grid.numbers, grid.spaces);
         fingerprint((shape.map(Shape::fingerprint), choices, grid.keeps_crumbs, is_previewed))
     }
@@ -65,7 +65,7 @@ fn active_cells(
     let Some(shape) = shape else { return Ok(Mesh::whole(grid.grid.clone())) };
     warnings.extend(shape.prepare());
     let mesh = cut(grid, shape, claimed, warnings)?;
-    let Some(passage) = passage else {
+    let Some(passage) = passage.filter(|passage| !passage.is_periodic()) else {
         let mesh = if grid.keeps_crumbs { mesh } else { drop_crumbs(mesh, &shape.span, notes, warnings) };
         warnings.extend(review_regions(&mesh, claimed).into_iter().map(|warning| warning.at(&shape.span)));
         return Ok(mesh);
@@ -86,14 +86,10 @@ fn extent(mesh: &Mesh) -> &'static str {
 /// Keeps what joins the two ends of a passage. Gives a note on the rest; or the whole mesh back, if nothing does.
 fn keep_passage(mesh: Mesh, passage: &Passage) -> (Mesh, Result<Option<String>>) {
     let components = mesh.components();
-    let [inlet, outlet] = passage.ends.map(side_name);
     let (open, closed): (Vec<_>, Vec<_>) =
         components.iter().partition(|part| passage.ends.iter().all(|end| part.sides.contains(end)));
     if open.is_empty() {
-        let error =
-            Diagnostic::new(format!("no path joins the inlet, `{inlet}`, to the outlet, `{outlet}`")).at(&passage.span);
-        let remedy = "look at the shape with `cutform preview`; check which side is pore, or try another `direction`";
-        return (mesh, Err(error.help(remedy)));
+        return (mesh, Err(passage.blocked()));
     }
     let note = closed.first().map(|largest| {
         let area = |parts: &[&Component]| parts.iter().map(|part| part.area).sum::<f64>();
@@ -156,9 +152,14 @@ fn cut(settings: &GridSettings, shape: &Shape, claimed: &[Side], warnings: &mut 
             .map_err(|cause| failure(&cause))?;
     }
 
-    let support = |space: &Smoothness| space.degree / (space.degree - space.continuity) + 1;
-    let thin =
-        settings.spaces.iter().flatten().map(support).max().map_or(Vec::new(), |support| mesh.thin_walls(support));
+    let support = |space: &Regularity| (0..grid.dim()).map(|axis| space.degrees[axis] / space.shift(axis) + 1).max();
+    let thin = settings
+        .spaces
+        .iter()
+        .flatten()
+        .filter_map(support)
+        .max()
+        .map_or(Vec::new(), |support| mesh.thin_walls(support));
     let findings = [
         (closed, "the grid closes a throat", "lower `grid.h`, or raise `grid.depth`"),
         (joined, "the grid misses a thin wall and joins two pores", "lower `grid.h`, or raise `grid.depth`"),

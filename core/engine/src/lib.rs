@@ -8,7 +8,8 @@
 //! | [`System`]: residual and Jacobian, with Dirichlet conditions and gauges | The discretisation | `system` |
 //! | An analysis, steady or transient, in a [`Simulation`] | The system and its `solver` | `analysis` |
 //!
-//! A [`Problem`] is the first three. [`Stages`] keeps each of them for the next problem that has the same inputs.
+//! A [`Problem`] is the first three. A [`VoxelProblem`] takes its place on a scan, and [`Discretised`] is either.
+//! [`Stages`] keeps each of them for the next problem that has the same inputs.
 //! [`run`] drives a simulation while output plugins record it, and a [`Study`] is one for a program to drive.
 
 mod analysis;
@@ -16,6 +17,7 @@ mod comm;
 mod compat;
 mod dirichlet;
 mod discretisation;
+mod discretised;
 mod domain;
 mod error;
 mod fault;
@@ -41,10 +43,12 @@ mod system;
 mod time_level;
 mod timeline;
 mod unresolved;
+mod voxels;
 
 pub use analysis::{Progress, Simulation};
 pub use comm::agree;
 pub use discretisation::Discretisation;
+pub use discretised::Discretised;
 pub use error::Error;
 pub use limits::affordable_threads;
 pub use memory::in_gigabytes;
@@ -56,5 +60,6 @@ pub use run::{Job, Observer, Outcome, run};
 pub use stages::{Setup, Stages};
 pub use study::Study;
 pub use system::System;
+pub use voxels::VoxelProblem;
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");

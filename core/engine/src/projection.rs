@@ -159,8 +159,13 @@ pub(crate) fn initial_values(
     let mut unknowns = Vec::new();
     for (field, value) in projected {
         let components = discretisation.model.fields[field].components.clone();
-        let space = dofs.space(components.start);
-        terms.extend(discretisation.model.projection(field, &value, space.continuity() + 1..space.degree() + 1));
+        let spaces = || components.clone().map(|component| dofs.space(component));
+        let continuous =
+            spaces().flat_map(|space| space.continuities().into_iter().take(dofs.mesh().grid().dim())).min();
+        let degree = spaces().map(|space| space.degree()).max().unwrap_or(0);
+        // A piecewise constant needs no help in a small cell.
+        let orders = (continuous.unwrap_or(0) + 1) as usize..degree + usize::from(degree > 0);
+        terms.extend(discretisation.model.projection(field, &value, orders));
         unknowns.extend(dofs.unknowns(&components));
     }
     if !terms.is_empty() {

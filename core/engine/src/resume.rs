@@ -117,6 +117,10 @@ fn is_same_cut(a: &Spaces, b: &Spaces) -> bool {
 }
 
 fn is_same_grid(a: &Spaces, b: &Spaces) -> bool {
-    let same_splines = a.fields.iter().zip(&b.fields).all(|(a, b)| a.name != b.name || a.splines == b.splines);
+    let same_splines = a
+        .fields
+        .iter()
+        .zip(&b.fields)
+        .all(|(a, b)| a.name != b.name || (a.splines, &a.by_axis) == (b.splines, &b.by_axis));
     is_same_box(&a.grid, &b.grid) && a.points == b.points && same_splines
 }

@@ -61,6 +61,14 @@ impl Stages {
         self.live.add(parameter);
     }
 
+    /// These, and at least the geometry.
+    pub(crate) fn keeping_geometries(&self) -> Self {
+        Self {
+            geometries: if self.geometries.are_kept() { self.geometries.clone() } else { Geometries::keeping() },
+            ..self.clone()
+        }
+    }
+
     pub(crate) fn has_live(&self) -> bool {
         !self.live.is_empty()
     }
@@ -99,7 +107,12 @@ pub struct Setup {
     /// The dimension of a grid that follows its geometry, if that is settled.
     pub(crate) dimension: Option<usize>,
     pub(crate) comm: Comm,
+    /// What keeps the case from the voxels, besides its own keys.
+    pub(crate) needs_splines: Option<&'static str>,
 }
+
+/// That of every [`Problem`](crate::Problem).
+const NEEDS_SPLINES: &str = "this use: they serve `run`, `sweep`, `check` and `preview`";
 
 impl Default for Setup {
     fn default() -> Self {
@@ -117,6 +130,7 @@ impl Setup {
             stages,
             dimension: None,
             comm: Comm::default(),
+            needs_splines: Some(NEEDS_SPLINES),
         }
     }
 
@@ -129,6 +143,7 @@ impl Setup {
             comm: &self.comm,
             manufactured: self.manufactured,
             dimension: self.dimension,
+            needs_splines: self.needs_splines,
         };
         match &self.stages.files {
             Some(files) => ParsedProblem::new(&case.with_kept_files(files), context),

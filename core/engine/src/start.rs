@@ -6,12 +6,12 @@ use std::path::PathBuf;
 use cutform_assembly::DofMap;
 use cutform_case::folder_of;
 use cutform_diagnostic::{Diagnostic, Result};
-use cutform_form::Name;
+use cutform_form::{Name, Regularity};
 use cutform_io::checkpoint::{self, Checkpoint, Spaces};
 use cutform_space::{Mesh, Scheme, Space};
 use rayon::prelude::*;
 
-use crate::discretisation::Discretisation;
+use crate::discretisation::{Discretisation, space_on};
 use crate::persist::{is_same_box, is_same_shape, mesh_of};
 
 /// If more than this share of the cells lies outside the other run's domain, the user hears of it.
@@ -30,8 +30,8 @@ pub(crate) struct Start {
 pub(crate) struct Taken {
     /// Its index in this run.
     pub field: usize,
-    /// Its space and its first unknown in the other.
-    space: Space,
+    /// The space of each component, and its first unknown, in the other.
+    spaces: Vec<Space>,
     first: usize,
     has_same_splines: bool,
 }
@@ -59,11 +59,13 @@ impl Start {
         let mut fields = Vec::new();
         let mut first = 0usize;
         for theirs in &other.fields {
-            let space = match theirs.splines {
-                Some([degree, continuity]) => Space::splines(&mesh, degree, continuity),
-                None => Space::constants(vec![0; mesh.cell_count()]),
+            let splines = theirs.of_components(dim);
+            let space = |component| {
+                splines.get(component).map(|&(degrees, continuities)| Regularity::new(degrees, continuities))
             };
-            let next = first.saturating_add(theirs.components.saturating_mul(space.count()));
+            let components = (0..theirs.components.min(source.solve.states[0].values.len())).map(space);
+            let of_components = Vec::from_iter(components.map(|splines| space_on(&mesh, splines)));
+            let next = first + of_components.iter().map(Space::count).sum::<usize>();
             if let Some((field, ours)) = spaces.fields.iter().enumerate().find(|field| field.1.name == theirs.name) {
                 let is_whole = next <= source.solve.states[0].values.len();
                 if (ours.components, ours.splines.is_some()) != (theirs.components, theirs.splines.is_some())
@@ -74,8 +76,8 @@ impl Start {
                         "rename it",
                     ));
                 }
-                let has_same_splines = ours.splines == theirs.splines;
-                fields.push(Taken { field, space, first, has_same_splines });
+                let has_same_splines = ours == theirs;
+                fields.push(Taken { field, spaces: of_components, first, has_same_splines });
             }
             first = next;
         }
@@ -102,12 +104,13 @@ impl Start {
 
     /// The unknowns of a field, if they can be taken as they are.
     pub fn coefficients(&self, taken: &Taken, dofs: &DofMap, components: &Range<usize>) -> Option<&[f64]> {
+        let count = taken.spaces.iter().map(Space::count).sum();
         let is_same = self.is_alike
             && self.mesh.lineage() == dofs.mesh().lineage()
             && taken.has_same_splines
-            && taken.space.count() == dofs.space(components.start).count();
-        let values = &self.source.solve.states[0].values[taken.first..][..components.len() * taken.space.count()];
-        (!taken.space.is_local() || is_same).then_some(values)
+            && count == dofs.unknowns(components).len();
+        let values = &self.source.solve.states[0].values[taken.first..][..count];
+        (!taken.spaces[0].is_local() || is_same).then_some(values)
     }
 
     /// Adds to `load` the integral of a field times each of its test functions.
@@ -120,7 +123,8 @@ impl Start {
         let measure = mesh.volume(Scheme::Gauss(discretisation.points + 2));
         for (index, component) in components.enumerate() {
             let space = dofs.space(component);
-            let theirs = &self.source.solve.states[0].values[taken.first + index * taken.space.count()..];
+            let first = taken.first + taken.spaces[..index].iter().map(Space::count).sum::<usize>();
+            let theirs = &self.source.solve.states[0].values[first..];
             let of_patch = |patch: &cutform_space::Patch| {
                 let cell = patch.cell as usize;
                 let rule = &measure.rules[patch.rule as usize];
@@ -129,7 +133,7 @@ impl Start {
                 for (&local, weight) in rule.points.iter().zip(&rule.weights) {
                     let (there, at) = nearest(mesh.point(cell, local));
                     let value: f64 =
-                        taken.space.values(&self.mesh, there, at).map(|(f, shape)| theirs[f] * shape).sum();
+                        taken.spaces[index].values(&self.mesh, there, at).map(|(f, shape)| theirs[f] * shape).sum();
                     space.spline_values(mesh, cell, local, &mut tests);
                     sums.iter_mut().zip(&tests).for_each(|(sum, test)| *sum += weight * value * test);
                 }
@@ -151,6 +155,11 @@ fn open(path: PathBuf, warnings: &mut Vec<Diagnostic>) -> Result<Checkpoint> {
     }
     let found = checkpoint::find(&path)?;
     warnings.extend(found.damaged.into_iter().map(|damaged| damaged.1));
+    if found.of_voxels.is_some() {
+        return Err(
+            Diagnostic::new(format!("`{}` holds a solve on the voxels", path.display())).help("name a run on splines")
+        );
+    }
     found
         .checkpoint
         .ok_or_else(|| Diagnostic::new(format!("`{}` holds no sound checkpoint", path.display())).help(remedy))

@@ -1,6 +1,42 @@
-//! Recognises the shipped forms of earlier releases, which checkpoints hold.
+//! Names of release 0.1.0, and the shipped forms of earlier releases, which checkpoints hold.
 
-use crate::Library;
+use crate::{Kernel, Library, Model, Program, Regularity, Result, Scalar, Site, Span, Term};
+
+/// A [`Regularity`] that is continuous, and the same along all axes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Smoothness {
+    /// Higher derivatives than this are zero.
+    pub degree: usize,
+    /// Derivatives up to this order have no jump.
+    pub continuity: usize,
+}
+
+/// A [`Site`] with such spaces.
+#[derive(Clone, Copy, Debug)]
+#[allow(missing_docs)]
+pub struct Place<'a> {
+    pub spaces: &'a [Smoothness],
+    pub normal: Option<[f64; 3]>,
+    pub across: Option<usize>,
+}
+
+impl Place<'_> {
+    fn regularities(&self) -> Vec<Regularity> {
+        self.spaces.iter().map(|space| Regularity::new([space.degree; 3], [space.continuity as isize; 3])).collect()
+    }
+}
+
+impl Model {
+    /// See [`Self::kernel_at`].
+    pub fn kernel(&mut self, terms: &[&Term], place: Place) -> Result<Kernel> {
+        self.kernel_at(terms, Site::new(&place.regularities(), place.normal, place.across))
+    }
+
+    /// See [`Self::program_at`].
+    pub fn program(&mut self, values: &[Scalar], span: &Span, place: Place) -> Result<Program> {
+        self.program_at(values, span, Site::new(&place.regularities(), place.normal, place.across))
+    }
+}
 
 /// The forms whose equations have since been rearranged, with the FNV-1a hash of their code at commit 7bf1179.
 const REARRANGED: [(&str, u64); 2] = [("nsch", 0x2b27_2384_b83e_d2b3), ("displacement", 0x4b05_7fcc_6a7f_81b0)];

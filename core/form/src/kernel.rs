@@ -7,24 +7,48 @@
 use crate::graph::{Jet, Role, Scalar, Side, Symbol, depends};
 use crate::{Diagnostic, Model, Program, Result, Span, Term};
 
-/// The spline space of one component, as far as kernels need to know it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Smoothness {
+/// The splines of one component along each axis, as far as kernels need to know them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Regularity {
     /// Higher derivatives than this are zero.
-    pub degree: usize,
-    /// Derivatives up to this order have no jump.
-    pub continuity: usize,
+    pub degrees: [usize; 3],
+    /// Derivatives up to this order have no jump; −1 if even the value has one.
+    pub continuities: [isize; 3],
+}
+
+impl Regularity {
+    /// No derivative vanishes, and none jumps.
+    pub const SMOOTH: Self = Self::new([usize::MAX; 3], [isize::MAX; 3]);
+
+    /// From its fields.
+    pub const fn new(degrees: [usize; 3], continuities: [isize; 3]) -> Self {
+        Self { degrees, continuities }
+    }
+
+    /// The new functions that each cell brings along an axis.
+    pub fn shift(&self, axis: usize) -> usize {
+        self.degrees[axis].saturating_add_signed(-self.continuities[axis])
+    }
 }
 
 /// What is known about the points at which a program will run.
 #[derive(Clone, Copy, Debug)]
-pub struct Place<'a> {
+#[non_exhaustive]
+pub struct Site<'a> {
     /// The space of each component.
-    pub spaces: &'a [Smoothness],
+    pub spaces: &'a [Regularity],
     /// The normal along the axes of the grid, if it is the same at every point.
     pub normal: Option<[f64; 3]>,
     /// If the points lie on faces between cells, the axis that crosses them.
     pub across: Option<usize>,
+}
+
+impl<'a> Site<'a> {
+    /// From its fields.
+    pub fn new(spaces: &'a [Regularity], normal: Option<[f64; 3]>, across: Option<usize>) -> Self {
+        Self { spaces, normal, across }
+    }
 }
 
 /// The compiled coefficients of an integrand.
@@ -49,10 +73,10 @@ pub struct Kernel {
 
 impl Model {
     /// Factors, differentiates and compiles the sum of `terms`, of which there is at least one.
-    pub fn kernel(&mut self, terms: &[&Term], place: Place) -> Result<Kernel> {
+    pub fn kernel_at(&mut self, terms: &[&Term], site: Site) -> Result<Kernel> {
         let mut integrand = Scalar::ZERO;
         for term in terms {
-            let special = self.specialise(&[term.integrand], &term.span, place)?;
+            let special = self.specialise(&[term.integrand], &term.span, site)?;
             integrand = self.graph.add(integrand, special[0]);
         }
         let graph = &mut self.graph;
@@ -98,17 +122,17 @@ impl Model {
     }
 
     /// Compiles expressions without test functions, written at `span`.
-    pub fn program(&mut self, values: &[Scalar], span: &Span, place: Place) -> Result<Program> {
-        let values = self.specialise(values, span, place)?;
+    pub fn program_at(&mut self, values: &[Scalar], span: &Span, site: Site) -> Result<Program> {
+        let values = self.specialise(values, span, site)?;
         self.graph.check(span)?;
         Ok(Program::compile(&self.graph, &values))
     }
 
-    /// Puts in what `place` knows, which removes most derivatives of a `dn(f, k)` and the jumps that cannot be.
-    fn specialise(&mut self, values: &[Scalar], span: &Span, place: Place) -> Result<Vec<Scalar>> {
+    /// Puts in what `site` knows, which removes most derivatives of a `dn(f, k)` and the jumps that cannot be.
+    fn specialise(&mut self, values: &[Scalar], span: &Span, site: Site) -> Result<Vec<Scalar>> {
         let is_graded = self.is_graded;
         let mask = depends::NORMAL | if self.is_graded { depends::SETTING } else { 0 };
-        let values = self.graph.substitute(values, mask, |graph, symbol| match (symbol, place.normal) {
+        let values = self.graph.substitute(values, mask, |graph, symbol| match (symbol, site.normal) {
             (Symbol::Normal(axis), Some(normal)) => Some(graph.constant(normal[axis as usize])),
             (Symbol::CellSize, _) if is_graded => Some(graph.symbol(Symbol::LocalSize)),
             _ => None,
@@ -116,15 +140,16 @@ impl Model {
         let mut two_valued = None;
         let values = self.graph.substitute(&values, depends::JET, |graph, symbol| {
             let Symbol::Jet(jet) = symbol else { return None };
-            let space = place.spaces[jet.component as usize];
-            if jet.order.iter().any(|&order| order as usize > space.degree) {
+            let space = site.spaces[jet.component as usize];
+            if jet.order.iter().zip(space.degrees).any(|(&order, degree)| usize::from(order) > degree) {
                 return Some(Scalar::ZERO);
             }
-            let is_continuous = jet.order[place.across?] as usize <= space.continuity;
+            let continuity = space.continuities[site.across?];
+            let is_continuous = isize::from(jet.order[site.across?]) <= continuity;
             match jet.side {
                 Side::Jump if is_continuous => return Some(Scalar::ZERO),
                 _ if is_continuous => return Some(graph.symbol(Symbol::Jet(Jet { side: Side::Own, ..jet }))),
-                Side::Own => two_valued = Some((jet, space.continuity)),
+                Side::Own => two_valued = Some((jet, continuity)),
                 _ => {}
             }
             None
@@ -132,10 +157,11 @@ impl Model {
         let Some((jet, continuity)) = two_valued else { return Ok(values) };
         let field = self.fields.iter().find(|field| field.components.contains(&jet.component.into()));
         let whose = if jet.role == Role::Test { "the test function of " } else { "" };
-        Err(Diagnostic::new(format!(
-            "derivatives of {whose}`{}` above order {continuity} have two values on a face",
-            field.map_or("", |field| &field.name)
-        ))
+        let name = field.map_or("", |field| &field.name);
+        Err(Diagnostic::new(match continuity {
+            ..0 => format!("{whose}`{name}` is discontinuous, and has two values on a face"),
+            _ => format!("derivatives of {whose}`{name}` above order {continuity} have two values on a face"),
+        })
         .at(span)
         .help("choose with `jump(..)`, `avg(..)`, `plus(..)` or `minus(..)`"))
     }

@@ -30,12 +30,14 @@ mod syntax;
 mod typeset;
 mod unit;
 
+#[doc(hidden)]
+pub use compat::{Place, Smoothness};
 pub use compiler::Compiler;
 pub use criterion::Criterion;
 pub use cutform_diagnostic::{Diagnostic, ErrorKind, Result, Source, Span, nearest, quoted};
 pub use data::Datum;
 pub use graph::{Binary, Culprit, Evaluate, External, Jet, Role, Scalar, Side, Symbol, Unary};
-pub use kernel::{Kernel, Place, Smoothness};
+pub use kernel::{Kernel, Regularity, Site};
 pub use library::{Library, Resolver};
 pub use live::LiveParameters;
 pub use lower::Settings;

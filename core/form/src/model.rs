@@ -10,7 +10,7 @@ use crate::{Culprit, Diagnostic, Dimension, Span};
 /// R(u; v) = Σ ∫ integrand = 0 for all test functions v, with one integral for each [`Term`].
 ///
 /// `on domain { dot(grad(u), grad(v)) - v }` is one term on [`Region::Domain`], whose integrand is the [`Scalar`]
-/// ∂₀u ∂₀v + ∂₁u ∂₁v − v. [`Self::kernel`] makes code of it.
+/// ∂₀u ∂₀v + ∂₁u ∂₁v − v. [`Self::kernel_at`] makes code of it.
 #[derive(Clone, Debug)]
 pub struct Model {
     pub(crate) graph: Graph,

@@ -50,6 +50,32 @@ pub trait Geometry: Send + Sync {
     fn prepare(&self) -> Vec<String> {
         Vec::new()
     }
+
+    /// Its voxels, if it is a scan. Like [`Self::sketch`], this is called only on plugins that are linked in.
+    fn voxels(&self) -> Option<Arc<dyn Voxels>> {
+        None
+    }
+}
+
+/// A shape as a box of voxels with a corner at the origin. Indices rise with x, y and z, and x runs fastest.
+pub trait Voxels: Send + Sync {
+    /// The voxels along each axis; a picture has one along z.
+    fn size(&self) -> [usize; 3];
+
+    /// The edges of a voxel, in metres.
+    fn edges(&self) -> [f64; 3];
+
+    /// Whether each voxel of a row is inside.
+    fn row(&self, y: usize, z: usize) -> &[bool];
+
+    /// A level set at the centres of all voxels. It is positive in those inside, and nearly linear across the wall.
+    fn levels(&self) -> Vec<f32>;
+
+    /// The width of the narrowest place on the best path through it, in voxels.
+    fn throat(&self) -> f64;
+
+    /// The value that the file stores for a voxel.
+    fn label(&self, at: [usize; 3]) -> f64;
 }
 
 /// A shape's metadata: defaults for the grid, hints for the cut, and messages for the user. Lengths are in metres.
@@ -120,5 +146,9 @@ impl Geometry for Shape {
 
     fn prepare(&self) -> Vec<String> {
         (**self).prepare()
+    }
+
+    fn voxels(&self) -> Option<Arc<dyn Voxels>> {
+        (**self).voxels()
     }
 }

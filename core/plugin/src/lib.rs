@@ -37,12 +37,13 @@ mod solver;
 
 pub use bounds::Bounds;
 pub use function::{Function, Signature};
-pub use geometry::{Enclosure, Geometry, Shape, Survey};
+pub use geometry::{Enclosure, Geometry, Shape, Survey, Voxels};
 #[cfg(feature = "host")]
 pub use host::{Entry, HEADER, LoadError, SOURCES, load, register, registered, try_load};
 pub use options::{OptionKind, OptionSpec, OptionValue, Options};
 pub use output::{
     Column, Folder, Frame, GRID_CELL, GRID_LEVEL, Line, ON_WALL, Output, Run, Sampled, Status, Step, Summary,
+    VoxelFrame,
 };
 pub use solver::{Matrix, Solver};
 

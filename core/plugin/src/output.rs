@@ -41,6 +41,22 @@ pub trait Output: Send {
     fn wants_frames(&self) -> bool {
         false
     }
+
+    /// The fields of a drawn state on a regular lattice, if it [wants that](Self::wants_voxels). This and the next two are
+    /// not part of the C interface, so they are called only on plugins that are linked in.
+    fn voxels(&mut self, _run: &Run, _frame: &VoxelFrame, _folder: &dyn Folder) -> Result<()> {
+        Ok(())
+    }
+
+    /// Whether it implements [`Self::voxels`].
+    fn wants_voxels(&self) -> bool {
+        false
+    }
+
+    /// The estimated relative error after each iteration so far, of a solve on the voxels.
+    fn convergence(&mut self, _run: &Run, _errors: &[f64], _folder: &dyn Folder) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// The output folder. A name is that of a file in it, without a path.
@@ -133,6 +149,34 @@ impl Frame<'_> {
     pub fn cells(&self) -> impl Iterator<Item = &[u32]> {
         let starts = [0].into_iter().chain(self.ends.iter().copied());
         starts.zip(self.ends).map(|(start, &end)| &self.connectivity[start as usize..end as usize])
+    }
+}
+
+/// One drawn state at the centres of a scan's voxels; without a scan, at those of equal cells that fill the box.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub struct VoxelFrame<'a> {
+    /// The number of frames before it.
+    pub number: usize,
+    /// The voxels along each axis.
+    pub size: [usize; 3],
+    /// The centre of the first voxel.
+    pub first: Point,
+    /// The edges of a voxel.
+    pub edges: [f64; 3],
+    /// Gives all that is drawn in the slice with an index along z, x running fastest; NaN outside the domain.
+    pub slice: &'a (dyn Fn(usize) -> Vec<Sampled> + Sync),
+}
+
+impl<'a> VoxelFrame<'a> {
+    /// From its fields.
+    pub fn new(
+        number: usize,
+        size: [usize; 3],
+        [first, edges]: [[f64; 3]; 2],
+        slice: &'a (dyn Fn(usize) -> Vec<Sampled> + Sync),
+    ) -> Self {
+        Self { number, size, first, edges, slice }
     }
 }
 

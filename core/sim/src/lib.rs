@@ -8,8 +8,8 @@ pub use cutform_assembly::InstructionSet;
 pub use cutform_case::{Case, Catalogue};
 pub use cutform_diagnostic::short;
 pub use cutform_engine::{
-    Error, Job, Observer, Outcome, Problem, Progress, Simulation, Stages, Study, System, affordable_threads, agree,
-    check_form, load_plugin, run,
+    Discretised, Error, Job, Observer, Outcome, Problem, Progress, Setup, Simulation, Stages, Study, System,
+    affordable_threads, agree, check_form, load_plugin, run,
 };
 pub use cutform_linear::{Communicator as Ranks, RowDistribution as Distribution};
 pub use cutform_tools as author;

@@ -91,7 +91,7 @@ impl Mesh {
 impl Coarsening {
     /// The space here that matches `space` on `fine`, and the prolongation from it, by knot insertion.
     pub fn splines(&self, fine: &Mesh, space: &Space) -> (Space, ExtractionOperator) {
-        let coarse = Space::splines(&self.mesh, space.degree(), space.continuity());
+        let coarse = Space::tensor_product(&self.mesh, space.degrees(), space.continuities());
         let locals = Vec::from_iter(indices(space.extents(Support::Cell)));
         let mut places = vec![(0, 0); space.spline_count()];
         for cell in 0..fine.cell_count() {

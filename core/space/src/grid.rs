@@ -27,7 +27,8 @@ impl Side {
         normal
     }
 
-    pub(crate) fn opposite(self) -> Self {
+    /// The one across from it.
+    pub fn opposite(self) -> Self {
         Self { is_upper: !self.is_upper, ..self }
     }
 }

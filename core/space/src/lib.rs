@@ -46,3 +46,4 @@ pub use space::{ExtractionOperator, Space, Support};
 pub use spline::Basis;
 pub use topology::{Lineage, Link, Role};
 pub use transfer::transfer;
+pub use union_find::UnionFind;

@@ -207,6 +207,33 @@ impl Mesh {
         Measure { across: Some(axis), ..builder.measure }
     }
 
+    /// What lies inside the shape of the faces between active cells that `axis` crosses, as the fluxes of a discontinuous
+    /// Galerkin method need.
+    pub fn inner_faces(&self, axis: usize, scheme: Scheme) -> Measure {
+        let quadrature = self.cut_quadrature(scheme);
+        let mut builder = Builder::new(self, scheme, Some(Side { axis, is_upper: true }));
+        for [cell, other, _] in
+            self.links().iter().filter(|link| link[2] as usize == axis).map(|link| link.map(|i| i as usize))
+        {
+            // A cell may meet several parts of its neighbour, and one that stands for a coarser cell has no cut.
+            let leaves = [(cell, true), (other, false)].into_iter().filter(|&(cell, _)| self.owner(cell) == cell);
+            let openings =
+                leaves.filter_map(|(cell, is_upper)| quadrature.side(cell, self.cut(cell), Side { axis, is_upper }));
+            let size = |rule: &Rule| rule.weights.iter().sum::<f64>();
+            match openings.min_by(|a, b| size(a).total_cmp(&size(b))) {
+                None => builder.push_whole(cell, other),
+                Some(rule) if rule.points.is_empty() => {}
+                Some(mut rule) => {
+                    rule.points.iter_mut().for_each(|point| point[axis] = 1.0);
+                    let Measure { patches, rules, .. } = &mut builder.measure;
+                    patches.push(Patch { cell: cell as u32, neighbour: other as u32, rule: rules.len() as u32 });
+                    rules.push(rule);
+                }
+            }
+        }
+        Measure { across: Some(axis), ..builder.measure }
+    }
+
     /// Those of `points` that lie in active cells, with weight 1, and the indices of those.
     pub fn probes(&self, points: &[Point]) -> (Measure, Vec<usize>) {
         let (found, located): (Vec<usize>, Vec<_>) =

@@ -20,12 +20,13 @@ pub struct Basis {
 }
 
 impl Basis {
-    /// `widths` is empty if the cells are equal.
-    pub(crate) fn new(degree: usize, continuity: usize, cells: usize, is_periodic: bool, widths: &[f64]) -> Self {
-        let mut basis = Self { degree, shift: degree - continuity, cells, is_periodic, ..Self::constant() };
+    /// `widths` is empty if the cells are equal. With a `continuity` of −1, the functions of two cells share nothing.
+    pub(crate) fn new(degree: usize, continuity: isize, cells: usize, is_periodic: bool, widths: &[f64]) -> Self {
+        let mut basis =
+            Self { degree, shift: degree.saturating_add_signed(-continuity), cells, is_periodic, ..Self::constant() };
         let width = |cell: isize| widths.get(cell.rem_euclid(cells as isize) as usize).copied().unwrap_or(1.0);
         let mut known = FxHashMap::default();
-        let reach = degree as isize - 1;
+        let reach = degree.saturating_sub(1) as isize;
         let kind = |cell: isize| {
             let is_there = |&other: &isize| is_periodic || (0..cells as isize).contains(&other);
             let around = (cell - reach..=cell + reach).map(|other| is_there(&other).then(|| width(other).to_bits()));
@@ -34,7 +35,7 @@ impl Basis {
         };
         basis.kinds = (0..widths.len() as isize).map(kind).collect();
         basis.knots = Vec::new();
-        let first = if widths.is_empty() { cells.min(degree) } else { cells };
+        let first = if widths.is_empty() { cells.min(degree.max(1)) } else { cells };
         for cell in (0..first).chain(cells.saturating_sub(degree).max(first)..cells) {
             if basis.kind(cell) == basis.knots.len() {
                 basis.knots.push(basis.knots_around(cell, width));
@@ -68,7 +69,7 @@ impl Basis {
         } else if self.is_periodic {
             return 0;
         }
-        let reach = self.degree - 1;
+        let reach = self.degree.saturating_sub(1);
         cell.min(reach).max(cell.saturating_sub(self.cells.saturating_sub(2 * reach + 1)))
     }
 
@@ -98,10 +99,20 @@ impl Basis {
 
     /// The Greville point of a function, in grid coordinates.
     pub(crate) fn centre(&self, function: usize) -> f64 {
-        (1..=self.degree).map(|j| self.knot(function + j)).sum::<f64>() / self.degree.max(1) as f64
+        self.greville_knots(function).sum::<f64>() / self.degree.max(1) as f64
     }
 
-    pub(crate) fn knot(&self, j: usize) -> f64 {
+    /// The knots whose mean that is. For a constant on one cell, it is the middle of that.
+    pub(crate) fn greville_knots(&self, function: usize) -> impl Iterator<Item = f64> {
+        let middle = (self.degree == 0).then_some(if self.shift == 0 { 0.0 } else { function as f64 + 0.5 });
+        (1..=self.degree).map(move |j| self.knot(function + j)).chain(middle)
+    }
+
+    pub(crate) fn continuity(&self) -> isize {
+        self.degree as isize - self.shift as isize
+    }
+
+    fn knot(&self, j: usize) -> f64 {
         let knot = (j as isize - self.degree as isize - 1).div_euclid(self.shift as isize) + 1;
         (if self.is_periodic { knot } else { knot.clamp(0, self.cells as isize) }) as f64
     }
@@ -183,7 +194,7 @@ mod tests {
     fn all_bases() -> impl Iterator<Item = (Basis, usize)> {
         let shapes = (1..=5).flat_map(|degree| (0..degree).map(move |continuity| (degree, continuity)));
         shapes.flat_map(|(k, c)| {
-            (1..=12).flat_map(move |cells| [false, true].map(|p| (Basis::new(k, c, cells, p, &[]), c)))
+            (1..=12).flat_map(move |cells| [false, true].map(|p| (Basis::new(k, c as isize, cells, p, &[]), c)))
         })
     }
 
@@ -219,7 +230,7 @@ mod tests {
     fn graded_splines_sum_to_one_and_are_as_smooth() {
         let widths = [0.3, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 2.5, 0.7];
         for (uniform, continuity) in all_bases().filter(|(basis, _)| basis.cells == widths.len()) {
-            let basis = Basis::new(uniform.degree, continuity, widths.len(), uniform.is_periodic, &widths);
+            let basis = Basis::new(uniform.degree, continuity as isize, widths.len(), uniform.is_periodic, &widths);
             for cell in usize::from(!basis.is_periodic)..widths.len() {
                 let sum: f64 = (0..=basis.degree).map(|i| value(&basis, cell, i, 0, 0.3)).sum();
                 assert!((sum - 1.0).abs() < 1e-12);

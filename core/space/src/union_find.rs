@@ -1,11 +1,12 @@
 //! Union-find (disjoint sets) with path halving, after Tarjan and van Leeuwen (1984), J. ACM 31.
 
 /// Disjoint sets of the items `0..count`. The least item of a set is its root.
-pub(crate) struct UnionFind {
+pub struct UnionFind {
     parents: Vec<usize>,
 }
 
 impl UnionFind {
+    /// Each item in a set of its own.
     pub fn new(count: usize) -> Self {
         Self { parents: (0..count).collect() }
     }
@@ -19,6 +20,7 @@ impl UnionFind {
         item
     }
 
+    /// Joins the sets of two items.
     pub fn union(&mut self, a: usize, b: usize) {
         let [a, b] = [a, b].map(|item| self.find(item));
         self.parents[a.max(b)] = a.min(b);

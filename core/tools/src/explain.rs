@@ -5,7 +5,7 @@ use std::sync::Arc;
 use cutform_case::{Case, Catalogue, keys};
 use cutform_diagnostic::{Result, Source};
 use cutform_engine::{FormWithoutCase, Problem, Setup, value_of};
-use cutform_form::{Dimension, Field, FieldKind, Kernel, Model, Quantity, Region, Smoothness, Term};
+use cutform_form::{Dimension, Field, FieldKind, Kernel, Model, Quantity, Region, Regularity, Term};
 
 use crate::table::aligned;
 
@@ -59,11 +59,11 @@ impl Explanation {
             let first = discretisation.integrals(&terms)?.into_iter().next();
             kernels.extend(first.map(|integral| (terms[0].region.clone(), integral.kernel, Some(points))));
         }
-        let space = |(field, space): (&Field, &Option<Smoothness>)| {
+        let space = |(field, spaces): (&Field, &Vec<Regularity>)| {
             let unknowns = discretisation.dofs().unknowns(&field.components).len();
-            space.map_or(String::new(), |space| {
-                format!("degree {}, C{}, {unknowns} coefficients", space.degree, space.continuity)
-            })
+            let mut kinds = Vec::from_iter(spaces.iter().map(|space| describe_splines(space, discretisation.dim())));
+            kinds.dedup();
+            if kinds.is_empty() { String::new() } else { format!("{}, {unknowns} coefficients", kinds.join("; ")) }
         };
         let model = discretisation.model().clone();
         let spaces = model.fields.iter().zip(discretisation.field_spaces()).map(space).collect();
@@ -169,4 +169,13 @@ impl std::fmt::Display for Explanation {
             write!(f, "\n\n{title}:\n{}", if rows.is_empty() { "  none".into() } else { aligned(rows) })
         })
     }
+}
+
+/// As in `degree 2, C1`, or `degree 2 × 1, C1 × 0`.
+fn describe_splines(space: &Regularity, dim: usize) -> String {
+    let [degrees, continuities] = [space.degrees.map(|degree| degree as isize), space.continuities].map(|orders| {
+        let shown = if orders[..dim].iter().all(|&order| order == orders[0]) { 1 } else { dim };
+        Vec::from_iter(orders[..shown].iter().map(isize::to_string)).join(" × ")
+    });
+    format!("degree {degrees}, C{continuities}")
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use cutform_case::Case;
 use cutform_diagnostic::{place, short};
-use cutform_engine::{Error, Observer, Problem, Setup, in_gigabytes};
+use cutform_engine::{Discretised, Error, Observer, Problem, Setup, in_gigabytes};
 use cutform_form::Region;
 use cutform_io::OutputFolder;
 use cutform_space::{Mesh, Point, Scheme};
@@ -32,10 +32,18 @@ type Boundary = (String, f64, Vec<Point>);
 pub fn preview(case: &Case, out: &Path, observer: &mut dyn Observer) -> Result<(), Error> {
     let mut setup = Setup::default();
     setup.is_previewed = true;
-    let problem = Problem::with(case, &setup)?;
-    problem.warnings().iter().for_each(|warning| observer.warn(warning));
-    problem.notes().iter().for_each(|note| observer.note(note));
+    let problem = Discretised::new(case, &setup)?;
+    let (notes, warnings) = problem.remarks();
+    warnings.iter().for_each(|warning| observer.warn(warning));
+    notes.iter().for_each(|note| observer.note(note));
     observer.note(&problem.describe());
+    let Discretised::Splines(problem) = problem else {
+        observer.note(&format!(
+            "it needs about {}; only two-dimensional cases on splines are drawn",
+            in_gigabytes(problem.memory())
+        ));
+        return Ok(());
+    };
 
     let boundaries = boundaries(&problem);
     let mesh = problem.discretisation().mesh();

@@ -42,7 +42,7 @@ struct Level {
 /// A field that is never differentiated is like a multiplier, and is allowed one order less.
 fn expected([trial, test]: [usize; 2], degree: usize) -> [usize; 2] {
     match trial {
-        0 => [degree, degree - 1],
+        0 => [degree, degree.saturating_sub(1)],
         _ => [degree + 1, degree].map(|best| best.min(2 * (degree + 1).saturating_sub(trial.min(test)))),
     }
 }
@@ -67,8 +67,11 @@ impl ConvergenceStudy {
             let error = Diagnostic::new(format!("the field `{}` has no exact solution", declared[field].name));
             return Err(error.at(&model.exact[0].1.span).help("give every field one under `exact`").into());
         }
-        let orders =
-            |field: usize| parsed.field_spaces()[field].map_or([1, 0], |space| expected(orders[field], space.degree));
+        let orders = |field: usize| {
+            // The degree that counts is that up to which all polynomials are in the space.
+            let degrees = parsed.field_spaces()[field].iter().flat_map(|space| &space.degrees[..parsed.dim()]);
+            degrees.min().map_or([1, 0], |&degree| expected(orders[field], degree))
+        };
         let fields = model.exact.iter().map(|exact| (declared[exact.0].name.clone(), orders(exact.0))).collect();
         let mut setup = setup.clone();
         setup.manufactured = Some(sources);

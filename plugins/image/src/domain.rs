@@ -3,10 +3,11 @@
 
 use std::sync::{Arc, OnceLock};
 
-use cutform_plugin::{Geometry, Options, Point, Result, Shape, Survey};
+use cutform_plugin::{Geometry, Options, Point, Result, Shape, Survey, Voxels};
 
-use crate::messages::{extent, position, short};
-use crate::raster::{Raster, Window};
+use crate::messages::{extent, short};
+use crate::pixels::{Labels, Pixels, Placement};
+use crate::raster::Raster;
 use crate::segment::Segmentation;
 use crate::smooth::{Blur, Spline, has_thin_details};
 use crate::{pores, voxel};
@@ -20,61 +21,6 @@ const MIN_CELLS: f64 = 32.0;
 /// The smallest suggested cell size in pixels, in 2D and in 3D. For a small image it may be half of this.
 const MIN_SPACING: [f64; 2] = [1.0, 1.5];
 
-/// The pores reach this many pixels beyond the picture, so that its edge is no wall where a side of the box lies on it.
-const OVERHANG: f64 = 1e-3;
-
-/// The position of the cropped image in the file, and its scale in space.
-#[derive(Clone, Copy)]
-pub(crate) struct Placement<const D: usize> {
-    pub window: Window<D>,
-    /// The edges of a pixel, in metres.
-    pub pixel: [f64; D],
-}
-
-impl<const D: usize> Placement<D> {
-    fn shortest_edge(&self) -> f64 {
-        self.pixel.into_iter().fold(f64::INFINITY, f64::min)
-    }
-
-    /// Describes a pixel's position for a message, in metres and in the file's indices.
-    fn describe(&self, pixel: [usize; D]) -> String {
-        let along = |axis: usize| if axis == 1 { self.window.size[1] - 1 - pixel[1] } else { pixel[axis] } as f64 + 0.5;
-        let at = Vec::from_iter((0..D).map(|axis| short(along(axis) * self.pixel[axis]))).join(", ");
-        format!("({at}), in {}", position(self.window.place(pixel)))
-    }
-
-    /// Evaluates a level set that is given in pixel coordinates: `distance` maps a position to a signed distance, both
-    /// in pixels.
-    ///
-    /// Rows run down the image and y runs up, so the domain is oriented as a viewer shows the image.
-    fn level(&self, points: &[Point], levels: &mut [f64], distance: impl Fn([f64; D]) -> f64) {
-        let size = self.window.size.map(|count| count as f64);
-        let edge = self.shortest_edge();
-        for (point, level) in points.iter().zip(levels) {
-            let mut at: [f64; D] = std::array::from_fn(|axis| point[axis] / self.pixel[axis]);
-            at[1] = size[1] - at[1];
-            let inset = (0..D).map(|a| at[a].min(size[a] - at[a])).fold(f64::INFINITY, f64::min) + OVERHANG;
-            *level = edge * if inset > 0.0 { distance(at) } else { inset };
-        }
-    }
-}
-
-/// The pore space before smoothing, with staircase walls. It serves as the sketch for the memory estimate.
-struct Staircase<const D: usize> {
-    pores: Raster<bool, D>,
-    placement: Placement<D>,
-}
-
-impl<const D: usize> Geometry for Staircase<D> {
-    fn level(&self, points: &[Point], levels: &mut [f64]) -> Result<()> {
-        self.placement.level(points, levels, |at| {
-            let pixel = std::array::from_fn(|axis| (at[axis] as usize).min(self.pores.size[axis] - 1));
-            if self.pores[pixel] { 1.0 } else { -1.0 }
-        });
-        Ok(())
-    }
-}
-
 struct Smoothed<const D: usize> {
     spline: Spline<D>,
     warnings: Vec<String>,
@@ -86,7 +32,7 @@ struct Smoothed<const D: usize> {
 /// (plugin: "image", file: "rock.png", pixel: "2um", pore: "dark")
 /// ```
 pub(crate) struct Domain<const D: usize> {
-    pixels: Arc<Staircase<D>>,
+    pixels: Arc<Pixels<D>>,
     blur: Blur,
     smoothed: OnceLock<Smoothed<D>>,
     survey: Survey,
@@ -95,19 +41,27 @@ pub(crate) struct Domain<const D: usize> {
 impl<const D: usize> Domain<D> {
     pub fn new(
         segmentation: Segmentation<D>,
+        values: Raster<f32, D>,
         placement: Placement<D>,
         options: &Options,
         survey: &mut Survey,
     ) -> Result<Self> {
-        let Segmentation { mut pores, rule } = segmentation;
+        let Segmentation { mut pores, mut shares, rule } = segmentation;
         let blur = Blur { deviation: options.number("smoothing")?, keeps_thin: options.text("thin")? == "keep" };
         if !(0.0..=50.0).contains(&blur.deviation) {
             return Err("`smoothing` must be from 0 to 50 pixels".into());
         }
         let size = pores.size;
-        let porosity = pores.fraction();
-        if porosity == 0.0 {
-            return Err(format!("the image is all solid, where {rule}; check `pore`, `threshold` and `crop`"));
+        let porosity = shares.as_ref().map_or_else(|| pores.fraction(), Raster::porosity);
+        let domain = options.text("domain")?;
+        match domain {
+            "solid" => pores.change(|_, is_pore| !is_pore),
+            "all" => pores.values.fill(true),
+            _ => {}
+        }
+        if !pores.values.contains(&true) {
+            let phase = if domain == "solid" { "pore" } else { "solid" };
+            return Err(format!("the image is all {phase}, where {rule}; check `pore`, `threshold` and `crop`"));
         }
         survey.notes.push(format!(
             "image of {} pixels of {} m: {rule}; porosity {porosity:.4}",
@@ -115,7 +69,14 @@ impl<const D: usize> Domain<D> {
             voxel::describe(&placement.pixel)
         ));
         if options.text("sealed")? == "drop" {
-            survey.notes.extend(drop_sealed(&mut pores, &placement)?);
+            survey.notes.extend(drop_sealed(&mut pores, &placement, domain == "solid")?);
+        }
+        let labels = Labels::new(values, &pores);
+        if let Some(shares) = &mut shares {
+            let sign = if domain == "solid" { -1.0 } else { 1.0 };
+            shares.change(
+                |at, share| if pores.values[at] == (sign * share).is_sign_positive() { sign * share } else { -1.0 },
+            );
         }
 
         // Lengths below are in units of a pixel's shortest edge.
@@ -134,9 +95,14 @@ impl<const D: usize> Domain<D> {
         survey.resolution = Some(resolution * unit);
         survey.parameters.push(("image_porosity".into(), format!("{porosity} [1]")));
         survey.parameters.push(("image_throat".into(), format!("{:e} [m]", throat_width * unit)));
-        survey.notes.push(format!("its throats are about {} pixels wide", short(throat_width.round())));
+        survey
+            .parameters
+            .push(("image_pixel".into(), format!("{:e} [m]", edges.into_iter().fold(1.0, f64::max) * unit)));
+        survey.notes.extend(
+            (domain == "pore").then(|| format!("its throats are about {} pixels wide", short(throat_width.round()))),
+        );
         Ok(Self {
-            pixels: Arc::new(Staircase { pores, placement }),
+            pixels: Arc::new(Pixels { inside: pores, shares, labels, placement, throat: throat_width }),
             blur,
             smoothed: OnceLock::new(),
             survey: std::mem::take(survey),
@@ -158,7 +124,7 @@ impl<const D: usize> Domain<D> {
     }
 
     fn smooth(&self) -> Smoothed<D> {
-        let Staircase { pores, placement } = &*self.pixels;
+        let Pixels { inside: pores, placement, .. } = &*self.pixels;
         let mut warnings = Vec::new();
         if self.blur.keeps_thin
             && let specks @ [first, ..] = &pores::specks(pores)[..]
@@ -170,7 +136,7 @@ impl<const D: usize> Domain<D> {
                 placement.describe(*first)
             ));
         }
-        let spline = Spline::new(pores, self.blur);
+        let spline = Spline::new(pores, self.pixels.shares(), self.blur);
         let after = Raster::new(pores.size, |pixel| spline.at(pixel.map(|at| at as f64 + 0.5)) > 0.0);
         let remedy =
             if self.blur.keeps_thin { "lower `smoothing`" } else { "lower `smoothing`, or give `thin: \"keep\"`" };
@@ -188,18 +154,25 @@ impl<const D: usize> Domain<D> {
 }
 
 /// Fills the sealed pores with solid. Returns a note if there were any.
-fn drop_sealed<const D: usize>(pores: &mut Raster<bool, D>, placement: &Placement<D>) -> Result<Option<String>> {
+fn drop_sealed<const D: usize>(
+    pores: &mut Raster<bool, D>,
+    placement: &Placement<D>,
+    is_solid: bool,
+) -> Result<Option<String>> {
     let before = pores.fraction();
     let sealed = pores::fill_sealed(pores);
     let after = pores.fraction();
-    if after == 0.0 {
+    if after == 0.0 && is_solid {
+        return Err("no grain reaches an edge of the image; check `pore`, or give `domain: \"all\"`".into());
+    } else if after == 0.0 {
         return Err(
             "every pore is sealed, so no path leads through the image; check `pore`, or give `sealed: \"keep\"`".into(),
         );
     }
+    let [parts, whole] = if is_solid { ["loose grains", "solid"] } else { ["sealed pores", "pore space"] };
     Ok(sealed.iter().max_by_key(|pore| pore.pixels).map(|largest| {
         format!(
-            "sealed pores are dropped: {}, with {}% of the pore space; the largest is near {}",
+            "{parts} are dropped: {}, with {}% of the {whole}; the largest is near {}",
             sealed.len(),
             short(100.0 * (1.0 - after / before)),
             placement.describe(largest.centre)
@@ -219,6 +192,10 @@ impl<const D: usize> Geometry for Domain<D> {
     }
 
     fn sketch(&self) -> Option<Shape> {
+        Some(self.pixels.clone())
+    }
+
+    fn voxels(&self) -> Option<Arc<dyn Voxels>> {
         Some(self.pixels.clone())
     }
 

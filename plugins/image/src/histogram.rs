@@ -120,8 +120,7 @@ impl Histogram {
         let threshold = self.otsu()?;
         let for_labels = "name those that are pore, as in `pore: [1, 2]`, or give `threshold`";
         match distinct_labels(&scan.values.values) {
-            // JPEG scatters the two values of a black and white picture.
-            _ if scan.is_lossy && self.separation() > BINARY_SEPARATION => None,
+            _ if self.was_binary(scan) => None,
             Some(values) if values.len() <= 2 => None,
             Some(values) => {
                 let (below, above) = values.split_at(values.partition_point(|&value| value < threshold));
@@ -139,6 +138,11 @@ impl Histogram {
             )),
             None => self.grey_scale_warning(threshold),
         }
+    }
+
+    /// Whether JPEG has scattered the two values of a black and white picture.
+    pub fn was_binary<const D: usize>(&self, scan: &Scan<D>) -> bool {
+        scan.is_lossy && self.separation() > BINARY_SEPARATION
     }
 
     /// Otsu's measure of separability: the between-class variance over the total variance.

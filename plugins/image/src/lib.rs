@@ -5,14 +5,17 @@
 //! | Decode the file | `read` | A `Scan`, with the stored values |
 //! | Find the voxel size | `voxel` | Its edges in metres |
 //! | Segment by a threshold or by labels | `segment`, `histogram` | A binary `Raster` |
+//! | Place the walls by the greys | `greys` | The share of pore in each pixel |
 //! | Drop sealed pores, and measure the throats | `pores` | The suggested grid |
 //! | Blur, and fit a level set | `smooth` | A `Spline` |
 //!
-//! `domain` runs the last two stages, and is the shape that the case gets.
+//! `domain` runs the last two stages, and is the shape that the case gets. A solve on the voxels takes its `pixels`.
 
 mod domain;
+mod greys;
 mod histogram;
 mod messages;
+mod pixels;
 mod pores;
 mod raster;
 mod read;
@@ -27,8 +30,9 @@ use std::path::Path;
 
 use cutform_plugin::{Geometry, Kind, OptionKind, OptionSpec, Options, Plugin, Point, Result, Survey, register};
 
-use self::domain::{Domain, Placement};
+use self::domain::Domain;
 use self::messages::extent;
+use self::pixels::Placement;
 use self::raster::Window;
 use self::read::Stack;
 use self::scan::Scan;
@@ -48,6 +52,8 @@ register! {
             OptionSpec::new("pixel", OptionKind::Numbers { unit: "m" }, "the size of a pixel, or its sizes along x, y and z; none for the file's").or("[]"),
             OptionSpec::new("pore", OptionKind::Words, "`bright` or `dark` as shown, `high` or `low` as stored, or the stored values that are pore").or("bright"),
             OptionSpec::new("threshold", OptionKind::Text, "`otsu`, or the least stored value that is high").or("otsu"),
+            OptionSpec::new("greys", OptionKind::Choice { among: "use, ignore" }, "whether they place the walls within the pixels, once noise is taken out").or("use"),
+            OptionSpec::new("domain", OptionKind::Choice { among: "pore, solid, all" }, "what is solved on; `image_label` tells its materials apart").or("pore"),
             OptionSpec::new("crop", NUMBERS, "left, top, right and bottom, in pixels from the top left; in 3D, left, top, first slice, right, bottom and end").or("[]"),
             OptionSpec::new("volume", OptionKind::Choice { among: "slice, whole" }, "what is taken of one, if nothing else says").or("slice"),
             OptionSpec::new("slice", NUMBERS, "of a volume, from 0; none for the middle one").or("[]"),
@@ -108,7 +114,12 @@ fn build(options: &Options, survey: &mut Survey) -> Result<Box<dyn Geometry>> {
             .notes
             .push("no image is given, so a small generated one is used; name yours with `geometry.file`".into());
         let pixel = voxel::size(options, None, [0, 1], survey)?;
-        return picture(&sample::grains(), pixel, &rule, options, survey);
+        // The grains do not touch. As a solid, the sample is a plate with holes in their place.
+        let mut grains = sample::grains();
+        if options.text("domain")? == "solid" {
+            grains.values.change(|_, grey| 255.0 - grey);
+        }
+        return picture(&grains, pixel, &rule, options, survey);
     }
 
     let read_error =
@@ -124,9 +135,8 @@ fn build(options: &Options, survey: &mut Survey) -> Result<Box<dyn Geometry>> {
         let pixel = voxel::size(options, stack.calibration, [0, 1, 2], survey)?;
         drop(stack);
         let segmentation = rule.apply(&scan, window, None, survey)?;
-        drop(scan);
         survey.notes.push("the volume is solved in three dimensions; `geometry.slice` takes one plane of it".into());
-        Ok(Box::new(Domain::new(segmentation, Placement { window, pixel }, options, survey)?))
+        Ok(Box::new(Domain::new(segmentation, scan.values, Placement { window, pixel }, options, survey)?))
     } else if bounds.is_depth_open() && is_whole && !is_slice && stack.is_volume() {
         Ok(Box::new(VolumePlaceholder))
     } else {
@@ -148,12 +158,9 @@ fn picture(
     survey: &mut Survey,
 ) -> Result<Box<dyn Geometry>> {
     let window = window(whole.values.size, options.numbers("crop")?)?;
-    let segmentation = if window.size == whole.values.size {
-        rule.apply(whole, window, None, survey)?
-    } else {
-        rule.apply(&whole.cropped(window), window, Some(whole), survey)?
-    };
-    Ok(Box::new(Domain::new(segmentation, Placement { window, pixel }, options, survey)?))
+    let scan = whole.cropped(window);
+    let segmentation = rule.apply(&scan, window, (window.size != whole.values.size).then_some(whole), survey)?;
+    Ok(Box::new(Domain::new(segmentation, scan.values, Placement { window, pixel }, options, survey)?))
 }
 
 /// Removes duplicate notes and warnings, which the slices of a folder often cause.

@@ -99,7 +99,7 @@ impl<T: Copy + Default + Send + Sync, const D: usize> Raster<T, D> {
     }
 
     /// The values from a pixel to the end of its row.
-    fn row_from(&self, pixel: [usize; D]) -> &[T] {
+    pub fn row_from(&self, pixel: [usize; D]) -> &[T] {
         &self.values[flatten(pixel, self.size)..][..self.size[0] - pixel[0]]
     }
 
@@ -118,6 +118,15 @@ impl<T: Copy + Default + Send + Sync, const D: usize> Raster<T, D> {
 
     pub fn map<U: Send>(&self, change: impl Fn(T) -> U + Sync) -> Raster<U, D> {
         Raster { size: self.size, values: self.values.par_iter().map(|&value| change(value)).collect() }
+    }
+
+    /// Replaces each value, given its index and itself.
+    pub fn change(&mut self, change: impl Fn(usize, T) -> T + Sync) {
+        self.values
+            .par_iter_mut()
+            .with_min_len(MIN_TASK_PIXELS)
+            .enumerate()
+            .for_each(|(at, value)| *value = change(at, *value));
     }
 
     /// Calls `change` with every line along an axis.

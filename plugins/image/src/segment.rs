@@ -5,6 +5,7 @@
 
 use cutform_plugin::{Options, Result, Survey};
 
+use crate::greys::Greys;
 use crate::histogram::{Histogram, distinct_labels};
 use crate::messages::{listed, position};
 use crate::raster::{Raster, Window, unflatten};
@@ -16,6 +17,8 @@ const MIN_INEXACT: f32 = 16_777_216.0;
 /// A binary image in which the pores are set.
 pub(crate) struct Segmentation<const D: usize> {
     pub pores: Raster<bool, D>,
+    /// If the greys tell: the share of pore in each pixel, from −1 to 1.
+    pub shares: Option<Raster<f32, D>>,
     /// The rule that was applied, in words.
     pub rule: String,
 }
@@ -34,6 +37,7 @@ pub(crate) struct Threshold {
     is_upper: bool,
     /// Whether the side refers to the displayed grey (`bright`, `dark`) and not to the stored value (`high`, `low`).
     is_as_shown: bool,
+    uses_greys: bool,
 }
 
 impl Rule {
@@ -63,7 +67,8 @@ impl Rule {
                 };
             }
         };
-        Ok(Self::Threshold(Threshold { value, is_upper, is_as_shown }))
+        let uses_greys = options.text("greys")? == "use" && options.text("domain")? != "all";
+        Ok(Self::Threshold(Threshold { value, is_upper, is_as_shown, uses_greys }))
     }
 
     /// Segments `scan`, the part of the file within `window`. `whole` is the uncropped picture, if that has been read.
@@ -130,7 +135,7 @@ fn by_labels<const D: usize>(scan: &Scan<D>, labels: &[f32], survey: &mut Survey
             "values are compared to seven digits, so labels next to {large} are pore too; renumber the labels"
         ));
     }
-    Segmentation { pores: scan.values.map(|value| labels.contains(&value)), rule }
+    Segmentation { pores: scan.values.map(|value| labels.contains(&value)), shares: None, rule }
 }
 
 /// How the displayed grey varies with the stored value.
@@ -195,14 +200,30 @@ impl Threshold {
             )
         }));
 
+        let mut doubts = Survey::default();
         let (threshold, name) = match self.value {
             Some(value) => (value, "the threshold"),
-            None => default_threshold(&histogram, scan, whole, survey),
+            None => default_threshold(&histogram, scan, whole, &mut doubts),
         };
         let side = if is_upper { "at or above" } else { "below" };
         let shown = if order == Order::Falling { ", the low ones shown bright" } else { "" };
+        let may_use_greys = self.uses_greys && order != Order::Mixed && !histogram.was_binary(scan);
+        let greys = may_use_greys.then(|| Greys::of(&scan.values, threshold, self.value.is_some())).flatten();
+        // A few values that line the walls are no labels.
+        doubts.warnings.retain(|_| greys.is_none() || distinct_labels(&scan.values.values).is_none());
+        let greys = greys.filter(|greys| doubts.warnings.is_empty() || greys.is_denoised);
+        survey.warnings.extend(doubts.warnings);
+        survey.notes.extend(doubts.notes);
+        let shares = greys.map(|Greys { mut shares, note, warning, .. }| {
+            survey.notes.push(note);
+            survey.warnings.extend(warning);
+            shares.change(|_, share| if is_upper { share } else { -share });
+            shares
+        });
+        let of_shares = shares.as_ref().map(|shares| shares.map(f32::is_sign_positive));
         Segmentation {
-            pores: scan.values.map(|value| (value >= threshold) == is_upper),
+            pores: of_shares.unwrap_or_else(|| scan.values.map(|value| (value >= threshold) == is_upper)),
+            shares,
             rule: format!(
                 "pore is {side} {name} {threshold}, of values from {} to {}{shown}",
                 histogram.low, histogram.high
@@ -218,7 +239,8 @@ impl Threshold {
         order: Order,
         survey: &mut Survey,
     ) -> Segmentation<D> {
-        let Segmentation { pores, rule } = self.apply(&scan.as_shown(), whole.map(Scan::as_shown).as_ref(), survey);
+        let Segmentation { pores, shares, rule } =
+            self.apply(&scan.as_shown(), whole.map(Scan::as_shown).as_ref(), survey);
         if order != Order::Rising {
             let taken = scan.values.values.iter().zip(&pores.values).filter(|(_, is_pore)| **is_pore);
             survey.warnings.push(format!(
@@ -228,7 +250,7 @@ impl Threshold {
                 describe_values(&Vec::from_iter(taken.map(|(value, _)| *value)))
             ));
         }
-        Segmentation { pores, rule: rule + " as its palette shows them" }
+        Segmentation { pores, shares, rule: rule + " as its palette shows them" }
     }
 }
 

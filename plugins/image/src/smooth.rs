@@ -1,6 +1,6 @@
 //! The smooth level set of a binary image.
 //!
-//! The image is taken as ±1 and blurred by a Gaussian, which removes the staircase from the walls. The blur would also
+//! The image is taken as ±1, or between where its greys tell, and blurred by a Gaussian, which removes the staircase from the walls. The blur would also
 //! erase thin walls and throats, so around those the values stay ±1. A straight wall or gap of one pixel then keeps
 //! exactly that width.
 
@@ -38,20 +38,25 @@ pub(crate) struct Spline<const D: usize> {
     slope: f64,
 }
 
-fn blurred<const D: usize>(values: &Raster<f32, D>, deviation: f64) -> Raster<f32, D> {
+/// The weights of a blur, by their distance.
+pub(crate) fn gaussian(deviation: f64) -> Vec<f32> {
     let radius = (3.5 * deviation).ceil() as usize;
     let gaussian = Vec::from_iter((0..=radius).map(|at| (-0.5 * (at as f64 / deviation.max(1e-9)).powi(2)).exp()));
     let total = 2.0 * gaussian.iter().sum::<f64>() - 1.0;
-    let weights = Vec::from_iter(gaussian.iter().map(|weight| (weight / total) as f32));
-    values.separable_filter(radius, 0.0, |sum, value, distance| sum + weights[distance] * value)
+    gaussian.iter().map(|weight| (weight / total) as f32).collect()
+}
+
+pub(crate) fn blurred<const D: usize>(values: &Raster<f32, D>, deviation: f64) -> Raster<f32, D> {
+    let weights = gaussian(deviation);
+    values.separable_filter(weights.len() - 1, 0.0, |sum, value, distance| sum + weights[distance] * value)
 }
 
 /// The morphological dilation of a set by a square or a cube.
-fn dilated<const D: usize>(set: &Raster<bool, D>, radius: usize) -> Raster<bool, D> {
+pub(crate) fn dilated<const D: usize>(set: &Raster<bool, D>, radius: usize) -> Raster<bool, D> {
     set.separable_filter(radius, false, |any, is_set, _| any | is_set)
 }
 
-fn signs<const D: usize>(pores: &Raster<bool, D>) -> Raster<f32, D> {
+pub(crate) fn signs<const D: usize>(pores: &Raster<bool, D>) -> Raster<f32, D> {
     pores.map(|is_pore| if is_pore { 1.0 } else { -1.0 })
 }
 
@@ -90,8 +95,8 @@ pub(crate) fn has_thin_details<const D: usize>(pores: &Raster<bool, D>, Blur { d
     deviation < 1.0 || keeps_thin && (diagonal_contacts(pores).next().is_some() || has_others())
 }
 
-fn coefficients<const D: usize>(pores: &Raster<bool, D>, Blur { deviation, keeps_thin }: Blur) -> Raster<f32, D> {
-    let mut signs = signs(pores);
+fn coefficients<const D: usize>(pores: &Raster<bool, D>, mut signs: Raster<f32, D>, blur: Blur) -> Raster<f32, D> {
+    let Blur { deviation, keeps_thin } = blur;
     let smooth = blurred(&signs, deviation);
     if !keeps_thin {
         return smooth;
@@ -105,11 +110,20 @@ fn coefficients<const D: usize>(pores: &Raster<bool, D>, Blur { deviation, keeps
     Raster::new(pores.size, |at| smooth[at] + kept[at] * (signs[at] - smooth[at]))
 }
 
+impl<const D: usize> Raster<f32, D> {
+    /// Of shares from −1 to 1.
+    pub fn porosity(&self) -> f64 {
+        self.values.iter().map(|&share| f64::from(1.0 + share)).sum::<f64>() / 2.0 / self.values.len() as f64
+    }
+}
+
 impl<const D: usize> Spline<D> {
-    pub fn new(pores: &Raster<bool, D>, blur: Blur) -> Self {
+    /// `shares` has that of pore in each pixel, from −1 to 1. Their sum is kept.
+    pub fn new(pores: &Raster<bool, D>, shares: Raster<f32, D>, blur: Blur) -> Self {
+        let porosity = shares.porosity();
         let slope = (2.0 / std::f64::consts::PI / (blur.deviation * blur.deviation + 0.25)).sqrt();
-        let mut spline = Self { coefficients: coefficients(pores, blur), shift: 0.0, slope };
-        spline.shift = spline.shift_for(pores.fraction());
+        let mut spline = Self { coefficients: coefficients(pores, shares, blur), shift: 0.0, slope };
+        spline.shift = spline.shift_for(porosity);
         spline
     }
 

@@ -2,13 +2,15 @@
 //!
 //! | Module | Plugin | Files |
 //! |---|---|---|
-//! | `series` | `series` | `series.csv` |
+//! | `series` | `series` | `series.csv`, `convergence.csv` |
 //! | `summary` | `summary` | `summary.json` |
 //! | `lines` | `lines` | `line_NAME_NNNN.csv` |
 //! | `vtk` | `vtu` | `fields_NNNN.vtu`, `fields.pvd` |
+//! | `arrays` | `vti`, `npy`, `tiff` | `fields_NNNN.vti`, `NAME_NNNN.npy`, `NAME_NNNN.tif` |
 //! | `picture` | `png` | `NAME_NNNN.png` |
 //! | `html` | `html` | `report.html` |
 
+mod arrays;
 mod html;
 mod last_mesh;
 mod lines;

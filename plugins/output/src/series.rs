@@ -1,4 +1,4 @@
-//! `series.csv`: the time and the reports, one row for each state.
+//! `series.csv`: the time and the reports, one row for each state. On the voxels, `convergence.csv` too.
 
 use cutform_plugin::{Folder, Kind, Output, Plugin, Result, Run, Step, register};
 
@@ -21,6 +21,11 @@ impl Output for Series {
     fn start(&mut self, run: &Run, folder: &dyn Folder) -> Result<()> {
         let names: String = run.reports.iter().map(|report| format!(",{}", csv_cell(&report.name))).collect();
         folder.append(FILE, format!("t{names}\n").as_bytes())
+    }
+
+    fn convergence(&mut self, _: &Run, errors: &[f64], folder: &dyn Folder) -> Result<()> {
+        let rows: String = errors.iter().zip(1..).map(|(error, number)| format!("{number},{error:e}\n")).collect();
+        folder.write("convergence.csv", format!("iteration,error\n{rows}").as_bytes())
     }
 
     fn step(&mut self, _: &Run, step: &Step, folder: &dyn Folder) -> Result<()> {

@@ -174,7 +174,7 @@ fn array<const N: usize>(
     *text += "</DataArray>\n";
 }
 
-fn escaped(text: &str) -> String {
+pub(crate) fn escaped(text: &str) -> String {
     let escape = |c: char| match c {
         '&' | '<' | '>' | '"' | '\'' | '\t' | '\n' | '\r' => format!("&#{};", u32::from(c)),
         // XML has no way to write these.

@@ -115,6 +115,29 @@ impl Kind for Point {
     }
 }
 
+/// A whole number from the first to the second, or one for each axis.
+#[derive(Clone, Copy, Debug)]
+pub struct Integers(pub isize, pub isize);
+
+impl Kind for Integers {
+    type Value = Vec<isize>;
+
+    fn read(&self, node: &Node, path: &str, compiler: &mut Compiler) -> Result<Vec<isize>> {
+        let Self(least, most) = *self;
+        let expr = node.expression(&format!("`{path}`"))?;
+        let integer = |item: &Expr| match number(item, Dimension::NONE, path, compiler)? {
+            number if number.fract() == 0.0 && (least..=most).contains(&(number as isize)) => Ok(number as isize),
+            number => Err(Diagnostic::new(format!("`{path}` must be a whole number from {least} to {most}"))
+                .label(item.span(), format!("this is {}", short(number)))),
+        };
+        expr.items().unwrap_or(std::slice::from_ref(&expr)).iter().map(integer).collect()
+    }
+
+    fn describe(&self) -> String {
+        format!("{} to {}; or one for each axis", self.0, self.1)
+    }
+}
+
 /// A whole number from the first to the second.
 #[derive(Clone, Copy, Debug)]
 pub struct Count(pub usize, pub usize);

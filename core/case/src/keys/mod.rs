@@ -3,7 +3,7 @@
 mod kinds;
 mod table;
 
-pub use self::kinds::{Choice, Count, Kind, Number, Point, Positive, Positives, Tree, Word, Words};
+pub use self::kinds::{Choice, Count, Integers, Kind, Number, Point, Positive, Positives, Tree, Word, Words};
 pub use self::table::*;
 
 /// A key of a case. A [`Section`](crate::Section) reads it.

@@ -4,7 +4,7 @@ use cutform_form::Dimension;
 
 use super::Fallback::{Follows, Is, Required};
 use super::Key;
-use super::kinds::{Choice, Count, FLAG, Number, Point, Positive, Positives, Tree, Word, Words};
+use super::kinds::{Choice, Count, FLAG, Integers, Number, Point, Positive, Positives, Tree, Word, Words};
 
 const PURE: Dimension = Dimension::NONE;
 const METRES: Dimension = Dimension::LENGTH;
@@ -19,6 +19,32 @@ pub enum Strategy {
     Multigrid,
     /// The same, without storing the matrix.
     MatrixFree,
+}
+
+/// Where the wall lies in a cell.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Cut {
+    /// On curves through the true wall.
+    Curved,
+    /// Straight across each piece.
+    Octree,
+    /// On the faces of voxels.
+    Voxel,
+    /// Between the centres of voxels.
+    Subvoxel,
+}
+
+/// Which parts of a vector are continuous across the faces.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Conformity {
+    /// All alike.
+    Full,
+    /// The normal part is the smoother.
+    Div,
+    /// The tangential parts are.
+    Curl,
 }
 
 /// What decides the length of the steps.
@@ -73,8 +99,11 @@ keys! {
     REFINE "refine": Tree = Tree("A group"), Follows("A uniform grid"), "Local and adaptive refinement.";
     GEOMETRY "geometry": Tree = Tree("A plugin"), Follows("The whole box"), "The shape.";
     PARTS "parts": Tree = Tree("Conditions by name"), Follows("None"), "Parts of the wall, selected by `x` and `n`.";
-    DIRECTION "direction": Tree = Tree("`x`, `-x`, `y`, `-y`, `z`, `-z`"), Follows("None"),
-        "The axis along which the box is a passage from `inlet` to `outlet`.";
+    DIRECTION "direction": Tree = Tree("`x`, `-x`, `y`, `-y`, `z`, `-z`; `yz`, `xz`, `xy`; `all`"), Follows("None"),
+        "The axis along which the box is a passage from `inlet` to `outlet`, or the plane of a shear. `all` makes a run for \
+        each of `directions`.";
+    DIRECTIONS "directions": Words = Words("Directions"), Follows("`x`, `y`, `z`"),
+        "What `direction: \"all\"` stands for. Those with z are left out in 2D.";
     BOUNDARIES "boundaries": Tree = Tree("Conditions by boundary"), Follows("All natural"), "The boundary conditions.";
     INITIAL "initial": Tree = Tree("Expressions by field"), Follows("Zero"), "The fields at the start.";
     EXACT "exact": Tree = Tree("Expressions by field"), Follows("None"),
@@ -102,9 +131,15 @@ keys! {
         the turn; the shape and the fields do not turn. Not in 1D.";
     GRID_PERIODIC "grid.periodic": Words = Words("A list of `x`, `y`, `z`"), Follows("None"),
         "Axes of the grid whose ends are joined.";
-    GRID_CUT "grid.cut": Choice<bool> = Choice("cut", &[("curved", true), ("octree", false)]), Is(true),
+    GRID_CUT "grid.cut": Choice<Cut> = Choice(
+        "cut",
+        &[("curved", Cut::Curved), ("octree", Cut::Octree), ("subvoxel", Cut::Subvoxel), ("voxel", Cut::Voxel)],
+    ), Is(Cut::Curved),
         "`curved` follows a smooth wall to high order. `octree` is the rule of the two-phase paper: straight across each \
-        piece, and so of second order.";
+        piece, and so of second order. `subvoxel` and `voxel` solve on voxels in place of splines, with the wall between their \
+        centres or on their faces. A scanned volume takes `subvoxel` unless the case sets its own grid.";
+    GRID_SPLINES "grid.splines": Tree = Tree("A group"), Follows("None"),
+        "Defaults for when splines are used. They do not keep a volume from the voxels, and they let a picture with narrow throats take those too.";
     GRID_SPLIT "grid.split": Choice<bool> = FLAG, Is(true), "Keeps the two sides of a thin wall apart.";
     GRID_CRUMBS "grid.crumbs": Choice<bool> = Choice("value", &[("drop", false), ("keep", true)]), Is(false),
         "What becomes of detached bits that are too thin for the cut.";
@@ -113,9 +148,18 @@ keys! {
     GRID_QUADRATURE "grid.quadrature": Count = Count(1, 40), Follows("2 × the highest degree + 1"),
         "The polynomial degree that is integrated exactly along each axis. Integrals in reports take one more Gauss point.";
 
-    FIELD_DEGREE "fields.NAME.degree": Count = Count(1, 5), Follows("`grid.degree`"), "Of this field's B-splines.";
-    FIELD_CONTINUITY "fields.NAME.continuity": Count = Count(0, 4), Follows("`degree` − 1, up to `grid.continuity`"),
-        "Its highest continuous derivative.";
+    SPLINES_DEGREE "grid.splines.degree": Count = Count(1, 5), Is(3), "The default of `grid.degree`.";
+    SPLINES_CUT "grid.splines.cut": Choice<Cut> = Choice("cut", &[("curved", Cut::Curved), ("octree", Cut::Octree)]),
+        Is(Cut::Curved), "The default of `grid.cut`.";
+
+    FIELD_DEGREE "fields.NAME.degree": Integers = Integers(0, 5), Follows("`grid.degree`"), "Of this field's B-splines.";
+    FIELD_CONTINUITY "fields.NAME.continuity": Integers = Integers(-1, 4), Follows("`degree` − 1, up to `grid.continuity`"),
+        "Its highest continuous derivative. With −1 it jumps at every face.";
+    FIELD_SPACE "fields.NAME.space": Choice<Conformity> =
+        Choice("space", &[("plain", Conformity::Full), ("div", Conformity::Div), ("curl", Conformity::Curl)]),
+        Is(Conformity::Full),
+        "For a vector. With `div`, each component loses one degree and one order of continuity along the other axes; with \
+        `curl`, along its own.";
 
     TABLE_FILE "tables.NAME.file": Word = Word("A path"), Required, "A CSV file of at most 1 MiB.";
     TABLE_ARGUMENT "tables.NAME.argument": Tree = Tree("A heading, or a number from 1"),
@@ -179,8 +223,8 @@ keys! {
         Follows("The shortest `step` × 1e-6; under `error`, × 1e-10"), "The run fails rather than retry with a shorter step.";
     TIME_MAX_STEP "time.max_step": Positive = Positive(SECONDS), Follows("`end`"), "No step is longer, under any control.";
 
-    SOLVER_TOLERANCE "solver.tolerance": Positive = Positive(PURE), Follows("1e-10; with `time`, 1e-7"),
-        "The error allowed in each field, relative to the size of that field.";
+    SOLVER_TOLERANCE "solver.tolerance": Positive = Positive(PURE), Follows("1e-10; with `time`, 1e-7; on voxels, 1e-3"),
+        "The error allowed in each field, relative to the size of that field. On voxels, it is in the norm of the energy.";
     SOLVER_ITERATIONS "solver.iterations": Count = Count(1, 1000), Follows("50; with `time`, 25"),
         "The most Newton iterations in one solve.";
     SOLVER_METHOD "solver.method": Choice<Option<Strategy>> = Choice(
@@ -191,7 +235,7 @@ keys! {
             ("multigrid", Some(Strategy::Multigrid)),
             ("matrix_free", Some(Strategy::MatrixFree)),
         ],
-    ), Is(None), "How the linear systems are solved. `auto` chooses by the memory.";
+    ), Is(None), "How the linear systems are solved. `auto` chooses by the expected time and the memory.";
     SOLVER_MEMORY "solver.memory": Positive = Positive(PURE), Follows("The machine's"),
         "The gigabytes that the run may plan for.";
     SOLVER_LINEAR "solver.linear": Tree = Tree("A plugin"), Follows("Built in"), "What factorises the matrix.";

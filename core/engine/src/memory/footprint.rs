@@ -1,6 +1,6 @@
 //! Estimates of what a problem takes: bytes and time in its linear solver, and bytes in the cut and the drawing of its shape.
 
-use cutform_form::Smoothness;
+use cutform_form::Regularity;
 use cutform_plugin::Geometry;
 use cutform_space::Grid;
 
@@ -74,16 +74,17 @@ pub(super) struct Estimate {
 }
 
 /// For so many active cells.
-pub(super) fn estimate(grid: &Grid, cells: f64, components: &[Smoothness]) -> Estimate {
+pub(super) fn estimate(grid: &Grid, cells: f64, components: &[Regularity]) -> Estimate {
     let dim = grid.dim() as i32;
     let sum = |term: &dyn Fn(f64, f64) -> f64| -> f64 {
-        components.iter().map(|space| term(space.degree as f64, (space.degree - space.continuity) as f64)).sum()
+        let mean = |along: &dyn Fn(usize) -> usize| (0..grid.dim()).map(along).sum::<usize>() as f64 / f64::from(dim);
+        components.iter().map(|space| term(mean(&|axis| space.degrees[axis]), mean(&|axis| space.shift(axis)))).sum()
     };
     let unknowns = cells * sum(&|_, shift| shift.powi(dim));
-    let in_matrix = unknowns * sum(&|degree, shift| (2.0 * degree + 2.0 - shift).powi(dim));
+    let in_matrix = unknowns * sum(&|degree, shift| (2.0 * degree + 2.0 - shift).max(2.0).powi(dim));
     // Nested dissection of a square or cube fills a multiple of the square of its first separator.
     let side = cells.powf(1.0 / f64::from(dim));
-    let separator = sum(&|degree, shift| (degree - shift + 1.0) * (side * shift).powi(dim - 1));
+    let separator = sum(&|degree, shift| (degree - shift + 1.0).max(1.0) * (side * shift).powi(dim - 1));
     let in_factors = match dim {
         1 => 2.0 * in_matrix,
         2 => 9.0 * separator.powi(2) * (side / 3.0).log2().max(1.0),
@@ -96,7 +97,7 @@ pub(super) fn estimate(grid: &Grid, cells: f64, components: &[Smoothness]) -> Es
     // In nanoseconds, fitted to the ball and to sphere packs. Fronts are filled and multiplied. Multigrid needs half as
     // many iterations again with each degree, and works on all components of a spline at once.
     let by_factors = 450.0 * separator.powi(2) + 0.1 * separator.powi(3);
-    let degree = components.iter().map(|space| space.degree).max().unwrap_or(1);
+    let degree = components.iter().flat_map(|space| space.degrees).max().unwrap_or(1);
     let by_multigrid = 390.0 * 1.5f64.powi(degree as i32) * in_matrix / components.len().min(4) as f64;
     Estimate { unknowns, bytes: [direct, stored, free], time_ratio: by_factors / by_multigrid }
 }

@@ -6,7 +6,7 @@ mod footprint;
 use cutform_assembly::DofMap;
 use cutform_case::keys::Strategy;
 use cutform_diagnostic::{Diagnostic, ErrorKind, Result, Span, short};
-use cutform_form::{Model, Smoothness};
+use cutform_form::Regularity;
 use cutform_space::{Grid, Mesh, Refinement};
 
 pub(crate) use self::footprint::Census;
@@ -102,6 +102,12 @@ impl StrategyChooser {
         Some(format!("the linear systems are solved by {solver}"))
     }
 
+    /// Refuses `what` if it takes too many bytes, with the share of those that would fit.
+    pub fn admit(&self, what: &str, bytes: f64) -> std::result::Result<(), (Diagnostic, f64)> {
+        let shortfall = self.shortfall(Strategy::Multigrid, bytes);
+        shortfall.map_or(Ok(()), |shortfall| Err((shortfall.refusal(what), shortfall.limit / shortfall.needed)))
+    }
+
     fn limits(&self) -> Limits {
         self.comm.limits.unwrap_or_else(Limits::of_process)
     }
@@ -113,7 +119,7 @@ impl StrategyChooser {
 
     /// For the cells as they are.
     pub fn plan(&self, dofs: &DofMap) -> Plan {
-        let splines = Vec::from_iter(dofs.smoothness().into_iter().filter(|space| space.degree > 0));
+        let splines = Vec::from_iter(dofs.regularities().into_iter().filter(|space| space.shift(0) > 0));
         let grid = dofs.mesh().grid();
         let cells = dofs.mesh().cell_count() as f64;
         // Along the walls of a porous volume there are many more splines than cells.
@@ -123,7 +129,7 @@ impl StrategyChooser {
     }
 
     /// For so many active cells. `components` has the space of each scalar component that is a spline.
-    fn plan_for(&self, grid: &Grid, cells: f64, components: &[Smoothness]) -> Plan {
+    fn plan_for(&self, grid: &Grid, cells: f64, components: &[Regularity]) -> Plan {
         let Estimate { unknowns, mut bytes, time_ratio } = estimate(grid, cells, components);
         if let Some(ranks) = &self.comm.ranks {
             // PETSc works in double precision, and every rank holds the cells and the vectors.
@@ -204,14 +210,12 @@ impl StrategyChooser {
 pub(crate) struct Budget {
     pub chooser: StrategyChooser,
     /// The space of each scalar component that is a spline.
-    pub components: Vec<Smoothness>,
+    pub components: Vec<Regularity>,
 }
 
 impl Budget {
-    pub fn new(chooser: StrategyChooser, model: &Model, grid: &GridSettings) -> Self {
-        let spaces = model.fields.iter().zip(&grid.spaces);
-        let components = spaces.flat_map(|(field, space)| field.components.clone().filter_map(|_| *space)).collect();
-        Self { chooser, components }
+    pub fn new(chooser: StrategyChooser, grid: &GridSettings) -> Self {
+        Self { chooser, components: grid.spaces.concat() }
     }
 
     /// Refuses a grid before it is cut. Otherwise its chooser counts the shape from then on.

@@ -89,7 +89,8 @@ impl Boundaries {
         let region =
             |name: &Name| if name.text == WALL && rest.len() <= parts.len() { REST.into() } else { name.text.clone() };
         let regions: Vec<String> = named.iter().map(region).collect();
-        for (range, node) in entries {
+        // The ends of a periodic passage are no boundaries.
+        for (range, node) in entries.into_iter().filter(|(range, _)| !range.is_empty()) {
             let impose = |item| factory.impose(&Request::new(item, "a condition")?, &regions[range.clone()]);
             node.items().iter().try_for_each(impose)?;
         }

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use cutform_case::Catalogue;
 use cutform_diagnostic::{Result, Source};
-use cutform_form::{Compiler, FieldKind, Kernel, Library, Model, Place, Region, Settings, Smoothness, Term};
+use cutform_form::{Compiler, FieldKind, Kernel, Library, Model, Region, Regularity, Settings, Site, Term};
 use cutform_space::Grid;
 
 use crate::plugins;
 use crate::sides::boundary_names;
 
-const SPLINES: Smoothness = Smoothness { degree: 3, continuity: 2 };
+const SPLINES: Regularity = Regularity::new([3; 3], [2; 3]);
 
 /// A form lowered with its defaults.
 #[non_exhaustive]
@@ -36,7 +36,7 @@ impl FormWithoutCase {
         let settings = Settings { dim, history: 1, boundaries: boundary_names(dim), has_case: false };
         let mut compiler = Compiler::new(library, settings)?;
         plugins::declare_functions([].iter(), dim, &mut compiler)?;
-        compiler.set_degree(SPLINES.degree);
+        compiler.set_degree(SPLINES.degrees[0]);
         compiler.set_cell_size(1.0);
         compiler.set_axes(&Grid::new(&[0.0], &[1.0], &[1]).axes());
         let conditions = compiler.conditions().map(String::from).collect();
@@ -52,7 +52,7 @@ impl FormWithoutCase {
     pub fn kernel(&mut self, terms: &[&Term]) -> Result<Kernel> {
         let spaces = vec![SPLINES; self.model.fields.last().map_or(0, |last| last.components.end)];
         let across = matches!(terms[0].region, Region::Skeleton | Region::Ghost).then_some(0);
-        self.model.kernel(terms, Place { spaces: &spaces, normal: across.map(|_| [1.0, 0.0, 0.0]), across })
+        self.model.kernel_at(terms, Site::new(&spaces, across.map(|_| [1.0, 0.0, 0.0]), across))
     }
 }
 

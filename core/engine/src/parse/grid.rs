@@ -1,14 +1,16 @@
 //! The sections `grid` and `fields`.
 
+use cutform_case::keys::Cut;
 use cutform_case::{Node, Section, choose, keys};
 use cutform_diagnostic::{Diagnostic, Result, Source, Span, short};
-use cutform_form::{Compiler, FieldKind, Smoothness};
+use cutform_form::Compiler;
 use cutform_io::checkpoint::GridBox;
-use cutform_plugin::{Bounds, Survey};
+use cutform_plugin::{Bounds, Survey, Voxels};
 use cutform_space::{Cutting, Grid};
 
 use super::grading;
 use super::levels::Levels;
+use super::spaces::{self, FieldSpaces, highest_degree};
 use crate::persist::grid_of;
 
 /// The most bisections of a cut.
@@ -22,10 +24,10 @@ pub(crate) struct GridSettings {
     pub levels: Levels,
     /// The numbers that make `grid`.
     pub numbers: GridBox,
-    /// The space of each declared field; `None` for a global number.
-    pub spaces: Vec<Option<Smoothness>>,
-    /// Whether cells are cut along curves, or else by the octree.
-    pub is_curved: bool,
+    pub spaces: FieldSpaces,
+    /// The fields that the section `fields` names.
+    pub declared: Vec<usize>,
+    pub cut: Cut,
     splits: bool,
     pub keeps_crumbs: bool,
     depth: Option<u32>,
@@ -37,6 +39,16 @@ pub(crate) struct GridSettings {
 }
 
 impl GridSettings {
+    /// Whether cells are cut along curves.
+    pub fn is_curved(&self) -> bool {
+        self.cut == Cut::Curved
+    }
+
+    /// Whether its cells are voxels, in place of those of splines.
+    pub fn is_of_voxels(&self) -> bool {
+        matches!(self.cut, Cut::Voxel | Cut::Subvoxel)
+    }
+
     /// The size of the cells on the last level.
     pub fn finest(&self) -> f64 {
         self.grid.cell_size() / f64::from(1 << self.levels.count())
@@ -52,7 +64,7 @@ impl GridSettings {
         let depth = self.depth.map_or(usual.max(needed as u32), |depth| depth + self.levels.coarser as u32);
         // In three dimensions the cells of a refined grid are made of whole leaves.
         let depth = depth.max(if dim < 3 { 0 } else { levels }).min(deepest(dim) as u32);
-        Cutting { depth, is_curved: self.is_curved, splits: self.splits }
+        Cutting { depth, is_curved: self.is_curved(), splits: self.splits }
     }
 
     pub fn bounds(&self) -> Bounds {
@@ -79,14 +91,23 @@ pub(super) fn dimension(grid: &Section) -> Result<Option<usize>> {
 
 /// Reads the grid, and makes `k`, `h` and the axes known to the compiler as it goes.
 ///
-/// `survey` is that of the geometry, which stands in for the keys that are missing.
-pub(super) fn read(root: &Section, dim: usize, survey: &Survey, compiler: &mut Compiler) -> Result<GridSettings> {
+/// `survey` is that of the geometry, which stands in for the keys that are missing. So do the voxels of a `scan`, if
+/// the `cut` is one of voxels.
+pub(super) fn read(
+    root: &Section,
+    dim: usize,
+    cut: Cut,
+    (survey, scan): (&Survey, Option<&dyn Voxels>),
+    compiler: &mut Compiler,
+) -> Result<GridSettings> {
     let section = root.section(keys::GRID)?;
     let corner = |end: usize| survey.corners.as_ref().map(|corners| &corners[end][..dim]);
     let lower = given_or_surveyed(&section, keys::GRID_FROM, corner(0))?;
     let upper = given_or_surveyed(&section, keys::GRID_TO, corner(1))?;
-    let h = given_or_surveyed(&section, keys::GRID_H, survey.spacing.as_ref().map(std::slice::from_ref))?;
-    let degree = section.read(keys::GRID_DEGREE, compiler)?;
+    let edges = scan.filter(|_| matches!(cut, Cut::Voxel | Cut::Subvoxel)).map(|scan| scan.edges()[..dim].to_vec());
+    let h = given_or_surveyed(&section, keys::GRID_H, edges.or(survey.spacing.map(|size| vec![size])).as_deref())?;
+    let usual = section.section(keys::GRID_SPLINES)?.read(keys::SPLINES_DEGREE, compiler)?;
+    let degree = section.read(keys::GRID_DEGREE.or(usual), compiler)?;
     compiler.set_degree(degree);
     let sizes = section.evaluate(keys::GRID_H, &h, compiler)?;
     if sizes.len() != 1 && sizes.len() != dim {
@@ -116,10 +137,7 @@ pub(super) fn read(root: &Section, dim: usize, survey: &Survey, compiler: &mut C
         cells.push(((length / size).round() as usize).max(1).div_ceil(1 << levels.coarser));
     }
 
-    let mut periodic = [false; 3];
-    for axis in section.optional(keys::GRID_PERIODIC, compiler)?.unwrap_or_default() {
-        periodic[choose(&axis, "axis", &[("x", 0), ("y", 1), ("z", 2)][..dim])?] = true;
-    }
+    let periodic = periodic_axes(&section, dim, compiler)?;
     if let Some(node) = section.node(keys::GRID_ANGLE).filter(|_| dim == 1) {
         return Err(Diagnostic::new("a one-dimensional grid cannot be turned").at(node.span()).help("remove `angle`"));
     }
@@ -137,15 +155,16 @@ pub(super) fn read(root: &Section, dim: usize, survey: &Survey, compiler: &mut C
     }
     compiler.set_axes(&grid.axes());
 
-    let spaces = spaces(root, degree, compiler)?;
-    let highest = spaces.iter().flatten().map(|space| space.degree).max().unwrap_or(degree);
+    let spaces = spaces::read(root, dim, degree, angle != 0.0, compiler)?;
+    let highest = highest_degree(spaces.iter().flatten()).unwrap_or(degree).max(1);
     let depth = keys::GRID_DEPTH.or(if dim < 3 { 3 } else { 2 }).up_to(deepest(dim));
     Ok(GridSettings {
         grid,
         levels,
         numbers,
         spaces,
-        is_curved: section.choice(keys::GRID_CUT)?,
+        declared: root.entries(keys::FIELDS)?.map(|(name, _)| compiler.field(name)).collect::<Result<_>>()?,
+        cut,
         splits: section.choice(keys::GRID_SPLIT)?,
         keeps_crumbs: section.choice(keys::GRID_CRUMBS)?,
         depth: section.optional(depth, compiler)?.map(|depth| depth as u32),
@@ -155,28 +174,16 @@ pub(super) fn read(root: &Section, dim: usize, survey: &Survey, compiler: &mut C
     })
 }
 
+pub(super) fn periodic_axes(grid: &Section, dim: usize, compiler: &mut Compiler) -> Result<[bool; 3]> {
+    let mut periodic = [false; 3];
+    for axis in grid.optional(keys::GRID_PERIODIC, compiler)?.unwrap_or_default() {
+        periodic[choose(&axis, "axis", &[("x", 0), ("y", 1), ("z", 2)][..dim])?] = true;
+    }
+    Ok(periodic)
+}
+
 fn given_or_surveyed<K: keys::Kind>(grid: &Section, key: keys::Key<K>, surveyed: Option<&[f64]>) -> Result<Node> {
     let Some(numbers) = surveyed.filter(|_| !grid.has(key.clone())) else { return grid.require(key).cloned() };
     let shown = Source::new(format!("the geometry's `grid.{}`", key.name()), &format!("{numbers:?}"));
     Ok(Node::of_numbers(numbers, &shown.all()))
-}
-
-fn spaces(root: &Section, degree: usize, compiler: &mut Compiler) -> Result<Vec<Option<Smoothness>>> {
-    let limit = root.section(keys::GRID)?.optional(keys::GRID_CONTINUITY.or(degree - 1).up_to(degree - 1), compiler)?;
-    let smoothest = |degree: usize| limit.unwrap_or(degree).min(degree - 1);
-    let common = Smoothness { degree, continuity: smoothest(degree) };
-    let mut spaces: Vec<_> =
-        compiler.fields().iter().map(|field| (field.kind == FieldKind::Spline).then_some(common)).collect();
-    for (name, node) in root.entries(keys::FIELDS)? {
-        let Some(space) = &mut spaces[compiler.field(name)?] else {
-            return Err(Diagnostic::new(format!("`{}` is one number, and has no degree", name.text))
-                .at(&name.span)
-                .help("remove this entry"));
-        };
-        let section = Section::named(keys::FIELDS, name, node, "a field's space")?;
-        let degree = section.read(keys::FIELD_DEGREE.or(degree), compiler)?;
-        let continuity = section.read(keys::FIELD_CONTINUITY.or(smoothest(degree)).up_to(degree - 1), compiler)?;
-        *space = Smoothness { degree, continuity };
-    }
-    Ok(spaces)
 }

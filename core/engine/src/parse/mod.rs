@@ -8,23 +8,26 @@ mod levels;
 mod output;
 mod passage;
 mod refine;
+mod scan;
 mod settings;
 mod shape;
+mod spaces;
 
 use cutform_case::{Case, Section, is_from_setting, keys, tables};
 use cutform_diagnostic::{Diagnostic, ErrorKind, Result, nearest};
-use cutform_form::{Compiler, Library, LiveParameters, Model, Name, Smoothness};
+use cutform_form::{Compiler, Library, LiveParameters, Model, Name, Regularity};
 use cutform_io::checkpoint::Input;
 use cutform_plugin::{Bounds, Survey};
 
 pub(crate) use self::boundaries::{Boundaries, WallLabels};
 pub use self::form_only::{FormWithoutCase, check_form};
 pub(crate) use self::grid::GridSettings;
-pub(crate) use self::output::{Cadence, LineSettings, OutputSettings, ShownUnit};
-pub(crate) use self::passage::Passage;
+pub(crate) use self::output::{Cadence, LineSettings, OutputSettings, Raster, ShownUnit};
+pub(crate) use self::passage::{Passage, directions};
 pub(crate) use self::refine::{Fixed, Moving, Rule, Rules};
 pub(crate) use self::settings::{Settings, SolverSettings};
 pub(crate) use self::shape::Shape;
+pub(crate) use self::spaces::{FieldSpaces, highest_degree};
 use crate::comm::Comm;
 use crate::plugins::{Factory, Geometries, declare_functions};
 use crate::sides::boundary_names;
@@ -47,6 +50,8 @@ pub(crate) struct Context<'a> {
     pub manufactured: Option<Sources>,
     /// The dimension of a grid that follows its geometry, once that is settled.
     pub dimension: Option<usize>,
+    /// What keeps the case from the voxels, besides its own keys.
+    pub needs_splines: Option<&'static str>,
 }
 
 /// The first stage of a problem: the lowered forms, the geometry and all settings. [`Setup`](crate::Setup) makes one.
@@ -68,13 +73,18 @@ pub struct ParsedProblem {
 }
 
 impl ParsedProblem {
+    /// The number of space dimensions.
+    pub fn dim(&self) -> usize {
+        self.grid.grid.dim()
+    }
+
     /// The one or more sizes that `grid.h` gives.
     pub fn cell_sizes(&self) -> &[f64] {
         &self.grid.sizes
     }
 
-    /// The space of each declared field; `None` for a global number.
-    pub fn field_spaces(&self) -> &[Option<Smoothness>] {
+    /// For each declared field, the splines of its components. A global number has none.
+    pub fn field_spaces(&self) -> &[Vec<Regularity>] {
         &self.grid.spaces
     }
 
@@ -119,11 +129,17 @@ impl ParsedProblem {
         if chosen.is_none() && survey.corners.is_some_and(|[from, to]| to[2] > from[2]) {
             return Self::new(case, Context { dimension: Some(3), ..context });
         }
-        let passage = Passage::read(&root, dim)?;
-        let grid = grid::read(&root, dim, &survey, factory.compiler)?;
+        let passage = Passage::read(&root, dim, factory.compiler)?;
+        let scan = geometry.as_ref().and_then(|geometry| geometry.voxels());
+        let cut = scan::choose_cut(&root, scan.as_deref(), context.needs_splines)?;
+        let grid = grid::read(&root, dim, cut, (&survey, scan.as_deref()), factory.compiler)?;
         factory.bounds = grid.bounds();
         passage.iter().try_for_each(|passage| passage.measure(&grid.grid, factory.compiler))?;
         let shape = Shape::read(&root, geometry, factory)?;
+        let scan = shape.as_ref().and_then(|shape| shape.geometry.voxels());
+        let edges = scan.as_ref().filter(|_| !grid.is_of_voxels()).map_or(grid.grid.spacing(), |scan| scan.edges());
+        let raster = Raster::new(grid.bounds(), edges);
+        scan.into_iter().try_for_each(|scan| scan::offer_labels(scan, dim, factory.compiler))?;
         let boundaries = Boundaries::read(&root, &grid.grid, shape.as_ref(), passage.as_ref(), factory)?;
         let rules = Rules::read(&root, &grid, shape.as_ref(), passage.as_ref(), factory.compiler)?;
         for (name, node) in root.entries(keys::INITIAL)? {
@@ -135,9 +151,10 @@ impl ParsedProblem {
         if let Some(node) = root.node(keys::STOP).filter(|_| history > 0) {
             factory.compiler.stop(&node.expression("`stop`")?)?;
         }
-        let settings = Settings::read(&root, context.comm, factory)?;
+        let settings = Settings::read(&root, grid.is_of_voxels(), raster, context.comm, factory)?;
         let paths = std::mem::take(&mut factory.paths);
         let (mut model, unused) = compiler.finish()?;
+        passage.iter().try_for_each(|passage| passage.check_use(&unused))?;
         model.is_graded = grid.grid.is_graded() || rules.is_some();
         if context.manufactured == Some(Sources::Derived) {
             model.manufacture(&boundaries.pieces(dim))?;

@@ -5,9 +5,9 @@ use std::time::Duration;
 use cutform_case::keys::{self, Point as PointIn};
 use cutform_case::{Node, Section};
 use cutform_diagnostic::{Diagnostic, Result, Source, place};
-use cutform_form::{Compiler, Dimension, Expr, FieldKind, Name};
-use cutform_plugin::Output;
-use cutform_space::{Mesh, Point};
+use cutform_form::{Compiler, Dimension, Expr, FieldKind, Model, Name, Quantity};
+use cutform_plugin::{Bounds, Line, Output, Sampled, VoxelFrame};
+use cutform_space::Point;
 
 use crate::comm::Comm;
 use crate::plugins::{Factory, Instance, Request};
@@ -26,6 +26,36 @@ pub(crate) struct OutputSettings {
     pub lines: Vec<LineSettings>,
     pub units: Vec<ShownUnit>,
     pub checkpoint: Cadence,
+    pub raster: Raster,
+}
+
+/// The equal cells at whose centres the fields are saved as arrays.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Raster {
+    size: [usize; 3],
+    first: Point,
+    edges: [f64; 3],
+}
+
+impl Raster {
+    /// Fills a box with cells of about these edges.
+    pub(super) fn new(Bounds { dim, from, to }: Bounds, edges: [f64; 3]) -> Self {
+        let size = [0, 1, 2]
+            .map(|axis| if axis < dim { ((to[axis] - from[axis]) / edges[axis]).round().max(1.0) as usize } else { 1 });
+        let edges =
+            [0, 1, 2].map(|axis| (to[axis.min(dim - 1)] - from[axis.min(dim - 1)]) / size[axis.min(dim - 1)] as f64);
+        Self { size, first: [0, 1, 2].map(|axis| if axis < dim { from[axis] + edges[axis] / 2.0 } else { 0.0 }), edges }
+    }
+
+    /// The centres in a slice, x running fastest.
+    pub fn slice(&self, z: usize) -> Vec<Point> {
+        let indices = (0..self.size[1]).flat_map(|y| (0..self.size[0]).map(move |x| [x, y, z]));
+        indices.map(|at| [0, 1, 2].map(|axis| self.first[axis] + at[axis] as f64 * self.edges[axis])).collect()
+    }
+
+    pub fn frame<'a>(&self, number: usize, slice: &'a (dyn Fn(usize) -> Vec<Sampled> + Sync)) -> VoxelFrame<'a> {
+        VoxelFrame::new(number, self.size, [self.first, self.edges], slice)
+    }
 }
 
 /// How often a checkpoint is written, besides at the end.
@@ -50,7 +80,7 @@ pub(crate) struct LineSettings {
 }
 
 impl OutputSettings {
-    pub(super) fn read(root: &Section, comm: &Comm, factory: &mut Factory) -> Result<Self> {
+    pub(super) fn read(root: &Section, raster: Raster, comm: &Comm, factory: &mut Factory) -> Result<Self> {
         let dim = factory.bounds.dim;
         let compiler = &mut *factory.compiler;
         let section = root.section(keys::OUTPUT)?;
@@ -76,10 +106,16 @@ impl OutputSettings {
             units: units.collect::<Result<_>>()?,
             shows_grid: section.choice(keys::OUTPUT_GRID)?,
             lines,
+            raster,
             checkpoint: cadence(&root.section(keys::CHECKPOINT)?, compiler)?,
         };
         settings.make_plugins(section.node(keys::OUTPUT_PLUGINS), comm, factory)?;
         Ok(settings)
+    }
+
+    /// What is drawn of a model.
+    pub fn drawn(&self, model: &Model) -> Vec<Quantity> {
+        model.drawn.iter().filter(|quantity| !self.hidden.contains(&quantity.name)).cloned().collect()
     }
 
     fn make_plugins(&mut self, chosen: Option<&Node>, comm: &Comm, factory: &mut Factory) -> Result<()> {
@@ -133,12 +169,23 @@ fn line(name: &Name, node: &Node, dim: usize, compiler: &mut Compiler) -> Result
 }
 
 impl LineSettings {
+    /// The line, with the values at its points.
+    pub fn with(&self, values: Vec<Sampled>) -> Line {
+        let distance = |point: &Point| point.iter().zip(self.points[0]).fold(0.0, |sum: f64, (a, b)| sum.hypot(a - b));
+        Line {
+            name: self.name.text.clone(),
+            points: self.points.clone(),
+            distances: self.points.iter().map(distance).collect(),
+            values,
+        }
+    }
+
     /// Refuses a line that misses the domain.
-    pub fn check(&self, mesh: &Mesh) -> Result<()> {
-        if self.points.iter().any(|&point| mesh.contains(point)) {
+    pub fn check(&self, dim: usize, contains: impl Fn(Point) -> bool) -> Result<()> {
+        if self.points.iter().copied().any(contains) {
             return Ok(());
         }
-        let [from, to] = [0, self.points.len() - 1].map(|at| place(self.points[at], mesh.grid().dim()));
+        let [from, to] = [0, self.points.len() - 1].map(|at| place(self.points[at], dim));
         Err(Diagnostic::new(format!("the line from {from} to {to} has no point in the domain"))
             .at(&self.name.span)
             .help("move it inside, and check its unit; a bare number is in metres"))

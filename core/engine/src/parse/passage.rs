@@ -1,48 +1,123 @@
 //! The key `direction`, which makes the box a passage from one side to the opposite one.
 
-use cutform_case::{Node, Section, keys};
+use cutform_case::{Node, Section, choose, keys};
 use cutform_diagnostic::{Diagnostic, Result, Source, Span};
-use cutform_form::{Compiler, Dimension};
+use cutform_form::{Compiler, Dimension, Name};
 use cutform_space::{Grid, Side};
 
+use super::grid::periodic_axes;
 use crate::sides::side_name;
+
+/// The parameter by which a form learns that a passage has no ends.
+const IS_PERIODIC: &str = "is_periodic";
 
 #[derive(Clone)]
 pub(crate) struct Passage {
     /// The inlet and the outlet.
     pub ends: [Side; 2],
+    /// The second axis of a shear; otherwise that of the ends.
+    pub across: usize,
     pub span: Span,
+    periodic: [bool; 3],
     dim: usize,
+}
+
+/// Each direction, with its inlet and its second axis.
+fn choices(dim: usize) -> Vec<(&'static str, (Side, usize))> {
+    let along = ["x", "-x", "y", "-y", "z", "-z"].into_iter().zip(Side::all(dim).map(|side| (side, side.axis)));
+    let shears = [("yz", 1, 2), ("xz", 0, 2), ("xy", 0, 1)].into_iter().filter(|&(.., across)| across < dim);
+    along.chain(shears.map(|(name, axis, across)| (name, (Side { axis, is_upper: false }, across)))).collect()
+}
+
+/// What `direction: "all"` stands for; `None` for any other direction.
+pub(crate) fn directions(root: &Section, dim: usize) -> Result<Option<Vec<Name>>> {
+    let Some(node) = root.node(keys::DIRECTION) else { return Ok(None) };
+    if !node.word("`direction`").is_ok_and(|word| word.text == "all") {
+        return Ok(None);
+    }
+    let axes = || Ok(["x", "y", "z"].map(|axis| Name::new(axis, node.span())).to_vec());
+    let listed = root.node(keys::DIRECTIONS).map_or_else(axes, |list| list.words("`directions`"))?;
+    let mut directions = Vec::<Name>::new();
+    for name in listed {
+        let (inlet, across) = choose(&name, "direction", &choices(3))?;
+        if inlet.axis.max(across) < dim && directions.iter().all(|earlier| earlier.text != name.text) {
+            directions.push(name);
+        }
+    }
+    if directions.is_empty() {
+        return Err(Diagnostic::new("`directions` has none that this grid has").at(node.span()).help("add \"x\""));
+    }
+    Ok(Some(directions))
 }
 
 impl Passage {
     /// Names the sides for the compiler. A direction that the geometry may yet bring is passed over.
     pub(super) fn name_sides(root: &Section, dim: usize, compiler: &mut Compiler) {
-        let aliases = Self::read(root, dim).into_iter().flatten().flat_map(|passage| passage.aliases());
+        let aliases = Self::read(root, dim, compiler).into_iter().flatten().flat_map(|passage| passage.aliases());
         aliases.for_each(|(name, sides)| compiler.add_alias(name, sides));
     }
 
-    pub(super) fn read(root: &Section, dim: usize) -> Result<Option<Self>> {
+    /// Of several directions, this is the first.
+    pub(super) fn read(root: &Section, dim: usize, compiler: &mut Compiler) -> Result<Option<Self>> {
         let Some(node) = root.node(keys::DIRECTION) else { return Ok(None) };
-        let inlets = Vec::from_iter(["x", "-x", "y", "-y", "z", "-z"].into_iter().zip(Side::all(dim)));
-        let inlet = node.choice("direction", &inlets)?;
-        Ok(Some(Self { ends: [inlet, Side { is_upper: !inlet.is_upper, ..inlet }], span: node.span().clone(), dim }))
+        let (inlet, across) = match directions(root, dim)? {
+            Some(all) => choose(&all[0], "direction", &choices(dim))?,
+            None => node.choice("direction", &choices(dim))?,
+        };
+        let periodic = periodic_axes(&root.section(keys::GRID)?, dim, compiler)?;
+        Ok(Some(Self { ends: [inlet, inlet.opposite()], across, span: node.span().clone(), periodic, dim }))
     }
 
-    /// `inlet`, `outlet` and `sides`, with the sides of the box that each stands for.
+    /// Whether its ends are joined.
+    pub fn is_periodic(&self) -> bool {
+        self.periodic[self.ends[0].axis]
+    }
+
+    /// `inlet`, `outlet` and `sides`, with the sides of the box that each stands for. Periodic ones are left out.
     pub fn aliases(&self) -> Vec<(&'static str, Vec<String>)> {
-        let name = |side| side_name(side).to_owned();
-        let others = Vec::from_iter(Side::all(self.dim).filter(|side| !self.ends.contains(side)).map(name));
-        let ends = ["inlet", "outlet"].into_iter().zip(self.ends.map(|side| vec![name(side)]));
-        ends.chain((!others.is_empty()).then_some(("sides", others))).collect()
+        let names = |is_wanted: &dyn Fn(Side) -> bool| {
+            let sides = Side::all(self.dim).filter(|&side| is_wanted(side) && !self.periodic[side.axis]);
+            Vec::from_iter(sides.map(|side| side_name(side).to_owned()))
+        };
+        let ends = ["inlet", "outlet"].into_iter().zip(self.ends.map(|end| names(&|side| side == end)));
+        ends.chain((self.dim > 1).then(|| ("sides", names(&|side| !self.ends.contains(&side))))).collect()
     }
 
-    /// Gives the compiler the parameters `direction`, `inlet_centre`, `box_length` and `box_section`.
+    /// The error for a shape that does not reach from one end to the other.
+    pub fn blocked(&self) -> Diagnostic {
+        let [inlet, outlet] = self.ends.map(side_name);
+        Diagnostic::new(format!("no path joins the inlet, `{inlet}`, to the outlet, `{outlet}`"))
+            .at(&self.span)
+            .of_kind(cutform_diagnostic::ErrorKind::Blocked)
+            .help("look at the shape with `cutform preview`; check which side is pore, or try another `direction`")
+    }
+
+    /// Refuses a periodic passage or a shear, if the parameter that tells of it is among the `unused`.
+    pub(super) fn check_use(&self, unused: &[Name]) -> Result<()> {
+        let is_unused = |parameter: &str| unused.iter().any(|name| name.text == parameter);
+        let (cause, remedy) = match () {
+            _ if self.is_periodic() && is_unused(IS_PERIODIC) => {
+                ("the grid is periodic in this direction, so it has no inlet", "remove that axis from `grid.periodic`")
+            }
+            _ if self.across != self.ends[0].axis && is_unused("across") => {
+                ("this direction is a shear, and the forms have no use for one", "give one axis")
+            }
+            _ => return Ok(()),
+        };
+        Err(Diagnostic::new(cause).at(&self.span).help(remedy))
+    }
+
+    /// Gives the compiler the parameters `direction`, `inlet_centre`, `box_length` and `box_section`; and where they
+    /// apply, `is_periodic` and `across`.
     pub(super) fn measure(&self, grid: &Grid, compiler: &mut Compiler) -> Result<()> {
         let Side { axis, is_upper } = self.ends[0];
-        if grid.is_periodic(axis) {
-            let error = Diagnostic::new("the grid is periodic in this direction, so it has no inlet").at(&self.span);
-            return Err(error.help("remove that axis from `grid.periodic`"));
+        let named = |name: &str| Source::new("the key `direction`", name).all();
+        if self.is_periodic() {
+            compiler.define(&named(IS_PERIODIC), Node::of_number(1.0, &self.span).expression(IS_PERIODIC)?)?;
+        }
+        if self.across != axis {
+            let across = Node::of_numbers(&grid.axes()[self.across][..self.dim], &self.span);
+            compiler.define(&named("across"), across.expression("across")?)?;
         }
         let length = |axis: usize| grid.spacing()[axis] * grid.cells()[axis] as f64;
         let share = |a: usize| if a == axis { f64::from(is_upper) } else { 0.5 * f64::from(a < self.dim) };
@@ -57,7 +132,7 @@ impl Passage {
             ("box_section", Node::of_number(section, span), Some(Dimension::LENGTH.power(self.dim as f64 - 1.0))),
         ] {
             let value = dimension.into_iter().try_fold(value.expression(name)?, |value, unit| value.in_si(unit))?;
-            compiler.offer(&Source::new("the key `direction`", name).all(), value)?;
+            compiler.offer(&named(name), value)?;
         }
         Ok(())
     }

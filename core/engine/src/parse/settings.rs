@@ -6,7 +6,7 @@ use cutform_diagnostic::{Diagnostic, Result, short};
 use cutform_form::{Compiler, Name};
 use cutform_solve::{Control, Newton, STEP_LIMIT, TimeSettings};
 
-use super::output::OutputSettings;
+use super::output::{OutputSettings, Raster};
 use crate::comm::Comm;
 use crate::plugins::{Factory, Request, SolverRecipe};
 
@@ -29,13 +29,19 @@ pub(crate) struct SolverSettings {
 }
 
 impl Settings {
-    pub(super) fn read(root: &Section, comm: &Comm, factory: &mut Factory) -> Result<Self> {
+    pub(super) fn read(
+        root: &Section,
+        is_on_voxels: bool,
+        raster: Raster,
+        comm: &Comm,
+        factory: &mut Factory,
+    ) -> Result<Self> {
         let start = root.section(keys::START)?;
         Ok(Self {
             start_from: root.has(keys::START).then(|| start.read(keys::START_FROM, factory.compiler)).transpose()?,
-            solver: solver(root, comm, factory)?,
+            solver: solver(root, is_on_voxels, comm, factory)?,
             time: root.has(keys::TIME).then(|| time(root, factory.compiler)).transpose()?,
-            output: OutputSettings::read(root, comm, factory)?,
+            output: OutputSettings::read(root, raster, comm, factory)?,
         })
     }
 }
@@ -78,11 +84,18 @@ fn time(root: &Section, compiler: &mut Compiler) -> Result<TimeSettings> {
     Ok(TimeSettings { start, end, steps, order: order(root)?.into(), control, tolerance, min_step, max_step })
 }
 
-fn solver(root: &Section, comm: &Comm, factory: &mut Factory) -> Result<SolverSettings> {
+fn solver(root: &Section, is_on_voxels: bool, comm: &Comm, factory: &mut Factory) -> Result<SolverSettings> {
     let section = root.section(keys::SOLVER)?;
     let is_steady = !root.has(keys::TIME);
+    let tolerance = if is_on_voxels {
+        1e-3
+    } else if is_steady {
+        1e-10
+    } else {
+        1e-7
+    };
     let newton = Newton {
-        tolerance: section.read(keys::SOLVER_TOLERANCE.or(if is_steady { 1e-10 } else { 1e-7 }), factory.compiler)?,
+        tolerance: section.read(keys::SOLVER_TOLERANCE.or(tolerance), factory.compiler)?,
         iterations: section.read(keys::SOLVER_ITERATIONS.or(if is_steady { 50 } else { 25 }), factory.compiler)?,
     };
     let plugin = section.node(keys::SOLVER_LINEAR);

@@ -7,7 +7,7 @@ use cutform_assembly::{InstructionSet, PointFunction};
 use cutform_case::Node;
 use cutform_diagnostic::{Diagnostic, Result, Source, Span};
 use cutform_form::{Expr, Name};
-use cutform_plugin::{Create, Geometry, Kind, OptionValue, Options, Plugin, Point, Shape, Survey};
+use cutform_plugin::{Create, Geometry, Kind, OptionValue, Options, Plugin, Point, Shape, Survey, Voxels};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::plateaus::Plateaus;
@@ -60,6 +60,10 @@ pub(crate) struct Geometries {
 impl Geometries {
     pub fn keeping() -> Self {
         Self { kept: Some(Arc::default()), ..Self::default() }
+    }
+
+    pub fn are_kept(&self) -> bool {
+        self.kept.is_some()
     }
 
     /// Before a case is read: drops those that the last one had no use for.
@@ -226,6 +230,10 @@ impl Geometry for Wrapped {
 
     fn prepare(&self) -> Vec<String> {
         self.inner.prepare()
+    }
+
+    fn voxels(&self) -> Option<Arc<dyn Voxels>> {
+        self.inner.voxels()
     }
 
     fn parts(&self) -> Vec<String> {

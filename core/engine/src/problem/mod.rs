@@ -40,7 +40,7 @@ pub struct Problem {
     /// The run whose fields it starts from.
     start_from: Option<Name>,
     pub(crate) output: OutputSettings,
-    notes: Vec<String>,
+    pub(crate) notes: Vec<String>,
     pub(crate) warnings: Vec<Diagnostic>,
     pub(crate) stopwatch: Stopwatch,
 }
@@ -67,19 +67,31 @@ impl Problem {
         self.discrete.fit_grid_to_start()
     }
 
+    /// A continuation makes many problems, so it keeps their stages.
+    pub(crate) fn setup_for(case: &Case, setup: &Setup) -> Setup {
+        let is_continued = Continuation::is_asked_for(case) && !setup.stages.are_kept();
+        Setup { stages: if is_continued { Stages::keeping() } else { setup.stages.clone() }, ..setup.clone() }
+    }
+
     pub(crate) fn without_start(case: &Case, setup: &Setup) -> Result<Self> {
-        let mut setup = setup.clone();
-        if Continuation::is_asked_for(case) && !setup.stages.are_kept() {
-            setup.stages = Stages::keeping();
-        }
+        let setup = Self::setup_for(case, setup);
         let mut stopwatch = Stopwatch::default();
-        let mut parsed = stopwatch.time("compile", || setup.parse(case))?;
+        let parsed = stopwatch.time("compile", || setup.parse(case))?;
+        Self::of_parsed(case, setup, parsed, stopwatch)
+    }
+
+    pub(crate) fn of_parsed(
+        case: &Case,
+        setup: Setup,
+        mut parsed: ParsedProblem,
+        mut stopwatch: Stopwatch,
+    ) -> Result<Self> {
         let continuation = Continuation::read(case, &parsed.model, &setup)?;
         let (mut notes, mut warnings) = remarks(&mut parsed)?;
         let ParsedProblem { mut model, input, grid, shape, passage, boundaries, rules, settings, .. } = parsed;
         let Settings { start_from, time, solver, output } = settings;
 
-        let mut budget = Budget::new(StrategyChooser::new(&solver, time.is_none(), &setup.comm), &model, &grid);
+        let mut budget = Budget::new(StrategyChooser::new(&solver, time.is_none(), &setup.comm), &grid);
         let is_drawn = output.plugins.iter().any(|instance| instance.plugin.wants_frames());
         stopwatch.time("grid", || budget.admit_grid(&grid, shape.as_ref(), is_drawn, &setup.stages.census))?;
         let chooser = budget.chooser.clone();
@@ -122,7 +134,10 @@ impl Problem {
         warnings.extend(stopwatch.time("setup", || unresolved_data(&mut discretisation, time.as_ref()))?);
         let refiner = |(rules, fixed)| Refiner::new(domain.mesh.clone(), fixed, rules, &mut discretisation, budget);
         let refiner = rules.zip(refinement).map(refiner).transpose()?;
-        output.lines.iter().try_for_each(|line| line.check(discretisation.mesh()))?;
+        output
+            .lines
+            .iter()
+            .try_for_each(|line| line.check(discretisation.dim(), |point| discretisation.mesh().contains(point)))?;
         notes.extend(chooser.note(discretisation.dofs()));
 
         Ok(Self {
@@ -219,7 +234,7 @@ impl Problem {
 }
 
 /// Takes the notes and the warnings out of a parsed problem.
-fn remarks(parsed: &mut ParsedProblem) -> Result<(Vec<String>, Vec<Diagnostic>)> {
+pub(crate) fn remarks(parsed: &mut ParsedProblem) -> Result<(Vec<String>, Vec<Diagnostic>)> {
     let mut warnings = parsed.findings.drain(..).collect::<Result<Vec<_>>>()?;
     let (mut notes, of_shape) = parsed.shape.as_ref().map(Shape::remarks).unwrap_or_default();
     notes.extend(parsed.table_notes.drain(..).chain(parsed.model.notes.drain(..)));
@@ -250,16 +265,15 @@ fn idle_conditions(
 
 fn spaces_record(grid: GridSettings, discretisation: &Discretisation) -> Spaces {
     let mesh = discretisation.mesh().root();
-    let fields = discretisation.model.fields.iter().zip(&grid.spaces).map(|(field, space)| FieldSpace {
-        name: field.name.clone(),
-        components: field.components.len(),
-        splines: space.map(|space| [space.degree, space.continuity]),
+    let fields = discretisation.model.fields.iter().zip(&grid.spaces).map(|(field, spaces)| {
+        let by_axis = spaces.iter().map(|space| (space.degrees, space.continuities)).collect();
+        FieldSpace::new(field.name.clone(), field.components.len(), discretisation.dim(), by_axis)
     });
     Spaces {
         points: grid.points,
         cells: (0..mesh.cell_count()).map(|cell| (mesh.index(cell), mesh.fill(cell))).collect(),
         fields: fields.collect(),
-        is_curved: grid.is_curved,
+        is_curved: grid.is_curved(),
         split: mesh.splits().then(|| Split { links: mesh.links().into(), outlines: mesh.outlines() }),
         grid: grid.numbers,
     }

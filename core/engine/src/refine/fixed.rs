@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use cutform_diagnostic::{Diagnostic, Result, place};
-use cutform_form::{Criterion, Model, Place, Region, Symbol};
+use cutform_form::{Criterion, Model, Region, Site, Symbol};
 use cutform_space::{Mesh, Point, Refinement, Scheme};
 use rayon::prelude::*;
 
@@ -74,8 +74,7 @@ pub(super) fn may_hold([low, high]: [f64; 2]) -> bool {
 
 /// The cells of a level in which a condition may hold, each with its least margin there.
 fn holding(mesh: &Mesh, level: usize, criterion: &Criterion, model: &mut Model) -> Result<Vec<(usize, f64)>> {
-    let program =
-        model.program(&[criterion.value], &criterion.span, Place { spaces: &[], normal: None, across: None })?;
+    let program = model.program_at(&[criterion.value], &criterion.span, Site::new(&[], None, None))?;
     let dim = mesh.grid().dim();
     let sample =
         |at: usize| [0, 1, 2].map(|axis| (at / (INTERVALS + 1).pow(axis) % (INTERVALS + 1)) as f64 / INTERVALS as f64);

@@ -9,9 +9,8 @@ use cutform_diagnostic::{Diagnostic, Result, Span, short};
 use cutform_form::{Dimension, Model, Quantity, Scalar};
 use cutform_plugin::Column;
 
-pub(crate) use self::reductions::{Reductions, probe};
-use self::warnings::raise;
-pub(crate) use self::warnings::standing_warnings;
+pub(crate) use self::reductions::{Reductions, passes, probe};
+pub(crate) use self::warnings::{raise, standing_warnings};
 use crate::discretisation::Discretisation;
 use crate::fault::describe_fault;
 use crate::time_level::TimeLevel;
@@ -41,19 +40,33 @@ pub fn value_of(model: &Model, parameter: &Quantity) -> String {
     }
 }
 
+/// A column for each entry of each report.
+pub(crate) fn columns(model: &Model) -> Vec<Column> {
+    model.reports.iter().flat_map(|report| column(report).entries(&report.shape)).collect()
+}
+
+/// The reductions that a model's reports, warnings, pictures and equations use directly.
+pub(crate) fn reductions_used(model: &Model) -> Vec<usize> {
+    let warned = model.warnings.iter().flat_map(|warning| {
+        let shown = warning.texts.iter().flatten().flat_map(|piece| &piece.1).flat_map(|value| &value.entries);
+        shown.chain([&warning.condition])
+    });
+    let shown = model.reports.iter().chain(&model.drawn).chain(&model.stop).flat_map(|quantity| &quantity.entries);
+    [model.reductions_in(&Vec::from_iter(shown.chain(warned).copied())), model.measures_needed()].concat()
+}
+
+pub(crate) fn no_finite_value(what: &str, span: &Span) -> Diagnostic {
+    Diagnostic::warning(format!("{what} has no finite value")).at(span).help(
+        "look for a division by zero, an empty boundary, a point or line outside the domain or a `crossing` that finds no zero",
+    )
+}
+
 impl Reports {
     pub fn new(discretisation: &mut Discretisation) -> Result<Self> {
         let model = &discretisation.model;
-        let columns: Vec<_> = model.reports.iter().flat_map(|report| column(report).entries(&report.shape)).collect();
-        let entries: Vec<_> = model.reports.iter().flat_map(|report| report.entries.clone()).collect();
-
-        let warned = model.warnings.iter().flat_map(|warning| {
-            let shown = warning.texts.iter().flatten().flat_map(|piece| &piece.1).flat_map(|value| &value.entries);
-            shown.chain([&warning.condition])
-        });
-        let drawn = model.drawn.iter().chain(&model.stop).flat_map(|quantity| &quantity.entries);
-        let used = model.reductions_in(&Vec::from_iter(entries.iter().chain(warned).chain(drawn).copied()));
-        let reductions = Reductions::new([used, model.measures_needed()].concat(), discretisation)?;
+        let columns = columns(model);
+        let entries = model.reports.iter().flat_map(|report| report.entries.clone()).collect();
+        let reductions = Reductions::new(reductions_used(model), discretisation)?;
         Ok(Self { columns, entries, reductions })
     }
 
@@ -138,12 +151,14 @@ impl Solution<'_> {
         let culprit = self.discretisation.model.culprit(&[entry], |symbol| level.uniform(symbol));
         let in_reduction = self.reports.reductions.blame(entry, self.discretisation, level, self.values);
         match (in_reduction, culprit.and_then(|culprit| culprit.plugin)) {
-            (None, Some(cause)) => Err(Diagnostic::new(format!("{what} is not finite: {cause}")).at(span).help("check its arguments")),
-            (Some(Some(fault)), _) if fault.culprit.plugin.is_some() => Err(describe_fault(Diagnostic::new, &what, &fault, dim)),
+            (None, Some(cause)) => {
+                Err(Diagnostic::new(format!("{what} is not finite: {cause}")).at(span).help("check its arguments"))
+            }
+            (Some(Some(fault)), _) if fault.culprit.plugin.is_some() => {
+                Err(describe_fault(Diagnostic::new, &what, &fault, dim))
+            }
             (Some(Some(fault)), _) => Ok(describe_fault(Diagnostic::warning, &what, &fault, dim)),
-            _ => Ok(Diagnostic::warning(format!("{what} has no finite value")).at(span).help(
-                "look for a division by zero, an empty boundary, a point or line outside the domain or a `crossing` that finds no zero",
-            )),
+            _ => Ok(no_finite_value(&what, span)),
         }
     }
 }

@@ -63,28 +63,33 @@ fn as_point(coordinates: &[f64]) -> Point {
     std::array::from_fn(|axis| coordinates.get(axis).copied().unwrap_or(0.0))
 }
 
+/// The reductions that are `wanted` and those inside them, in passes that each need only the results of those before.
+/// Reductions of one kind and one depth of nesting share a pass.
+pub(crate) fn passes(model: &Model, wanted: Vec<usize>) -> Vec<Vec<usize>> {
+    let needed = with_inner(model, wanted);
+    let mut depths = Vec::<usize>::new();
+    let mut groups = Vec::<(usize, &Reduction, Vec<usize>)>::new();
+    for (index, reduction) in model.reductions.iter().enumerate() {
+        let depth = inner_of(model, index).into_iter().map(|inner| depths[inner] + 1).max().unwrap_or(0);
+        let can_share = !matches!(reduction.kind, ReductionKind::Crossing(..) | ReductionKind::Peak(..));
+        match groups.iter_mut().find(|group| can_share && (group.0, &group.1.kind) == (depth, &reduction.kind)) {
+            _ if !needed[index] => {}
+            Some(group) => group.2.push(index),
+            None => groups.push((depth, reduction, vec![index])),
+        }
+        depths.push(depth);
+    }
+    groups.sort_by_key(|group| group.0);
+    groups.into_iter().map(|(.., members)| members).collect()
+}
+
 impl Reductions {
     /// Those that are `wanted`, and those inside them.
     pub fn new(wanted: Vec<usize>, discretisation: &mut Discretisation) -> Result<Self> {
-        let model = &discretisation.model;
-        let reductions = model.reductions.clone();
-        let needed = with_inner(model, wanted);
-
-        // Reductions of one kind and one depth of nesting share a pass.
-        let (mut depths, mut groups) = (Vec::<usize>::new(), Vec::<(usize, &Reduction, Vec<usize>)>::new());
-        for (index, reduction) in reductions.iter().enumerate() {
-            let depth = inner_of(model, index).into_iter().map(|inner| depths[inner] + 1).max().unwrap_or(0);
-            let can_share = !matches!(reduction.kind, ReductionKind::Crossing(..) | ReductionKind::Peak(..));
-            match groups.iter_mut().find(|group| can_share && (group.0, &group.1.kind) == (depth, &reduction.kind)) {
-                _ if !needed[index] => {}
-                Some(group) => group.2.push(index),
-                None => groups.push((depth, reduction, vec![index])),
-            }
-            depths.push(depth);
-        }
-        groups.sort_by_key(|group| group.0);
-
-        let task = |(_, Reduction { kind, span, .. }, members): (_, &Reduction, Vec<usize>)| {
+        let reductions = discretisation.model.reductions.clone();
+        let groups = passes(&discretisation.model, wanted);
+        let task = |members: Vec<usize>| {
+            let Reduction { kind, span, .. } = &reductions[members[0]];
             let operands: Vec<_> = members.iter().map(|&member| reductions[member].operand).collect();
             let (region, scheme) = match kind {
                 // One point more than the residual has: the square of an error is of a higher degree than any term.

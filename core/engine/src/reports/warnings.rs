@@ -6,7 +6,7 @@ use cutform_form::{Model, Quantity, Symbol, Warning};
 use super::column;
 
 /// The warning, if it is due with these values of the symbols.
-pub(super) fn raise(model: &Model, warning: &Warning, bind: &dyn Fn(Symbol) -> f64, when: &str) -> Option<Diagnostic> {
+pub(crate) fn raise(model: &Model, warning: &Warning, bind: &dyn Fn(Symbol) -> f64, when: &str) -> Option<Diagnostic> {
     let value = |quantity: &Quantity| {
         let entries: Vec<_> = model.evaluate(&quantity.entries, bind).into_iter().map(short).collect();
         let text = if quantity.shape.is_empty() { entries.concat() } else { format!("({})", entries.join(", ")) };

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use cutform_assembly::{DofMap, Sampler, State};
 use cutform_form::{Diagnostic, Program, Quantity, Result};
 use cutform_plugin::{Column, Frame, GRID_CELL, GRID_LEVEL, Line, ON_WALL, Sampled};
-use cutform_space::{Drawing, Mesh, Patch};
+use cutform_space::{Drawing, Mesh, Patch, Point};
 
 use crate::discretisation::Discretisation;
 use crate::fault::describe_fault;
-use crate::parse::LineSettings;
+use crate::parse::{LineSettings, highest_degree};
 use crate::reports::{column, probe};
 
 /// Cells are split for drawing until there are about this many pieces.
@@ -43,7 +43,7 @@ impl Frames {
         Subject { drawn, lines, shows_grid, piece: [piece, pieces] }: Subject,
     ) -> Result<Self> {
         let dofs = discretisation.dofs().clone();
-        let degree = dofs.smoothness().iter().map(|space| space.degree).max().unwrap_or(1);
+        let degree = highest_degree(&dofs.regularities()).unwrap_or(1).max(1);
         let parts = (PIECES / dofs.mesh().cell_count() as f64).powf(1.0 / discretisation.dim() as f64).round();
         // A refined mesh has few cells, and some of them are large.
         let least = if dofs.mesh().top_level() > 0 && discretisation.dim() < 3 { degree } else { 1 };
@@ -74,38 +74,33 @@ impl Frames {
             return Err(describe_fault(Diagnostic::new, "a drawn value", &fault, self.dofs.mesh().grid().dim()));
         }
         let at_vertices = |values: Vec<f64>| self.drawing.samples.iter().map(|&at| values[at as usize]).collect();
-        let line = |LineSettings { name, points }: &LineSettings| {
-            let is_inside: Vec<_> = points.iter().map(|&point| self.dofs.mesh().contains(point)).collect();
-            let inside_only = |values: Vec<f64>| {
-                values.into_iter().zip(&is_inside).map(|(v, &is)| if is { v } else { f64::NAN }).collect()
-            };
-            let distance =
-                |point: &[f64; 3]| point.iter().zip(points[0]).fold(0.0, |sum: f64, (a, b)| sum.hypot(a - b));
-            Line {
-                name: name.text.clone(),
-                points: points.clone(),
-                distances: points.iter().map(distance).collect(),
-                values: self.sorted(probe(&self.dofs, &self.program, points, state).into_iter().map(inside_only)),
-            }
+        let values = [sorted(&self.drawn, values.into_iter().map(at_vertices)), self.grid.clone()].concat();
+        Ok((values, self.lines.iter().map(|line| line.with(self.at_points(&line.points, state))).collect()))
+    }
+
+    /// NaN outside the domain.
+    pub fn at_points(&self, points: &[Point], state: &State) -> Vec<Sampled> {
+        let is_inside = Vec::from_iter(points.iter().map(|&point| self.dofs.mesh().contains(point)));
+        let inside_only = |values: Vec<f64>| {
+            values.into_iter().zip(&is_inside).map(|(v, &is)| if is { v } else { f64::NAN }).collect()
         };
-        let values = [self.sorted(values.into_iter().map(at_vertices)), self.grid.clone()].concat();
-        Ok((values, self.lines.iter().map(line).collect()))
+        sorted(&self.drawn, probe(&self.dofs, &self.program, points, state).into_iter().map(inside_only))
     }
 
     pub fn frame<'a>(&'a self, number: usize, time: f64, (values, lines): &'a (Vec<Sampled>, Vec<Line>)) -> Frame<'a> {
         let Drawing { points, connectivity, ends, .. } = &self.drawing;
         Frame { number, time, points, connectivity, ends, values, lines }
     }
+}
 
-    /// Sorts the outputs of the program into the quantities.
-    fn sorted(&self, mut outputs: impl Iterator<Item = Vec<f64>>) -> Vec<Sampled> {
-        let sampled = |quantity: &Quantity| Sampled {
-            column: column(quantity),
-            shape: quantity.shape.clone(),
-            entries: outputs.by_ref().take(quantity.entries.len()).collect(),
-        };
-        self.drawn.iter().map(sampled).collect()
-    }
+/// Sorts the outputs of a program into the quantities that it is made from.
+pub(super) fn sorted(drawn: &[Quantity], mut outputs: impl Iterator<Item = Vec<f64>>) -> Vec<Sampled> {
+    let sampled = |quantity: &Quantity| Sampled {
+        column: column(quantity),
+        shape: quantity.shape.clone(),
+        entries: outputs.by_ref().take(quantity.entries.len()).collect(),
+    };
+    drawn.iter().map(sampled).collect()
 }
 
 fn cells_of(mesh: &Mesh, Drawing { measure, samples, .. }: &Drawing) -> Vec<Sampled> {

@@ -1,25 +1,34 @@
 //! A whole run: solve, record, checkpoint, and tell an observer how it goes.
 
+mod directions;
+mod folder;
 mod frames;
 mod job;
+mod observer;
+mod outputs;
 mod parcel;
 mod recorder;
+mod voxel_frames;
+mod voxels;
 
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use cutform_case::Case;
-use cutform_diagnostic::{Diagnostic, short};
+use cutform_case::{Case, keys};
+use cutform_diagnostic::{Diagnostic, ErrorKind, short};
 use cutform_io::checkpoint::{self, Checkpoint, Found, Input, Record, Snapshot, Spaces, Unrecorded};
-use cutform_io::names::{CHECKPOINTS, START_FILE};
+use cutform_io::names::START_FILE;
 use cutform_io::{Extent, OutputFolder};
-use cutform_plugin::{Column, Status};
+use cutform_plugin::Status;
 
+use self::folder::{make_way, return_to};
 pub use self::job::Job;
+pub use self::observer::{Observer, Outcome};
 use self::recorder::Recorder;
 use crate::VERSION;
 use crate::analysis::{Progress, Simulation};
 use crate::comm::Comm;
+use crate::discretised::Discretised;
 use crate::error::Error;
 use crate::parse::{Cadence, ShownUnit};
 use crate::problem::Problem;
@@ -31,44 +40,14 @@ use crate::stopwatch::Stopwatch;
 const FIRST_FALLBACKS: usize = 50;
 const FALLBACK_SHARE: u32 = 100;
 
-/// Hears how a run goes.
-pub trait Observer {
-    /// The problem is ready. `times` are its start and its end, unless it is steady.
-    fn begin(&mut self, _description: &str, _times: Option<[f64; 2]>) {}
-
-    /// A step, or the steady solve, is done.
-    fn progress(&mut self, _progress: &Progress) {}
-
-    /// Something may not be as the user meant it.
-    fn warn(&mut self, _warning: &Diagnostic) {}
-
-    /// Something has been done that the user should know of.
-    fn note(&mut self, _text: &str) {}
-}
-
-/// Hears nothing.
-impl Observer for () {}
-
-/// The end of a successful run. Counts and times include those before a resumption.
-#[derive(Debug)]
-#[non_exhaustive]
-pub struct Outcome {
-    /// Each report, with its last value.
-    pub reports: Vec<(Column, f64)>,
-    /// The steps taken; 0 for a steady problem.
-    pub steps: usize,
-    /// All Newton iterations.
-    pub iterations: usize,
-    /// The wall-clock time.
-    pub seconds: f64,
-    /// For each report, a further unit to show it in, with its value in that.
-    pub also: Vec<Option<(String, f64)>>,
-}
-
 /// Solves a case and writes its results. Nothing in the folder is touched until the case has passed its checks.
 pub fn run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcome, Error> {
     job.setting_up.store(true, Ordering::SeqCst);
-    let outcome = set_up_and_run(case, job, observer);
+    let direction = case.root().ok().and_then(|root| root.node(keys::DIRECTION)?.word("`direction`").ok());
+    let outcome = match direction {
+        Some(direction) if direction.text == "all" => directions::run_each(case, job, observer, run),
+        _ => set_up_and_run(case, job, observer),
+    };
     job.setting_up.store(false, Ordering::SeqCst);
     outcome
 }
@@ -79,7 +58,12 @@ fn set_up_and_run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result
     let open =
         |is_due: bool| comm.agree((is_due && comm.rank() == 0).then(|| OutputFolder::open(&job.out)).transpose());
     let locked = open(job.resume && job.out.exists())?;
-    let (problem, Found { checkpoint, damaged, .. }) = comm.agree(prepare(case, job, &comm))?;
+    let (problem, Found { checkpoint, damaged, .. }) = match comm.agree(prepare(case, job, &comm))? {
+        (Discretised::Splines(problem), found) => (*problem, found),
+        (Discretised::Voxels(problem), found) => {
+            return voxels::run(case, *problem, (found, locked), job, observer, started);
+        }
+    };
     job.heed_stop(&comm)?;
     let work_so_far = checkpoint.iter().flat_map(|found| &found.solve.counts).map(|&(_, count)| count as f64).sum();
     comm.compare(&[problem.unknowns() as f64, work_so_far])?;
@@ -108,7 +92,7 @@ fn set_up_and_run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result
 
     let folder = open(locked.is_none())?.or(locked);
     comm.agree(match (&folder, &earlier) {
-        (Some(folder), Some(earlier)) => earlier.return_to(folder, &damaged),
+        (Some(folder), Some(earlier)) => return_to(folder, &earlier.input, &earlier.files, &damaged),
         (Some(folder), None) => make_way(job, &input, folder, observer),
         (None, _) => Ok(()),
     })?;
@@ -141,13 +125,18 @@ fn set_up_and_run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result
 }
 
 /// The problem, on the grid of the checkpoint if there is one to go on from.
-fn prepare(case: &Case, job: &Job, comm: &Comm) -> Result<(Problem, Found), Diagnostic> {
+fn prepare(case: &Case, job: &Job, comm: &Comm) -> Result<(Discretised, Found), Diagnostic> {
     let found = if job.resume { checkpoint::find(&job.out)? } else { Found::default() };
     let setup = Setup { comm: comm.clone(), ..Setup::with(job.stages.clone()) };
     let problem = match &found.checkpoint {
-        Some(checkpoint) => resumed(case, &setup, checkpoint, &job.out)?,
-        None => Problem::with(case, &setup)?,
+        Some(checkpoint) => Discretised::Splines(Box::new(resumed(case, &setup, checkpoint, &job.out)?)),
+        None => Discretised::new(case, &setup)?,
     };
+    if found.of_voxels.is_some() && matches!(problem, Discretised::Splines(_)) {
+        let error =
+            Diagnostic::new("cannot resume: the checkpoint is of a solve on the voxels, and this case has splines");
+        return Err(error.of_kind(ErrorKind::CannotResume).help("leave out `--resume` to start anew"));
+    }
     Ok((problem, found))
 }
 
@@ -158,33 +147,8 @@ struct Earlier {
     files: Vec<(String, Option<Vec<u8>>)>,
 }
 
-impl Earlier {
-    /// Takes a folder back to then, without the `damaged` checkpoints.
-    fn return_to(&self, folder: &OutputFolder, damaged: &[(&str, Diagnostic)]) -> Result<(), Diagnostic> {
-        damaged.iter().try_for_each(|(name, _)| folder.move_aside(name))?;
-        self.input.all().for_each(|(name, text)| folder.recall(name, text.as_bytes()));
-        folder.roll_back(self.files.iter().cloned().chain(CHECKPOINTS.map(|name| (name.to_owned(), None))).collect())
-    }
-}
-
 fn at_step(steps: usize, time: f64) -> String {
     if steps == 0 { "of the steady solve".into() } else { format!("after step {steps}, at t = {} s", short(time)) }
-}
-
-/// Clears the folder for a run from the beginning.
-fn make_way(job: &Job, input: &Input, folder: &OutputFolder, observer: &mut dyn Observer) -> Result<(), Diagnostic> {
-    if job.resume {
-        observer
-            .note(&format!("no checkpoint to resume in {}, so the run starts from the beginning", job.out.display()));
-    }
-    // What the same run wrote before its first checkpoint is about to be written again.
-    let is_repeat = job.resume
-        && CHECKPOINTS.iter().all(|name| !folder.path().join(name).exists())
-        && input
-            .all()
-            .all(|(name, text)| std::fs::read(folder.path().join(name)).is_ok_and(|old| old == text.as_bytes()))
-        && (!folder.had(CHECKPOINTS[0]) || folder.draft(CHECKPOINTS[0]).exists());
-    if is_repeat { folder.roll_back(Vec::new()) } else { folder.clear(&CHECKPOINTS) }
 }
 
 struct Run<'a> {
@@ -407,18 +371,6 @@ impl Run<'_> {
             None => error,
         })?;
         let reports = Vec::from_iter(self.recorder.columns().iter().cloned().zip(self.recorder.record.reports.clone()));
-        let in_unit = |(column, value): &(Column, f64)| {
-            self.units
-                .iter()
-                .find(|shown| shown.report == column.name)
-                .map(|shown| (shown.unit.clone(), value / shown.in_si))
-        };
-        Ok(Outcome {
-            also: reports.iter().map(in_unit).collect(),
-            reports,
-            steps: self.simulation.steps(),
-            iterations: self.simulation.iterations(),
-            seconds: seconds.0.last().map_or(0.0, |total| total.1),
-        })
+        Ok(Outcome::new(reports, &self.units, [self.simulation.steps(), self.simulation.iterations()], &seconds))
     }
 }

@@ -1,24 +1,18 @@
 //! Shows each state to the output plugins.
 
-use cutform_diagnostic::{Diagnostic, ErrorKind, Result};
+use cutform_diagnostic::{Diagnostic, Result};
+use cutform_io::OutputFolder;
 use cutform_io::checkpoint::{Record, Unrecorded};
-use cutform_io::{CHECK_FOLDER, OutputFolder, PluginFolder};
-use cutform_plugin::{Column, Folder, Output, Run, Status, Step, Summary};
+use cutform_plugin::{Column, Output, Status, Step, Summary};
 use cutform_solve::TimeSettings;
-use rayon::prelude::*;
 
 use super::frames::{Frames, Subject};
-use super::parcel::Parcel;
-use crate::VERSION;
+use super::outputs::{CHECK_OPTIONS, Outputs};
 use crate::analysis::{Progress, Simulation};
-use crate::comm::Comm;
-use crate::parse::OutputSettings;
+use crate::parse::{OutputSettings, Raster};
 use crate::plugins::{Instance, blame};
-use crate::reports::{column, value_of};
 use crate::stopwatch::Stopwatch;
 use crate::time_level::TimeLevel;
-
-const CHECK_OPTIONS: &str = "check its options, or remove it from `output.plugins`";
 
 /// Without `output.every`, a run is drawn at most so many times after its start.
 const FRAMES: f64 = 20.0;
@@ -33,6 +27,8 @@ pub(crate) struct Recorder {
     /// The time of the last row.
     time: Option<f64>,
     outputs: Outputs,
+    /// If a plugin wants the fields on that.
+    raster: Option<Raster>,
     pub record: Record,
     /// Whether the case's `stop` holds in the state last measured.
     pub is_stopped: bool,
@@ -44,96 +40,45 @@ struct Picture {
     frames: Frames,
 }
 
-/// The output plugins, and what they are told at every call.
-struct Outputs {
-    plugins: Vec<Instance<dyn Output>>,
-    /// Those that are shown only this rank's piece. No rank but the first has others.
-    partial: Vec<String>,
-    comm: Comm,
-    name: String,
-    dim: usize,
-    end: Option<f64>,
-    unknowns: usize,
-    reports: Vec<Column>,
-    parameters: Vec<(Column, String)>,
-    stopwatch: Stopwatch,
-}
-
-impl Outputs {
-    /// Calls every plugin, side by side, and gives the first error of any rank.
-    fn each(
-        &mut self,
-        folder: Option<&OutputFolder>,
-        call: impl Fn(&mut dyn Output, &str, &Run, &dyn Folder) -> cutform_plugin::Result<()> + Sync,
-    ) -> Result<()> {
-        let Self { plugins, comm, name, dim, end, unknowns, reports, parameters, stopwatch, .. } = self;
-        let run = Run { name, version: VERSION, dim: *dim, end: *end, unknowns: *unknowns, reports, parameters };
-        let parcel = Parcel::default();
-        let failure = |Instance { plugin, name }: &mut Instance<dyn Output>| {
-            let lent = folder.map(PluginFolder::new);
-            let cause =
-                call(&mut **plugin, &name.text, &run, lent.as_ref().map_or(&parcel as &dyn Folder, |lent| lent))
-                    .err()?;
-            Some(match lent.is_some_and(|lent| lent.has_failed()) {
-                true => blame(name, &cause).of_kind(ErrorKind::Folder).help(CHECK_FOLDER),
-                false => blame(name, &cause).help(CHECK_OPTIONS),
-            })
-        };
-        let plugins = plugins.par_iter_mut().with_max_len(1);
-        let failures: Vec<_> = stopwatch.time("output", || plugins.filter_map(failure).collect());
-        let delivered = stopwatch.time("output", || parcel.deliver(comm, folder.map(PluginFolder::new)));
-        let delivered = delivered.map_err(|cause| Diagnostic::new(cause).of_kind(ErrorKind::Folder).help(CHECK_FOLDER));
-        comm.agree(failures.into_iter().next().map_or(delivered, Err))
-    }
-}
-
 impl Recorder {
     /// `stopwatch` holds the time of the set-up so far.
     pub fn new(
         name: String,
-        settings: OutputSettings,
+        mut settings: OutputSettings,
         time: Option<TimeSettings>,
         simulation: &mut Simulation,
         mut stopwatch: Stopwatch,
     ) -> Result<Self> {
-        let OutputSettings { mut plugins, partial, every, hidden, shows_grid, lines, .. } = settings;
         let comm = simulation.system().comm.clone();
         let unknowns = simulation.most_unknowns();
         let solution = simulation.solution()?;
         let model = &solution.discretisation.model;
-        let parameters =
-            model.parameters.iter().map(|parameter| (column(parameter), value_of(model, parameter))).collect();
-        let drawn: Vec<_> = model.drawn.iter().filter(|quantity| !hidden.contains(&quantity.name)).cloned().collect();
-        let is_drawn = plugins.iter().any(|instance| instance.plugin.wants_frames()) && !drawn.is_empty();
-        plugins.retain(|instance| comm.rank() == 0 || partial.contains(&instance.name.text));
+        let drawn = settings.drawn(model);
+        let is_drawn = settings.plugins.iter().any(|instance| instance.plugin.wants_frames()) && !drawn.is_empty();
+        let raster = settings.plugins.iter().any(|instance| instance.plugin.wants_voxels()).then_some(settings.raster);
+        let end = time.as_ref().map(|time| time.end);
+        let mut outputs = Outputs::new(name, &mut settings, model, solution.discretisation.dim(), end, comm.clone());
+        let OutputSettings { partial, every, shows_grid, lines, .. } = settings;
         let mut pictures = [None, None];
         for (is_partial, piece, lines) in [(false, [0, 1], lines), (true, [comm.rank(), comm.count()], Vec::new())] {
             let wants_it = |instance: &Instance<dyn Output>| {
                 instance.plugin.wants_frames() && partial.contains(&instance.name.text) == is_partial
             };
-            if is_drawn && plugins.iter().any(wants_it) {
+            if is_drawn && outputs.plugins.iter().any(wants_it) {
                 let subject = Subject { drawn: drawn.clone(), lines, shows_grid, piece };
                 let frames = stopwatch.time("output", || Frames::new(solution.discretisation, subject.clone()))?;
                 pictures[usize::from(is_partial)] = Some(Picture { subject, frames });
             }
         }
+        outputs.unknowns = unknowns;
+        outputs.stopwatch = stopwatch;
         Ok(Self {
             pictures,
             is_drawn,
             interval: time.as_ref().map(|time| every.unwrap_or((time.end - time.start) / FRAMES)),
             time: None,
-            outputs: Outputs {
-                plugins,
-                partial,
-                comm,
-                name,
-                dim: solution.discretisation.dim(),
-                end: time.map(|time| time.end),
-                unknowns,
-                reports: solution.reports.columns.clone(),
-                parameters,
-                stopwatch,
-            },
+            outputs,
+            raster,
             record: Record::default(),
             is_stopped: false,
         })
@@ -244,7 +189,21 @@ impl Recorder {
         outputs.each(folder, |plugin, name, run, folder| {
             let frame = &frames[usize::from(partial.iter().any(|partial| partial == name))];
             frame.iter().try_for_each(|frame| plugin.frame(run, frame, folder))
-        })
+        })?;
+        self.draw_raster(simulation, folder)
+    }
+
+    /// The same for the plugins that want voxels.
+    fn draw_raster(&mut self, simulation: &mut Simulation, folder: Option<&OutputFolder>) -> Result<()> {
+        let Some(raster) = self.raster else { return Ok(()) };
+        let solution = simulation.solution()?;
+        let level = TimeLevel { reductions: &solution.reductions(), ..solution.level };
+        let (frames, values) = (self.pictures[0].as_ref().map(|picture| &picture.frames), solution.values);
+        let slice = |z| {
+            frames.map_or(Vec::new(), |frames| level.with(values, |state| frames.at_points(&raster.slice(z), state)))
+        };
+        let number = self.record.frames - 1;
+        self.outputs.each(folder, |plugin, _, run, folder| plugin.voxels(run, &raster.frame(number, &slice), folder))
     }
 
     pub fn finish(

@@ -66,7 +66,7 @@ pub(super) struct Motions {
     pub regions: Vec<Region>,
     /// The region of each unknown of any field; nothing for those that are not local.
     region_of: Vec<Option<u32>>,
-    /// For each function, its Greville point as seen from its region's centre, over the radius.
+    /// For each unknown of the field, its Greville point as seen from its region's centre, over the radius.
     arms: Vec<Point>,
     /// The size of the wall's flat pieces; 0 if it has none.
     facet: Facets,
@@ -137,13 +137,14 @@ impl Motions {
         }
 
         let planes = if field.components.len() == dim { rotation_planes(dim) } else { &[] };
-        let labels = &region_of[dofs.start(field.components.start)..][..space.count()];
-        let labels = labels.iter().map(|label| label.unwrap_or(0) as usize);
-        let mut arms = vec![[0.0; 3]; if planes.is_empty() { 0 } else { space.count() }];
-        for (function, (arm, label)) in arms.iter_mut().zip(labels.clone()).enumerate() {
-            let (region, point) =
-                (&mut regions[label], space.greville_point(mesh.grid(), function).unwrap_or_default());
-            (0..dim).for_each(|i| arm[i] = point[i] - region.centre[i]);
+        let labels = region_of[dofs.unknowns(&field.components)].iter().map(|label| label.unwrap_or(0) as usize);
+        let spaces = field.components.clone().filter(|_| !planes.is_empty()).map(|component| dofs.space(component));
+        let points =
+            spaces.flat_map(|space| (0..space.count()).map(|function| space.greville_point(mesh.grid(), function)));
+        let mut arms = Vec::from_iter(points.map(Option::unwrap_or_default));
+        for (arm, label) in arms.iter_mut().zip(labels.clone()) {
+            let region = &mut regions[label];
+            (0..dim).for_each(|i| arm[i] -= region.centre[i]);
             region.radius = region.radius.max(arm.iter().map(|x| x * x).sum::<f64>().sqrt());
         }
         arms.iter_mut().zip(labels).for_each(|(arm, label)| *arm = arm.map(|x| x / regions[label].radius));
@@ -162,17 +163,19 @@ impl Motions {
 
     /// Each of the field's unknowns, with its region and its coefficient in a motion.
     pub fn coefficients(&self, dofs: &DofMap, motion: &DVector<f64>) -> impl Iterator<Item = (usize, usize, f64)> {
-        let functions = dofs.space(self.components.start).count();
-        dofs.unknowns(&self.components).enumerate().map(move |(index, unknown)| {
-            let (component, function) = (index / functions, index % functions);
-            let turn = |(&[a, b], weight): (&[usize; 2], &f64)| match component {
-                _ if component == a => -weight * self.arms[function][b],
-                _ if component == b => weight * self.arms[function][a],
-                _ => 0.0,
-            };
-            let turns: f64 = self.planes.iter().zip(&motion.as_slice()[self.components.len()..]).map(turn).sum();
-            (unknown, self.region_of[unknown].unwrap_or(0) as usize, motion[component] + turns)
-        })
+        let of_component =
+            |(index, component)| dofs.unknowns(&(component..component + 1)).map(move |unknown| (index, unknown));
+        self.components.clone().enumerate().flat_map(of_component).enumerate().map(
+            move |(function, (component, unknown))| {
+                let turn = |(&[a, b], weight): (&[usize; 2], &f64)| match component {
+                    _ if component == a => -weight * self.arms[function][b],
+                    _ if component == b => weight * self.arms[function][a],
+                    _ => 0.0,
+                };
+                let turns: f64 = self.planes.iter().zip(&motion.as_slice()[self.components.len()..]).map(turn).sum();
+                (unknown, self.region_of[unknown].unwrap_or(0) as usize, motion[component] + turns)
+            },
+        )
     }
 
     /// A motion of one region, or of all, as a change of all unknowns.
@@ -303,8 +306,10 @@ impl Motions {
         let mut changes = Vec::from_iter((0..self.planes.len()).map(|plane| self.change(dofs, &unit(plane), only)));
         let mut strain = vec![0.0; x.len()];
         for (i, component) in self.components.clone().enumerate() {
+            let arms = &self.arms[dofs.start(component) - dofs.start(self.components.start)..]
+                [..dofs.space(component).count()];
             let stretched = |arm: &Point| (0..dim).map(|j| arm[j] / (1 + i + j) as f64).sum::<f64>();
-            strain[dofs.start(component)..].iter_mut().zip(&self.arms).for_each(|(entry, arm)| *entry = stretched(arm));
+            strain[dofs.start(component)..].iter_mut().zip(arms).for_each(|(entry, arm)| *entry = stretched(arm));
         }
         changes.push(strain);
         let mut state = x.to_vec();

@@ -164,6 +164,9 @@ impl Lowerer {
         };
         let names = arguments[1..].iter().map(region).collect::<Result<Vec<_>>>()?;
         let regions = if names.is_empty() { vec![Region::Domain] } else { self.regions(&names, scope)? };
+        // The ends of a periodic passage stand for no region.
+        let is_nowhere = regions.is_empty();
+        let regions = if is_nowhere { vec![Region::Boundary(names[0].text.clone())] } else { regions };
         let mut value = self.pointwise(&arguments[0], scope, &regions, user, span)?;
 
         let (kind, join): (fn(Region) -> ReductionKind, _) = match name {
@@ -175,6 +178,9 @@ impl Lowerer {
             value.require_scalar(user)?;
         }
         let joined = |this: &mut Self, operand| {
+            if is_nowhere {
+                return Ok(this.graph.constant(if join == Binary::Add { 0.0 } else { f64::NAN }));
+            }
             let first = this.reduce(kind(regions[0].clone()), operand, span)?;
             regions[1..].iter().try_fold(first, |all, region| {
                 let next = this.reduce(kind(region.clone()), operand, span)?;

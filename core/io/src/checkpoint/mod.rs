@@ -6,7 +6,7 @@ mod unrecorded;
 
 pub use self::format::{
     Checkpoint, Factors, FieldSpace, Grading, GridBox, Hierarchy, Input, Linearisation, Pace, PastState, Record,
-    Snapshot, Spaces, Split, TreeCell,
+    Snapshot, Spaces, Split, TreeCell, VoxelCheckpoint,
 };
-pub use self::store::{Found, find, read, write};
+pub use self::store::{Found, find, read, write, write_voxels};
 pub use self::unrecorded::Unrecorded;

@@ -49,13 +49,21 @@ pub struct Space {
     /// The level of each function, and its index along each axis; empty for constants.
     tensor_indices: Vec<(u8, [u32; 3])>,
     truncation: Option<ExtractionOperator>,
+    /// If its functions end at faces, the connected part of the mesh that each cell is in.
+    parts: Option<Vec<u32>>,
 }
 
-fn bases_of(grid: &Grid, level: usize, degree: usize, continuity: usize) -> [Basis; 3] {
+fn bases_of(grid: &Grid, level: usize, degrees: [usize; 3], continuities: [isize; 3]) -> [Basis; 3] {
     std::array::from_fn(|axis| {
         let widths = Vec::from_iter(grid.widths(axis).into_iter().flat_map(|width| vec![width; 1 << level]));
         match axis < grid.dim() {
-            true => Basis::new(degree, continuity, grid.cells()[axis] << level, grid.is_periodic(axis), &widths),
+            true => Basis::new(
+                degrees[axis],
+                continuities[axis],
+                grid.cells()[axis] << level,
+                grid.is_periodic(axis),
+                &widths,
+            ),
             false => Basis::constant(),
         }
     })
@@ -66,10 +74,23 @@ impl Space {
     ///
     /// On a refined mesh they are hierarchical and truncated.
     pub fn splines(mesh: &Mesh, degree: usize, continuity: usize) -> Self {
-        if let Some(tree) = mesh.topology().tree() {
-            return Self::truncated(mesh, tree, degree, continuity);
-        }
-        let bases = bases_of(mesh.grid(), 0, degree, continuity);
+        Self::tensor_product(mesh, [degree; 3], [continuity as isize; 3])
+    }
+
+    /// The same with a degree and a continuity for each axis. Along one with the continuity −1, they jump at every face.
+    ///
+    /// The components of the div- and curl-conforming spaces of Buffa, Rivas, Sangalli and Vázquez (2011), SIAM J. Numer.
+    /// Anal. 49, are of this kind.
+    pub fn tensor_product(mesh: &Mesh, degrees: [usize; 3], continuities: [isize; 3]) -> Self {
+        let space = match mesh.topology().tree() {
+            Some(tree) => Self::truncated(mesh, tree, degrees, continuities),
+            None => Self::uniform(mesh, degrees, continuities),
+        };
+        Self { parts: space.is_discontinuous().then(|| Self::splines(mesh, 1, 0).regions()), ..space }
+    }
+
+    fn uniform(mesh: &Mesh, degrees: [usize; 3], continuities: [isize; 3]) -> Self {
+        let bases = bases_of(mesh.grid(), 0, degrees, continuities);
         let counts = bases.each_ref().map(Basis::count);
         let local = bases.each_ref().map(Basis::local_count);
         let mut in_box = Vec::with_capacity(mesh.cell_count() * local.iter().product::<usize>());
@@ -94,7 +115,7 @@ impl Space {
             distinct.iter().map(|&(spline, _)| (0, unflatten(spline, counts).map(|i| i as u32))).collect();
         let cells = mesh.cell_count();
         let count = distinct.len();
-        Self { bases: vec![bases], functions, cells, count, tensor_indices, truncation: None }
+        Self { bases: vec![bases], functions, cells, count, tensor_indices, truncation: None, parts: None }
     }
 
     /// One constant for each label; `labels` has one for each cell, counted from 0.
@@ -102,7 +123,7 @@ impl Space {
         let count = labels.iter().max().map_or(0, |&last| last as usize + 1);
         let bases = vec![std::array::from_fn(|_| Basis::constant())];
         let cells = labels.len();
-        Self { bases, functions: labels, cells, count, tensor_indices: Vec::new(), truncation: None }
+        Self { bases, functions: labels, cells, count, tensor_indices: Vec::new(), truncation: None, parts: None }
     }
 
     /// The number of functions.
@@ -129,19 +150,29 @@ impl Space {
             .chain(self.truncation.is_none().then_some((spline, 1.0)))
     }
 
-    /// The polynomial degree along each axis.
+    /// The highest polynomial degree along any axis.
     pub fn degree(&self) -> usize {
-        self.basis(0).degree()
+        self.degrees().into_iter().fold(0, usize::max)
     }
 
-    /// The highest order of derivative that has no jump.
-    pub fn continuity(&self) -> usize {
-        self.degree() - self.basis(0).shift()
+    /// That along each axis.
+    pub fn degrees(&self) -> [usize; 3] {
+        [0, 1, 2].map(|axis| self.basis(axis).degree())
+    }
+
+    /// Along each axis, the highest order of derivative that has no jump; −1 if the value has one.
+    pub fn continuities(&self) -> [isize; 3] {
+        [0, 1, 2].map(|axis| self.basis(axis).continuity())
+    }
+
+    /// Whether its values jump at some faces.
+    pub fn is_discontinuous(&self) -> bool {
+        self.continuities().contains(&-1)
     }
 
     /// Whether each function lives on a few cells only.
     pub fn is_local(&self) -> bool {
-        self.degree() > 0
+        self.basis(0).shift() > 0
     }
 
     /// The functions along one axis.
@@ -233,12 +264,17 @@ impl Space {
     /// The Greville point of a local function: with these as coefficients, the functions add up to `x`.
     pub fn greville_point(&self, grid: &Grid, function: usize) -> Option<[f64; 3]> {
         let &(level, index) = self.tensor_indices.get(function)?;
-        let knot = |j: usize| {
-            let along = |axis: usize| self.basis_on(level.into(), axis).knot(index[axis] as usize + j);
-            grid.point([0, 1, 2].map(|axis| if axis < grid.dim() { along(axis) / (1u64 << level) as f64 } else { 0.0 }))
-        };
-        let sum = (1..=self.degree()).map(knot).fold([0.0; 3], |sum, knot| [0, 1, 2].map(|i| sum[i] + knot[i]));
-        Some(sum.map(|sum| sum / self.degree() as f64))
+        let origin = grid.point([0.0; 3]);
+        let mut point = origin;
+        for axis in 0..grid.dim() {
+            let basis = self.basis_on(level.into(), axis);
+            for knot in basis.greville_knots(index[axis] as usize) {
+                let place =
+                    grid.point([0, 1, 2].map(|other| if other == axis { knot / (1u64 << level) as f64 } else { 0.0 }));
+                (0..3).for_each(|i| point[i] += (place[i] - origin[i]) / basis.degree().max(1) as f64);
+            }
+        }
+        Some(point)
     }
 
     /// The functions that do not vanish on a side of the box that is not periodic.
@@ -255,8 +291,11 @@ impl Space {
         self.of_cell(cell).iter().flat_map(|&spline| self.terms(spline as usize)).map(|(function, _)| function)
     }
 
-    /// Labels the cells, from 0, such that cells with different labels share no function.
+    /// Labels the cells, from 0, such that cells with different labels share no function, and no face at which one jumps.
     pub fn regions(&self) -> Vec<u32> {
+        if let Some(parts) = &self.parts {
+            return parts.clone();
+        }
         let mut sets = UnionFind::new(self.count);
         let first = |cell| self.touching(cell).next().expect("the functions sum to one on every cell");
         for cell in 0..self.cells {

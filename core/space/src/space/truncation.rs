@@ -26,9 +26,9 @@ impl Space {
         })
     }
 
-    pub(super) fn truncated(mesh: &Mesh, tree: &Tree, degree: usize, continuity: usize) -> Self {
+    pub(super) fn truncated(mesh: &Mesh, tree: &Tree, degrees: [usize; 3], continuities: [isize; 3]) -> Self {
         let bases =
-            Vec::from_iter((0..=mesh.top_level()).map(|level| bases_of(mesh.grid(), level, degree, continuity)));
+            Vec::from_iter((0..=mesh.top_level()).map(|level| bases_of(mesh.grid(), level, degrees, continuities)));
         let cells = &tree.lineage.cells;
         let extents = bases[0].each_ref().map(|basis| basis.local_count());
         let locals = Vec::from_iter(indices(extents));
@@ -81,6 +81,7 @@ impl Space {
             tensor_indices,
             cells: tree.leaf_count,
             truncation: Some(weights),
+            parts: None,
         }
     }
 }

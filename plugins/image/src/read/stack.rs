@@ -3,13 +3,21 @@
 use cutform_plugin::{Result, Survey};
 
 use super::common::check_size;
-use crate::messages::extent;
+use crate::messages::{extent, short};
 use crate::raster::{Raster, Window};
 use crate::scan::{Lut, Scan};
 use crate::voxel::Calibration;
 
-/// The largest number of voxels in a volume, after cropping.
-const MAX_VOXELS: f64 = 3e8;
+/// What reading, segmenting and measuring a volume take at their peak.
+const BYTES_PER_VOXEL: f64 = 14.0;
+
+/// That of the machine, or of its container.
+fn memory() -> f64 {
+    let mut system = sysinfo::System::new();
+    system.refresh_memory();
+    let bytes = system.cgroup_limits().map_or(system.total_memory(), |limits| limits.total_memory);
+    if bytes == 0 { f64::INFINITY } else { bytes as f64 }
+}
 
 type Reader = Box<dyn FnMut(Window<3>, &mut Survey) -> Result<Scan<3>>>;
 
@@ -105,9 +113,17 @@ impl Stack {
     }
 
     pub fn volume(&mut self, window: Window<3>, survey: &mut Survey) -> Result<Scan<3>> {
-        if window.size.iter().map(|&count| count as f64).product::<f64>() > MAX_VOXELS {
-            let voxels = extent(window.size);
-            return Err(format!("it has {voxels} voxels, and the limit is {MAX_VOXELS:e}; give a `crop`"));
+        let bytes = BYTES_PER_VOXEL * window.size.iter().map(|&count| count as f64).product::<f64>();
+        let share = memory() / bytes;
+        if share < 1.0 {
+            let [needed, present] = [bytes, share * bytes].map(|bytes| short((bytes / 1e9).ceil()));
+            let part = window.size.map(|count| (count as f64 * (share / 8.0).cbrt()) as usize);
+            return Err(format!(
+                "its {} voxels need about {needed} GB of memory to be read, and the machine has {present} GB; give a `crop`: \
+                 about {} would leave room for a flow",
+                extent(window.size),
+                extent(part)
+            ));
         }
         (self.read)(window, survey)
     }

@@ -22,7 +22,7 @@ register! {
         options: &[SIZE],
         kind: Kind::Output(&|options| {
             let data = Data { rows: Thinned::new(), frames: Thinned::new(), warnings: Vec::new() };
-            Ok(Box::new(Report { pictures: Pictures::new(options)?, data, due: Instant::now() }))
+            Ok(Box::new(Report { pictures: Pictures::new(options)?, data, errors: Vec::new(), due: Instant::now() }))
         }),
     }
 }
@@ -41,6 +41,8 @@ const MIN_INTERVAL: Duration = Duration::from_secs(2);
 struct Report {
     pictures: Pictures,
     data: Data,
+    /// After each iteration on the voxels.
+    errors: Vec<f64>,
     /// The earliest time at which the page is rewritten.
     due: Instant,
 }
@@ -103,6 +105,11 @@ impl Output for Report {
         self.refresh(run, folder)
     }
 
+    fn convergence(&mut self, run: &Run, errors: &[f64], folder: &dyn Folder) -> Result<()> {
+        self.errors = errors.to_vec();
+        self.refresh(run, folder)
+    }
+
     fn finish(&mut self, run: &Run, summary: &Summary, folder: &dyn Folder) -> Result<()> {
         self.data.warnings = summary.warnings.to_vec();
         self.write(run, Some(summary), folder)
@@ -145,6 +152,7 @@ impl Report {
             .collect();
         head["counts"] = Map::from_iter(counts.iter().map(|&(name, count)| (name.into(), count.into()))).into();
         head["seconds"] = Map::from_iter(seconds.iter().map(|&(name, time)| (name.into(), time.into()))).into();
+        head["convergence"] = json!(self.errors);
         head["row_stride"] = rows.stride.into();
         head["frame_stride"] = frames.stride.into();
         let data = format!(r#"{{"rows":{},"frames":{},{}"#, rows.to_json(), frames.to_json(), &head.to_string()[1..]);

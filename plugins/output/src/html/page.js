@@ -56,6 +56,31 @@ function showTables() {
   showTable("#seconds", Object.entries(run.seconds).map(([key, seconds]) => [label(key), seconds.toFixed(3), "s"]));
 }
 
+/** Each report NAME that has one called NAME_error, and the causes of that, called NAME_error_CAUSE. */
+function showEstimates() {
+  const last = run.rows.at(-1)?.slice(FIRST_REPORT) ?? [];
+  const reports = last.map((value, i) => ({ ...run.reports[i], value }));
+  const rows = reports.flatMap(({ name, unit, value }) => {
+    const error = reports.find((other) => other.name === `${name}_error`);
+    if (!error?.value) return [];
+    const share = (part) => `± ${Math.abs((100 * part.value) / value).toFixed(1)}%`;
+    const causes = reports.filter((other) => other.name.startsWith(`${error.name}_`));
+    return [
+      [name, `${formatNumber(value, 4)} ± ${formatNumber(error.value, 2)}`, unit],
+      ["error", share(error)],
+      ...causes.map((cause) => [`from the ${cause.name.slice(error.name.length + 1)}`, share(cause)]),
+    ];
+  });
+  showTable("#estimates", rows);
+}
+
+function showConvergence() {
+  if (!run.convergence.length) return;
+  const iterations = { name: "iteration", values: run.convergence.map((_, i) => i + 1), whole: true };
+  reveal("#convergence");
+  find("#convergence .grid").append(new Plot(iterations, { name: "Relative error", values: run.convergence, log: true }).element);
+}
+
 /** Time, unless that would crowd a third of the steps into a hundredth of the axis. */
 function defaultAxis() {
   const times = column(TIME);
@@ -201,6 +226,8 @@ function reloadUnlessInUse() {
 
 showHeader();
 showTables();
+showEstimates();
+showConvergence();
 showHistory();
 showFields();
 if (view.scroll !== null) scrollTo(0, view.scroll);

@@ -1,21 +1,24 @@
 //! What a checkpoint holds, and its bytes.
 //!
-//! A file is `MAGIC`, the version as a little-endian `u32`, a [`Checkpoint`], an [`Appendix`] and an optional
-//! [`Hierarchy`] in the postcard format, and the CRC-32 of all that. Version 2 ends after the appendix, and version 1
+//! A file is `MAGIC`, the version as a little-endian `u32`, a [`Checkpoint`], an [`Appendix`], an optional
+//! [`Hierarchy`] and each field's [`FieldSpace::by_axis`] in the postcard format, and the CRC-32 of all that. Version 3
+//! ends after the hierarchy, and is still written if it says all. Version 2 ends after the appendix, and version 1
 //! before it. postcard writes no names, so **any change to these types needs a new version**,
 //! with a migration from this one and a sample in `tests/checkpoints/`.
 
 #![allow(missing_docs, reason = "a field without a comment is what its name says")]
 
 mod hierarchy;
+mod voxels;
 
 use serde::{Deserialize, Serialize};
 
 pub use self::hierarchy::{Hierarchy, TreeCell};
+pub use self::voxels::VoxelCheckpoint;
 use crate::names::CASE_FILE;
 
 const MAGIC: &[u8; 8] = b"cutform\0";
-const VERSION: u32 = 3;
+const VERSION: u32 = 4;
 
 /// All that is needed to go on from a step.
 #[derive(Debug, Deserialize, Serialize)]
@@ -107,6 +110,35 @@ pub struct FieldSpace {
     pub components: usize,
     /// The degree and the continuity; `None` for a global number.
     pub splines: Option<[usize; 2]>,
+    /// If this is not empty, it holds in the place of `splines`: for each component, its degrees and its continuities.
+    #[serde(skip)]
+    pub by_axis: Vec<([usize; 3], [isize; 3])>,
+}
+
+impl FieldSpace {
+    /// From the degrees and the continuities of each component in `dim` dimensions; none for a global number.
+    pub fn new(name: String, components: usize, dim: usize, by_axis: Vec<([usize; 3], [isize; 3])>) -> Self {
+        let first =
+            by_axis.first().map(|&(degrees, continuities)| [degrees[0].max(1), continuities[0].max(0) as usize]);
+        let plain = Self { name, components, splines: first, by_axis: Vec::new() };
+        if plain.of_components(dim) == by_axis { plain } else { Self { by_axis, ..plain } }
+    }
+
+    /// What [`Self::new`] was given.
+    pub fn of_components(&self, dim: usize) -> Vec<([usize; 3], [isize; 3])> {
+        let Some(orders) = self.splines.filter(|_| self.by_axis.is_empty()) else { return self.by_axis.clone() };
+        let [degrees, continuities] = orders.map(|order| [0, 1, 2].map(|axis| if axis < dim { order } else { 0 }));
+        vec![(degrees, continuities.map(|order| order as isize)); self.components]
+    }
+
+    fn is_sound(&self, dim: usize) -> bool {
+        let is_sound = |&(degrees, continuities): &([usize; 3], [isize; 3])| {
+            (0..dim).all(|axis| degrees[axis] <= 5 && (-1..degrees[axis] as isize).contains(&continuities[axis]))
+        };
+        self.splines.is_none_or(|[degree, continuity]| continuity < degree && degree <= 5)
+            && [0, self.components].contains(&self.by_axis.len())
+            && self.by_axis.iter().all(is_sound)
+    }
 }
 
 /// A simulation between two steps.
@@ -193,27 +225,44 @@ pub(crate) enum Unreadable {
     Newer(u32),
 }
 
+fn extended(bytes: Vec<u8>, record: &impl Serialize) -> Vec<u8> {
+    postcard::to_extend(record, bytes).expect("every sequence has a known length")
+}
+
+fn sealed(mut bytes: Vec<u8>) -> Vec<u8> {
+    bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+    bytes
+}
+
+/// The version of a file, and what lies between that and its checksum.
+fn unsealed<'a>(bytes: &'a [u8], magic: &[u8; 8]) -> Result<(u32, &'a [u8]), Unreadable> {
+    let cut_short = Unreadable::Damaged("it is cut short");
+    let Some((checked, sum)) = bytes.split_last_chunk::<4>() else { return Err(cut_short) };
+    let Some((first, rest)) = checked.split_first_chunk::<8>() else { return Err(cut_short) };
+    let Some((version, body)) = rest.split_first_chunk::<4>() else { return Err(cut_short) };
+    if first != magic {
+        Err(Unreadable::Damaged("it does not begin as a checkpoint does"))
+    } else if crc32fast::hash(checked) != u32::from_le_bytes(*sum) {
+        Err(Unreadable::Damaged("its checksum is wrong"))
+    } else {
+        Ok((u32::from_le_bytes(*version), body))
+    }
+}
+
 impl Checkpoint {
     pub fn encode(&self) -> Vec<u8> {
-        let head = [&MAGIC[..], &VERSION.to_le_bytes()].concat();
-        let Spaces { grid, is_curved, split, .. } = &self.spaces;
+        let Spaces { grid, is_curved, split, fields, .. } = &self.spaces;
+        let by_axis = Vec::from_iter(fields.iter().map(|field| &field.by_axis));
+        let version = if by_axis.iter().all(|splines| splines.is_empty()) { 3 } else { VERSION };
+        let head = [&MAGIC[..], &version.to_le_bytes()].concat();
         let appendix = Appendix { grading: grid.grading.clone(), is_curved: *is_curved, split: split.clone() };
-        let mut bytes = postcard::to_extend(&(self, appendix, &self.solve.hierarchy), head)
-            .expect("every sequence has a known length");
-        bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
-        bytes
+        let bytes = extended(head, &(self, appendix, &self.solve.hierarchy));
+        sealed(if version < 4 { bytes } else { extended(bytes, &by_axis) })
     }
 
     pub(crate) fn decode(bytes: &[u8]) -> Result<Self, Unreadable> {
-        let cut_short = Unreadable::Damaged("it is cut short");
-        let Some((checked, sum)) = bytes.split_last_chunk::<4>() else { return Err(cut_short) };
-        let Some((magic, rest)) = checked.split_first_chunk::<8>() else { return Err(cut_short) };
-        let Some((version, body)) = rest.split_first_chunk::<4>() else { return Err(cut_short) };
-        match u32::from_le_bytes(*version) {
-            _ if magic != MAGIC => Err(Unreadable::Damaged("it does not begin as a checkpoint does")),
-            _ if crc32fast::hash(checked) != u32::from_le_bytes(*sum) => {
-                Err(Unreadable::Damaged("its checksum is wrong"))
-            }
+        let (version, body) = unsealed(bytes, MAGIC)?;
+        match version {
             version @ 1..=VERSION => {
                 Self::of_body(body, version).filter(Self::is_sound).ok_or(Unreadable::Damaged("its parts do not fit"))
             }
@@ -224,8 +273,11 @@ impl Checkpoint {
     fn of_body(body: &[u8], version: u32) -> Option<Self> {
         let (mut checkpoint, rest) = postcard::take_from_bytes::<Self>(body).ok()?;
         let (appendix, rest) = if version < 2 { Default::default() } else { postcard::take_from_bytes(rest).ok()? };
-        checkpoint.solve.hierarchy = if version < 3 { None } else { postcard::from_bytes(rest).ok()? };
+        let (hierarchy, rest) = if version < 3 { Default::default() } else { postcard::take_from_bytes(rest).ok()? };
+        let by_axis: Vec<_> = if version < 4 { Vec::new() } else { postcard::from_bytes(rest).ok()? };
+        checkpoint.solve.hierarchy = hierarchy;
         let spaces = &mut checkpoint.spaces;
+        spaces.fields.iter_mut().zip(by_axis).for_each(|(field, splines)| field.by_axis = splines);
         Appendix { grading: spaces.grid.grading, is_curved: spaces.is_curved, split: spaces.split } = appendix;
         Some(checkpoint)
     }
@@ -255,9 +307,6 @@ impl Checkpoint {
             && self.solve.hierarchy.as_ref().is_none_or(|hierarchy| hierarchy.is_sound(&self.spaces))
             && !cells.is_empty()
             && cells.iter().all(|cell| is_in_box(&cell.0))
-            && fields
-                .iter()
-                .filter_map(|field| field.splines)
-                .all(|[degree, continuity]| continuity < degree && degree <= 5)
+            && fields.iter().all(|field| field.is_sound(dim))
     }
 }

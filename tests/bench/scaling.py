@@ -1,9 +1,9 @@
-"""Measures the large runs of docs/scaling.md, and prints a row for each.
+"""Measures the large runs of docs/scaling.md and docs/scans.md, and prints a row for each.
 
     cargo build --release --features mpi
-    python3 tests/bench/scaling.py growth       # multigrid up to two million unknowns; needs 16 GB
+    python3 tests/bench/scaling.py growth       # multigrid on ten times the unknowns
     python3 tests/bench/scaling.py ranks        # 1, 2 and 4 ranks
-    python3 tests/bench/scaling.py scans DIR    # DIR holds 100_fiberform.tif and berea_100_to_300.npz
+    python3 tests/bench/scaling.py scans DIR    # DIR holds berea_100_to_300.npz and berea_400.npz
 
 Memory is the largest resident set of one process.
 """
@@ -24,14 +24,14 @@ def measure(title, case, *settings, ranks=None):
         process = execute(command, 1 if ranks else 2)
         summary = json.loads(Path(out, "summary.json").read_text())
     counts = f"{summary['unknowns']:,} unknowns, {summary['linear_iterations']} iterations"
-    print(f"{title}: {counts}, {process.seconds:.0f} s, {process.peak_bytes / 1e9:.2f} GB", flush=True)
+    print(f"{title}: {counts}, {process.seconds:.3g} s, {process.peak_bytes / 1e9:.2f} GB", flush=True)
     print("  " + ", ".join(f"{name} {seconds:.1f}" for name, seconds in summary["seconds"].items()))
     print("  " + ", ".join(f"{name} {value:.9g}" for name, value in summary["reports"].items()), flush=True)
 
 
 def growth():
-    for h in [0.05, 0.0213]:
-        measure(f"ball, h = {h}", "ball", f"grid.h={h}", "solver.memory=16")
+    for h in [0.11, 0.046]:
+        measure(f"ball, h = {h}", "ball", f"grid.h={h}")
     for cells in [20, 46]:
         # The outer cells keep a ten-thousandth of their width.
         corner = [1.1 - 2.2 / cells * (1 - 1e-4)] * 3
@@ -49,12 +49,11 @@ def ranks():
 
 
 def scans(folder):
-    fibres = ["file=100_fiberform.tif", "pixel=1.3um", "pore=dark", "threshold=90"]
-    berea = ["file=berea_100_to_300.npz", "pixel=5.345um", "crop=[0, 0, 0, 100, 100, 100]"]
-    for name, options, other in [("FiberForm", fibres, "grid.h=2.7um"), ("Berea", berea, "grid.h=6.4um")]:
-        settings = [f"geometry.{option.replace('file=', f'file={folder}/')}" for option in options]
-        measure(name, "permeability", *settings, "solver.memory=16")
-        measure(f"{name}, {other}", "permeability", *settings, "solver.memory=16", other)
+    for size, file in [(200, "berea_100_to_300.npz"), (400, "berea_400.npz")]:
+        scan = [f"geometry.file={folder / file}", "geometry.pixel=5.345um"]
+        measure(f"permeability, {size}", "permeability", *scan)
+        measure(f"formation factor, {size}", "diffusivity", *scan)
+        measure(f"formation factor, {size}, staircase", "diffusivity", *scan, "grid.cut=voxel")
 
 
 if __name__ == "__main__":

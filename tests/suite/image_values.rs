@@ -61,7 +61,8 @@ fn what_lies_outside_the_crop_does_not_count() {
     let mut rng = fastrand::Rng::with_seed(1);
     let mut grey = |[i, j]: [usize; 2]| noise(&mut rng) + if is_pore([i, j, 5]) { 120.0 } else { 100.0 };
     for margin in [0.0, f32::NAN] {
-        let run = read_values(|at| if at[0] < 20 { grey(at) } else { margin }, &["crop=[0, 0, 20, 16]"]);
+        let run =
+            read_values(|at| if at[0] < 20 { grey(at) } else { margin }, &["crop=[0, 0, 20, 16]", "greys=ignore"]);
         assert_eq!(run.stderr, "");
         assert_near(run.report("pores"), 20.0 * 16.0 - 9.0 * 8.0, 0.05);
     }

@@ -241,7 +241,9 @@ fn a_checkpoint_of_each_format_version_goes_on() {
     let refined = with(&settings, &["refine=(levels: 1, buffer: 0, where: \"abs(phi) < 0.5\")"]);
     let samples = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/checkpoints");
     let samples = samples.read_dir().unwrap().map(|file| file.unwrap().path());
-    let samples: Vec<_> = samples.filter(|path| path.extension().is_some_and(|ending| ending == "bin")).collect();
+    let mut samples: Vec<_> = samples.filter(|path| path.extension().is_some_and(|ending| ending == "bin")).collect();
+    // `spaces.rs` and `voxels.rs` resume the others.
+    samples.retain(|path| !path.ends_with("v4.bin") && !path.ends_with("voxels1.bin"));
     assert!(!samples.is_empty());
     for sample in samples {
         let settings = if sample.ends_with("v1.bin") || sample.ends_with("v2.bin") { &settings[..] } else { &refined };

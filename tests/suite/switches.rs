@@ -18,7 +18,12 @@ fn a_stop_that_lets_go_does_not_pass_for_convergence() {
         let stop = format!("{stiffness} * min(u - 0.5, 0)");
         assert_near(tip(&stop, &[]), 1.0, 1e-10);
         assert_near(tip(&stop, &["time=(end: 1, step: 1)"]), 1.0, 1e-7);
-        assert_near(tip(&stop, &["solver.method=multigrid"]), 1.0, 1e-10);
+        // From 1e9 on, rounding decides whether the single-precision smoother converges. If not, it must say so.
+        let folder = project(&format!("{BAR}on right {{ ({stop} - 1) * v }}"), SQUARE);
+        match folder.try_run("a.ron", &["solver.method=multigrid"]) {
+            run if stiffness == "1e10" && run.status != Some(0) => assert_contains(&run.stderr, "does not converge"),
+            run => assert_near(run.report("tip"), 1.0, 1e-10),
+        }
     }
     assert_near(tip("1e13 * min(u - 0.5, 0)", &["initial.u=0.5 * x[0] - 1e-15"]), 1.0, 1e-10);
     assert_near(tip("-exp((0.5 - u) / 1e-9)", &["initial.u=(0.5 - 1e-8) * x[0]"]), 1.0, 1e-10);

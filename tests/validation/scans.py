@@ -107,8 +107,8 @@ def spheres(centres: list[tuple[float, ...]], radius: float, width: float, drag:
 
 
 def fused_spheres(throat: float) -> Shape:
-    """Overlapping at random, with a porosity of 0.25. The reference is the exact shape on splines."""
-    size = round(throat / FUSED_THROAT)
+    """Overlapping at random, with a porosity of 0.25. The reference is the exact shape, extrapolated from 160³ voxels."""
+    size = round(throat / 0.075)
     centres = np.random.default_rng(4).random((90, 3)) * 1.4 - 0.2
 
     def is_pore(*x: Array) -> NDArray[np.bool_]:
@@ -117,10 +117,9 @@ def fused_spheres(throat: float) -> Shape:
             pores &= sum((along / size - at) ** 2 for along, at in zip(x, centre, strict=True)) > 0.22**2
         return pores
 
-    return Shape((size,) * 3, is_pore, FUSED_PERMEABILITY * size**2)
+    return Shape((size,) * 3, is_pore, 6.295e-5 * size**2)
 
 
-FUSED_THROAT, FUSED_PERMEABILITY = 0.075, 6.295e-5
 FACES = [(0, 0, 0), (0, 0.5, 0.5), (0.5, 0, 0.5), (0.5, 0.5, 0)]
 
 # The drags are those of Zick and Homsy (1982) for touching spheres, and of Sangani and Acrivos (1982) for cylinders.
@@ -130,6 +129,7 @@ FAMILIES = {
     "triangular ducts": triangular_ducts,
     "inclined slits": slits((2, 3, 5)),
     "cubic spheres": spheres([(0, 0, 0)], 0.5, 2**0.5 - 1, 42.1),
+    "overlapping spheres": array(3, [(0, 0, 0)], 0.6, 2**0.5 - 1.2, 1 / 2.1326e-4),  # from cubic splines
     "face-centred spheres": spheres(FACES, 2**0.5 / 4, (2 / 3**0.5 - 1) / 2**0.5, 435),
     "fused spheres": fused_spheres,
     "inclined slits, 2D": slits((3, 7)),

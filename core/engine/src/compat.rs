@@ -5,7 +5,10 @@ use cutform_diagnostic::Result;
 use cutform_form::{Library, Model};
 use cutform_io::checkpoint::{Checkpoint, Input, Snapshot, Spaces};
 
-use crate::persist::is_same_cell;
+use crate::persist::{is_same_cell, is_same_shape};
+
+/// Release 0.1.0 took an image by its threshold alone.
+const IGNORE_GREYS: &str = "geometry.greys=ignore";
 
 /// The case with the settings of a recorded run, if it leaves them to defaults that have changed since. So that run
 /// keeps its cut, its crumbs, its penalties and its uniform grid. `new` and `model` are what the case gives today.
@@ -26,6 +29,10 @@ pub(crate) fn with_recorded_defaults(
             && new.cells.iter().all(|cell| recorded.any(|other| is_same_cell(cell, other)));
         settings.extend((!grid.has(keys::GRID_CUT) && !old.is_curved && new.is_curved).then_some("grid.cut=octree"));
         settings.extend((!grid.has(keys::GRID_SPLIT) && old.split.is_none()).then_some("grid.split=false"));
+        let option = |name: &str| root.node(keys::GEOMETRY).and_then(|node| node.table("").ok()?.require(name).ok());
+        let is_image = option("plugin").is_some_and(|plugin| plugin.word("").is_ok_and(|word| word.text == "image"));
+        let may_have_ignored_greys = is_image && option("greys").is_none() && !is_same_shape(old, new);
+        settings.extend(may_have_ignored_greys.then_some(IGNORE_GREYS));
         settings.extend((!grid.has(keys::GRID_CRUMBS) && has_crumbs).then_some("grid.crumbs=keep"));
     }
     let is_refined_by_file = root.node(keys::REFINE).is_some_and(|node| !is_from_setting(node.span()));

@@ -60,6 +60,11 @@ fn admit(
         folded.parse(&old).or_else(|_| folded.parse(&old.with_geometry_of(case)?))
     };
     let ParsedProblem { model, shape, .. } = parse(&recorded)?;
+    // A run that began before the greys were used has other throats than its recorded case gives today.
+    let has_other_throats = || {
+        let old = recorded.with_geometry_of(case).and_then(|old| parse(&old));
+        old.is_ok_and(|old| old.model.solves_the_same_as(new_model))
+    };
     let is_rearranged = || {
         let modern = case.recorded(&with_modern_forms(&checkpoint.input)).and_then(|modern| parse(&modern));
         modern.is_ok_and(|modern| modern.model.solves_the_same_as(new_model))
@@ -85,7 +90,9 @@ fn admit(
         _ if shape.is_some() && !is_same_cut(old, new) => "the cut has changed",
         _ if !is_same_shape(old, new) => "the geometry has changed",
         _ if !has_same_parts() => "the parts of the wall have changed",
-        _ if !model.solves_the_same_as(new_model) && !is_rearranged() => "the form or its values have changed",
+        _ if !model.solves_the_same_as(new_model) && !is_rearranged() && !has_other_throats() => {
+            "the form or its values have changed"
+        }
         Some(now) if now.end < time * (1.0 - 1e-9) => {
             return Err(Diagnostic::new(format!(
                 "cannot resume: the checkpoint is at t = {} s, past `time.end`",

@@ -69,9 +69,11 @@ pub trait Voxels: Send + Sync {
     fn row(&self, y: usize, z: usize) -> &[bool];
 
     /// A level set at the centres of all voxels. It is positive in those inside, and nearly linear across the wall.
-    fn levels(&self) -> Vec<f32>;
+    /// Along the `periodic` axes the scan repeats.
+    fn levels(&self, periodic: [bool; 3]) -> Vec<f32>;
 
-    /// The width of the narrowest place on the best path through it, in voxels.
+    /// The width of the narrowest place on the best path through it, in voxels; 0 if it has several
+    /// materials, which may be as thin as a voxel.
     fn throat(&self) -> f64;
 
     /// The value that the file stores for a voxel.

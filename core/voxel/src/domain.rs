@@ -111,7 +111,7 @@ impl VoxelDomain {
     }
 
     /// The direction in which the level set falls at a place, at any length. It is zero on a staircase.
-    pub(crate) fn descent(&self, at: At, stagger: Stagger) -> [f64; 3] {
+    fn descent(&self, at: At, stagger: Stagger) -> [f64; 3] {
         let mut descent = [0.0; 3];
         let Some(levels) = &self.levels else { return descent };
         for axis in 0..self.lattice.dim {
@@ -131,12 +131,34 @@ impl VoxelDomain {
         descent
     }
 
+    /// The same at a face across `axis`, by Sobel's operator. Plain differences feel the steps of a scan, and make a round
+    /// wall a tenth too large.
+    fn smooth_descent(&self, levels: &[f32], at: At, axis: usize) -> [f64; 3] {
+        // For each axis, the weights of four voxels in a mean and in a difference.
+        const ACROSS: [[f32; 4]; 2] = [[0.0, 2.0, 4.0, 2.0], [0.0, 2.0, 0.0, -2.0]];
+        const ALONG: [[f32; 4]; 2] = [[1.0, 3.0, 3.0, 1.0], [1.0, 1.0, -1.0, -1.0]];
+        let Lattice { cells, edges, periodic, .. } = self.lattice;
+        let [x, y, z] = [0, 1, 2].map(|other| if other == axis { ALONG } else { ACROSS });
+        let within =
+            |a: usize, index: i32| if periodic[a] { index.rem_euclid(cells[a]) } else { index.clamp(0, cells[a] - 1) };
+        let [columns, rows, slices] = [0, 1, 2].map(|a| [-2, -1, 0, 1].map(|by| within(a, at[a] + by) as usize));
+        let mut sums = [0.0; 3];
+        for k in usize::from(axis != 2)..4 {
+            for j in usize::from(axis != 1)..4 {
+                let row = &levels[(slices[k] * cells[1] as usize + rows[j]) * cells[0] as usize..];
+                let [mean, difference] = x.map(|weights| (0..4).map(|i| weights[i] * row[columns[i]]).sum::<f32>());
+                sums[0] += difference * y[0][j] * z[0][k];
+                sums[1] += mean * y[1][j] * z[0][k];
+                sums[2] += mean * y[0][j] * z[1][k];
+            }
+        }
+        [0, 1, 2].map(|a| if a < self.lattice.dim { f64::from(sums[a]) / edges[a] } else { 0.0 })
+    }
+
     /// The piece of wall between a voxel inside and the solid one on a side of it.
     pub(crate) fn wall(&self, at: At, side: Side) -> WallPiece {
-        if self.is_staircase() {
-            return WallPiece { normal: side.normal(), area: 1.0, crossing: 0.5 };
-        }
-        let descent = self.descent(face(at, side), 1 << side.axis);
+        let Some(levels) = &self.levels else { return WallPiece { normal: side.normal(), area: 1.0, crossing: 0.5 } };
+        let descent = self.smooth_descent(levels, face(at, side), side.axis);
         let length = descent.iter().map(|entry| entry * entry).sum::<f64>().sqrt();
         let is_sound = descent[side.axis] * side.normal()[side.axis] > 0.0;
         let normal = if is_sound { descent.map(|entry| entry / length) } else { side.normal() };

@@ -178,7 +178,7 @@ impl<'a> Solution<'a> {
         let edge = self.scheme.domain.lattice.edges[side.axis];
         let outward = f64::from(step(side));
         if !self.scheme.laws.wall.holds(component) {
-            return self.in_voxel(operand, at);
+            return self.on_free_wall(operand, at, side, piece);
         }
         let given = self.scheme.given_on_wall(component, at, 0, side, piece.crossing);
         let Some(axis) = operand.axis else { return given };
@@ -191,6 +191,29 @@ impl<'a> Solution<'a> {
             slope += near * (slope - rise(second) / (piece.crossing + 1.0));
         }
         -outward * slope / edge / piece.normal[side.axis] * piece.normal[axis]
+    }
+
+    /// Where the wall's law is a flux, that gives the slope of a scalar along the normal.
+    fn on_free_wall(&self, operand: Operand, at: At, side: Side, piece: WallPiece) -> f64 {
+        let component = operand.component;
+        let lattice = &self.scheme.domain.lattice;
+        let of_voxel = &self.scheme.laws.components[component];
+        let law = self.scheme.laws.wall.at(component, || (self.scheme.towards(at, 0, side, 0.5), piece.normal));
+        let material = self.scheme.mixture(at, 0, None);
+        let conductivity = material.of_any(&of_voxel.fluxes[side.axis].own);
+        let is_sloped =
+            law != Law::NATURAL && of_voxel.axis.is_none() && !of_voxel.is_piecewise_constant && conductivity > 0.0;
+        let (Law::Flux { transfer, outflow }, true) = (law, is_sloped) else { return self.in_voxel(operand, at) };
+        let along_normal =
+            |entry: &dyn Fn(usize) -> f64| (0..lattice.dim).map(|axis| entry(axis) * piece.normal[axis]).sum::<f64>();
+        let at_rest = along_normal(&|axis| material.of_any(&of_voxel.fluxes[axis].load));
+        let distance = piece.crossing * piece.normal[side.axis].abs() * lattice.edges[side.axis];
+        let value = self.value(component, at);
+        let slope = -(transfer * value + outflow + at_rest) / (conductivity + transfer * distance);
+        let inner = |axis: usize| self.in_voxel(Operand { component, axis: Some(axis) }, at);
+        operand
+            .axis
+            .map_or(value + distance * slope, |axis| inner(axis) + (slope - along_normal(&inner)) * piece.normal[axis])
     }
 
     fn input(&self, symbol: Symbol, sample: &Sample) -> f64 {

@@ -27,6 +27,8 @@ pub struct Scheme {
     faces: Vec<Option<Numbering>>,
     /// By component and node: the mean over its face, as a share of its value. Empty where that is 1.
     apertures: Vec<Vec<f32>>,
+    /// By voxel and axis, [`Self::cross_section`] of its lower face. Empty if no scalar needs that.
+    cross_sections: Vec<[f32; 3]>,
     /// Where each component starts in a vector, and then the length of that.
     pub(crate) starts: Vec<usize>,
     /// What each component is multiplied by, to bring the entries of the matrix near one.
@@ -88,17 +90,47 @@ impl Scheme {
         };
         let faces = laws.components.iter().enumerate().map(faces_of).collect();
         let scales = scales(&laws, lattice);
-        let mut scheme = Self { domain, laws, faces, apertures: Vec::new(), starts: vec![0], scales };
+        let mut scheme =
+            Self { domain, laws, faces, apertures: Vec::new(), cross_sections: Vec::new(), starts: vec![0], scales };
         for component in 0..scheme.laws.components.len() {
             scheme.starts.push(scheme.starts[component] + scheme.nodes(component).halves.len());
             scheme.apertures.push(scheme.apertures_of(component));
         }
+        let is_free = |(index, of): (usize, &Component)| {
+            of.axis.is_none() && !of.is_multiplier() && !scheme.laws.wall.holds(index)
+        };
+        if !scheme.domain.is_staircase() && scheme.laws.components.iter().enumerate().any(is_free) {
+            let of_cell = |place: [u16; 3]| match place {
+                NOWHERE => [0.0; 3],
+                _ => [0, 1, 2].map(|axis| scheme.cross_section(place.map(i32::from), axis) as f32),
+            };
+            scheme.cross_sections = scheme.laws.cells.places().into_par_iter().map(of_cell).collect();
+        }
         scheme
+    }
+
+    /// The area through which a scalar flows at a face, as a share of the face.
+    fn cross_section(&self, at: At, axis: usize) -> f64 {
+        let across = ALL_AXES ^ 1 << axis;
+        let is_open = axis < self.domain.lattice.dim && self.domain.is_open(at, 1 << axis) == Some(true);
+        if is_open { self.domain.weight(at, 1 << axis, across, across, |crossing| crossing - 0.5) } else { 0.0 }
     }
 
     /// The number of unknowns.
     pub fn unknowns(&self) -> usize {
         (0..self.laws.components.len()).map(|component| self.nodes(component).mask.count()).sum()
+    }
+
+    /// The greatest ratio between two values of one coefficient. Errors in the weak material count for so much less in the
+    /// solver's norm.
+    pub fn contrast(&self) -> f64 {
+        let equations =
+            self.laws.components.iter().flat_map(|component| component.fluxes.iter().chain([&component.source]));
+        let ratio = |coefficient: &Coefficient| {
+            let sizes = || self.laws.materials.all(coefficient).map(f64::abs).filter(|&size| size > 0.0);
+            sizes().fold(0.0, f64::max) / sizes().fold(f64::INFINITY, f64::min)
+        };
+        equations.filter_map(|equation| equation.own.as_ref().map(ratio)).fold(1.0, f64::max)
     }
 
     /// Its domain.
@@ -145,7 +177,7 @@ impl Scheme {
     }
 
     /// The point so many voxels from a place towards a side.
-    fn towards(&self, at: At, stagger: Stagger, side: Side, distance: f64) -> Point {
+    pub(crate) fn towards(&self, at: At, stagger: Stagger, side: Side, distance: f64) -> Point {
         let mut point = self.domain.lattice.point(at, stagger);
         point[side.axis] += f64::from(step(side)) * (distance - INSET) * self.domain.lattice.edges[side.axis];
         point
@@ -252,9 +284,12 @@ impl Scheme {
             return Flux::ZERO;
         }
         let mut area = if lying_on.is_some() { 0.5 } else { 1.0 };
-        if !is_held && !self.domain.is_staircase() && stagger == 0 {
-            let axes = ALL_AXES ^ middle_stagger;
-            area *= self.domain.weight(middle, middle_stagger, axes, axes, |crossing| crossing - 0.5);
+        if !is_held && !self.cross_sections.is_empty() && stagger == 0 {
+            let above = if side.is_upper { next } else { Some(node) };
+            area *= above.map_or_else(
+                || self.cross_section(middle, side.axis),
+                |cell| self.cross_sections[cell][side.axis].into(),
+            );
         }
         let mixture = self.mixture(middle, middle_stagger, Some(equation));
         let outward = f64::from(step(side));

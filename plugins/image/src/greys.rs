@@ -5,7 +5,7 @@
 
 use crate::histogram::distinct_labels;
 use crate::messages::short;
-use crate::raster::{Raster, unflatten};
+use crate::raster::{Raster, moved, unflatten};
 use crate::smooth::{blurred, dilated, gaussian};
 
 /// The threshold must lie so many standard deviations of the noise from both phases.
@@ -19,6 +19,9 @@ const SAMPLES: usize = 300_000;
 
 /// Greys tell of walls if at least this share of those between the phases lie within two pixels of one.
 const AT_WALLS: f64 = 0.9;
+
+/// Noise may put this share of all pixels between the phases.
+const BY_CHANCE: f64 = 0.005;
 
 pub(crate) struct Greys<const D: usize> {
     /// The share of the high phase in each pixel, from −1 for none to 1 for all.
@@ -40,13 +43,24 @@ fn sampled(count: usize) -> impl Iterator<Item = usize> {
     (0..count / stride).map(move |at| at * stride + at.wrapping_mul(0x9e37_79b9) / 7 % stride)
 }
 
-/// The greys of the low and the high phase: the medians of the pixels whose neighbours are on the same side.
+/// The greys of the low and the high phase. A scanner blurs the walls, so each is the median of the pixels farthest from them.
 fn phases<const D: usize>(image: &Raster<f32, D>, threshold: f32) -> Option<[f32; 2]> {
     let of_phase = |is_high: bool| {
-        let is_in = |value: f32| (value >= threshold) == is_high;
-        let members = || sampled(image.values.len()).filter(move |&at| is_in(image.values[at]));
-        let is_inner = |&at: &usize| image.neighbours(unflatten(at, image.size)).all(|next| is_in(image[next]));
-        median(members().filter(is_inner).map(|at| image.values[at]).collect())
+        let is_in =
+            |pixel: [usize; D]| (0..D).any(|a| pixel[a] >= image.size[a]) || (image[pixel] >= threshold) == is_high;
+        let mut members =
+            Vec::from_iter(sampled(image.values.len()).map(|at| unflatten(at, image.size)).filter(|&at| is_in(at)));
+        let enough = members.len() / 20;
+        for depth in 1..=4 {
+            let is_deep = |&pixel: &[usize; D]| {
+                (0..D).all(|axis| [-depth, depth].into_iter().all(|by| is_in(moved(pixel, axis, by))))
+            };
+            match Vec::from_iter(members.iter().copied().filter(is_deep)) {
+                deeper if depth == 1 || deeper.len() > enough => members = deeper,
+                _ => break,
+            }
+        }
+        median(members.into_iter().map(|pixel| image[pixel]).collect())
     };
     Some([of_phase(false)?, of_phase(true)?])
 }
@@ -85,7 +99,8 @@ impl<const D: usize> Greys<D> {
         let is_between = |share: f32| if labels.is_some() { share.abs() != 1.0 } else { share.abs() < 0.4 };
         let between = Vec::from_iter(sampled(shares.values.len()).filter(|&at| is_between(shares.values[at])));
         let at_walls = between.iter().filter(|&&at| is_at_wall(at) && shares.values[at].abs() < 1.0).count();
-        if (at_walls as f64) < AT_WALLS * between.len() as f64 {
+        let by_chance = if noise > 0.0 { BY_CHANCE * sampled(shares.values.len()).count() as f64 } else { 0.0 };
+        if at_walls as f64 + by_chance < AT_WALLS * between.len() as f64 {
             return None;
         }
         shares.change(|at, share| if is_at_wall(at) { share.clamp(-1.0, 1.0) } else { 1f32.copysign(share) });

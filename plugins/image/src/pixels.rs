@@ -4,7 +4,7 @@ use cutform_plugin::{Geometry, Point, Result, Voxels};
 
 use crate::messages::{position, short};
 use crate::raster::{Raster, Window};
-use crate::smooth::{blurred, signs};
+use crate::smooth::{blurred_around, signs};
 
 /// The pores reach this many pixels beyond the picture, so that its edge is no wall where a side of the box lies on it.
 const OVERHANG: f64 = 1e-3;
@@ -117,10 +117,10 @@ impl<const D: usize> Voxels for Pixels<D> {
 
     /// A blur moves a curved wall towards its centre. Taking off what a second blur would change undoes that, as in the
     /// "twicing" of Tukey (1977).
-    fn levels(&self) -> Vec<f32> {
+    fn levels(&self, periodic: [bool; 3]) -> Vec<f32> {
         let twice = TWICING[usize::from(self.shares.is_some())];
-        let once = blurred(&self.shares(), BLUR);
-        let mut levels = blurred(&once, BLUR);
+        let once = blurred_around(&self.shares(), BLUR, periodic);
+        let mut levels = blurred_around(&once, BLUR, periodic);
         levels.change(|at, again| {
             let level = once.values[at] + twice * (once.values[at] - again);
             let least = LEAST * self.shares.as_ref().map_or(1.0, |shares| shares.values[at].abs().max(1e-3));

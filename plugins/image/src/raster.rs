@@ -167,20 +167,29 @@ impl<T: Copy + Default + Send + Sync, const D: usize> Raster<T, D> {
         all.filter(move |next| (0..D).all(|axis| next[axis] < size[axis]))
     }
 
-    /// A separable filter with reflection at the sides. Along each axis in turn, it folds the values within `radius`
+    /// A separable filter with reflection at the sides that are not `periodic`. Along each axis in turn, it folds the values within `radius`
     /// pixels by `add(sum, value, distance)`.
-    pub fn separable_filter(&self, radius: usize, start: T, add: impl Fn(T, T, usize) -> T + Sync) -> Self {
+    pub fn separable_filter(
+        &self,
+        radius: usize,
+        periodic: [bool; 3],
+        start: T,
+        add: impl Fn(T, T, usize) -> T + Sync,
+    ) -> Self {
         let offsets = -(radius as isize)..=radius as isize;
+        let within = |index: isize, axis: usize| match periodic[axis] {
+            true => index.rem_euclid(self.size[axis] as isize) as usize,
+            false => reflected(index, self.size[axis]),
+        };
         let along = |from: &Self, axis: usize| {
             Self::by_rows(self.size, |first, sums| {
                 let row = from.row_from(first);
                 let columns = *offsets.start()..row.len() as isize + offsets.end();
-                let padded =
-                    Vec::from_iter(columns.filter(|_| axis == 0).map(|column| row[reflected(column, row.len())]));
+                let padded = Vec::from_iter(columns.filter(|_| axis == 0).map(|column| row[within(column, 0)]));
                 sums.fill(start);
                 for offset in offsets.clone() {
                     let mut other = first;
-                    other[axis] = reflected(first[axis] as isize + offset, self.size[axis]);
+                    other[axis] = within(first[axis] as isize + offset, axis);
                     let values =
                         if axis == 0 { &padded[radius.wrapping_add_signed(offset)..] } else { from.row_from(other) };
                     sums.iter_mut()

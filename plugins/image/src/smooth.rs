@@ -47,13 +47,22 @@ pub(crate) fn gaussian(deviation: f64) -> Vec<f32> {
 }
 
 pub(crate) fn blurred<const D: usize>(values: &Raster<f32, D>, deviation: f64) -> Raster<f32, D> {
+    blurred_around(values, deviation, [false; 3])
+}
+
+/// The same for an image that repeats along some axes.
+pub(crate) fn blurred_around<const D: usize>(
+    values: &Raster<f32, D>,
+    deviation: f64,
+    periodic: [bool; 3],
+) -> Raster<f32, D> {
     let weights = gaussian(deviation);
-    values.separable_filter(weights.len() - 1, 0.0, |sum, value, distance| sum + weights[distance] * value)
+    values.separable_filter(weights.len() - 1, periodic, 0.0, |sum, value, distance| sum + weights[distance] * value)
 }
 
 /// The morphological dilation of a set by a square or a cube.
 pub(crate) fn dilated<const D: usize>(set: &Raster<bool, D>, radius: usize) -> Raster<bool, D> {
-    set.separable_filter(radius, false, |any, is_set, _| any | is_set)
+    set.separable_filter(radius, [false; 3], false, |any, is_set, _| any | is_set)
 }
 
 pub(crate) fn signs<const D: usize>(pores: &Raster<bool, D>) -> Raster<f32, D> {

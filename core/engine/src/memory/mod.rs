@@ -140,7 +140,9 @@ impl StrategyChooser {
         let limits = self.limits();
         let available = self.limit.unwrap_or(limits.machine).min(limits.cgroup.bytes);
         let fits = |strategy: Strategy| self.shortfall(strategy, bytes[strategy as usize]).is_none();
-        let is_slower = self.is_steady && self.comm.ranks.is_none() && time_ratio > FASTER;
+        // Multigrid fails on the saddle points of div-conforming splines.
+        let is_isotropic = components.iter().all(|space| space.degrees[0] == space.degrees[1]);
+        let is_slower = is_isotropic && self.is_steady && self.comm.ranks.is_none() && time_ratio > FASTER;
         let suits = match grid.dim() {
             3 => !is_slower && bytes[0] <= FACTORS * available,
             _ => bytes[0] <= available,

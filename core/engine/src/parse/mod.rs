@@ -153,8 +153,8 @@ impl ParsedProblem {
         }
         let settings = Settings::read(&root, grid.is_of_voxels(), raster, context.comm, factory)?;
         let paths = std::mem::take(&mut factory.paths);
-        let (mut model, unused) = compiler.finish()?;
-        passage.iter().try_for_each(|passage| passage.check_use(&unused))?;
+        let (mut model, mut unused) = compiler.finish()?;
+        passage.iter().try_for_each(|passage| passage.check_use(&root, &mut unused))?;
         model.is_graded = grid.grid.is_graded() || rules.is_some();
         if context.manufactured == Some(Sources::Derived) {
             model.manufacture(&boundaries.pieces(dim))?;

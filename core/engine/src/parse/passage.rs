@@ -1,7 +1,7 @@
 //! The key `direction`, which makes the box a passage from one side to the opposite one.
 
-use cutform_case::{Node, Section, choose, keys};
-use cutform_diagnostic::{Diagnostic, Result, Source, Span};
+use cutform_case::{Node, Section, choose, keys, split_list};
+use cutform_diagnostic::{Diagnostic, ErrorKind, Result, Source, Span};
 use cutform_form::{Compiler, Dimension, Name};
 use cutform_space::{Grid, Side};
 
@@ -10,6 +10,9 @@ use crate::sides::side_name;
 
 /// The parameter by which a form learns that a passage has no ends.
 const IS_PERIODIC: &str = "is_periodic";
+
+/// The one by which it learns of a shear.
+const ACROSS: &str = "across";
 
 #[derive(Clone)]
 pub(crate) struct Passage {
@@ -68,6 +71,10 @@ impl Passage {
         Ok(Some(Self { ends: [inlet, inlet.opposite()], across, span: node.span().clone(), periodic, dim }))
     }
 
+    fn declares(&self, parameter: &str) -> bool {
+        parameter == IS_PERIODIC && self.is_periodic() || parameter == ACROSS && self.across != self.ends[0].axis
+    }
+
     /// Whether its ends are joined.
     pub fn is_periodic(&self) -> bool {
         self.periodic[self.ends[0].axis]
@@ -86,22 +93,32 @@ impl Passage {
     /// The error for a shape that does not reach from one end to the other.
     pub fn blocked(&self) -> Diagnostic {
         let [inlet, outlet] = self.ends.map(side_name);
-        Diagnostic::new(format!("no path joins the inlet, `{inlet}`, to the outlet, `{outlet}`"))
+        let seam = if self.is_periodic() { ", and goes on across the periodic seam" } else { "" };
+        Diagnostic::new(format!("no path joins the inlet, `{inlet}`, to the outlet, `{outlet}`{seam}"))
             .at(&self.span)
-            .of_kind(cutform_diagnostic::ErrorKind::Blocked)
+            .of_kind(ErrorKind::Blocked)
             .help("look at the shape with `cutform preview`; check which side is pore, or try another `direction`")
     }
 
-    /// Refuses a periodic passage or a shear, if the parameter that tells of it is among the `unused`.
-    pub(super) fn check_use(&self, unused: &[Name]) -> Result<()> {
-        let is_unused = |parameter: &str| unused.iter().any(|name| name.text == parameter);
+    /// Refuses a shear if the parameter that tells of it is among the `unused`; and likewise a periodic passage, if its inlet
+    /// has conditions that the outlet has not.
+    pub(super) fn check_use(&self, root: &Section, unused: &mut Vec<Name>) -> Result<()> {
+        let mut is_unused = |parameter: &str| {
+            unused.extract_if(.., |name| name.text == parameter && self.declares(parameter)).count() > 0
+        };
+        let names_one_end = |key: &Name| {
+            split_list(&key.text, &key.span)
+                .iter()
+                .filter(|name| ["inlet", "outlet"].contains(&name.text.as_str()))
+                .count()
+                == 1
+        };
+        let has_distinct_ends = root.entries(keys::BOUNDARIES)?.any(|(key, _)| names_one_end(key));
         let (cause, remedy) = match () {
-            _ if self.is_periodic() && is_unused(IS_PERIODIC) => {
+            _ if is_unused(IS_PERIODIC) && has_distinct_ends => {
                 ("the grid is periodic in this direction, so it has no inlet", "remove that axis from `grid.periodic`")
             }
-            _ if self.across != self.ends[0].axis && is_unused("across") => {
-                ("this direction is a shear, and the forms have no use for one", "give one axis")
-            }
+            _ if is_unused(ACROSS) => ("this direction is a shear, and the forms have no use for one", "give one axis"),
             _ => return Ok(()),
         };
         Err(Diagnostic::new(cause).at(&self.span).help(remedy))
@@ -115,9 +132,9 @@ impl Passage {
         if self.is_periodic() {
             compiler.define(&named(IS_PERIODIC), Node::of_number(1.0, &self.span).expression(IS_PERIODIC)?)?;
         }
-        if self.across != axis {
+        if self.declares(ACROSS) {
             let across = Node::of_numbers(&grid.axes()[self.across][..self.dim], &self.span);
-            compiler.define(&named("across"), across.expression("across")?)?;
+            compiler.define(&named(ACROSS), across.expression(ACROSS)?)?;
         }
         let length = |axis: usize| grid.spacing()[axis] * grid.cells()[axis] as f64;
         let share = |a: usize| if a == axis { f64::from(is_upper) } else { 0.5 * f64::from(a < self.dim) };

@@ -9,7 +9,8 @@ use cutform_form::{Compiler, Dimension, Expr, External};
 use cutform_plugin::Voxels;
 
 /// In a picture with throats of so many pixels, the voxels place the walls better than the splines' smoothing does.
-const NARROW: std::ops::Range<f64> = 2.0..4.5;
+/// That keeps the width of a single pixel exactly, which the voxels do not.
+const NARROW: std::ops::Range<f64> = 1.25..4.5;
 
 /// The first key that only splines have a use for.
 fn key_of_splines(root: &Section) -> Result<Option<(&'static str, Span)>> {
@@ -46,8 +47,10 @@ pub(super) fn choose_cut(root: &Section, scan: Option<&dyn Voxels>, needs_spline
             grid.has(keys::GRID_CRUMBS),
         ];
         // Among pictures, only a case that says how it wants its splines has left the choice open.
-        let suits =
-            |scan: &dyn Voxels| scan.size()[2] > 1 || grid.has(keys::GRID_SPLINES) && NARROW.contains(&scan.throat());
+        let suits = |scan: &dyn Voxels| {
+            scan.size()[2] > 1
+                || grid.has(keys::GRID_SPLINES) && (scan.throat() == 0.0 || NARROW.contains(&scan.throat()))
+        };
         return match scan.is_some_and(suits)
             && needs_splines.is_none()
             && of_splines.is_none()

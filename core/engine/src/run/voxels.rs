@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use cutform_case::{Case, describe_changes};
 use cutform_diagnostic::{Diagnostic, Result, short};
-use cutform_form::{FieldKind, Symbol};
+use cutform_form::{Field, FieldKind, Symbol};
 use cutform_io::OutputFolder;
 use cutform_io::checkpoint::{self, Found, VoxelCheckpoint};
 use cutform_plugin::{Frame, Status, Step, Summary};
@@ -28,6 +28,9 @@ use crate::voxels::VoxelProblem;
 
 /// Sources that cancel to this share of their size are balanced.
 const BALANCED: f64 = 1e-3;
+
+/// Past this, the rounding of a strong material's coefficients may outweigh a weak one's.
+const MOST_CONTRAST: f64 = 1e7;
 
 struct VoxelRun<'a> {
     problem: &'a VoxelProblem,
@@ -101,7 +104,10 @@ pub(super) fn run(
     }
     let warnings = problem.warnings.iter().map(|warning| warning.cause().to_owned()).collect();
     let mut run = VoxelRun { problem: &problem, job, observer, folder, outputs, errors, warnings, started };
-    floating.iter().filter_map(|floating| imbalance(&problem, floating)).for_each(|warning| run.warn(&warning));
+    floating
+        .iter()
+        .filter_map(|floating| imbalance(&problem, floating).ok().flatten())
+        .for_each(|warning| run.warn(&warning));
     let floating = Vec::from_iter(floating.iter().map(|floating| floating.component));
     let result = run
         .solve(solver, &mut x)
@@ -118,29 +124,37 @@ fn prepare(problem: &VoxelProblem) -> Result<(Solver, Vec<Floating>)> {
         );
     }
     let floating = system.balance();
+    floating.iter().try_for_each(|floating| imbalance(problem, floating).map(drop))?;
     Ok((Solver::new(system), floating))
 }
 
-/// A warning if a field has no level, or sources that do not cancel.
-fn imbalance(problem: &VoxelProblem, floating: &Floating) -> Option<Diagnostic> {
+/// A warning if a field has no level, or has sources that its gauge makes up for. Without a gauge those are an error.
+fn imbalance(problem: &VoxelProblem, floating: &Floating) -> Result<Option<Diagnostic>> {
     let fields = &problem.model.fields;
-    let index = fields.iter().position(|field| field.components.contains(&floating.component))?;
-    let name = &fields[index].name;
-    let (cause, remedy) = match () {
-        _ if floating.imbalance > BALANCED => (
+    let Some(index) = fields.iter().position(|field| field.components.contains(&floating.component)) else {
+        return Ok(None);
+    };
+    let Field { name, span, .. } = &fields[index];
+    let warning = |cause: String, remedy: &str| Ok(Some(Diagnostic::warning(cause).at(span).help(remedy)));
+    match (floating.imbalance > BALANCED, fields.iter().any(|field| field.kind == FieldKind::Gauge(index))) {
+        (true, false) => Err(Diagnostic::new(format!(
+            "the equations have no solution: nothing holds `{name}` against what drives it"
+        ))
+        .at(span)
+        .help("a flow needs a wall, so check that the scan has solid; a source needs a boundary to leave by")),
+        (true, true) => warning(
             format!(
-                "the data for `{name}` do not balance: {}% of them have no way out, and are taken off evenly",
+                "the data for `{name}` do not balance: its gauge takes off {}% of them, evenly",
                 short(100.0 * floating.imbalance)
             ),
             "make what enters equal to what leaves, or open a boundary",
         ),
-        _ if fields.iter().any(|field| field.kind == FieldKind::Gauge(index)) => return None,
-        _ => (
+        (false, false) => warning(
             format!("nothing sets the level of `{name}`, so its mean is taken to be zero"),
             "give it a value on a boundary, or a `gauge`",
         ),
-    };
-    Some(Diagnostic::warning(cause).at(&fields[index].span).help(remedy))
+        (false, true) => Ok(None),
+    }
 }
 
 impl VoxelRun<'_> {
@@ -178,10 +192,19 @@ impl VoxelRun<'_> {
             run.outputs.each(Some(&run.folder), |plugin, _, run, folder| plugin.start(run, folder))
         };
         start(self).map_err(Error::Failure)?;
+        if self.problem.scheme.contrast() > MOST_CONTRAST {
+            let cause = format!(
+                "a coefficient varies {}-fold, and the voxels keep seven digits of each",
+                short(self.problem.scheme.contrast())
+            );
+            self.warn(
+                &Diagnostic::warning(cause).help("check that a contrast of 1e6 gives the answer that you expect of it"),
+            );
+        }
         let begun = Instant::now();
         let mut saved_at = begun;
         let mut saved = Ok(());
-        let ending = solver.solve(x, self.problem.tolerance, |x, error| {
+        let ending = solver.solve(x, self.problem.tolerance / self.problem.scheme.contrast(), |x, error| {
             self.errors.push(error);
             self.observer.iteration(self.errors.len(), error);
             let is_due = match self.problem.output.checkpoint {
@@ -213,7 +236,7 @@ impl VoxelRun<'_> {
                     .note(
                         "the equations may have no solution, as when a sealed part has a source or a loose one a load",
                     )
-                    .help("give `direction`, which drops such parts; or raise `solver.tolerance`"),
+                    .help("leave such parts out, as `direction` does; lower the contrast of the materials; or raise `solver.tolerance`"),
             )),
         }
     }

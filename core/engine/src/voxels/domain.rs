@@ -132,7 +132,7 @@ pub(super) fn of(
     }
     let bytes = admit(parsed, chooser, domain.count() as f64)?;
     if parsed.grid.cut == Cut::Subvoxel {
-        domain.set_levels(scan.map_or(levels, |scan| scan.levels()));
+        domain.set_levels(scan.map_or(levels, |scan| scan.levels(domain.lattice().periodic)));
     }
     Ok((domain, bytes))
 }

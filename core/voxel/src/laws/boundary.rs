@@ -251,7 +251,7 @@ impl BoundaryLaws {
         let (point, normal) = place();
         match terms.laws(point, normal).map(|laws| laws[component]) {
             Some(law) if law.is_value() == self.holds(component) => law,
-            // A material that conducts nothing has no flux for Nitsche's terms to hold.
+            // Beyond the domain a material may conduct nothing, and has no flux for Nitsche's terms to hold.
             Some(Law::NATURAL) => Law::Value(0.0),
             _ if self.holds(component) => Law::Value(f64::NAN),
             _ => Law::Flux { transfer: f64::NAN, outflow: f64::NAN },

@@ -1,6 +1,6 @@
 //! The terms on the domain and on its faces, as products of values and first derivatives.
 
-use cutform_form::{Jet, Kernel, Model, Program, Region, Regularity, Result, Side as Sided, Site, Span};
+use cutform_form::{Diagnostic, Jet, Kernel, Model, Program, Region, Regularity, Result, Side as Sided, Site, Span};
 use cutform_space::{Point, Side};
 
 use super::materials::{Coefficient, Materials, at_rest};
@@ -148,6 +148,14 @@ impl Volume {
             {
                 return Err(unsuitable("a coefficient that is not finite", &self.span));
             }
+        }
+        let fluxes = self.components.iter().flat_map(|component| &component.fluxes);
+        if fluxes.filter_map(|flux| flux.own).any(|own| materials.all(&own).any(|value| value == 0.0)) {
+            return Err(Diagnostic::new(
+                "the coefficient of a second derivative is zero in some voxels, so nothing decides the field there",
+            )
+            .at(&self.span)
+            .help("leave those out of the shape, as with `geometry.pore`, or give them a small value"));
         }
         let sum = |coefficient: &Coefficient| materials.all(coefficient).sum::<f64>();
         let (multipliers, others): (Vec<_>, Vec<_>) =

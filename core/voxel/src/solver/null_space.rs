@@ -15,7 +15,9 @@ pub struct Floating {
 
 impl System {
     fn is_floating(&self, block: &Block) -> bool {
-        if let Diagonal::Laplacian(laplacian, _) = &block.diagonal
+        if block.places.iter().all(|&place| place == NOWHERE) {
+            return false;
+        } else if let Diagonal::Laplacian(laplacian, _) = &block.diagonal
             && laplacian.excess.iter().any(|&excess| excess != 0.0)
         {
             return false;

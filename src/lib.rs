@@ -34,15 +34,15 @@ macro_rules! embedded {
 /// The contents of `forms/` and `cases/`.
 pub const SHIPPED: Catalogue = Catalogue {
     forms: embedded!("forms", "form":
-        "allen_cahn" "brinkman" "cahn_hilliard" "conditions" "darcy" "diffusivity" "disc" "displacement" "divergence"
-        "elasticity" "etched" "heat" "navier_stokes" "neo_hookean" "nsch" "nsch_extensions" "permeability" "phase_field"
+        "allen_cahn" "brinkman" "cahn_hilliard" "capillary" "capillary_cycle" "conditions" "darcy" "diffusivity" "disc" "displacement" "divergence"
+        "elasticity" "etched" "heat" "immiscible" "navier_stokes" "neo_hookean" "nsch" "nsch_extensions" "permeability" "phase_field"
         "plate" "poisson" "slit" "solenoidal" "stabilisation" "stiffness" "stokes" "transport" "upwind"
     ),
     cases: embedded!("cases", "ron":
-        "allen_cahn" "ball" "brinkman" "cavity" "channel" "convection" "couette" "couette_adaptive" "couette_fitted"
+        "allen_cahn" "ball" "brinkman" "capillary_pressure" "cavity" "channel" "convection" "couette" "couette_adaptive" "couette_fitted"
         "cylinder" "cylinder_array" "darcy" "diffusivity" "disc" "drainage" "drop" "elasticity" "grains" "heat"
         "imbibition" "l_shape" "lattice" "lattice_adaptive" "neo_hookean" "permeability" "plate" "poisson" "porous"
-        "porous_adaptive" "rising_bubble" "slit" "solenoidal" "sphere_array" "sphere_pack" "spinodal" "stiffness"
+        "porous_adaptive" "relative_permeability" "rising_bubble" "slit" "solenoidal" "sphere_array" "sphere_pack" "spinodal" "stiffness"
         "transport" "upwind"
     ),
 };

@@ -51,6 +51,11 @@ impl Case {
         Ok(Self { name, root, catalogue, recorded_files: Vec::new(), kept_files: None })
     }
 
+    /// Another case, which this one names.
+    pub fn other(&self, name: &Name) -> Result<Self> {
+        Self::new(&self.catalogue.base(name)?, self.catalogue)
+    }
+
     /// A copy that reads a form or a table only if `files` does not have it yet.
     pub fn with_kept_files(&self, files: &KeptFiles) -> Self {
         Self { kept_files: Some(files.clone()), ..self.clone() }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use cutform_form::Diagnostic;
 use cutform_sim::{Observer, Outcome, Progress, short};
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
 
 /// The number of positions of the progress bar.
 const BAR_LENGTH: f64 = 10_000.0;
@@ -29,6 +29,9 @@ pub(crate) fn complain(message: &Diagnostic) {
 pub(crate) struct Terminal {
     bar: Option<ProgressBar>,
     times: Option<[f64; 2]>,
+    /// The share of the run that is done, and the first that was told of, with its time.
+    share: f64,
+    first_share: Option<(f64, Instant)>,
     /// The iterations on the voxels, and when one was last told of.
     iterations: usize,
     told_at: Option<Instant>,
@@ -66,6 +69,14 @@ fn with_errors(outcome: &Outcome) -> impl Iterator<Item = String> {
 }
 
 impl Terminal {
+    /// What is done and the time left, once the pace can be told.
+    fn outlook(&self) -> Option<String> {
+        let (first, since) =
+            self.first_share.filter(|(first, since)| self.share > first + 0.01 && since.elapsed() > LINE_INTERVAL)?;
+        let left = since.elapsed().mul_f64((1.0 - self.share) / (self.share - first));
+        Some(format!("; {:.0}% done, about {} left", 100.0 * self.share, HumanDuration(left)))
+    }
+
     fn above_bar(&self, print: impl FnOnce()) {
         match &self.bar {
             Some(bar) => bar.suspend(print),
@@ -77,11 +88,12 @@ impl Terminal {
     pub fn conclude(mut self, outcome: &Outcome, out: &Path) {
         self.bar = None;
         let steps = if self.times.is_some() { counted(outcome.steps, "step") + ", " } else { String::new() };
-        let iterations = match self.iterations {
-            0 => counted(outcome.iterations, "Newton iteration"),
-            count => counted(count, "iteration"),
+        let work = match (self.iterations, outcome.iterations) {
+            (0, 0) if steps.is_empty() => String::new(),
+            (0, count) => format!(": {steps}{}", counted(count, "Newton iteration")),
+            (count, _) => format!(": {steps}{}", counted(count, "iteration")),
         };
-        say(&format!("finished in {:.2} s: {steps}{iterations}", outcome.seconds));
+        say(&format!("finished in {:.2} s{work}", outcome.seconds));
         let width = outcome.reports.iter().map(|(column, _)| column.name.chars().count()).max().unwrap_or(0).min(60);
         for ((column, value), also) in outcome.reports.iter().zip(&outcome.also) {
             let name = column.name.replace(char::is_control, " ");
@@ -110,19 +122,27 @@ impl Observer for Terminal {
         }
     }
 
+    fn share_done(&mut self, share: f64) {
+        self.share = share;
+        self.first_share.get_or_insert((share, Instant::now()));
+    }
+
     fn progress(&mut self, progress: &Progress) {
-        let Some([start, end]) = self.times else { return };
+        if self.times.is_none() {
+            return;
+        }
         let &Progress { steps, time, step, iterations, rejected } = progress;
         let rejected = if rejected > 0 { format!(", {rejected} rejected") } else { String::new() };
         let line = format!(
-            "step {steps}: t = {} s, dt = {} s, {}{rejected}",
+            "step {steps}: t = {} s, dt = {} s, {}{rejected}{}",
             short(time),
             short(step),
-            counted(iterations, "iteration")
+            counted(iterations, "iteration"),
+            self.outlook().unwrap_or_default()
         );
         match &self.bar {
             Some(bar) => {
-                bar.set_position((BAR_LENGTH * (time - start) / (end - start)) as u64);
+                bar.set_position((BAR_LENGTH * self.share) as u64);
                 bar.set_message(line);
             }
             None => say(&line),

@@ -4,6 +4,7 @@ use cutform_case::{Case, keys};
 use cutform_diagnostic::{Diagnostic, ErrorKind, Result};
 
 use crate::problem::Problem;
+use crate::spheres::SpheresProblem;
 use crate::stages::Setup;
 use crate::stopwatch::Stopwatch;
 use crate::voxels::VoxelProblem;
@@ -15,6 +16,8 @@ pub enum Discretised {
     Splines(Box<Problem>),
     /// On voxels.
     Voxels(Box<VoxelProblem>),
+    /// By inscribed spheres.
+    Spheres(Box<SpheresProblem>),
 }
 
 impl Discretised {
@@ -25,7 +28,10 @@ impl Discretised {
         // A scan is kept, so that it need not be read again for the splines.
         let trial = Setup { needs_splines, stages: setup.stages.keeping_geometries(), ..setup.clone() };
         let mut stopwatch = Stopwatch::default();
-        let parsed = stopwatch.time("compile", || trial.parse(case))?;
+        let mut parsed = stopwatch.time("compile", || trial.parse(case))?;
+        if let Some(curve) = parsed.curve.take_if(|curve| !curve.is_diffuse) {
+            return Ok(Self::Spheres(SpheresProblem::new(case.name(), &mut parsed, &curve, &setup)?.into()));
+        }
         let mut problem = if parsed.grid.is_of_voxels() {
             let is_asked_for = case.root()?.section(keys::GRID)?.has(keys::GRID_CUT);
             match VoxelProblem::new(case.name(), parsed, &setup, stopwatch) {
@@ -52,6 +58,7 @@ impl Discretised {
         match self {
             Self::Splines(problem) => problem.describe(),
             Self::Voxels(problem) => problem.describe(),
+            Self::Spheres(problem) => problem.describe(),
         }
     }
 
@@ -60,6 +67,7 @@ impl Discretised {
         match self {
             Self::Splines(problem) => (&problem.notes, &problem.warnings),
             Self::Voxels(problem) => (&problem.notes, &problem.warnings),
+            Self::Spheres(problem) => (&problem.notes, &problem.warnings),
         }
     }
 
@@ -68,6 +76,7 @@ impl Discretised {
         match self {
             Self::Splines(problem) => problem.memory(),
             Self::Voxels(problem) => problem.memory,
+            Self::Spheres(problem) => problem.memory,
         }
     }
 }

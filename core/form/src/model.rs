@@ -18,6 +18,8 @@ pub struct Model {
     pub(crate) axes: Vec<[f64; 3]>,
     /// The value of each reduction that the shape alone decides, once the equations have been given them.
     pub(crate) measured: Vec<f64>,
+    /// The values of the reductions at the start, once they are known.
+    pub(crate) initial_values: Vec<f64>,
     pub(crate) script: Script,
     /// Whether the cells differ in size, so that `h` differs from point to point.
     pub is_graded: bool,
@@ -43,6 +45,8 @@ pub struct Model {
     pub drawn: Vec<Quantity>,
     /// A condition on the reports that ends the run.
     pub stop: Option<Quantity>,
+    /// How far the reports have come towards that: 0 at the start, and 1 once it holds.
+    pub progress: Option<Scalar>,
     /// What the compiler has done that the user should know of.
     pub notes: Vec<String>,
     /// The compiler's warnings.
@@ -189,6 +193,11 @@ pub enum ReductionKind {
     Peak(Vec<Scalar>, Vec<Scalar>),
 }
 
+impl ReductionKind {
+    /// The value at the start of the run. It has no point, since the expression is made of other reductions.
+    pub const INITIAL: Self = Self::At(Vec::new());
+}
+
 /// The weight γ of the ghost penalty in projections: the paper's up to its cubic splines, and a tenth for each order
 /// beyond, since the jumps of higher derivatives are so much larger.
 fn projection_penalty(order: usize) -> f64 {
@@ -235,6 +244,16 @@ impl Model {
     /// Those values.
     pub fn measures(&self) -> &[f64] {
         &self.measured
+    }
+
+    /// Keeps the values of all reductions at the start, for those of the kind [`ReductionKind::INITIAL`].
+    pub fn set_initial_values(&mut self, reductions: Vec<f64>) {
+        self.initial_values = reductions;
+    }
+
+    /// One of those, if they have been set.
+    pub fn initial_value(&self, reduction: usize) -> Option<f64> {
+        self.initial_values.get(reduction).copied()
     }
 
     /// The reductions that `values` use directly.

@@ -22,6 +22,10 @@ impl Dimension {
     pub const LENGTH: Self = mechanical(0.0, 1.0, 0.0);
     /// Seconds.
     pub const TIME: Self = mechanical(0.0, 0.0, 1.0);
+    /// Pa.
+    pub const PRESSURE: Self = mechanical(1.0, -1.0, -2.0);
+    /// N/m.
+    pub const TENSION: Self = mechanical(1.0, 0.0, -2.0);
 
     pub(crate) fn times(self, other: Self) -> Self {
         Self(std::array::from_fn(|i| self.0[i] + other.0[i]))

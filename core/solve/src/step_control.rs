@@ -12,8 +12,9 @@ pub const INSTANT: f64 = 1e-12;
 /// With [`Control::Halving`], the good steps after which the full length is tried again.
 const PATIENCE: usize = 8;
 
-/// With [`Control::Newton`], the factor on the step after so many iterations; the last holds for any more.
-const BY_ITERATIONS: [f64; 8] = [1.5, 1.5, 1.5, 1.2, 1.0, 0.85, 0.7, 0.6];
+/// With [`Control::Newton`], the factor on the step after so many quarters of the wanted iterations; the last holds for any
+/// more. The first keeps BDF2 stable.
+const BY_ITERATIONS: [f64; 8] = [2.4, 2.4, 1.5, 1.2, 1.0, 0.85, 0.7, 0.6];
 
 /// A step is stretched by up to this share of itself to land on a time, rather than leave a sliver.
 const STRETCH: f64 = 1e-6;
@@ -59,6 +60,8 @@ pub struct TimeSettings {
     pub control: Control,
     /// The relative error allowed in one step.
     pub tolerance: f64,
+    /// The Newton iterations that a step should take.
+    pub iterations: usize,
     /// No step is retried shorter than this.
     pub min_step: f64,
     /// No step is longer.
@@ -296,14 +299,18 @@ impl StepController {
     /// Under [`Control::Newton`], chooses the step after a good one that took so many iterations.
     pub fn follow_iterations(&mut self, step: f64, iterations: usize) {
         if self.settings.control == Control::Newton {
-            let factor = BY_ITERATIONS[iterations.min(BY_ITERATIONS.len() - 1)];
+            let quarters = (4.0 * iterations as f64 / self.settings.iterations as f64).round() as usize;
+            let factor = BY_ITERATIONS[quarters.min(BY_ITERATIONS.len() - 1)];
             self.state.chosen = Some((step * factor).max(self.settings.min_step));
         }
     }
 
     /// Notes a step that was too inexact, or failed if `error` is `None`. Says whether a shorter one may be tried.
     pub fn reject(&mut self, step: f64, error: Option<ErrorEstimate>) -> bool {
-        let shorter = step * error.map_or(0.5, |error| self.factor(error));
+        // Where something snaps, the time scale falls by decades.
+        let is_repeat =
+            self.settings.control == Control::Newton && self.state.good_steps == 0 && self.state.chosen.is_some();
+        let shorter = step * error.map_or(if is_repeat { 0.25 } else { 0.5 }, |error| self.factor(error));
         self.state.chosen = Some(shorter);
         self.state.good_steps = 0;
         self.settings.control != Control::Fixed && shorter >= self.settings.min_step
@@ -350,6 +357,7 @@ mod tests {
             order: 1,
             control,
             tolerance: 1.0,
+            iterations: 4,
             min_step: 1e-3,
             max_step: end,
         };

@@ -114,7 +114,7 @@ impl VoxelDomain {
     fn descent(&self, at: At, stagger: Stagger) -> [f64; 3] {
         let mut descent = [0.0; 3];
         let Some(levels) = &self.levels else { return descent };
-        for axis in 0..self.lattice.dim {
+        for (axis, entry) in descent.iter_mut().enumerate().take(self.lattice.dim) {
             // Between two voxels their own difference is taken, which cannot miss a thin wall.
             let fall = match stagger >> axis & 1 {
                 1 => {
@@ -126,7 +126,7 @@ impl VoxelDomain {
                         / 2.0
                 }
             };
-            descent[axis] = fall / self.lattice.edges[axis];
+            *entry = fall / self.lattice.edges[axis];
         }
         descent
     }

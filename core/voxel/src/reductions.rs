@@ -59,8 +59,8 @@ impl Reductions {
                         _ => return Err(unsuitable("a report on the faces between cells", &span)),
                     }
                 }
-                ReductionKind::At(_) => None,
-                _ => return Err(unsuitable("`isolated`, or a search along a line", &span)),
+                ReductionKind::At(_) if kind != ReductionKind::INITIAL => None,
+                _ => return Err(unsuitable("`isolated`, `initially`, or a search along a line", &span)),
             };
             let operands = Vec::from_iter(reductions.iter().map(|&index| model.reductions[index].operand));
             Ok(Pass { program: laws.program(model, &operands, &span)?, reductions, kind, boundary })

@@ -101,7 +101,7 @@ impl<const D: usize> Domain<D> {
         survey.notes.extend(
             (domain == "pore").then(|| format!("its throats are about {} pixels wide", short(throat_width.round()))),
         );
-        let has_materials = domain != "pore" && shares.is_none() && matches!(labels, Labels::Each(_));
+        let has_materials = domain != "pore" && shares.is_none() && labels.differ_in(&pores);
         let throat = if has_materials { 0.0 } else { throat_width };
         Ok(Self {
             pixels: Arc::new(Pixels { inside: pores, shares, labels, placement, throat }),

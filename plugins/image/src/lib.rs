@@ -10,6 +10,7 @@
 //! | Blur, and fit a level set | `smooth` | A `Spline` |
 //!
 //! `domain` runs the last two stages, and is the shape that the case gets. A solve on the voxels takes its `pixels`.
+//! `values` is the function plugin `image_value`, which reads the same files.
 
 mod domain;
 mod greys;
@@ -23,6 +24,7 @@ mod sample;
 mod scan;
 mod segment;
 mod smooth;
+mod values;
 mod voxel;
 
 use std::collections::HashSet;
@@ -43,6 +45,26 @@ const AXES: [&str; 3] = ["x", "y", "z"];
 const NUMBERS: OptionKind = OptionKind::Numbers { unit: "1" };
 const NUMBER: OptionKind = OptionKind::Number { unit: "1" };
 
+// The options that say how a file is read.
+const CROP: OptionSpec = OptionSpec::new(
+    "crop",
+    NUMBERS,
+    "left, top, right and bottom, in pixels from the top left; in 3D, left, top, first slice, right, bottom and end",
+)
+.or("[]");
+const CHANNEL: OptionSpec =
+    OptionSpec::new("channel", NUMBERS, "of a file with channels or colours, from 0; none for the first, or for grey")
+        .or("[]");
+const FRAME: OptionSpec =
+    OptionSpec::new("frame", NUMBERS, "of a file with several times, from 0; none for the first").or("[]");
+const KEY: OptionSpec = OptionSpec::new("key", OptionKind::Text, "the array of an .npz file, if it has several").or("");
+const SIZE: OptionSpec =
+    OptionSpec::new("size", NUMBERS, "of a raw file: the voxels along x, y and z; x runs fastest").or("[]");
+const TYPE: OptionSpec =
+    OptionSpec::new("type", OptionKind::Text, "of a raw file: u8, i16, u16, f32 and the like; u16be is big-endian")
+        .or("u8");
+const HEADER: OptionSpec = OptionSpec::new("header", NUMBER, "of a raw file: the bytes before the voxels").or("0");
+
 register! {
     Plugin {
         name: "image",
@@ -54,19 +76,19 @@ register! {
             OptionSpec::new("threshold", OptionKind::Text, "`otsu`, or the least stored value that is high").or("otsu"),
             OptionSpec::new("greys", OptionKind::Choice { among: "use, ignore" }, "whether they place the walls within the pixels, once noise is taken out").or("use"),
             OptionSpec::new("domain", OptionKind::Choice { among: "pore, solid, all" }, "what is solved on; `image_label` tells its materials apart").or("pore"),
-            OptionSpec::new("crop", NUMBERS, "left, top, right and bottom, in pixels from the top left; in 3D, left, top, first slice, right, bottom and end").or("[]"),
+            CROP,
             OptionSpec::new("volume", OptionKind::Choice { among: "slice, whole" }, "what is taken of one, if nothing else says").or("slice"),
             OptionSpec::new("slice", NUMBERS, "of a volume, from 0; none for the middle one").or("[]"),
             OptionSpec::new("axis", OptionKind::Choice { among: "x, y, z" }, "that crosses the slice").or("z"),
-            OptionSpec::new("channel", NUMBERS, "of a file with channels or colours, from 0; none for the first, or for grey").or("[]"),
-            OptionSpec::new("frame", NUMBERS, "of a file with several times, from 0; none for the first").or("[]"),
+            CHANNEL,
+            FRAME,
             OptionSpec::new("smoothing", NUMBER, "the standard deviation of the blur, in pixels").or("1.5"),
             OptionSpec::new("thin", OptionKind::Choice { among: "keep, blur" }, "what becomes of details thinner than the blur").or("keep"),
             OptionSpec::new("sealed", OptionKind::Choice { among: "drop, keep" }, "what becomes of pores that reach no edge").or("drop"),
-            OptionSpec::new("key", OptionKind::Text, "the array of an .npz file, if it has several").or(""),
-            OptionSpec::new("size", NUMBERS, "of a raw file: the voxels along x, y and z; x runs fastest").or("[]"),
-            OptionSpec::new("type", OptionKind::Text, "of a raw file: u8, i16, u16, f32 and the like; u16be is big-endian").or("u8"),
-            OptionSpec::new("header", NUMBER, "of a raw file: the bytes before the voxels").or("0"),
+            KEY,
+            SIZE,
+            TYPE,
+            HEADER,
         ],
         kind: Kind::Geometry(&create),
     }

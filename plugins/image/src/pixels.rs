@@ -66,7 +66,7 @@ pub(crate) struct Pixels<const D: usize> {
     pub throat: f64,
 }
 
-/// The values that the file stores for the pixels inside.
+/// The values that the file stores. Only that of the inside is kept, if it and the outside are each of one kind.
 pub(crate) enum Labels<const D: usize> {
     One(f32),
     Each(Raster<f32, D>),
@@ -74,10 +74,19 @@ pub(crate) enum Labels<const D: usize> {
 
 impl<const D: usize> Labels<D> {
     pub fn new(values: Raster<f32, D>, inside: &Raster<bool, D>) -> Self {
-        let mut kept =
-            values.values.iter().zip(&inside.values).filter(|(_, is_inside)| **is_inside).map(|(&value, _)| value);
-        let first = kept.next().unwrap_or_default();
-        if kept.all(|value| value == first) { Self::One(first) } else { Self::Each(values) }
+        let of = |side: bool| {
+            values.values.iter().zip(&inside.values).filter(move |pair| *pair.1 == side).map(|pair| *pair.0)
+        };
+        let first = of(true).next().unwrap_or_default();
+        let mut solid = of(false).filter(|&value| value != first);
+        let has_one_solid = solid.next().is_none_or(|mineral| solid.all(|value| value == mineral));
+        if has_one_solid && of(true).all(|value| value == first) { Self::One(first) } else { Self::Each(values) }
+    }
+
+    pub fn differ_in(&self, inside: &Raster<bool, D>) -> bool {
+        let Self::Each(labels) = self else { return false };
+        let mut kept = labels.values.iter().zip(&inside.values).filter(|pair| *pair.1).map(|pair| pair.0);
+        kept.next().is_some_and(|first| kept.any(|label| label != first))
     }
 }
 

@@ -3,8 +3,6 @@
 //!
 //! Pixels are 4-connected and voxels 6-connected, so those that share only a corner are not connected.
 
-use std::collections::BinaryHeap;
-
 use rayon::prelude::*;
 
 use crate::raster::{Raster, Window, unflatten};
@@ -79,92 +77,15 @@ pub(crate) fn bridges<const D: usize>(with: &Raster<bool, D>, without: &Raster<b
     regions.into_par_iter().filter(is_bridge).map(|region| centre(&region)).collect()
 }
 
-/// The parabola `height + (x − vertex)²`, which is part of a lower envelope starting at x = `from`.
-struct Parabola {
-    vertex: f64,
-    height: f64,
-    from: f64,
-}
-
-/// The squared Euclidean distance transform: the squared distance from each pixel to the nearest solid one. `edges` are
-/// the lengths of a pixel's edges.
-///
-/// See Felzenszwalb and Huttenlocher, "Distance transforms of sampled functions" (2012).
-fn squared_distance_transform<const D: usize>(pores: &Raster<bool, D>, edges: [f64; D]) -> Raster<f32, D> {
-    let mut distances = pores.map(|is_pore| if is_pore { f32::INFINITY } else { 0.0 });
-    for (axis, edge) in edges.into_iter().enumerate() {
-        distances.for_each_line(axis, |line| {
-            // A solid pixel is closer than any beyond it, so each run of pore needs only the solid pixels at its ends.
-            let mut envelope = Vec::new();
-            let mut end = 0;
-            while let Some(skipped) = line[end..].iter().position(|&distance| distance > 0.0) {
-                let start = end + skipped;
-                end = start + line[start..].iter().take_while(|&&distance| distance > 0.0).count();
-                let run = start.saturating_sub(1)..line.len().min(end + 1);
-                lower_envelope(&mut line[run], edge, &mut envelope);
-            }
-        });
-    }
-    distances
-}
-
-/// The one-dimensional distance transform of a line, in place. `envelope` is scratch space for the envelope.
-fn lower_envelope(line: &mut [f32], edge: f64, envelope: &mut Vec<Parabola>) {
-    envelope.clear();
-    for (index, &height) in line.iter().enumerate().filter(|(_, height)| height.is_finite()) {
-        let vertex = index as f64 * edge;
-        let height = f64::from(height);
-        let intersection = |other: &Parabola| {
-            (height + vertex * vertex - other.height - other.vertex * other.vertex) / (2.0 * (vertex - other.vertex))
-        };
-        while envelope.pop_if(|last| intersection(last) <= last.from).is_some() {}
-        envelope.push(Parabola { vertex, height, from: envelope.last().map_or(f64::NEG_INFINITY, intersection) });
-    }
-    let mut current = 0;
-    for (index, value) in line.iter_mut().enumerate().filter(|_| !envelope.is_empty()) {
-        let place = index as f64 * edge;
-        while envelope.get(current + 1).is_some_and(|next| next.from <= place) {
-            current += 1;
-        }
-        *value = (envelope[current].height + (place - envelope[current].vertex).powi(2)) as f32;
-    }
-}
-
-/// The smallest squared distance on the widest path across the image along an axis, if any path crosses it.
-///
-/// This is the widest-path problem (Pollack, "The maximum capacity through a network", 1960), solved by a priority
-/// flood.
-fn bottleneck<const D: usize>(pores: &Raster<bool, D>, distances: &Raster<f32, D>, axis: usize) -> Option<f32> {
-    let mut unvisited = pores.clone();
-    let starts = plane(pores.size, axis, 0).filter(|&pixel| std::mem::take(&mut unvisited[pixel]));
-    // Non-negative floats are ordered as their bit patterns are.
-    let mut narrower = BinaryHeap::from_iter(starts.map(|pixel| (distances[pixel].to_bits(), pixel)));
-    while let Some((least, start)) = narrower.pop() {
-        // Pixels that are at least as wide as the current bottleneck can be visited in any order, without the heap.
-        let mut wide = vec![start];
-        while let Some(pixel) = wide.pop() {
-            if pixel[axis] + 1 == pores.size[axis] {
-                return Some(f32::from_bits(least));
-            }
-            for next in pores.neighbours(pixel).filter(|&next| std::mem::take(&mut unvisited[next])) {
-                match distances[next].to_bits() {
-                    distance if distance >= least => wide.push(next),
-                    distance => narrower.push((distance, next)),
-                }
-            }
-        }
-    }
-    None
-}
-
 /// The critical throat width: the diameter of the largest ball that can cross the image, along the axis where that is
 /// smallest.
 ///
 /// It is capped at the hydraulic width, twice the pores' area over their perimeter, which is exact for a slit. `edges`
 /// are the lengths of a pixel's edges, scaled so that the shortest is 1.
 pub(crate) fn throat_width<const D: usize>(pores: &Raster<bool, D>, edges: [f64; D]) -> f64 {
-    let distances = squared_distance_transform(pores, edges);
-    let crossing = |axis: usize| Some(2.0 * f64::from(bottleneck(pores, &distances, axis)?).sqrt() - 0.5);
+    let block = pores.block(edges);
+    let distances = block.squared_distances(&pores.values);
+    let crossing = |axis: usize| Some(2.0 * f64::from(block.bottleneck_across(&distances, axis)?).sqrt() - 0.5);
     let crossings: Vec<_> = (0..D).into_par_iter().filter_map(crossing).collect();
     let walls_across = |axis: usize| {
         let stride = pores.strides()[axis];
@@ -195,37 +116,6 @@ mod tests {
                 return reached;
             }
             reached = next;
-        }
-    }
-
-    #[test]
-    fn distances_are_those_to_the_nearest_solid_voxel() {
-        for seed in 0..50 {
-            let mut rng = fastrand::Rng::with_seed(seed);
-            let pores = random_pores(&mut rng, [0.97, 0.6][seed as usize % 2]);
-            let edges = [1.0, 1.5, 3.0];
-            let nearest = |from: [usize; 3]| {
-                let distance =
-                    |to: [usize; 3]| (0..3).map(|a| (to[a].abs_diff(from[a]) as f64 * edges[a]).powi(2)).sum();
-                pores.pixels().filter(|&at| !pores[at]).map(distance).fold(f64::INFINITY, f64::min) as f32
-            };
-            assert_eq!(squared_distance_transform(&pores, edges), Raster::new(pores.size, nearest));
-        }
-    }
-
-    #[test]
-    fn the_bottleneck_is_the_widest_at_which_a_path_is_left() {
-        for seed in 0..50 {
-            let pores = random_pores(&mut fastrand::Rng::with_seed(seed), [0.97, 0.4][seed as usize % 2]);
-            let distances = squared_distance_transform(&pores, [1.0; 3]);
-            let has_path = |least: f32| {
-                let wide = reached(&distances.map(|distance| distance >= least), |at| at[0] == 0);
-                wide.pixels().any(|at| wide[at] && at[0] + 1 == wide.size[0])
-            };
-            match bottleneck(&pores, &distances, 0) {
-                Some(least) => assert!(has_path(least) && (least.is_infinite() || !has_path(least.next_up()))),
-                None => assert!(!has_path(1.0)),
-            }
         }
     }
 

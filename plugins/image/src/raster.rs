@@ -2,6 +2,7 @@
 
 use std::ops::{Index, IndexMut};
 
+use cutform_morphology::Block;
 use rayon::prelude::*;
 
 /// A `D`-dimensional array with a value for each pixel or voxel. It is stored row by row from the top left, and slice
@@ -129,27 +130,10 @@ impl<T: Copy + Default + Send + Sync, const D: usize> Raster<T, D> {
             .for_each(|(at, value)| *value = change(at, *value));
     }
 
-    /// Calls `change` with every line along an axis.
-    pub fn for_each_line(&mut self, axis: usize, change: impl Fn(&mut [T]) + Sync) {
-        let width = self.size[0];
-        if axis == 0 {
-            return self.values.par_chunks_mut(width).for_each(&change);
-        }
-        // A sheet is the rows that differ only along the axis. Its columns are the lines.
-        let step = self.strides()[axis] / width;
-        let length = self.size[axis];
-        let mut sheets = Vec::from_iter((0..self.values.len() / width / length).map(|_| Vec::new()));
-        for (index, row) in self.values.chunks_mut(width).enumerate() {
-            sheets[index / (step * length) * step + index % step].push(row);
-        }
-        sheets.into_par_iter().for_each(|mut rows| {
-            let mut line = vec![T::default(); length];
-            for column in 0..width {
-                line.iter_mut().zip(&rows).for_each(|(value, row)| *value = row[column]);
-                change(&mut line);
-                line.iter().zip(&mut rows).for_each(|(value, row)| row[column] = *value);
-            }
-        });
+    /// Its box, with pixels of these edges.
+    pub fn block(&self, edges: [f64; D]) -> Block {
+        let size = [0, 1, 2].map(|axis| self.size.get(axis).copied().unwrap_or(1));
+        Block::new(size, [0, 1, 2].map(|axis| edges[axis.min(D - 1)]))
     }
 
     pub fn pixels(&self) -> impl Iterator<Item = [usize; D]> + use<T, D> {

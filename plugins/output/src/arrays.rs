@@ -73,7 +73,7 @@ fn by_field(fields: &[Sampled]) -> Vec<&[Vec<f64>]> {
     fields.iter().map(|field| &field.entries[..]).collect()
 }
 
-fn write_npy(run: &Run, frame: &VoxelFrame, folder: &dyn Folder) -> Result<()> {
+pub(crate) fn write_npy(run: &Run, frame: &VoxelFrame, folder: &dyn Folder) -> Result<()> {
     let fields = (frame.slice)(0);
     let header = |field: &Sampled| {
         let shape: String =
@@ -166,7 +166,7 @@ fn tiff_directories(frame: &VoxelFrame, end_of_pixels: u32) -> (Vec<u8>, u32) {
     (bytes, first)
 }
 
-fn write_tiff(_: &Run, frame: &VoxelFrame, folder: &dyn Folder) -> Result<()> {
+pub(crate) fn write_tiff(_: &Run, frame: &VoxelFrame, folder: &dyn Folder) -> Result<()> {
     let pixels = 4 * frame.size.iter().product::<usize>();
     if pixels > 4_200_000_000 {
         return Err("a TIFF file holds at most 4 GB; use `npy` or `vti`".into());

@@ -60,6 +60,16 @@ pub enum Control {
     Newton,
 }
 
+/// How the fluids of a curve are placed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Placing {
+    /// By a run of the case's form.
+    Diffuse,
+    /// By inscribed spheres.
+    Spheres,
+}
+
 /// What a table gives beyond its first and its last row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outside {
@@ -111,6 +121,8 @@ keys! {
     START "start": Tree = Tree("A group"), Follows("None"), "Another run whose fields take the place of `initial`.";
     TIME "time": Tree = Tree("A group"), Follows("Steady"), "Time stepping.";
     STOP "stop": Tree = Tree("A condition"), Follows("None"), "Ends the run early, once it holds for the reports.";
+    CURVE "curve": Tree = Tree("A group"), Follows("None"),
+        "Makes the result a curve of drainage and imbibition, with a row for each state.";
     SOLVER "solver": Tree = Tree("A group"), Follows("As below"), "Newton's method, and its linear solves.";
     REPORTS "reports": Tree = Tree("Expressions by name"), Follows("Those of the forms"), "Numbers to record.";
     OUTPUT "output": Tree = Tree("A group"), Follows("As below"), "What is drawn, and how often.";
@@ -219,9 +231,24 @@ keys! {
     ), Is(Control::Fixed), "What decides the length of the steps.";
     TIME_TOLERANCE "time.tolerance": Positive = Positive(PURE), Is(1e-4),
         "Under the control `error`: the relative error allowed in one step.";
+    TIME_ITERATIONS "time.iterations": Count = Count(2, 100), Is(4),
+        "Under the control `newton`: the iterations of a step that is neither too long nor too short.";
     TIME_MIN_STEP "time.min_step": Positive = Positive(SECONDS),
         Follows("The shortest `step` × 1e-6; under `error`, × 1e-10"), "The run fails rather than retry with a shorter step.";
     TIME_MAX_STEP "time.max_step": Positive = Positive(SECONDS), Follows("`end`"), "No step is longer, under any control.";
+
+    CURVE_METHOD "curve.method": Choice<Option<Placing>> =
+        Choice("method", &[("auto", None), ("diffuse", Some(Placing::Diffuse)), ("spheres", Some(Placing::Spheres))]), Is(None),
+        "`diffuse` runs the form, and `spheres` inscribes spheres. `auto` takes those if the throats are narrow or the sample is large.";
+    CURVE_TENSION "curve.tension": Number = Number(Dimension::TENSION), Required,
+        "The capillary pressure of a sphere × its radius. It is positive if fluid 1 wets, and so is drained.";
+    CURVE_OFFSET "curve.offset": Number = Number(Dimension::PRESSURE), Is(0.0), "Is added to the pressure of spheres.";
+    CURVE_FILMS "curve.films": Choice<bool> = FLAG, Follows("In 3D"),
+        "Whether, among spheres, films keep the wetting fluid connected and snap throats off.";
+    CURVE_MARGIN "curve.margin": Number = Number(METRES), Is(0.0), "With `diffuse`, what is left out at the inlet and at the outlet.";
+    CURVE_FLOW "curve.flow": Word = Word("A case"), Follows("None"),
+        "Is solved on the voxels of each fluid. `kr1` and `kr2` are its report of its own name, over that in all pores.";
+    CURVE_SHARED "curve.shared": Words = Words("Parameters"), Follows("None"), "Those under `params` that are given to that case too.";
 
     SOLVER_TOLERANCE "solver.tolerance": Positive = Positive(PURE), Follows("1e-10; with `time`, 1e-7; on voxels, 1e-3"),
         "The error allowed in each field, relative to the size of that field. On voxels, it is in the norm of the energy.";
@@ -249,6 +276,8 @@ keys! {
     OUTPUT_EVERY "output.every": Positive = Positive(SECONDS), Follows("A twentieth of the run"),
         "The time between drawn states. Drawn are the start, the first step to reach each multiple, and the end. Steps are \
         not shortened for it.";
+    OUTPUT_WHENEVER "output.whenever": Tree = Tree("Numbers by report"), Follows("None"),
+        "A state is also drawn whenever a report without a unit passes a multiple: `{ \"saturation\": 0.05 }`.";
     OUTPUT_FIELDS "output.fields": Words = Words("Fields"), Follows("All"), "The fields to draw.";
     OUTPUT_DRAW "output.draw": Tree = Tree("Expressions by name"), Follows("None"), "What to draw besides the fields.";
     OUTPUT_GRID "output.grid": Choice<bool> = FLAG, Is(false), "Also draws the cells.";

@@ -24,7 +24,7 @@ use crate::error::Error;
 use crate::problem::{DiscreteProblem, Problem};
 use crate::projection::initial_values;
 use crate::refine::Refiner;
-use crate::reports::{Reports, Solution};
+use crate::reports::{Reports, Solution, has_initial_values};
 use crate::solver::{Methods, Solver};
 use crate::stopwatch::Stopwatch;
 use crate::system::{LooseField, System};
@@ -149,7 +149,14 @@ impl Simulation {
         let core =
             Core { discretisation, reports, refiner, methods, solver, states, evolving, most_unknowns, regrids: 0 };
         let mut simulation = Self { core, analysis, is_finished: false, earlier: Vec::new() };
-        snapshot.map_or(Ok(()), |snapshot| simulation.restore(snapshot))?;
+        match snapshot {
+            Some(snapshot) => simulation.restore(snapshot)?,
+            None if has_initial_values(&simulation.discretisation().model) => {
+                let values = simulation.solution()?.reductions();
+                simulation.core.discretisation.model.set_initial_values(values);
+            }
+            None => {}
+        }
         Ok(simulation)
     }
 

@@ -7,6 +7,7 @@ use cutform_solve::{ControllerState, EqualSteps, INSTANT, PastState};
 use super::{Analysis, Simulation};
 use crate::compat::fit_multipliers;
 use crate::persist::{hierarchy_of, refinement_of};
+use crate::reports::{restore_initial_values, save_initial_values};
 
 impl Simulation {
     /// All that [`Self::of`] needs to go on from here. It is whole only after a step that succeeded.
@@ -19,6 +20,7 @@ impl Simulation {
             run: (start, length, count),
         };
         let transient = self.transient();
+        let counts = self.counts().into_iter().map(|(name, count)| (name.to_owned(), count));
         Snapshot {
             states: states
                 .map(|PastState { time, step, rates, values }| checkpoint::PastState { time, step, rates, values })
@@ -27,7 +29,7 @@ impl Simulation {
             records: transient
                 .map_or_else(|| core.solver.fields.peaks(self.values()), |transient| transient.peaks.clone()),
             predictor: transient.map_or(0, |transient| transient.predictor),
-            counts: self.counts().into_iter().map(|(name, count)| (name.to_owned(), count)).collect(),
+            counts: counts.chain(save_initial_values(&core.discretisation.model)).collect(),
             factors: transient.and_then(|_| core.solver.factors()),
             hierarchy: core.refiner.as_ref().map(|refiner| {
                 hierarchy_of(core.discretisation.mesh(), &refiner.current, refiner.next.as_ref(), core.most_unknowns)
@@ -48,6 +50,7 @@ impl Simulation {
         core.states.history.states = states
             .map(|checkpoint::PastState { time, step, rates, values }| PastState { time, step, rates, values })
             .collect();
+        restore_initial_values(&mut core.discretisation.model, &snapshot.counts);
         self.earlier = snapshot.counts;
         let mut take = |name: &str| {
             self.earlier.iter_mut().find(|(known, _)| known == name).map_or(0, |(_, count)| std::mem::take(count))

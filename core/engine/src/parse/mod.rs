@@ -1,9 +1,11 @@
 //! A case read and its forms lowered, with nothing yet of the size of the grid. Each module reads some sections.
 
 mod boundaries;
+mod curve;
 mod form_only;
 mod grading;
 mod grid;
+mod labels;
 mod levels;
 mod output;
 mod passage;
@@ -20,6 +22,7 @@ use cutform_io::checkpoint::Input;
 use cutform_plugin::{Bounds, Survey};
 
 pub(crate) use self::boundaries::{Boundaries, WallLabels};
+pub(crate) use self::curve::CurveSettings;
 pub use self::form_only::{FormWithoutCase, check_form};
 pub(crate) use self::grid::GridSettings;
 pub(crate) use self::output::{Cadence, LineSettings, OutputSettings, Raster, ShownUnit};
@@ -65,6 +68,7 @@ pub struct ParsedProblem {
     pub(crate) grid: GridSettings,
     pub(crate) shape: Option<Shape>,
     pub(crate) passage: Option<Passage>,
+    pub(crate) curve: Option<CurveSettings>,
     pub(crate) boundaries: Boundaries,
     pub(crate) rules: Option<Rules>,
     pub(crate) settings: Settings,
@@ -139,7 +143,8 @@ impl ParsedProblem {
         let scan = shape.as_ref().and_then(|shape| shape.geometry.voxels());
         let edges = scan.as_ref().filter(|_| !grid.is_of_voxels()).map_or(grid.grid.spacing(), |scan| scan.edges());
         let raster = Raster::new(grid.bounds(), edges);
-        scan.into_iter().try_for_each(|scan| scan::offer_labels(scan, dim, factory.compiler))?;
+        scan.iter().try_for_each(|scan| labels::offer(scan.clone(), dim, factory.compiler))?;
+        let curve = CurveSettings::read(case, &grid, scan, passage.as_ref(), factory.compiler)?;
         let boundaries = Boundaries::read(&root, &grid.grid, shape.as_ref(), passage.as_ref(), factory)?;
         let rules = Rules::read(&root, &grid, shape.as_ref(), passage.as_ref(), factory.compiler)?;
         for (name, node) in root.entries(keys::INITIAL)? {
@@ -169,6 +174,7 @@ impl ParsedProblem {
             grid,
             shape,
             passage,
+            curve,
             boundaries,
             rules,
             settings,

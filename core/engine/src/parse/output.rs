@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use cutform_case::keys::{self, Point as PointIn};
+use cutform_case::keys::{self, Kind, Point as PointIn};
 use cutform_case::{Node, Section};
 use cutform_diagnostic::{Diagnostic, Result, Source, place};
 use cutform_form::{Compiler, Dimension, Expr, FieldKind, Model, Name, Quantity};
@@ -19,6 +19,8 @@ pub(crate) struct OutputSettings {
     pub partial: Vec<String>,
     /// The time between drawn states.
     pub every: Option<f64>,
+    /// The reports at whose multiples of a number a state is drawn too.
+    pub whenever: Vec<(Name, f64)>,
     /// The fields that are not drawn.
     pub hidden: Vec<String>,
     /// Whether the cells are drawn.
@@ -97,11 +99,17 @@ impl OutputSettings {
             compiler.draw(name, &node.expression("what is drawn")?)?;
         }
         let every = section.optional(keys::OUTPUT_EVERY, compiler)?;
+        let mut whenever = Vec::new();
+        for (report, node) in section.entries(keys::OUTPUT_WHENEVER)? {
+            compiler.check_report(&Expr::parse(&report.span)?, Dimension::NONE)?;
+            whenever.push((report.clone(), keys::Positive(Dimension::NONE).read(node, "output.whenever", compiler)?));
+        }
         let units = section.entries(keys::OUTPUT_UNITS)?.map(|(report, unit)| shown_unit(report, unit, compiler));
         let mut settings = Self {
             plugins: Vec::new(),
             partial: Vec::new(),
             every,
+            whenever,
             hidden,
             units: units.collect::<Result<_>>()?,
             shows_grid: section.choice(keys::OUTPUT_GRID)?,

@@ -1,11 +1,8 @@
-//! What follows from a geometry that is a scan: whether the case is solved on its voxels, and their labels.
-
-use std::sync::Arc;
+//! What follows from a geometry that is a scan: whether the case is solved on its voxels.
 
 use cutform_case::Section;
 use cutform_case::keys::{self, Cut};
-use cutform_diagnostic::{Diagnostic, Result, Source, Span};
-use cutform_form::{Compiler, Dimension, Expr, External};
+use cutform_diagnostic::{Diagnostic, Result, Span};
 use cutform_plugin::Voxels;
 
 /// In a picture with throats of so many pixels, the voxels place the walls better than the splines' smoothing does.
@@ -72,31 +69,4 @@ pub(super) fn choose_cut(root: &Section, scan: Option<&dyn Voxels>, needs_spline
         (None, Some(what)) => Err(refusal(what)),
         (None, None) => Ok(cut),
     }
-}
-
-/// Gives the compiler the parameter `image_label`: what the file stores for the voxel at `x`.
-pub(super) fn offer_labels(scan: Arc<dyn Voxels>, dim: usize, compiler: &mut Compiler) -> Result<()> {
-    let size = scan.size();
-    let edges = scan.edges();
-    let evaluate = move |orders: &[u32], coordinates: &[&[f64]], labels: &mut [f64]| {
-        for (point, label) in labels.iter_mut().enumerate() {
-            let index = |axis: usize| {
-                coordinates.get(axis).map_or(0, |along| ((along[point] / edges[axis]) as usize).min(size[axis] - 1))
-            };
-            *label = if orders.iter().all(|&order| order == 0) { scan.label([0, 1, 2].map(index)) } else { 0.0 };
-        }
-        Ok(())
-    };
-    let function = External {
-        plugin: "image".into(),
-        options: String::new(),
-        arguments: vec![None; dim],
-        value: Some(Dimension::NONE),
-        derivatives: 4,
-        evaluate: Box::new(evaluate),
-    };
-    compiler.add_function("image_label_at", Ok(function));
-    let call = format!("image_label_at({})", ["x[0]", "x[1]", "x[2]"][..dim].join(", "));
-    let [name, value] = ["image_label", &call].map(|text| Source::new("the scan", text).all());
-    compiler.offer(&name, Expr::parse(&value)?)
 }

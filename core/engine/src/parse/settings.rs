@@ -81,7 +81,18 @@ fn time(root: &Section, compiler: &mut Compiler) -> Result<TimeSettings> {
             .label(section.require(keys::TIME_STEP)?.span(), format!("steps of {longest} s to {end} s are {count}"))
             .help("check the units of `time.step` and `time.end`"));
     }
-    Ok(TimeSettings { start, end, steps, order: order(root)?.into(), control, tolerance, min_step, max_step })
+    let iterations = section.read(keys::TIME_ITERATIONS, compiler)?;
+    Ok(TimeSettings {
+        start,
+        end,
+        steps,
+        order: order(root)?.into(),
+        control,
+        tolerance,
+        iterations,
+        min_step,
+        max_step,
+    })
 }
 
 fn solver(root: &Section, is_on_voxels: bool, comm: &Comm, factory: &mut Factory) -> Result<SolverSettings> {

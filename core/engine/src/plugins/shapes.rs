@@ -55,11 +55,17 @@ struct Kept {
 pub(crate) struct Geometries {
     blame: Arc<Blame>,
     kept: Option<Arc<Mutex<Kept>>>,
+    /// What takes the place of whatever a case asks for.
+    only: Option<Arc<(Shape, Survey)>>,
 }
 
 impl Geometries {
     pub fn keeping() -> Self {
         Self { kept: Some(Arc::default()), ..Self::default() }
+    }
+
+    pub fn only(shape: Shape, survey: Survey) -> Self {
+        Self { only: Some(Arc::new((shape, survey))), ..Self::default() }
     }
 
     pub fn are_kept(&self) -> bool {
@@ -74,7 +80,7 @@ impl Geometries {
     }
 
     fn get_or_try(&self, key: Fingerprint, make: impl FnOnce() -> Result<(Shape, Survey)>) -> Result<(Shape, Survey)> {
-        let Some(kept) = &self.kept else { return make() };
+        let Some(kept) = &self.kept else { return self.only.as_deref().cloned().map_or_else(make, Ok) };
         let found = {
             let kept = lock(kept);
             kept.current.get(&key).or(kept.previous.get(&key)).cloned()

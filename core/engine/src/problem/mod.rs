@@ -238,6 +238,7 @@ pub(crate) fn remarks(parsed: &mut ParsedProblem) -> Result<(Vec<String>, Vec<Di
     let mut warnings = parsed.findings.drain(..).collect::<Result<Vec<_>>>()?;
     let (mut notes, of_shape) = parsed.shape.as_ref().map(Shape::remarks).unwrap_or_default();
     notes.extend(parsed.table_notes.drain(..).chain(parsed.model.notes.drain(..)));
+    notes.extend(parsed.curve.as_ref().map(|curve| curve.note.clone()));
     warnings.extend(of_shape.into_iter().chain(parsed.model.doubts.drain(..)));
     warnings.extend(standing_warnings(&mut parsed.model, parsed.grid.finest()));
     Ok((notes, warnings))

@@ -1,5 +1,6 @@
 //! The reports of a model, its warnings and its `stop`.
 
+mod initial;
 mod isolation;
 mod line;
 mod reductions;
@@ -9,6 +10,7 @@ use cutform_diagnostic::{Diagnostic, Result, Span, short};
 use cutform_form::{Dimension, Model, Quantity, Scalar};
 use cutform_plugin::Column;
 
+pub(crate) use self::initial::{has_initial_values, restore_initial_values, save_initial_values};
 pub(crate) use self::reductions::{Reductions, passes, probe};
 pub(crate) use self::warnings::{raise, standing_warnings};
 use crate::discretisation::Discretisation;
@@ -52,7 +54,8 @@ pub(crate) fn reductions_used(model: &Model) -> Vec<usize> {
         shown.chain([&warning.condition])
     });
     let shown = model.reports.iter().chain(&model.drawn).chain(&model.stop).flat_map(|quantity| &quantity.entries);
-    [model.reductions_in(&Vec::from_iter(shown.chain(warned).copied())), model.measures_needed()].concat()
+    [model.reductions_in(&Vec::from_iter(shown.chain(warned).chain(&model.progress).copied())), model.measures_needed()]
+        .concat()
 }
 
 pub(crate) fn no_finite_value(what: &str, span: &Span) -> Diagnostic {
@@ -98,6 +101,8 @@ pub(crate) struct Measurement {
     pub warnings: Vec<Diagnostic>,
     /// Whether the case's `stop` holds.
     pub is_stopped: bool,
+    /// See [`Model::progress`]. It is NaN if there is none.
+    pub progress: f64,
 }
 
 /// `level` holds the reductions.
@@ -141,7 +146,9 @@ impl Solution<'_> {
                 warnings.push(message);
             }
         }
-        Ok(Measurement { reports, warnings, is_stopped: is_stopped(model, &level) })
+        let progress =
+            model.progress.map_or(f64::NAN, |share| model.evaluate(&[share], |symbol| level.uniform(symbol))[0]);
+        Ok(Measurement { reports, warnings, is_stopped: is_stopped(model, &level), progress })
     }
 
     fn why_not_finite(&self, column: usize, span: &Span, level: &TimeLevel) -> Result<Diagnostic> {

@@ -25,6 +25,7 @@ enum Work {
     OverRegion(Vec<Sampler>),
     AtPoints(Arc<Program>),
     Isolated(Isolation),
+    Initial,
 }
 
 /// Some reductions of a model, compiled for one grid.
@@ -101,6 +102,9 @@ impl Reductions {
                     let work = Work::Isolated(Isolation::new(discretisation, &operands, boundaries, span)?);
                     return Ok(Task { reductions: members, kind: kind.clone(), work });
                 }
+                _ if *kind == ReductionKind::INITIAL => {
+                    return Ok(Task { reductions: members, kind: kind.clone(), work: Work::Initial });
+                }
                 _ => {
                     check_point(discretisation, kind, span)?;
                     return Ok(Task {
@@ -175,7 +179,7 @@ impl Task {
     fn fault(&self, discretisation: &Discretisation, state: &State) -> Option<Fault> {
         match &self.work {
             Work::OverRegion(samplers) => samplers.iter().find_map(|sampler| sampler.fault(state)),
-            Work::Isolated(_) => None,
+            Work::Isolated(_) | Work::Initial => None,
             Work::AtPoints(program) => {
                 let (measure, _) = discretisation.mesh().probes(&self.points(discretisation, state));
                 Sampler::new(discretisation.dofs(), program.clone(), &Arc::new(measure)).fault(state)
@@ -199,6 +203,11 @@ impl Task {
                 (0..self.reductions.len()).map(|output| extreme(output).unwrap_or(f64::NAN)).collect()
             }
             (Work::Isolated(isolation), _) => isolation.sizes(discretisation.mesh(), state),
+            (Work::Initial, _) => {
+                let model = &discretisation.model;
+                let now = |index: usize| model.evaluate(&[model.reductions[index].operand], state.uniform)[0];
+                self.reductions.iter().map(|&index| model.initial_value(index).unwrap_or_else(|| now(index))).collect()
+            }
             (Work::AtPoints(program), kind) => {
                 let points = self.points(discretisation, state);
                 let probe = |points: &[Point]| probe(discretisation.dofs(), program, points, state);

@@ -9,9 +9,8 @@ use cutform_io::names::CHECKPOINTS;
 use cutform_plugin::{Column, Status, Step, Summary};
 
 use super::job::Job;
-use super::observer::{Observer, Outcome};
+use super::observer::{Observer, Once, Outcome};
 use super::outputs::Outputs;
-use crate::analysis::Progress;
 use crate::comm::Comm;
 use crate::error::Error;
 use crate::parse::directions;
@@ -19,45 +18,6 @@ use crate::stages::Setup;
 use crate::stopwatch::Stopwatch;
 
 type Runner = fn(&Case, &Job, &mut dyn Observer) -> Result<Outcome, Error>;
-
-/// Passes on each remark only once.
-struct Once<'a> {
-    observer: &'a mut dyn Observer,
-    notes: Vec<String>,
-    warnings: Vec<String>,
-}
-
-fn is_new(text: &str, known: &mut Vec<String>) -> bool {
-    let is_new = known.iter().all(|earlier| earlier != text);
-    known.extend(is_new.then(|| text.to_owned()));
-    is_new
-}
-
-impl Observer for Once<'_> {
-    fn begin(&mut self, description: &str, times: Option<[f64; 2]>) {
-        self.observer.begin(description, times);
-    }
-
-    fn progress(&mut self, progress: &Progress) {
-        self.observer.progress(progress);
-    }
-
-    fn iteration(&mut self, number: usize, error: f64) {
-        self.observer.iteration(number, error);
-    }
-
-    fn warn(&mut self, warning: &Diagnostic) {
-        if is_new(warning.cause(), &mut self.warnings) {
-            self.observer.warn(warning);
-        }
-    }
-
-    fn note(&mut self, text: &str) {
-        if is_new(text, &mut self.notes) {
-            self.observer.note(text);
-        }
-    }
-}
 
 /// Each report gets its direction in front, as in `x.permeability`. A direction without a path has no values.
 pub(super) fn run_each(case: &Case, job: &Job, observer: &mut dyn Observer, run: Runner) -> Result<Outcome, Error> {
@@ -70,7 +30,7 @@ pub(super) fn run_each(case: &Case, job: &Job, observer: &mut dyn Observer, run:
     let mut outputs =
         Outputs::new(case.name().to_owned(), &mut parsed.settings.output, &parsed.model, dim, None, comm.clone());
     let columns = std::mem::take(&mut outputs.reports);
-    let mut once = Once { observer, notes: Vec::new(), warnings: Vec::new() };
+    let mut once = Once::new(observer);
     let mut all = Outcome::new(Vec::new(), &[], [0; 2], &Stopwatch::default());
     let mut blocked = Vec::new();
     let directions = directions(&case.root()?, dim)?.unwrap_or_default();
@@ -113,11 +73,11 @@ pub(super) fn run_each(case: &Case, job: &Job, observer: &mut dyn Observer, run:
         iterations: 0,
         rejected: 0,
         reports: &values,
-        warnings: &once.warnings,
+        warnings: once.warnings(),
     };
     let seconds = &[("total", all.seconds)];
     let summary =
-        Summary { status: Status::Ok, time: 0.0, reports: &values, counts: &[], seconds, warnings: &once.warnings };
+        Summary { status: Status::Ok, time: 0.0, reports: &values, counts: &[], seconds, warnings: once.warnings() };
     let open = || OutputFolder::open(&job.out).and_then(|folder| folder.clear(&CHECKPOINTS).map(|()| folder));
     let folder = comm.agree((comm.rank() == 0).then(open).transpose())?;
     let written = outputs.each(folder.as_ref(), |plugin, _, run, folder| {

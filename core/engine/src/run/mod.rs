@@ -1,5 +1,6 @@
 //! A whole run: solve, record, checkpoint, and tell an observer how it goes.
 
+mod curve;
 mod directions;
 mod folder;
 mod frames;
@@ -19,7 +20,7 @@ use cutform_diagnostic::{Diagnostic, ErrorKind, short};
 use cutform_io::checkpoint::{self, Checkpoint, Found, Input, Record, Snapshot, Spaces, Unrecorded};
 use cutform_io::names::START_FILE;
 use cutform_io::{Extent, OutputFolder};
-use cutform_plugin::Status;
+use cutform_plugin::{Output, Status};
 
 use self::folder::{make_way, return_to};
 pub use self::job::Job;
@@ -31,6 +32,7 @@ use crate::comm::Comm;
 use crate::discretised::Discretised;
 use crate::error::Error;
 use crate::parse::{Cadence, ShownUnit};
+use crate::plugins::Instance;
 use crate::problem::Problem;
 use crate::resume::resumed;
 use crate::stages::Setup;
@@ -46,13 +48,20 @@ pub fn run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcom
     let direction = case.root().ok().and_then(|root| root.node(keys::DIRECTION)?.word("`direction`").ok());
     let outcome = match direction {
         Some(direction) if direction.text == "all" => directions::run_each(case, job, observer, run),
-        _ => set_up_and_run(case, job, observer),
+        _ if case.root().is_ok_and(|root| root.has(keys::CURVE)) => curve::run(case, job, observer, set_up_and_run),
+        _ => set_up_and_run(case, job, observer, None),
     };
     job.setting_up.store(false, Ordering::SeqCst);
     outcome
 }
 
-fn set_up_and_run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcome, Error> {
+/// `listener` is a further output, of a run on splines.
+fn set_up_and_run(
+    case: &Case,
+    job: &Job,
+    observer: &mut dyn Observer,
+    listener: Option<Instance<dyn Output>>,
+) -> Result<Outcome, Error> {
     let started = Instant::now();
     let comm = Comm::new(job.ranks.clone());
     let open =
@@ -63,6 +72,7 @@ fn set_up_and_run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result
         (Discretised::Voxels(problem), found) => {
             return voxels::run(case, *problem, (found, locked), job, observer, started);
         }
+        (Discretised::Spheres(_), _) => unreachable!("a curve runs only its diffuse interface here"),
     };
     job.heed_stop(&comm)?;
     let work_so_far = checkpoint.iter().flat_map(|found| &found.solve.counts).map(|&(_, count)| count as f64).sum();
@@ -76,7 +86,8 @@ fn set_up_and_run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result
     let time = problem.discrete.time.clone();
     observer.begin(&problem.describe(), time.as_ref().map(|time| [time.start, time.end]));
 
-    let Problem { discrete, name, input, spaces, output, warnings, stopwatch, .. } = problem;
+    let Problem { discrete, name, input, spaces, mut output, warnings, stopwatch, .. } = problem;
+    output.plugins.extend(listener);
     let start = discrete.start.as_ref().map(|start| start.source.encode());
     let (snapshot, earlier) = checkpoint
         .map(|Checkpoint { solve, input, record, files, .. }| (solve, Earlier { input, record, files }))
@@ -277,6 +288,7 @@ impl Run<'_> {
         self.keep_fallback(progress);
         self.record(progress)?;
         self.simulation.continuation_note().into_iter().for_each(|note| self.observer.note(note));
+        self.observer.share_done(self.recorder.share_done);
         self.observer.progress(progress);
         self.unsaved = Some(self.simulation.snapshot());
         let is_due = match self.cadence {

@@ -1,6 +1,7 @@
 //! Shows each state to the output plugins.
 
 use cutform_diagnostic::{Diagnostic, Result};
+use cutform_form::Name;
 use cutform_io::OutputFolder;
 use cutform_io::checkpoint::{Record, Unrecorded};
 use cutform_plugin::{Column, Output, Status, Step, Summary};
@@ -24,6 +25,13 @@ pub(crate) struct Recorder {
     is_drawn: bool,
     /// The time between frames, unless the problem is steady.
     interval: Option<f64>,
+    /// The columns at whose multiples of a number a state is drawn too, and whether the last state has passed one.
+    whenever: Vec<(usize, f64)>,
+    has_passed: bool,
+    /// The start and the end, unless the problem is steady.
+    times: Option<[f64; 2]>,
+    /// See [`Observer::share_done`](super::Observer::share_done).
+    pub share_done: f64,
     /// The time of the last row.
     time: Option<f64>,
     outputs: Outputs,
@@ -58,7 +66,13 @@ impl Recorder {
         let raster = settings.plugins.iter().any(|instance| instance.plugin.wants_voxels()).then_some(settings.raster);
         let end = time.as_ref().map(|time| time.end);
         let mut outputs = Outputs::new(name, &mut settings, model, solution.discretisation.dim(), end, comm.clone());
-        let OutputSettings { partial, every, shows_grid, lines, .. } = settings;
+        let OutputSettings { partial, every, whenever, shows_grid, lines, .. } = settings;
+        let find = |(name, step): (Name, f64)| {
+            let names = outputs.reports.iter().map(|column| column.name.as_str());
+            let unknown = || Diagnostic::unknown("report", &name.text, &name.span, names.clone());
+            Ok((names.clone().position(|known| known == name.text).ok_or_else(unknown)?, step))
+        };
+        let whenever = whenever.into_iter().map(find).collect::<Result<_>>()?;
         let mut pictures = [None, None];
         for (is_partial, piece, lines) in [(false, [0, 1], lines), (true, [comm.rank(), comm.count()], Vec::new())] {
             let wants_it = |instance: &Instance<dyn Output>| {
@@ -76,6 +90,10 @@ impl Recorder {
             pictures,
             is_drawn,
             interval: time.as_ref().map(|time| every.unwrap_or((time.end - time.start) / FRAMES)),
+            whenever,
+            has_passed: false,
+            times: time.as_ref().map(|time| [time.start, time.end]),
+            share_done: 0.0,
             time: None,
             outputs,
             raster,
@@ -135,7 +153,13 @@ impl Recorder {
         self.outputs.unknowns = simulation.most_unknowns();
         let measurement =
             self.outputs.stopwatch.time("reports", || simulation.solution()?.measure(&mut self.record.raised))?;
-        self.record.reports = measurement.reports;
+        let before = std::mem::replace(&mut self.record.reports, measurement.reports);
+        self.has_passed = self.whenever.iter().any(|&(column, step)| {
+            let multiples = |value: &f64| (value / step).floor() as i64;
+            before.get(column).map(multiples) != self.record.reports.get(column).map(multiples)
+        });
+        let of_time = self.times.map_or(1.0, |[start, end]| (simulation.time() - start) / (end - start));
+        self.share_done = self.share_done.max(of_time).max(measurement.progress).min(1.0);
         self.is_stopped = measurement.is_stopped;
         Ok(measurement.warnings)
     }
@@ -153,7 +177,7 @@ impl Recorder {
             Step { number, time, length, iterations, rejected, reports: &record.reports, warnings: &record.warnings };
         self.outputs.each(folder, |plugin, _, run, folder| plugin.step(run, &step, folder))?;
         let intervals = |time: f64| self.interval.map(|interval| (time / interval + 1e-6).floor());
-        let is_due = self.time.is_none_or(|before| intervals(before) != intervals(time));
+        let is_due = self.has_passed || self.time.is_none_or(|before| intervals(before) != intervals(time));
         self.time = Some(time);
         if is_due { self.draw(simulation, folder) } else { Ok(()) }
     }

@@ -9,7 +9,7 @@ use cutform_diagnostic::{Diagnostic, Result, short};
 use cutform_form::{Field, FieldKind, Symbol};
 use cutform_io::OutputFolder;
 use cutform_io::checkpoint::{self, Found, VoxelCheckpoint};
-use cutform_plugin::{Frame, Status, Step, Summary};
+use cutform_plugin::{Column, Frame, Status, Step, Summary};
 use cutform_voxel::{Ending, Floating, Solution, Solver};
 
 use super::folder::{make_way, return_to};
@@ -21,7 +21,7 @@ use super::voxel_frames::{VoxelDrawing, is_partial};
 use crate::comm::Comm;
 use crate::error::Error;
 use crate::parse::Cadence;
-use crate::reports::{no_finite_value, raise};
+use crate::reports::{columns, no_finite_value, raise};
 use crate::stopwatch::Stopwatch;
 use crate::time_level::TimeLevel;
 use crate::voxels::VoxelProblem;
@@ -157,6 +157,39 @@ fn imbalance(problem: &VoxelProblem, floating: &Floating) -> Result<Option<Diagn
     }
 }
 
+/// Solves a problem, and writes nothing.
+pub(super) fn solve_for_reports(problem: &VoxelProblem, job: &Job) -> std::result::Result<Vec<(Column, f64)>, Error> {
+    let VoxelProblem { model, scheme, reductions, .. } = problem;
+    let (mut solver, floating) = prepare(problem)?;
+    let mut x = vec![0.0; solver.size()];
+    let mut iterations = 0;
+    let ending = solver.solve(&mut x, problem.tolerance / scheme.contrast(), |_, _| {
+        iterations += 1;
+        if job.stop.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    });
+    drop(solver);
+    match ending {
+        Ending::Converged => {}
+        Ending::Stopped => return Err(Error::Interrupted(Diagnostic::warning("the run was interrupted"))),
+        _ => return Err(stalled(iterations)),
+    }
+    let solution = Solution::new(scheme, x, &Vec::from_iter(floating.iter().map(|floating| floating.component)));
+    let level = TimeLevel::at_rest(0.0, &[], problem.cell_size);
+    let level =
+        TimeLevel { reductions: &reductions.evaluate(model, &solution, &|symbol| level.uniform(symbol)), ..level };
+    let values =
+        model.reports.iter().flat_map(|report| model.evaluate(&report.entries, |symbol| level.uniform(symbol)));
+    Ok(columns(model).into_iter().zip(values).collect())
+}
+
+fn stalled(iterations: usize) -> Error {
+    Error::Failure(
+        Diagnostic::new(format!("the error stopped falling after {iterations} iterations"))
+            .note("the equations may have no solution, as when a sealed part has a source or a loose one a load")
+            .help("leave such parts out, as `direction` does; lower the contrast of the materials; or raise `solver.tolerance`"),
+    )
+}
+
 impl VoxelRun<'_> {
     fn warn(&mut self, warning: &Diagnostic) {
         self.observer.warn(warning);
@@ -231,13 +264,7 @@ impl VoxelRun<'_> {
                 self.job.out.display(),
                 self.errors.len()
             )))),
-            _ => Err(Error::Failure(
-                Diagnostic::new(format!("the error stopped falling after {} iterations", self.errors.len()))
-                    .note(
-                        "the equations may have no solution, as when a sealed part has a source or a loose one a load",
-                    )
-                    .help("leave such parts out, as `direction` does; lower the contrast of the materials; or raise `solver.tolerance`"),
-            )),
+            _ => Err(stalled(self.errors.len())),
         }
     }
 

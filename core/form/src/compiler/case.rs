@@ -65,13 +65,14 @@ impl Compiler<'_> {
         builtins::is_reserved_function(name) || matches!(declared, Some(Meaning::Function(_)))
     }
 
-    /// Adds a parameter that nothing has to use, unless there is one of that name.
-    pub fn offer(&mut self, name: &Span, value: Expr) -> Result<()> {
-        if self.lowerer.names.get(name.text()).is_some() {
+    /// Adds a parameter or a function that nothing has to use, unless there is one of that name.
+    pub fn offer(&mut self, head: &Span, value: Expr) -> Result<()> {
+        let name = head.text().split('(').next().unwrap_or_default();
+        if self.lowerer.names.get(name).is_some() {
             return Ok(());
         }
-        self.lowerer.bindings.mark_used(name.text());
-        self.define(name, value)
+        self.lowerer.bindings.mark_used(name);
+        self.define(head, value)
     }
 
     /// Adds a region that stands for some sides of the box.
@@ -222,6 +223,10 @@ impl Compiler<'_> {
         let value = self.lower_in_case(expr, &[Use::Time, Use::Reduction], "in `stop`")?;
         value.require_truth("`stop`")?;
         let value = self.lowerer.with_globals_reduced(value)?;
+        let margin = self.lowerer.graph.margin(value.entries[0]);
+        let at_start = self.lowerer.at_start(margin, &expr.span)?;
+        let left = self.lowerer.graph.divide(margin, at_start);
+        self.draft.progress = Some(self.lowerer.graph.subtract(Scalar::ONE, left));
         self.draft.stop = Some(self.lowerer.quantity("stop", value));
         Ok(())
     }

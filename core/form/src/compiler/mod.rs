@@ -9,7 +9,7 @@ mod review;
 use std::marker::PhantomData;
 
 use self::claims::Claim;
-use crate::graph::Role;
+use crate::graph::{Role, Scalar};
 use crate::lower::{Frame, Lowerer, Scope, Settings, Use, Value};
 use crate::names::{Declarations, Home, Meaning, Modules};
 use crate::script::{FieldNames, Group, Line, Script};
@@ -58,6 +58,7 @@ struct Draft {
     drawn: Vec<Quantity>,
     warnings: Vec<Warning>,
     stop: Option<Quantity>,
+    progress: Option<Scalar>,
 }
 
 impl<'a> Compiler<'a> {
@@ -162,6 +163,8 @@ impl<'a> Compiler<'a> {
             warnings: draft.warnings,
             drawn,
             stop: draft.stop,
+            progress: draft.progress,
+            initial_values: Vec::new(),
             notes: lowerer.remarks.notes,
             doubts: lowerer.remarks.warnings,
         };

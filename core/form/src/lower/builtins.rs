@@ -75,6 +75,7 @@ impl Lowerer {
             "integral" | "mean" | "minimum" | "maximum" => self.over_regions(name, arguments, scope, span),
             "at" | "crossing" | "argmin" | "argmax" => self.at_points(name, arguments, scope, span),
             "isolated" => self.isolated(arguments, scope, span),
+            "initially" => self.initially(&arguments[0], scope, span),
             "noise" => self.noise(arguments, scope, span),
             _ => self.lower_all(arguments, scope).and_then(|values| self.apply(name, values, span)),
         }

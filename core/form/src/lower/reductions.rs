@@ -216,6 +216,22 @@ impl Lowerer {
         Ok(Value::scalar(size, self.measure(&Region::Domain), span))
     }
 
+    /// `initially(f)`
+    pub fn initially(&mut self, argument: &Expr, scope: &Scope, span: &Span) -> Result<Value> {
+        let (value, uses) = self.lower_tracked(argument, scope)?;
+        self.walk.uses.note(Use::Reduction, span);
+        uses.allow(&[Use::Time, Use::Reduction], "in `initially`")?;
+        value.require_number("`initially`")?;
+        let mut value = self.with_globals_reduced(value)?;
+        value.entries = value.entries.iter().map(|&entry| self.at_start(entry, span)).collect::<Result<_>>()?;
+        Ok(value)
+    }
+
+    /// The value that a report had at the start.
+    pub fn at_start(&mut self, report: Scalar, span: &Span) -> Result<Scalar> {
+        self.reduce(ReductionKind::INITIAL, report, span)
+    }
+
     /// Whether what follows the first argument of `minimum` or `maximum` is two points, and not regions.
     pub fn is_line(&self, rest: &[Expr], scope: &Scope) -> bool {
         let is_point = |argument: &Expr| {

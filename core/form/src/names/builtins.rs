@@ -32,7 +32,7 @@ pub const SCALAR_FUNCTIONS: [(&str, Unary); 19] = [
 pub const MANY: usize = usize::MAX;
 
 /// The other functions, with the number of arguments that each takes.
-const FUNCTIONS: [(&str, RangeInclusive<usize>); 49] = [
+const FUNCTIONS: [(&str, RangeInclusive<usize>); 50] = [
     ("atan2", 2..=2),
     ("mod", 2..=2),
     ("min", 2..=MANY),
@@ -73,6 +73,7 @@ const FUNCTIONS: [(&str, RangeInclusive<usize>); 49] = [
     ("argmax", 3..=3),
     ("noise", 1..=2),
     ("isolated", 2..=MANY),
+    ("initially", 1..=1),
     ("curl", 1..=1),
     ("cross", 2..=2),
     ("dev", 1..=1),

@@ -2,7 +2,7 @@
 
 /// The built-ins that came after the first release. Any other meaning of such a name comes first, wherever it is
 /// declared. Add each new built-in here, so that it breaks no form, case or plugin.
-pub(super) const YIELDING: [&str; 15] = [
+pub(super) const YIELDING: [&str; 16] = [
     "argmin",
     "argmax",
     "noise",
@@ -18,4 +18,5 @@ pub(super) const YIELDING: [&str; 15] = [
     "defined",
     "time_step",
     "dt_weight",
+    "initially",
 ];

@@ -266,9 +266,9 @@ impl Space {
         let &(level, index) = self.tensor_indices.get(function)?;
         let origin = grid.point([0.0; 3]);
         let mut point = origin;
-        for axis in 0..grid.dim() {
+        for (axis, &along) in index.iter().enumerate().take(grid.dim()) {
             let basis = self.basis_on(level.into(), axis);
-            for knot in basis.greville_knots(index[axis] as usize) {
+            for knot in basis.greville_knots(along as usize) {
                 let place =
                     grid.point([0, 1, 2].map(|other| if other == axis { knot / (1u64 << level) as f64 } else { 0.0 }));
                 (0..3).for_each(|i| point[i] += (place[i] - origin[i]) / basis.degree().max(1) as f64);

@@ -7,7 +7,11 @@ const [STEP, TIME, LENGTH, ITERATIONS, REJECTIONS, FIRST_REPORT] = [0, 1, 2, 3, 
 const find = (selector) => document.querySelector(selector);
 const run = JSON.parse(find("#data").textContent);
 const column = (index) => run.rows.map((row) => row[index]);
+// A curve has no time: its rows are numbered points.
+const isCurve = run.end === null && run.rows.length > 1;
+const SATURATION = run.reports.findIndex(({ name }) => name === "saturation");
 const formatTime = (time) => formatQuantity(time, "s");
+const formatMoment = (time) => (isCurve ? `point ${time}` : `t = ${formatTime(time)}`);
 const formatCount = (count) => count.toLocaleString("en");
 
 // What the reader has chosen; a reload carries it over. A `time` of null follows the last frame.
@@ -26,12 +30,13 @@ function reveal(selector, ...children) {
 
 function showHeader() {
   const time = run.rows.at(-1)?.[TIME] ?? 0;
-  const progress = run.end === null ? "steady" : `t = ${formatTime(time)} of ${formatTime(run.end)}`;
+  const progress = run.end !== null ? `t = ${formatTime(time)} of ${formatTime(run.end)}` : isCurve ? "curve" : "steady";
+  const size = run.unknowns ? [`${formatCount(run.unknowns)} unknowns`] : [];
   document.title = `${run.case} (${run.status}) · cutform`;
   find("header").className = run.status;
   find("#case").textContent = run.case;
   find("#status").textContent = run.status;
-  find("#facts").textContent = `${progress} · ${formatCount(run.unknowns)} unknowns · cutform ${run.version}`;
+  find("#facts").textContent = [progress, ...size, `cutform ${run.version}`].join(" · ");
   if (run.end > 0) Object.assign(find("#progress"), { hidden: false, value: time / run.end });
 
   find("#failure").hidden = run.failure === null;
@@ -83,39 +88,44 @@ function showConvergence() {
 
 /** Time, unless that would crowd a third of the steps into a hundredth of the axis. */
 function defaultAxis() {
+  if (isCurve) return "saturation";
   const times = column(TIME);
   const crowd = Math.max(3, Math.ceil(times.length / 3));
   const narrow = (times.at(-1) - times[0]) / 100;
   return times.slice(crowd - 1).some((time, i) => time - times[i] < narrow) ? "step" : "time";
 }
 
-const isByStep = () => find("#axis :checked")?.value === "step";
+const AXES = {
+  time: { index: TIME, name: "t", unit: "s" },
+  step: { index: STEP, name: "step", whole: true },
+  saturation: { index: FIRST_REPORT + SATURATION, name: "saturation" },
+};
+const chosenAxis = () => AXES[find("#axis :checked").value];
+const historyAxis = () => ({ ...chosenAxis(), values: column(chosenAxis().index) });
 
-const historyAxis = () =>
-  isByStep() ? { name: "step", values: column(STEP), whole: true } : { name: "t", values: column(TIME), unit: "s" };
-
-/** Interpolates, since the row of a frame may have been left out. */
-function stepAt(time) {
+/** Interpolates a column, since the row of a frame may have been left out. */
+function valueAt(time, index) {
   const next = run.rows.findIndex((row) => row[TIME] >= time);
-  if (next <= 0) return run.rows.at(next)[STEP];
+  if (next <= 0) return run.rows.at(next)[index];
   const [a, b] = run.rows.slice(next - 1, next + 1);
-  return a[STEP] + ((b[STEP] - a[STEP]) * (time - a[TIME])) / (b[TIME] - a[TIME]);
+  return a[index] + ((b[index] - a[index]) * (time - a[TIME])) / (b[TIME] - a[TIME]);
 }
 
 function markTime() {
   if (run.frames.length < 2 || !plots.length) return;
-  const { time } = run.frames[slider.valueAsNumber];
-  const at = isByStep() ? stepAt(time) : time;
+  const at = valueAt(run.frames[slider.valueAsNumber].time, chosenAxis().index);
   for (const plot of plots) plot.mark(at);
 }
 
 function showHistory() {
-  if (run.end === null || !run.rows.length) return;
+  if ((run.end === null && !isCurve) || !run.rows.length) return;
+  if (SATURATION < 0 || column(AXES.saturation.index).includes(null)) find("#axis [value=saturation]").parentNode.remove();
+  if (isCurve) find("#axis [value=time]").parentNode.remove();
   reveal("#history");
   if (run.row_stride > 1) {
     reveal("#row-stride", `One step in ${run.row_stride} is shown, and the last. series.csv has the reports of all.`);
   }
-  find(`#axis [value=${view.axis ?? defaultAxis()}]`).checked = true;
+  (find(`#axis [value=${view.axis ?? defaultAxis()}]`) ?? find("#axis input")).checked = true;
   find("#axis").addEventListener("change", ({ target }) => {
     view.axis = target.value;
     for (const plot of plots) plot.show(historyAxis(), plot.y);
@@ -126,8 +136,11 @@ function showHistory() {
     plots.push(new Plot(historyAxis(), y));
     find(selector).append(plots.at(-1).element);
   };
-  run.reports.forEach((report, i) => add("#report-plots", { ...report, values: column(FIRST_REPORT + i) }));
-  if (run.rows.at(-1)[STEP] === 0) return;
+  run.reports.forEach((report, i) => {
+    const values = column(FIRST_REPORT + i);
+    if (!isCurve || (i !== SATURATION && values[0] !== null)) add("#report-plots", { ...report, values });
+  });
+  if (isCurve || run.rows.at(-1)[STEP] === 0) return;
   const ofSteps = (index) => run.rows.map((row) => (row[STEP] > 0 ? row[index] : null));
   const rejections = column(REJECTIONS);
   const marks = { rejections, legend: rejections.some(Boolean) ? "red rings: after rejected tries" : "" };
@@ -159,8 +172,8 @@ function showFrame() {
   const isChosen = ({ name }) => !view.hidden.includes(name);
   find("#pictures").replaceChildren(...frame.pictures.filter(isChosen).map(showPicture));
   find("#curves").replaceChildren(...frame.curves.filter(isChosen).map(showCurve));
-  clock.textContent = `t = ${formatTime(frame.time)}`;
-  slider.setAttribute("aria-valuetext", formatTime(frame.time));
+  clock.textContent = formatMoment(frame.time);
+  slider.setAttribute("aria-valuetext", isCurve ? clock.textContent : formatTime(frame.time));
   markTime();
 }
 

@@ -12,9 +12,12 @@ pub const INSTANT: f64 = 1e-12;
 /// With [`Control::Halving`], the good steps after which the full length is tried again.
 const PATIENCE: usize = 8;
 
-/// With [`Control::Newton`], the factor on the step after so many quarters of the wanted iterations; the last holds for any
-/// more. The first keeps BDF2 stable.
-const BY_ITERATIONS: [f64; 8] = [2.4, 2.4, 1.5, 1.2, 1.0, 0.85, 0.7, 0.6];
+/// With [`Control::Newton`], the factor on the step after three iterations fewer than wanted, and so on to three more.
+/// The first keeps BDF2 stable.
+const BY_ITERATIONS: [f64; 7] = [2.4, 1.5, 1.2, 1.0, 0.85, 0.7, 0.6];
+
+/// The factor after a failure, and after another. Where something snaps, the time scale falls by decades.
+const AFTER_FAILURE: [f64; 2] = [0.3, 0.15];
 
 /// A step is stretched by up to this share of itself to land on a time, rather than leave a sliver.
 const STRETCH: f64 = 1e-6;
@@ -62,6 +65,8 @@ pub struct TimeSettings {
     pub tolerance: f64,
     /// The Newton iterations that a step should take.
     pub iterations: usize,
+    /// Fields by their index, each with the most that a free step should change it.
+    pub max_changes: Vec<(usize, f64)>,
     /// No step is retried shorter than this.
     pub min_step: f64,
     /// No step is longer.
@@ -297,20 +302,31 @@ impl StepController {
     }
 
     /// Under [`Control::Newton`], chooses the step after a good one that took so many iterations.
-    pub fn follow_iterations(&mut self, step: f64, iterations: usize) {
+    pub fn follow_iterations(&mut self, step: f64, iterations: usize, follows_rejection: bool) {
         if self.settings.control == Control::Newton {
-            let quarters = (4.0 * iterations as f64 / self.settings.iterations as f64).round() as usize;
-            let factor = BY_ITERATIONS[quarters.min(BY_ITERATIONS.len() - 1)];
+            let place = (iterations + BY_ITERATIONS.len() / 2).saturating_sub(self.settings.iterations);
+            let factor = BY_ITERATIONS[place.min(BY_ITERATIONS.len() - 1)];
+            // What has just failed would fail again.
+            let factor = if follows_rejection { factor.min(1.0) } else { factor };
             self.state.chosen = Some((step * factor).max(self.settings.min_step));
+        }
+    }
+
+    /// Shortens the free step after a good one, by how much that has changed each field.
+    pub fn follow_changes(&mut self, step: f64, changes: &[f64]) {
+        let TimeSettings { control, max_changes, min_step, .. } = &self.settings;
+        for &(field, most) in max_changes.iter().filter(|_| !control.has_given_steps()) {
+            let longest = (step * most / changes[field]).max(*min_step);
+            self.state.chosen = self.state.chosen.map(|chosen| chosen.min(longest));
         }
     }
 
     /// Notes a step that was too inexact, or failed if `error` is `None`. Says whether a shorter one may be tried.
     pub fn reject(&mut self, step: f64, error: Option<ErrorEstimate>) -> bool {
-        // Where something snaps, the time scale falls by decades.
-        let is_repeat =
-            self.settings.control == Control::Newton && self.state.good_steps == 0 && self.state.chosen.is_some();
-        let shorter = step * error.map_or(if is_repeat { 0.25 } else { 0.5 }, |error| self.factor(error));
+        let is_repeat = self.state.good_steps == 0 && self.state.chosen.is_some();
+        let after_failure =
+            if self.settings.control == Control::Newton { AFTER_FAILURE[usize::from(is_repeat)] } else { 0.5 };
+        let shorter = step * error.map_or(after_failure, |error| self.factor(error));
         self.state.chosen = Some(shorter);
         self.state.good_steps = 0;
         self.settings.control != Control::Fixed && shorter >= self.settings.min_step
@@ -348,9 +364,8 @@ mod tests {
         }
     }
 
-    /// The lengths of the steps taken, if a step fails whenever `fails` holds for its start and length.
-    fn steps(end: f64, given: &[f64], control: Control, valve: f64, fails: impl Fn(f64, f64) -> bool) -> Vec<f64> {
-        let settings = TimeSettings {
+    fn settings(end: f64, given: &[f64], control: Control) -> TimeSettings {
+        TimeSettings {
             start: 0.0,
             end,
             steps: given.to_vec(),
@@ -358,10 +373,15 @@ mod tests {
             control,
             tolerance: 1.0,
             iterations: 4,
+            max_changes: Vec::new(),
             min_step: 1e-3,
             max_step: end,
-        };
-        let mut controller = StepController::new(settings);
+        }
+    }
+
+    /// The lengths of the steps taken, if a step fails whenever `fails` holds for its start and length.
+    fn steps(end: f64, given: &[f64], control: Control, valve: f64, fails: impl Fn(f64, f64) -> bool) -> Vec<f64> {
+        let mut controller = StepController::new(settings(end, given, control));
         let mut now = 0.0;
         let mut taken = Vec::new();
         while now < end {
@@ -389,6 +409,22 @@ mod tests {
         let taken = steps(5.0, &[1.0], Control::Halving, NEVER, |now, step| now == 1.0 && step > 0.3);
         assert_eq!(taken, [&[1.0][..], &[0.25; 8], &[1.0; 2]].concat());
         assert!(steps(5.0, &[1.0], Control::Halving, NEVER, |_, _| true).is_empty());
+    }
+
+    #[test]
+    fn a_free_step_follows_the_iterations_the_change_and_the_failures() {
+        let mut controller = StepController::new(TimeSettings {
+            iterations: 6,
+            max_changes: vec![(1, 0.5)],
+            ..settings(100.0, &[1.0], Control::Newton)
+        });
+        let mut next = |iterations, follows_rejection, change| {
+            controller.follow_iterations(1.0, iterations, follows_rejection);
+            controller.follow_changes(1.0, &[9.0, change]);
+            controller.propose(0.0, &Valve(NEVER)).length
+        };
+        assert_eq!([next(6, false, 0.1), next(1, false, 0.1), next(20, false, 0.1)], [1.0, 2.4, 0.6]);
+        assert_eq!([next(1, true, 0.1), next(1, false, 0.4), next(6, false, 2.0)], [1.0, 1.25, 0.25]);
     }
 
     #[test]

@@ -233,6 +233,9 @@ keys! {
         "Under the control `error`: the relative error allowed in one step.";
     TIME_ITERATIONS "time.iterations": Count = Count(2, 100), Is(4),
         "Under the control `newton`: the iterations of a step that is neither too long nor too short.";
+    TIME_MAX_CHANGE "time.max_change": Tree = Tree("Numbers by field"), Follows("None"),
+        "Under the controls `error` and `newton`, each step is made so short that the one before would have changed a field \
+        by no more than this, in SI: `{ \"phi\": 1 }`.";
     TIME_MIN_STEP "time.min_step": Positive = Positive(SECONDS),
         Follows("The shortest `step` × 1e-6; under `error`, × 1e-10"), "The run fails rather than retry with a shorter step.";
     TIME_MAX_STEP "time.max_step": Positive = Positive(SECONDS), Follows("`end`"), "No step is longer, under any control.";

@@ -81,8 +81,9 @@ impl Transient {
 
         self.controller.accept(now, step, error);
         core.solver.system.warnings.extend(self.doubt(now, step));
-        self.controller.follow_iterations(step.length, iterations);
+        self.controller.follow_iterations(step.length, iterations, self.rejected > rejected_before);
         let history = &mut core.states.history;
+        self.controller.follow_changes(step.length, &core.solver.fields.distances(&values, history.values()));
         // The initial state, and that before a jump, need not meet the equations, so nothing is drawn through them.
         let highest = if history.degree() == 0 { 0 } else { self.steps.min(3) };
         self.predictor = history.best_predictor(step.length, &values, &core.solver.fields).min(highest);

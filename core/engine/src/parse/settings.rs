@@ -1,9 +1,9 @@
 //! The sections `start`, `time` and `solver`.
 
 use cutform_case::Section;
-use cutform_case::keys::{self, Strategy};
+use cutform_case::keys::{self, Kind, Strategy};
 use cutform_diagnostic::{Diagnostic, Result, short};
-use cutform_form::{Compiler, Name};
+use cutform_form::{Compiler, Dimension, Name};
 use cutform_solve::{Control, Newton, STEP_LIMIT, TimeSettings};
 
 use super::output::{OutputSettings, Raster};
@@ -82,6 +82,11 @@ fn time(root: &Section, compiler: &mut Compiler) -> Result<TimeSettings> {
             .help("check the units of `time.step` and `time.end`"));
     }
     let iterations = section.read(keys::TIME_ITERATIONS, compiler)?;
+    let mut max_changes = Vec::new();
+    for (field, node) in section.entries(keys::TIME_MAX_CHANGE)? {
+        let most = keys::Positive(Dimension::NONE).read(node, "time.max_change", compiler)?;
+        max_changes.push((compiler.field(field)?, most));
+    }
     Ok(TimeSettings {
         start,
         end,
@@ -90,6 +95,7 @@ fn time(root: &Section, compiler: &mut Compiler) -> Result<TimeSettings> {
         control,
         tolerance,
         iterations,
+        max_changes,
         min_step,
         max_step,
     })

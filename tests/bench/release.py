@@ -13,6 +13,8 @@ from pathlib import Path
 
 from bench import FIXED_STEPS, execute
 
+RELEASED_STEPS = '(end: "10 * box_length / speed", step: "0.1 * eps / speed", control: "newton")'
+
 
 def write_spheres(file):
     """A raw volume of 24 x 16 x 16 voxels, which two spheres obstruct."""
@@ -50,9 +52,10 @@ def main():
         file = Path(folder, "spheres.raw")
         write_spheres(file)
         volume = [f"geometry.file={file}", "geometry.size=[24, 16, 16]", "geometry.pixel=1um", "grid.h=2um"]
+        released = ["form=displacement", "time=" + RELEASED_STEPS]
         runs = [
-            ("`imbibition`", "imbibition", [], "saturation"),
-            ("`imbibition` in 3D", "imbibition", [*volume, "time.end=0.1 * box_length / speed"], "saturation"),
+            ("`imbibition`", "imbibition", released, "saturation"),
+            ("`imbibition` in 3D", "imbibition", [*released, *volume, "time.end=0.1 * box_length / speed"], "saturation"),
             ("`lattice` to 8 µs", "lattice", [*FIXED_STEPS, "time.end=8us"], "flow_x"),
         ]
         agree = [compare(sys.argv[1:], *arguments) for arguments in runs]

@@ -18,6 +18,7 @@ const LAYERS: Layers = &[
     ("space", &[]),
     ("linear", &[]),
     ("plugin", &[]),
+    ("morphology", &[]),
     ("form", &["diagnostic"]),
     ("assembly", &["form", "space", "linear"]),
     ("voxel", &["assembly"]),
@@ -25,15 +26,15 @@ const LAYERS: Layers = &[
     ("cluster", &["linear"]),
     ("io", &["diagnostic", "plugin"]),
     ("case", &["form", "io"]),
-    ("engine", &["voxel", "solve", "case"]),
+    ("engine", &["voxel", "solve", "case", "morphology"]),
     ("tools", &["engine"]),
     ("sim", &["tools"]),
     ("cli", &["sim", "cluster"]),
     // Shipped plugins use only what an outsider's can.
     ("boundary", &["plugin"]),
     ("geometry", &["plugin"]),
-    ("image", &["plugin"]),
-    ("output", &["plugin"]),
+    ("image", &["plugin", "morphology"]),
+    ("output", &["plugin", "morphology"]),
     ("cutform", &["cli", "boundary", "geometry", "image", "output"]),
 ];
 

@@ -57,7 +57,8 @@ class Run:
 
 
 PICTURE = ["geometry.file=pores.bmp", "geometry.pixel=1um"]
-FRONT = [*PICTURE, "grid.h=2um", "time.end=0.3 * eps / speed"]
+FRONT = [*PICTURE, "grid.h=2um", "ca=1e-2", "time.end=0.3 * eps / speed"]
+BALANCE = {"produced": 1e-6, "volume_error": 1e-5}
 COUETTE = ["grid.h=2.5um", "eps=2um", "time.end=0.1s", "time.step=0.05s"]
 LATTICE = ["grid.h=1.25um", "eps=1.5um", "time.end=1us"]
 POROUS = ["grid.h=2.5um", "grid.degree=2", "eps=2.5um", "time.end=0.1us"]
@@ -67,6 +68,7 @@ RUNS = [
     Run("ball", ["grid.h=0.55"]),
     Run("ball", ["grid.h=0.44", "solver.method=matrix_free"], "matrix_free"),
     Run("brinkman", ["grid.h=10um"]),
+    Run("capillary_pressure", [*PICTURE, "curve.method=spheres"]),
     Run("cavity", ["grid.h=0.012"]),
     Run("cavity", ["grid.h=0.012", "reynolds=1000", "solver.iterations=3"], "continuation"),
     Run("channel"),
@@ -77,14 +79,16 @@ RUNS = [
     Run("cylinder", ["grid.h=0.016", "grid.degree=2"]),
     Run("cylinder_array", ["grid.h=side / 32"]),
     Run("cylinder_array", ["grid.h=side / 96", "grid.degree=2", "solver.method=multigrid"], "multigrid"),
+    Run("darcy"),
+    Run("diffusivity", PICTURE),
     Run("disc"),
-    Run("drainage", FRONT, noise={"pressure_drop": 20, "capillary_pressure": 0.01}),
+    Run("drainage", FRONT, noise={**BALANCE, "pressure_drop": 20, "capillary_pressure": 0.01}),
     Run("drop", ["side=7 * eps", "radius=5 * eps", "time.end=1us"]),
     Run("elasticity", ["grid.h=radius / 8"]),
     Run("grains", ["grid.h=2.5um"]),
     Run("heat", ["time.end=0.1s"]),
     Run("heat", ["grid.h=2mm", "time.end=0.5s", "time.control=error", "time.tolerance=1e-3"], "error_control"),
-    Run("imbibition", FRONT, noise={"pressure_drop": 1}),
+    Run("imbibition", FRONT, noise={**BALANCE, "pressure_drop": 1}),
     Run("l_shape", ["refine.levels=5", "refine.tolerance=1e-4"]),
     Run("lattice", LATTICE, noise={"phase": 1e-20}),
     Run("lattice_adaptive", LATTICE, noise={"phase": 1e-20}),
@@ -94,12 +98,16 @@ RUNS = [
     Run("poisson"),
     Run("porous", POROUS),
     Run("porous_adaptive", POROUS),
+    Run("relative_permeability", [*PICTURE, "curve.method=spheres"]),
     Run("rising_bubble", ["eps=0.04", "time.end=0.06"]),
     Run("slit", ["time.end=10us"]),
+    Run("solenoidal"),
     Run("sphere_array", ["grid.h=side / 10"]),
     Run("sphere_pack", ["eps=2.4um", "time.end=0.5us", "time.step=0.25us"], noise={"imbalance": 1e-8}),
     Run("spinodal", ["grid.h=2.5", "time.end=0.5"]),
+    Run("stiffness"),
     Run("transport", ["grid.h=0.05"]),
+    Run("upwind"),
 ]
 
 

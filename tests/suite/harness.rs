@@ -98,6 +98,34 @@ impl Folder {
     }
 }
 
+/// A raw volume in a folder. `value` gets the centre of a voxel, with y upwards.
+pub struct Scan {
+    pub folder: Folder,
+    pub size: [usize; 3],
+}
+
+impl Scan {
+    pub fn new(size: [usize; 3], mut value: impl FnMut([f64; 3]) -> u8) -> Self {
+        let rows = (0..size[2]).flat_map(|z| (0..size[1]).rev().map(move |y| [y, z]));
+        let centres = rows.flat_map(|[y, z]| (0..size[0]).map(move |x| [x, y, z].map(|index| index as f64 + 0.5)));
+        let folder = Folder::new(&[]);
+        folder.write("scan.raw", Vec::from_iter(centres.map(&mut value)));
+        Self { folder, size }
+    }
+
+    pub fn try_run(&self, case: &str, settings: &[&str]) -> Run {
+        let size = format!("geometry.size={:?}", self.size);
+        self.folder.try_run(case, &[&["geometry.file=scan.raw", &size, "geometry.pixel=1um"], settings].concat())
+    }
+
+    #[track_caller]
+    pub fn run(&self, case: &str, settings: &[&str]) -> Run {
+        let run = self.try_run(case, settings);
+        assert_eq!(run.status, Some(0), "{}", run.stderr);
+        run
+    }
+}
+
 /// Those that run a case into `results`. A setting that starts with `--` is a flag.
 pub fn arguments<'a>(case: &'a str, settings: &[&'a str]) -> Vec<&'a str> {
     let flags =
@@ -140,10 +168,16 @@ impl Run {
     /// A column of `series.csv`.
     #[track_caller]
     pub fn series(&self, name: &str) -> Vec<f64> {
-        let mut rows = self.series.lines().map(|line| line.split(','));
-        let column = rows.next().unwrap().position(|header| header == name).unwrap();
-        rows.map(|mut row| row.nth(column).unwrap().parse().unwrap()).collect()
+        column(&self.series, name)
     }
+}
+
+/// One of a CSV file of numbers.
+#[track_caller]
+pub fn column(table: &str, name: &str) -> Vec<f64> {
+    let mut rows = table.lines().map(|line| line.split(','));
+    let column = rows.next().unwrap().position(|header| header == name).unwrap();
+    rows.map(|mut row| row.nth(column).unwrap().parse().unwrap()).collect()
 }
 
 #[track_caller]

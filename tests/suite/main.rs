@@ -3,6 +3,8 @@
 mod boundaries;
 mod conditions;
 mod convergence;
+mod curves;
+mod displacement;
 mod doubts;
 mod errors;
 mod explain;

@@ -98,7 +98,8 @@ fn a_scan_of_a_pipe_has_the_permeability_of_poiseuille() {
 #[test]
 fn water_soaks_into_a_scan() {
     let (folder, scan) = pipe();
-    let run = folder.run("imbibition", &[&scan[..], &["grid.h=2um", "stop=t > 2 * eps / speed", QUIET]].concat());
+    let run =
+        folder.run("imbibition", &[&scan[..], &["grid.h=2um", "ca=1e-3", "stop=t > 2 * eps / speed", QUIET]].concat());
     let saturation = run.series("saturation");
     assert!(saturation.is_sorted() && saturation[saturation.len() - 1] > saturation[0] + 0.1, "{saturation:?}");
 }

@@ -2,37 +2,9 @@
 
 use std::f64::consts::PI;
 
-use crate::harness::{Folder, Run, assert_contains, assert_near, assert_relative, shipped, solve};
+use crate::harness::{Folder, Run, Scan, assert_contains, assert_near, assert_relative, shipped, solve};
 
 const MICRON: f64 = 1e-6;
-
-/// A raw volume in a folder. `value` gets the centre of a voxel, with y upwards.
-struct Scan {
-    folder: Folder,
-    size: [usize; 3],
-}
-
-impl Scan {
-    fn new(size: [usize; 3], mut value: impl FnMut([f64; 3]) -> u8) -> Self {
-        let rows = (0..size[2]).flat_map(|z| (0..size[1]).rev().map(move |y| [y, z]));
-        let centres = rows.flat_map(|[y, z]| (0..size[0]).map(move |x| [x, y, z].map(|index| index as f64 + 0.5)));
-        let folder = Folder::new(&[]);
-        folder.write("scan.raw", Vec::from_iter(centres.map(&mut value)));
-        Self { folder, size }
-    }
-
-    fn try_run(&self, case: &str, settings: &[&str]) -> Run {
-        let size = format!("geometry.size={:?}", self.size);
-        self.folder.try_run(case, &[&["geometry.file=scan.raw", &size, "geometry.pixel=1um"], settings].concat())
-    }
-
-    #[track_caller]
-    fn run(&self, case: &str, settings: &[&str]) -> Run {
-        let run = self.try_run(case, settings);
-        assert_eq!(run.status, Some(0), "{}", run.stderr);
-        run
-    }
-}
 
 /// Between walls at y = 3 and y = 3 + `width`, with greys where a wall cuts a voxel.
 fn slit(size: [usize; 3], width: f64) -> Scan {

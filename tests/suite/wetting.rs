@@ -104,7 +104,8 @@ const SLIT: [&str; 6] = [
 
 #[test]
 fn a_slit_fills_by_washburns_law_with_slip() {
-    let run = shipped("imbibition", &[&SLIT[..], &["pressure=0", "stop=front > 180 [um]"]].concat());
+    let run =
+        shipped("imbibition", &[&SLIT[..], &["form=displacement", "pressure=0", "stop=front > 180 [um]"]].concat());
     let width = 1e-5;
     let length = 2e-4;
     let friction = 1e-3 / 0.8e-6;
@@ -141,7 +142,7 @@ fn a_flow_rate_fills_at_that_rate_and_the_run_stops_at_breakthrough() {
 
 #[test]
 fn water_that_the_air_passes_by_is_trapped() {
-    let run = shipped("drainage", &["output.plugins=[]", "grid.h=5um"]);
+    let run = shipped("drainage", &["output.plugins=[]", "grid.h=5um", "ca=1e-2"]);
     let trapped = run.series("trapped_saturation");
     let saturation = run.series("saturation");
     assert!(trapped[0] == 0.0 && run.report("trapped_saturation") > 0.02 && run.report("capillary_pressure") > 0.0);

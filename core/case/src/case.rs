@@ -225,6 +225,11 @@ impl Case {
         }
     }
 
+    /// The value at a dotted path, if there is one.
+    pub fn node_at(&self, path: &str) -> Option<&Node> {
+        path.split('.').try_fold(&self.root, |node, key| node.table("").ok()?.get(key))
+    }
+
     /// Its sections.
     pub fn root(&self) -> Result<Section<'_>> {
         let root = Section::new(self.root.table("a case")?, "", "")?;

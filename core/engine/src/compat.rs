@@ -4,11 +4,40 @@ use cutform_case::{Case, is_from_setting, keys};
 use cutform_diagnostic::Result;
 use cutform_form::{Library, Model};
 use cutform_io::checkpoint::{Checkpoint, Input, Snapshot, Spaces};
+use cutform_io::names::FORM_ENDING;
 
 use crate::persist::{is_same_cell, is_same_shape};
 
 /// Release 0.1.0 took an image by its threshold alone.
 const IGNORE_GREYS: &str = "geometry.greys=ignore";
+
+/// What the shipped `imbibition` had in release 0.1.0, where it differs today.
+const RELEASED_IMBIBITION: [(&str, &str); 11] = [
+    ("form", "displacement"),
+    ("time.scheme", "None"),
+    ("time.min_step", "None"),
+    ("time.iterations", "None"),
+    ("time.max_change", "None"),
+    ("solver.iterations", "None"),
+    ("reports.front_position", "None"),
+    ("stop", "outlet_phase > 0"),
+    ("output.every", "box_length / speed / 20"),
+    ("output.whenever", "None"),
+    ("output.draw", "None"),
+];
+
+/// The case as it was for a recorded run, if that was built on the released `imbibition`.
+pub(crate) fn with_released_imbibition(case: &Case, input: &Input) -> Result<Option<Case>> {
+    let has_form = |stem: &str| input.files.iter().any(|(name, _)| *name == format!("{stem}{FORM_ENDING}"));
+    let is_shipped = |path: &str| {
+        let source = case.node_at(path).map(|node| node.span().source());
+        source.is_some_and(|source| source.path.is_none() && source.name == "cases/imbibition.ron")
+    };
+    let kept = RELEASED_IMBIBITION.iter().filter(|(path, _)| is_shipped(path));
+    let settings = Vec::from_iter(kept.map(|(path, value)| format!("{path}={value}")));
+    let began_before = is_shipped("reports.front_position") && !input.case.contains("front_position");
+    (began_before && !has_form("immiscible")).then(|| case.with(&settings)).transpose()
+}
 
 /// The case with the settings of a recorded run, if it leaves them to defaults that have changed since. So that run
 /// keeps its cut, its crumbs, its penalties and its uniform grid. `new` and `model` are what the case gives today.

@@ -10,7 +10,7 @@ use cutform_io::checkpoint::{Checkpoint, Spaces};
 use cutform_io::names::CASE_FILE;
 use cutform_space::Refinement;
 
-use crate::compat::{with_modern_forms, with_recorded_defaults};
+use crate::compat::{with_modern_forms, with_recorded_defaults, with_released_imbibition};
 use crate::parse::ParsedProblem;
 use crate::persist::{is_same_box, is_same_shape, refinement_of};
 use crate::problem::Problem;
@@ -19,6 +19,8 @@ use crate::stages::Setup;
 /// The problem of a case on the grid of the checkpoint in `out`, unless it is not the one recorded there.
 pub(crate) fn resumed(case: &Case, setup: &Setup, checkpoint: &Checkpoint, out: &Path) -> Result<Problem> {
     let setup = &Setup { dimension: Some(checkpoint.spaces.grid.cells.len()), ..setup.clone() };
+    let released = with_released_imbibition(case, &checkpoint.input)?;
+    let case = released.as_ref().unwrap_or(case);
     let mut problem = Problem::without_start(case, setup)?;
     let migrated = with_recorded_defaults(case, checkpoint, &problem.spaces, problem.discretisation().model())?;
     if let Some(case) = &migrated {

@@ -9,9 +9,9 @@ use cutform_plugin::{Folder, Output, Run, Step, VoxelFrame};
 use super::state::{SOLID, Sample, State};
 use crate::memo::lock;
 
-/// What the form must have: a field that is positive in fluid 1, and two reports. `front` is 1 from breakthrough on.
+/// What the form must have: a field that is positive in fluid 1, and two reports. The second is at least 1 from breakthrough on.
 pub(super) const PHASE: &str = "phi";
-const REPORTS: [&str; 2] = ["capillary_pressure", "front"];
+const REPORTS: [&str; 2] = ["capillary_pressure", "front_position"];
 
 pub(super) fn check(model: &Model, span: &Span) -> Result<()> {
     let has_report = |name: &&str| model.reports.iter().any(|report| report.name == *name && report.shape.is_empty());
@@ -26,24 +26,28 @@ pub(super) fn check(model: &Model, span: &Span) -> Result<()> {
 /// Runs of voxels that hold the same.
 type Runs = Vec<(u8, u32)>;
 
-/// The pressure at breakthrough, and that of each drawn state with its fluids. A checkpoint holds this.
-type Cycle = (Option<f64>, Vec<(f64, Runs)>);
+/// What a checkpoint holds, as a tuple.
+#[derive(Default)]
+struct Cycle {
+    /// At breakthrough, and now.
+    entry_pressure: Option<f64>,
+    pressure: f64,
+    /// Each drawn state, with its pressure.
+    states: Vec<(f64, Runs)>,
+}
 
 /// An output that keeps the drawn states. Its clones share them.
 #[derive(Clone, Default)]
-pub(super) struct Collector {
-    cycle: Arc<Mutex<Cycle>>,
-    pressure: f64,
-}
+pub(super) struct Collector(Arc<Mutex<Cycle>>);
 
 impl Collector {
     pub fn entry_pressure(&self) -> Option<f64> {
-        lock(&self.cycle).0
+        lock(&self.0).entry_pressure
     }
 
     /// Imbibition begins after the strongest pressure.
     pub fn into_states(self, sample: Sample) -> impl Iterator<Item = State> {
-        let states = std::mem::take(&mut lock(&self.cycle).1);
+        let states = std::mem::take(&mut lock(&self.0).states);
         let turn = (0..states.len()).max_by(|&a, &b| states[a].0.abs().total_cmp(&states[b].0.abs())).unwrap_or(0);
         states.into_iter().enumerate().map(move |(index, (pressure, runs))| {
             let all = runs.into_iter().flat_map(|(fluid, length)| std::iter::repeat_n(fluid, length as usize));
@@ -62,22 +66,22 @@ impl Output for Collector {
     }
 
     fn save(&self) -> cutform_plugin::Result<Vec<u8>> {
-        postcard::to_stdvec(&*lock(&self.cycle)).map_err(|error| error.to_string())
+        let Cycle { entry_pressure, pressure, states } = &*lock(&self.0);
+        postcard::to_stdvec(&(entry_pressure, pressure, states)).map_err(|error| error.to_string())
     }
 
     fn resume(&mut self, _: &Run, saved: &[u8], _: &dyn Folder) -> cutform_plugin::Result<()> {
-        *lock(&self.cycle) = postcard::from_bytes(saved).map_err(|error| error.to_string())?;
-        self.pressure = f64::NAN;
+        let (entry_pressure, pressure, states) = postcard::from_bytes(saved).map_err(|error| error.to_string())?;
+        *lock(&self.0) = Cycle { entry_pressure, pressure, states };
         Ok(())
     }
 
     fn step(&mut self, run: &Run, step: &Step, _: &dyn Folder) -> cutform_plugin::Result<()> {
         let value = |name: &str| run.reports.iter().position(|column| column.name == name).map(|at| step.reports[at]);
         let [pressure, front] = REPORTS.map(|name| value(name).unwrap_or(f64::NAN));
-        self.pressure = pressure;
-        if front >= 1.0 {
-            lock(&self.cycle).0.get_or_insert(pressure);
-        }
+        let mut cycle = lock(&self.0);
+        cycle.pressure = pressure;
+        cycle.entry_pressure = cycle.entry_pressure.or((front >= 1.0).then_some(pressure));
         Ok(())
     }
 
@@ -92,8 +96,8 @@ impl Output for Collector {
                 }
             }
         }
-        // The last state of a finished run is drawn again when that is resumed, with no step before it.
-        lock(&self.cycle).1.extend((!self.pressure.is_nan()).then_some((self.pressure, runs)));
+        let Cycle { pressure, states, .. } = &mut *lock(&self.0);
+        states.push((*pressure, runs));
         Ok(())
     }
 }

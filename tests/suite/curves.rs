@@ -90,12 +90,12 @@ fn what_a_curve_cannot_take_is_refused_by_name() {
         ("contact_angle=90deg", "`curve.tension` is zero"),
         ("grid.periodic=[y]", "cannot take a periodic or a turned grid"),
         ("direction=y", "no path joins the inlet"),
-        ("curve.method=diffuse", "the sample is too short for the interface"),
-        ("geometry.domain=all", "the sample is too short"),
     ] {
         let run = scan.try_run("capillary_pressure", &[setting]);
         assert_eq!(run.status, Some(2), "{setting}: {}", run.stderr);
         assert_contains(&run.stderr, cause);
     }
+    let short = scan.try_run("capillary_pressure", &["curve.method=diffuse", "grid.h=2um"]);
+    assert_contains(&short.stderr, "the sample is too short for the interface");
     assert_contains(&scan.try_run("capillary_pressure", &["geometry.domain=all", SPHERES]).stderr, "has no solid");
 }

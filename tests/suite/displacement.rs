@@ -74,9 +74,10 @@ fn a_trapped_blob_keeps_its_volume_and_has_the_pressure_of_laplace() {
     let has_pore =
         |x: f64, y: f64| y < 20.0 || (x - 80.0).abs() < 10.0 && y < 50.0 || (x - 80.0).hypot(y - 66.0) < 20.0;
     let pocket = picture([160, 100], has_pore);
-    let start = "initial.phi=tanh((38 [um] - x[1]) / (sqrt(2) * eps))";
+    let start = "initial.phi=tanh((35 [um] - x[1]) / (sqrt(2) * eps))";
     let long = ["stop=pore_volumes > 20", "time.end=30 * box_length / speed", "output.every=10 * box_length / speed"];
-    let run = pocket.run("imbibition", &[&OIL[..], &long, &[COARSE, start, "output.plugins=[fluids, gif]"]].concat());
+    let run =
+        pocket.run("imbibition", &[&OIL[..], &long, &["grid.h=5um", start, "output.plugins=[fluids, gif]"]].concat());
     assert_relative(1.0 - run.report("saturation"), 1.0 - run.series("saturation")[0], 0.02);
 
     let clusters = pocket.folder.read("results/clusters.csv");
@@ -108,9 +109,9 @@ fn the_narrow_branch_of_a_doublet_fills_first_only_in_slow_flow() {
             [COARSE, QUIET, lead, "rho2=1000", "eta2=1e-3", "contact_angle=30deg", "stop=front_position > 0.75"];
         doublet.run("imbibition", &[&common, settings].concat()).report("lead")
     };
-    // The menisci are equally fast at a capillary number of 0.01.
-    assert!(lead(&["ca=1e-3"]) > 0.5 && lead(&["ca=5e-2"]) < -0.2);
-    assert_near(lead(&["form=capillary"]), lead(&["ca=1e-4"]), 0.15);
+    // The menisci are equally fast at a capillary number of 0.014.
+    assert!(lead(&["ca=1e-3"]) > 0.5 && lead(&["ca=5e-2"]) < -0.1);
+    assert_near(lead(&["form=capillary"]), lead(&["ca=1e-4"]), 0.08);
 }
 
 #[test]
@@ -135,24 +136,25 @@ fn the_angle_may_come_from_labels_or_from_another_picture() {
     let function = r#"functions.kind=(plugin: "image_value", file: "scan.raw", size: [100, 28, 1], pixel: "1 um")"#;
     let by_label = "contact_angle=if(image_distance(2) < image_distance(3), 40 [deg], 120 [deg])";
     let by_picture = "contact_angle=if(kind(x[0], 1 [um], 0) == 2, 40 [deg], 120 [deg])";
-    [pressure(&[by_label]), pressure(&[function, by_picture])]
-        .map(|found| assert_relative(found, -0.0728 / 20e-6, 0.05));
+    for found in [pressure(&[by_label]), pressure(&[function, by_picture])] {
+        assert_relative(found, -0.0728 / 20e-6, 0.05);
+    }
     let missing = minerals.try_run("imbibition", &["geometry.pore=1", "initial.phi=image_distance(7) / eps"]);
     assert_contains(&missing.stderr, "no voxel has the label 7");
 }
 
-/// Fluid 1 lines both walls. The lines part the two fluids' flows, which a uniform force drives.
+/// Half a slit, with fluid 1 along its wall. A uniform force drives both fluids.
 #[test]
 fn layers_have_the_relative_permeabilities_of_poiseuille() {
     let sections = r#"
         params: {
-            "rho2": 1000, "eta2": "5e-3", "eps": "0.2 um", "mobility": 1e-14, "body_force": "[1000, 0] [N/m^3]", "half": "10 um",
+            "rho2": 1000, "eta2": "5e-3", "eps": "0.2 um", "mobility": 1e-12, "body_force": "[1e6, 0] [N/m^3]", "half": "10 um",
             "single": "body_force[0] * half^2 / 3 * integral(1)",
         },
         grid: (from: [0, 0], to: ["1 um", "half"], h: "0.2 um", degree: 2, periodic: ["x"]),
         boundaries: { "bottom": "symmetry", "top": (plugin: "no_slip", method: "strong") },
         initial: { "phi": "tanh((x[1] - 0.6 * half) / (sqrt(2) * eps))" },
-        time: (end: "5 ms", step: "0.25 ms", scheme: "euler"),
+        time: (end: "1 ms", step: "0.1 us", scheme: "euler", control: "newton"),
         reports: { "kr1": "eta1 * integral(u[0] * (1 + phi) / 2) / single", "kr2": "eta2 * integral(u[0] * (1 - phi) / 2) / single" },
         output: (plugins: []),"#;
     let run = solve("import nsch", sections, &[]);

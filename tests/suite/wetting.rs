@@ -104,8 +104,11 @@ const SLIT: [&str; 6] = [
 
 #[test]
 fn a_slit_fills_by_washburns_law_with_slip() {
-    let run =
-        shipped("imbibition", &[&SLIT[..], &["form=displacement", "pressure=0", "stop=front > 180 [um]"]].concat());
+    let time = r#"time=(end: 1, step: "0.1 * eps / speed", control: "newton")"#;
+    let run = shipped(
+        "imbibition",
+        &[&SLIT[..], &["form=displacement", time, "pressure=0", "stop=front > 180 [um]"]].concat(),
+    );
     let width = 1e-5;
     let length = 2e-4;
     let friction = 1e-3 / 0.8e-6;

@@ -22,6 +22,7 @@ use crate::comm::Comm;
 use crate::error::Error;
 use crate::parse::Cadence;
 use crate::reports::{columns, no_finite_value, raise};
+use crate::stages::Setup;
 use crate::stopwatch::Stopwatch;
 use crate::time_level::TimeLevel;
 use crate::voxels::VoxelProblem;
@@ -50,9 +51,19 @@ fn admit(case: &Case, problem: &VoxelProblem, checkpoint: &VoxelCheckpoint) -> R
     changes.retain(|change| {
         !change.is_harmless() && !["output", "reports", "geometry.file"].iter().any(|key| change.key.starts_with(key))
     });
+    // The texts of the forms may differ, as long as their equations do not.
+    let has_same_equations = || {
+        let setup = Setup { needs_splines: None, ..Setup::default() };
+        let recorded = case.recorded(&checkpoint.input).and_then(|old| old.with_geometry_of(case)?.equations());
+        recorded.and_then(|old| setup.parse(&old)).is_ok_and(|old| {
+            let [mut old, mut new] = [old.model, problem.model.clone()];
+            (old.reports, new.reports) = Default::default();
+            old.solves_the_same_as(&new)
+        })
+    };
     let what = match () {
         _ if checkpoint.fingerprint != problem.scheme.domain().fingerprint() => "the geometry has changed",
-        _ if !changes.is_empty() || checkpoint.input.files != problem.input.files => {
+        _ if !changes.is_empty() || checkpoint.input.files != problem.input.files && !has_same_equations() => {
             "the form or its values have changed"
         }
         _ => return Ok(()),

@@ -39,15 +39,11 @@ const STEPS: &str = "steps";
 
 type Runner = fn(&Case, &Job, &mut dyn Observer, Option<Instance<dyn Output>>) -> Result<Outcome, Error>;
 
-/// Where the states come from.
-enum Method {
-    Diffuse(Collector),
-    Spheres(Box<SpheresProblem>),
-}
-
-struct Curve<'a> {
+struct Curve<'a, 'b> {
     job: &'a Job,
-    observer: &'a mut dyn Observer,
+    observer: &'a mut Once<'b>,
+    /// The steps and the Newton iterations of the diffuse interface.
+    work: [usize; 2],
     recorder: CurveRecorder,
     flow: Option<Flow>,
     /// The result of the flow in all pores.
@@ -73,37 +69,21 @@ pub(super) fn run(case: &Case, job: &Job, observer: &mut dyn Observer, run: Runn
     }
     let sample = sample(&parsed, &settings)?;
     let mut once = Once::new(observer);
-    let mut work = [0; 2];
-    let method = if settings.is_diffuse {
-        diffuse::check(&parsed.model, &settings.span)?;
-        let collector = Collector::default();
-        let name = Name::new("curve", &Source::new("the key `curve`", "curve").all());
-        let case = case.with(&["output.plugins=[html]", &format!("output.fields=[{}]", diffuse::PHASE)])?;
-        let job = Job { out: job.out.join(STEPS), stages, ..job.clone() };
-        let outcome = run(&case, &job, &mut once, Some(Instance { plugin: Box::new(collector.clone()), name }))?;
-        work = [outcome.steps, outcome.iterations];
-        Method::Diffuse(collector)
-    } else {
-        let problem = SpheresProblem::new(case.name(), &mut parsed, &settings, &setup)?;
-        problem.warnings.iter().for_each(|warning| once.warn(warning));
-        problem.notes.iter().for_each(|note| once.note(note));
-        if job.resume {
-            once.note("inscribed spheres keep no checkpoint, so the run starts from the beginning");
-        }
-        once.begin(&problem.describe(), None);
-        job.heed_stop(&Comm::default())?;
-        Method::Spheres(problem.into())
+    let spheres = match settings.is_diffuse {
+        true => diffuse::check(&parsed.model, &settings.span).map(|()| None)?,
+        false => Some(SpheresProblem::new(case.name(), &mut parsed, &settings, &setup)?),
     };
+    job.heed_stop(&Comm::default())?;
     job.setting_up.store(false, Ordering::SeqCst);
 
     let survey = parsed.shape.iter().flat_map(|shape| shape.shapes.surveys.last()).map(|last| last.0.clone()).next();
     let flow = Flow::new(&settings, sample, survey.unwrap_or_default());
     let units = parsed.settings.output.units.clone();
-    let mut recorder = start_recording(case, parsed, sample, flow.is_some(), job).map_err(Error::Failure)?;
-    recorder.warnings = once.warnings().to_vec();
+    let recorder = start_recording(case, parsed, sample, flow.is_some(), job).map_err(Error::Failure)?;
     let mut curve = Curve {
         job,
         observer: &mut once,
+        work: [0; 2],
         recorder,
         flow,
         absolute: f64::NAN,
@@ -112,9 +92,17 @@ pub(super) fn run(case: &Case, job: &Job, observer: &mut dyn Observer, run: Runn
         held: None,
         reports: Vec::new(),
     };
-    let result = curve.follow(method, &settings, sample);
+    let entry_pressure = match spheres {
+        Some(problem) => curve.follow_spheres(&problem, &settings),
+        None => curve.follow_form(case, Job { out: job.out.join(STEPS), stages, ..job.clone() }, sample, run),
+    };
+    let result = entry_pressure.and_then(|entry_pressure| curve.close(entry_pressure));
 
-    let Curve { mut recorder, flow, reports, .. } = curve;
+    let Curve { mut recorder, flow, reports, work, .. } = curve;
+    recorder.warnings = once.warnings().to_vec();
+    if let Some(aside) = recorder.folder.aside() {
+        once.note(&format!("the earlier results were moved to {}", aside.display()));
+    }
     let mut seconds = Stopwatch::default();
     seconds.add("total", started.elapsed());
     let status = match &result {
@@ -168,37 +156,47 @@ fn start_recording(
     CurveRecorder::start(outputs, columns, sample, folder)
 }
 
-impl Curve<'_> {
-    fn follow(&mut self, method: Method, settings: &CurveSettings, sample: Sample) -> Result<(), Error> {
-        let entry_pressure = match method {
-            Method::Diffuse(collector) => {
-                let entry_pressure = collector.entry_pressure();
-                collector.into_states(sample).try_for_each(|state| self.take(state))?;
-                entry_pressure
-            }
-            Method::Spheres(problem) => {
-                let SpheresProblem { spheres, unit, .. } = &*problem;
-                let pressure = |radius: f64| settings.offset + settings.tension / (radius * unit);
-                let [wetting, invader] = if self.is_first_wetting { [1, 2] } else { [2, 1] };
-                spheres.cycle(settings.films, |Placement { radius, is_imbibition, invaded, .. }| {
-                    let fluid = |(&is_pore, &is_invaded): (&bool, &bool)| match is_pore {
-                        true if is_invaded => invader,
-                        true => wetting,
-                        false => SOLID,
-                    };
-                    let fluids = spheres.pores().iter().zip(invaded).map(fluid).collect();
-                    self.take(State { pressure: pressure(radius), is_imbibition, fluids })
-                })?;
-                Some(pressure(spheres.entry_radius()))
-            }
-        };
-        if entry_pressure.is_none() {
-            let warning = Diagnostic::warning("drainage has not broken through, so there is no entry pressure")
-                .help("the narrowest throat may be too narrow for the grid: lower `grid.h`");
-            self.observer.warn(&warning);
-            self.recorder.warn(&warning);
+impl Curve<'_, '_> {
+    /// This and the next give the entry pressure, and leave the last state held.
+    fn follow_form(&mut self, case: &Case, job: Job, sample: Sample, run: Runner) -> Result<f64, Error> {
+        let collector = Collector::default();
+        let name = Name::new("curve", &Source::new("the key `curve`", "curve").all());
+        let case = case.with(&["output.plugins=[html]", &format!("output.fields=[{}]", diffuse::PHASE)])?;
+        let outcome = run(&case, &job, self.observer, Some(Instance { plugin: Box::new(collector.clone()), name }))?;
+        self.work = [outcome.steps, outcome.iterations];
+        let entry_pressure = collector.entry_pressure().unwrap_or_else(|| {
+            let warning = Diagnostic::warning("drainage has not broken through, so there is no entry pressure");
+            self.observer.warn(&warning.help("the narrowest throat may be too narrow for the grid: lower `grid.h`"));
+            f64::NAN
+        });
+        collector.into_states(sample).try_for_each(|state| self.take(state))?;
+        Ok(entry_pressure)
+    }
+
+    fn follow_spheres(&mut self, problem: &SpheresProblem, settings: &CurveSettings) -> Result<f64, Error> {
+        let SpheresProblem { spheres, unit, notes, warnings, .. } = problem;
+        warnings.iter().for_each(|warning| self.observer.warn(warning));
+        notes.iter().for_each(|note| self.observer.note(note));
+        if self.job.resume {
+            self.observer.note("inscribed spheres keep no checkpoint, so the run starts from the beginning");
         }
-        self.held.take().map_or(Ok(()), |last| self.record(&last, true, Some(entry_pressure.unwrap_or(f64::NAN))))
+        self.observer.begin(&problem.describe(), None);
+        let pressure = |radius: f64| settings.offset + settings.tension / (radius * unit);
+        let [wetting, invader] = if self.is_first_wetting { [1, 2] } else { [2, 1] };
+        spheres.cycle(settings.films, |Placement { radius, is_imbibition, invaded, .. }| {
+            let fluid = |(&is_pore, &is_invaded): (&bool, &bool)| match is_pore {
+                true if is_invaded => invader,
+                true => wetting,
+                false => SOLID,
+            };
+            let fluids = spheres.pores().iter().zip(invaded).map(fluid).collect();
+            self.take(State { pressure: pressure(radius), is_imbibition, fluids })
+        })?;
+        Ok(pressure(spheres.entry_radius()))
+    }
+
+    fn close(&mut self, entry_pressure: f64) -> Result<(), Error> {
+        self.held.take().map_or(Ok(()), |last| self.record(&last, true, Some(entry_pressure)))
     }
 
     fn take(&mut self, state: State) -> Result<(), Error> {

@@ -1,6 +1,6 @@
 //! Writes a curve: `curve.csv`, and a row for each point through the output plugins.
 
-use cutform_diagnostic::{Diagnostic, Result};
+use cutform_diagnostic::Result;
 use cutform_io::OutputFolder;
 use cutform_plugin::{Column, Frame, Sampled, Status, Step, Summary, VoxelFrame};
 use cutform_space::Grid;
@@ -101,10 +101,6 @@ impl CurveRecorder {
             plugin.frame(run, &frame, folder)?;
             plugin.voxels(run, &whole, folder)
         })
-    }
-
-    pub fn warn(&mut self, warning: &Diagnostic) {
-        self.warnings.push(warning.cause().to_owned());
     }
 
     pub fn finish(&mut self, status: Status, reports: &[f64], counts: &[(&str, usize)], seconds: f64) -> Result<()> {

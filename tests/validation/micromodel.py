@@ -43,7 +43,7 @@ def permeability(page, image):
 
 
 def imbibition(page, image):
-    run = Run("micromodel-imbibition", "imbibition", *image, CROP)
+    run = Run("micromodel-imbibition", "imbibition", *image, CROP, "ca=3.7e-3")
     page.bound("the lack of a breakthrough", 1 - run.summary["stopped"], 0)
     counts = [f"{run.summary[name]:,}" for name in ("unknowns", "steps", "rejected_steps")]
     shares = [f"{run.reports[name]:.3f}" for name in ("saturation", "trapped_saturation")]

@@ -9,7 +9,7 @@ use crate::problem::remarks;
 use crate::stages::Setup;
 
 /// The peak of a cycle, in bytes for each voxel of the box.
-const PER_VOXEL: f64 = 30.0;
+const PER_VOXEL: f64 = 35.0;
 
 /// The counterpart of a [`Problem`](crate::Problem) for inscribed spheres. [`Discretised`](crate::Discretised) makes one.
 pub struct SpheresProblem {

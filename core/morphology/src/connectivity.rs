@@ -1,6 +1,6 @@
 //! What is connected to what: floods, clusters, the Euler number and the widest paths.
 
-use std::collections::BinaryHeap;
+use std::collections::{BinaryHeap, VecDeque};
 
 use crate::block::Block;
 
@@ -56,17 +56,18 @@ impl Block {
         cluster.iter().map(of_voxel).sum()
     }
 
-    /// For each voxel, the least of the `widths` on the widest path to it from `seeds`; zero if there is none.
-    pub fn bottlenecks(&self, widths: &[f32], seeds: &[usize]) -> Vec<f32> {
-        let mut least = vec![0.0; widths.len()];
+    /// The voxels that `seeds` reach, in the order of invasion percolation. Each comes with its *bottleneck*, the least of the
+    /// `widths` on the widest path to it, so those never rise.
+    pub fn invasion(&self, widths: &[f32], seeds: &[usize]) -> Vec<(usize, f32)> {
+        let mut order = Vec::new();
         self.flood_widest_first(widths, seeds, |index, width| {
-            least[index] = width;
+            order.push((index, width));
             None::<()>
         });
-        least
+        order
     }
 
-    /// The same for the widest path across the box along an axis, if there is any.
+    /// The bottleneck of the widest path across the box along an axis, if there is any.
     pub fn bottleneck_across(&self, widths: &[f32], axis: usize) -> Option<f32> {
         let has_crossed = |index: usize| self.place(index)[axis] + 1 == self.size[axis];
         self.flood_widest_first(widths, &self.side(axis, false), |index, width| has_crossed(index).then_some(width))
@@ -85,18 +86,18 @@ impl Block {
         let starts = seeds.iter().filter(|&&seed| std::mem::take(&mut unvisited[seed]));
         // Non-negative floats are ordered as their bit patterns are.
         let mut narrower = BinaryHeap::from_iter(starts.map(|&seed| (widths[seed].to_bits(), seed)));
-        let mut wide = Vec::new();
+        let mut wide = VecDeque::new();
         while let Some((least, start)) = narrower.pop() {
             // Voxels that are at least as wide as the present bottleneck can be visited in any order, without the heap.
-            wide.push(start);
-            while let Some(index) = wide.pop() {
+            wide.push_back(start);
+            while let Some(index) = wide.pop_front() {
                 if let found @ Some(_) = visit(index, f32::from_bits(least)) {
                     return found;
                 }
                 self.each_neighbour(index, |next| {
                     if std::mem::take(&mut unvisited[next]) {
                         match widths[next].to_bits() {
-                            width if width >= least => wide.push(next),
+                            width if width >= least => wide.push_back(next),
                             width => narrower.push((width, next)),
                         }
                     }
@@ -124,7 +125,9 @@ mod tests {
                     expected[index] = expected[index].max(expected[other].min(widths[index]));
                 });
             }
-            assert_eq!(block.bottlenecks(&widths, &seeds), expected);
+            let order = block.invasion(&widths, &seeds);
+            assert!(order.is_sorted_by(|a, b| a.1 >= b.1) && order.iter().all(|&(at, width)| width == expected[at]));
+            assert_eq!(order.len(), expected.iter().filter(|&&width| width > 0.0).count());
 
             if seed % 5 != 0 {
                 let axis = seed as usize % 3;

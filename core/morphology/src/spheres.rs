@@ -9,6 +9,9 @@ use crate::block::Block;
 /// The radius takes so many steps to halve.
 const LEVELS_PER_OCTAVE: usize = 8;
 
+/// Drainage that takes more than this share of the pores at one radius is shown in parts of about that size.
+const LARGEST_JUMP: f64 = 0.1;
+
 /// The pores that join an inlet to an outlet, ready for a cycle of drainage and imbibition.
 #[derive(Debug)]
 pub struct Spheres {
@@ -16,9 +19,11 @@ pub struct Spheres {
     pores: Vec<bool>,
     inlet: Vec<usize>,
     outlet: Vec<usize>,
-    /// The squared radius of the largest sphere about each voxel, and of the largest that can get there.
+    /// The squared radius of the largest sphere about each voxel.
     fitting: Vec<f32>,
-    arriving: Vec<f32>,
+    /// The voxels in the order in which ever smaller spheres get there, with the squared radius of those.
+    arrivals: Vec<(usize, f32)>,
+    squared_entry: f32,
 }
 
 /// One state of a cycle.
@@ -40,7 +45,10 @@ impl Spheres {
         block.keep_connected(&mut pores, &inlet);
         block.keep_connected(&mut pores, &outlet);
         let fitting = pores.contains(&true).then(|| block.squared_distances(&pores))?;
-        Some(Self { arriving: block.bottlenecks(&fitting, &inlet), block, pores, inlet, outlet, fitting })
+        let arrivals = block.invasion(&fitting, &inlet);
+        let last = if is_inlet_upper { 0 } else { block.size[axis] - 1 };
+        let &(_, squared_entry) = arrivals.iter().find(|&&(index, _)| block.place(index)[axis] == last)?;
+        Some(Self { block, pores, inlet, outlet, fitting, arrivals, squared_entry })
     }
 
     /// The voxels that hold a fluid.
@@ -48,13 +56,9 @@ impl Spheres {
         &self.pores
     }
 
-    fn squared_entry(&self) -> f32 {
-        self.outlet.iter().map(|&index| self.arriving[index]).fold(0.0, f32::max)
-    }
-
     /// The radius of the largest sphere that can cross; infinite if there is no solid.
     pub fn entry_radius(&self) -> f64 {
-        f64::from(self.squared_entry()).sqrt()
+        f64::from(self.squared_entry).sqrt()
     }
 
     /// Squared radii in a geometric series, from that of a voxel to past `largest`.
@@ -74,27 +78,40 @@ impl Spheres {
     }
 
     fn drain<E>(&self, films: bool, visit: &mut impl FnMut(Placement) -> Result<(), E>) -> Result<Vec<bool>, E> {
-        let Self { block, pores, arriving, .. } = self;
-        let mut levels = self.levels(arriving.iter().copied().fold(0.0, f32::max));
-        levels.push(self.squared_entry());
+        let Self { block, pores, arrivals, .. } = self;
+        let mut levels = self.levels(arrivals[0].1);
+        levels.push(self.squared_entry);
         levels.sort_by(|a, b| b.total_cmp(a));
         levels.dedup();
         let mut invaded = vec![false; pores.len()];
         // The wetting fluid that can still leave.
         let mut free = pores.clone();
-        let mut centres = 0;
+        let mut done = 0;
         for square in levels {
-            let count = arriving.iter().filter(|&&arrives| arrives >= square).count();
-            if std::mem::replace(&mut centres, count) < count {
-                let reached = block.balls(pores, |index| arriving[index] >= square, square);
+            let radius = f64::from(square).sqrt();
+            let reach = |count: usize| {
+                let mut is_centre = vec![false; pores.len()];
+                arrivals[..count].iter().for_each(|&(index, _)| is_centre[index] = true);
+                block.balls(pores, |index| is_centre[index], square)
+            };
+            let count = arrivals.partition_point(|arrival| arrival.1 >= square);
+            if count == done {
+                visit(Placement { radius, is_imbibition: false, invaded: &invaded })?;
+                continue;
+            }
+            let whole = reach(count);
+            let gain = (0..pores.len()).filter(|&index| whole[index] && free[index] && !invaded[index]).count();
+            let parts = (gain as f64 / arrivals.len() as f64 / LARGEST_JUMP).ceil() as usize;
+            for reached in (1..parts).map(|part| reach(done + (count - done) * part / parts)).chain([whole]) {
                 (0..pores.len()).for_each(|index| invaded[index] |= reached[index] && free[index]);
                 if !films {
                     block.keep_connected(&mut invaded, &self.inlet);
                     free.iter_mut().zip(&invaded).for_each(|(is_free, is_invaded)| *is_free &= !is_invaded);
                     block.keep_connected(&mut free, &self.outlet);
                 }
+                visit(Placement { radius, is_imbibition: false, invaded: &invaded })?;
             }
-            visit(Placement { radius: f64::from(square).sqrt(), is_imbibition: false, invaded: &invaded })?;
+            done = count;
         }
         Ok(invaded)
     }

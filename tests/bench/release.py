@@ -55,7 +55,12 @@ def main():
         released = ["form=displacement", "time=" + RELEASED_STEPS]
         runs = [
             ("`imbibition`", "imbibition", released, "saturation"),
-            ("`imbibition` in 3D", "imbibition", [*released, *volume, "time.end=0.1 * box_length / speed"], "saturation"),
+            (
+                "`imbibition` in 3D",
+                "imbibition",
+                [*released, *volume, "time.end=0.1 * box_length / speed"],
+                "saturation",
+            ),
             ("`lattice` to 8 µs", "lattice", [*FIXED_STEPS, "time.end=8us"], "flow_x"),
         ]
         agree = [compare(sys.argv[1:], *arguments) for arguments in runs]

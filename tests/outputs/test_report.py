@@ -242,3 +242,12 @@ def test_many_drawn_states_stay_under_20_mb(visit, run):
     expect(page.locator("#frame-stride")).to_be_visible()
     expect(page.locator("#now")).to_have_text("t = 400 µs")
     assert set(pictures(page)) == {"u", "p"}
+
+
+def test_a_curve_is_plotted_against_its_saturation(visit, run):
+    page = visit(run("relative_permeability", "curve.method=spheres"))
+    expect(page.locator("#facts")).to_contain_text("curve")
+    expect(page.locator("#axis [value=saturation]")).to_be_checked()
+    names = page.locator("#history .plot").evaluate_all("plots => plots.map(plot => plot.dataset.name)")
+    assert names == ["capillary_pressure", "kr1", "kr2"]
+    expect(page.locator("#now")).to_contain_text("point")

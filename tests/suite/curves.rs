@@ -41,6 +41,30 @@ fn a_throat_drains_at_its_entry_pressure_and_fills_at_a_lower_one() {
     assert_contains(&resumed.stdout, "resuming from the checkpoint");
     assert_eq!(resumed.report("entry_pressure"), run.report("entry_pressure"));
     assert_eq!(scan.folder.read("results/curve.csv"), table);
+    assert_contains(
+        &scan.try_run("relative_permeability", &["contact_angle=60deg", "--resume"]).stderr,
+        "cannot resume",
+    );
+    assert_eq!(scan.folder.read("results/curve.csv"), table);
+}
+
+#[test]
+fn water_in_a_dead_end_stays_there_at_any_pressure() {
+    let is_pore = |x: f64, y: f64| y < 14.0 || (x - 40.0).abs() < 7.0 && y < 40.0;
+    let scan = Scan::new([80, 44, 1], |[x, y, _]| u8::from(is_pore(x, y)));
+    let run =
+        scan.run("capillary_pressure", &["contact_angle=40deg", "grid.h=4um", "output.plugins=[]", "stop=cycle > 1"]);
+    let [saturation, pressure] = ["saturation", "capillary_pressure"].map(|name| curve(&scan, name));
+    let drained = pressure.iter().position(|&pressure| pressure > 1.3 * run.report("entry_pressure")).unwrap();
+    assert!(saturation[drained] > 0.2, "{saturation:?}");
+    assert_relative(run.report("irreducible_saturation"), saturation[drained], 0.08);
+}
+
+#[test]
+fn spheres_warn_of_an_angle_that_they_cannot_show() {
+    let run = ducts(&[4]).run("capillary_pressure", &["contact_angle=30"]);
+    assert_contains(&run.stderr, "`contact_angle` is 30 radians");
+    assert_contains(&run.stderr, "too low near 90°");
 }
 
 /// Mayer and Stowe (1965), and Princen (1969).

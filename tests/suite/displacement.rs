@@ -62,6 +62,24 @@ fn a_throat_opens_at_its_entry_pressure_and_the_volumes_balance() {
 }
 
 #[test]
+fn the_capillary_pressure_holds_until_the_front_meets_the_outlet() {
+    let exact = 2.0 * 0.0728 * 50f64.to_radians().cos() / 20e-6;
+    for settings in [["form=immiscible", "ca=1e-5"], ["form=capillary", "flow_rate=2e-7"]] {
+        let run = slit(100).run("drainage", &[&settings[..], &["grid.h=4um", QUIET]].concat());
+        let pressures = run.series("pressure_drop");
+        assert_relative(pressures[pressures.len() / 2], exact, 0.04);
+        assert_relative(run.report("capillary_pressure"), exact, 0.3);
+    }
+}
+
+#[test]
+fn a_front_rests_below_its_entry_pressure_and_the_run_says_so() {
+    let run = throat().run("drainage", &["form=capillary", COARSE, QUIET, "pressure=4000"]);
+    assert_relative(run.report("capillary_pressure"), 4000.0, 1e-3);
+    assert_contains(&run.stdout, "`time.end` is reached at");
+}
+
+#[test]
 fn volumes_that_do_not_balance_are_a_warning() {
     let folder = slit(100);
     folder.folder.write("leak.form", "import immiscible\non domain { 0.01 * speed / eps * (1 - phi^2) * lambda }");

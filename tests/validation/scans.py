@@ -77,14 +77,21 @@ def slits(normal: tuple[int, ...]) -> Callable[[float], Shape]:
         throat = round(throat * length) / length  # the voxels can show no width between
 
         def is_pore(*x: Array) -> NDArray[np.bool_]:
-            return abs(wrapped(sum((n * along for n, along in zip(normal, x, strict=True)), np.array(0.3)) / length, pitch)) < throat / 2
+            return (
+                abs(
+                    wrapped(sum((n * along for n, along in zip(normal, x, strict=True)), np.array(0.3)) / length, pitch)
+                )
+                < throat / 2
+            )
 
         return Shape((size,) * len(normal), is_pore, throat**3 / 12 / pitch * (1 - (normal[0] / length) ** 2), True)
 
     return shape
 
 
-def array(dim: int, centres: list[tuple[float, ...]], radius: float, width: float, drag: float) -> Callable[[float], Shape]:
+def array(
+    dim: int, centres: list[tuple[float, ...]], radius: float, width: float, drag: float
+) -> Callable[[float], Shape]:
     """A cubic array of grains. Their radius and the width of a throat are in periods, and `drag` is on one grain."""
 
     def shape(throat: float) -> Shape:
@@ -94,7 +101,10 @@ def array(dim: int, centres: list[tuple[float, ...]], radius: float, width: floa
         period = 2 * size / halves
 
         def is_pore(*x: Array) -> NDArray[np.bool_]:
-            squares = [sum(wrapped(along / period - at, 1) ** 2 for along, at in zip(x, centre, strict=True)) for centre in centres]
+            squares = [
+                sum(wrapped(along / period - at, 1) ** 2 for along, at in zip(x, centre, strict=True))
+                for centre in centres
+            ]
             return np.asarray(np.minimum.reduce(np.broadcast_arrays(*squares)) > radius**2)
 
         return Shape((size,) * dim, is_pore, period**2 / (len(centres) * drag))
@@ -160,7 +170,9 @@ def solve(command: list[str], shape: Shape, samples: int) -> tuple[float, float]
 
 
 def main() -> int:
-    print("| Shapes | " + " | ".join(f"{kind}, {throat}" for kind in ("Two values", "Greys") for throat in THROATS) + " |")
+    print(
+        "| Shapes | " + " | ".join(f"{kind}, {throat}" for kind in ("Two values", "Greys") for throat in THROATS) + " |"
+    )
     print("|---" * (1 + 2 * len(THROATS)) + "|")
     misses = 0
     for name, family in FAMILIES.items():

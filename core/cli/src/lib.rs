@@ -244,7 +244,7 @@ fn list(catalogue: Catalogue) {
         say(&format!("{title}:"));
         for (name, text) in files {
             let about = text.lines().next().unwrap_or_default().trim_start_matches(['/', '#', ' ']);
-            say(&format!("  {name:<18}{about}"));
+            say(&format!("  {name:<22} {about}"));
         }
     }
     say("`cutform plugins` lists the geometries, boundary conditions and outputs.");

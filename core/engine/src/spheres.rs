@@ -24,8 +24,6 @@ pub struct SpheresProblem {
 
 impl SpheresProblem {
     pub(crate) fn new(name: &str, parsed: &mut ParsedProblem, curve: &CurveSettings, setup: &Setup) -> Result<Self> {
-        // Those of the form are about its grid.
-        parsed.model.warnings.clear();
         let (mut notes, warnings) = remarks(parsed)?;
         notes.push(curve.note.clone());
         let CurveSettings { scan, passage, span, .. } = curve;

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use cutform_case::keys::{self, Placing};
 use cutform_case::{Case, Section};
-use cutform_diagnostic::{Diagnostic, Result, Span, short};
-use cutform_form::{Compiler, Name};
+use cutform_diagnostic::{Diagnostic, Result, Source, Span, short};
+use cutform_form::{Compiler, Expr, Name};
 use cutform_plugin::Voxels;
 
 use super::grid::GridSettings;
@@ -92,7 +92,12 @@ impl CurveSettings {
                 .map_or((true, String::new()), |reason| (false, format!(", since {reason}; `curve.method` chooses"))),
         };
         let method = if is_diffuse { "a diffuse interface" } else { "inscribed spheres" };
-        let tension = section.read(keys::CURVE_TENSION, compiler)?;
+        if !is_diffuse {
+            let [name, value] = ["by_spheres", "1"].map(|text| Source::new("the key `curve`", text).all());
+            compiler.offer(&name, Expr::parse(&value)?)?;
+        }
+        let tension = section.read(keys::CURVE_TENSION, compiler);
+        let tension = tension.map_err(|error| error.note("`curve.tension` is one number for the whole sample"))?;
         if tension == 0.0 && !is_diffuse {
             return Err(refusal(
                 "has no capillary pressure by inscribed spheres, since `curve.tension` is zero, as at 90°",

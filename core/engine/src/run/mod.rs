@@ -48,7 +48,10 @@ pub fn run(case: &Case, job: &Job, observer: &mut dyn Observer) -> Result<Outcom
     let direction = case.root().ok().and_then(|root| root.node(keys::DIRECTION)?.word("`direction`").ok());
     let outcome = match direction {
         Some(direction) if direction.text == "all" => directions::run_each(case, job, observer, run),
-        _ if case.root().is_ok_and(|root| root.has(keys::CURVE)) => curve::run(case, job, observer, set_up_and_run),
+        _ if case.root().is_ok_and(|root| root.has(keys::CURVE)) => {
+            let admit = |case: &Case, job: &Job| prepare(case, job, &Comm::default()).map(drop);
+            curve::run(case, job, observer, curve::Runner { admit, run: set_up_and_run })
+        }
         _ => set_up_and_run(case, job, observer, None),
     };
     job.setting_up.store(false, Ordering::SeqCst);
@@ -273,8 +276,13 @@ impl Run<'_> {
                 result = Err(Error::Interrupted(Diagnostic::warning("the run was interrupted")));
             }
         }
-        if let Some(stop) = self.stop().filter(|_| self.recorder.is_stopped && !self.simulation.is_finished()) {
-            self.observer.note(&format!("stopped at t = {} s, since {stop}", short(self.simulation.time())));
+        let time = short(self.simulation.time());
+        match (self.stop(), self.recorder.is_stopped, self.simulation.is_finished()) {
+            (Some(stop), true, false) => self.observer.note(&format!("stopped at t = {time} s, since {stop}")),
+            (Some(stop), false, true) => {
+                self.observer.note(&format!("`time.end` is reached at {time} s, before {stop}"))
+            }
+            _ => {}
         }
         // The last state is drawn after its checkpoint, so that a run which is taken further keeps its even frames.
         self.checkpoint(false)?;

@@ -37,7 +37,14 @@ use crate::stopwatch::Stopwatch;
 /// The subfolder of the diffuse interface's run.
 const STEPS: &str = "steps";
 
-type Runner = fn(&Case, &Job, &mut dyn Observer, Option<Instance<dyn Output>>) -> Result<Outcome, Error>;
+/// The ordinary run: whether it would begin, and the run itself with one more output.
+#[derive(Clone, Copy)]
+pub(super) struct Runner {
+    pub admit: fn(&Case, &Job) -> Result<(), Diagnostic>,
+    pub run: fn(&Case, &Job, &mut dyn Observer, Option<Listener>) -> Result<Outcome, Error>,
+}
+
+type Listener = Instance<dyn Output>;
 
 struct Curve<'a, 'b> {
     job: &'a Job,
@@ -57,7 +64,7 @@ struct Curve<'a, 'b> {
     reports: Vec<f64>,
 }
 
-pub(super) fn run(case: &Case, job: &Job, observer: &mut dyn Observer, run: Runner) -> Result<Outcome, Error> {
+pub(super) fn run(case: &Case, job: &Job, observer: &mut dyn Observer, runner: Runner) -> Result<Outcome, Error> {
     let started = Instant::now();
     let stages = job.stages.keeping_geometries();
     let setup = Setup::with(stages.clone());
@@ -69,8 +76,12 @@ pub(super) fn run(case: &Case, job: &Job, observer: &mut dyn Observer, run: Runn
     }
     let sample = sample(&parsed, &settings)?;
     let mut once = Once::new(observer);
+    let of_steps = case.with(&["output.plugins=[html]", &format!("output.fields=[{}]", diffuse::PHASE)])?;
+    let steps = Job { out: job.out.join(STEPS), stages, ..job.clone() };
     let spheres = match settings.is_diffuse {
-        true => diffuse::check(&parsed.model, &settings.span).map(|()| None)?,
+        true => diffuse::check(&parsed.model, &settings.span)
+            .and_then(|()| (runner.admit)(&of_steps, &steps))
+            .map(|()| None)?,
         false => Some(SpheresProblem::new(case.name(), &mut parsed, &settings, &setup)?),
     };
     job.heed_stop(&Comm::default())?;
@@ -94,7 +105,7 @@ pub(super) fn run(case: &Case, job: &Job, observer: &mut dyn Observer, run: Runn
     };
     let entry_pressure = match spheres {
         Some(problem) => curve.follow_spheres(&problem, &settings),
-        None => curve.follow_form(case, Job { out: job.out.join(STEPS), stages, ..job.clone() }, sample, run),
+        None => curve.follow_form(&of_steps, &steps, sample, runner),
     };
     let result = entry_pressure.and_then(|entry_pressure| curve.close(entry_pressure));
 
@@ -158,15 +169,17 @@ fn start_recording(
 
 impl Curve<'_, '_> {
     /// This and the next give the entry pressure, and leave the last state held.
-    fn follow_form(&mut self, case: &Case, job: Job, sample: Sample, run: Runner) -> Result<f64, Error> {
+    fn follow_form(&mut self, case: &Case, job: &Job, sample: Sample, runner: Runner) -> Result<f64, Error> {
         let collector = Collector::default();
         let name = Name::new("curve", &Source::new("the key `curve`", "curve").all());
-        let case = case.with(&["output.plugins=[html]", &format!("output.fields=[{}]", diffuse::PHASE)])?;
-        let outcome = run(&case, &job, self.observer, Some(Instance { plugin: Box::new(collector.clone()), name }))?;
+        let outcome =
+            (runner.run)(case, job, self.observer, Some(Instance { plugin: Box::new(collector.clone()), name }))?;
         self.work = [outcome.steps, outcome.iterations];
         let entry_pressure = collector.entry_pressure().unwrap_or_else(|| {
             let warning = Diagnostic::warning("drainage has not broken through, so there is no entry pressure");
-            self.observer.warn(&warning.help("the narrowest throat may be too narrow for the grid: lower `grid.h`"));
+            self.observer.warn(
+                &warning.help("raise the highest pressure of the cycle; by default that rises as `grid.h` falls"),
+            );
             f64::NAN
         });
         collector.into_states(sample).try_for_each(|state| self.take(state))?;

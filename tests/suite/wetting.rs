@@ -139,7 +139,7 @@ fn a_flow_rate_fills_at_that_rate_and_the_run_stops_at_breakthrough() {
     assert_relative(run.report("capillary_number"), 1.813e-5 * 0.2 / 0.0728, 0.01);
 
     assert_eq!(folder.run("drainage", &[&settings[..], &["--resume"]].concat()).series("t"), t);
-    let further = folder.run("drainage", &[&settings[..], &["--resume", "stop=saturation < 0.03"]].concat());
+    let further = folder.run("drainage", &[&settings[..], &["--resume", "stop=pore_volumes > 1"]].concat());
     assert!(further.series("t").len() > t.len());
 }
 

@@ -41,10 +41,10 @@ const STEPS: &str = "steps";
 #[derive(Clone, Copy)]
 pub(super) struct Runner {
     pub admit: fn(&Case, &Job) -> Result<(), Diagnostic>,
-    pub run: fn(&Case, &Job, &mut dyn Observer, Option<Listener>) -> Result<Outcome, Error>,
+    pub run: RunWith,
 }
 
-type Listener = Instance<dyn Output>;
+type RunWith = fn(&Case, &Job, &mut dyn Observer, Option<Instance<dyn Output>>) -> Result<Outcome, Error>;
 
 struct Curve<'a, 'b> {
     job: &'a Job,

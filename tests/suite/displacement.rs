@@ -80,6 +80,15 @@ fn a_front_rests_below_its_entry_pressure_and_the_run_says_so() {
 }
 
 #[test]
+fn a_rising_pressure_opens_a_slit_at_its_entry_pressure() {
+    let run = slit(100).run(
+        "drainage",
+        &[COARSE, QUIET, "pressure=t * 1e6 [Pa/s]", "time.end=20ms", "time.max_step=0.1ms", "stop=saturation < 0.5"],
+    );
+    assert_relative(run.report("pressure_drop"), 2.0 * 0.0728 * 50f64.to_radians().cos() / 20e-6, 0.2);
+}
+
+#[test]
 fn volumes_that_do_not_balance_are_a_warning() {
     let folder = slit(100);
     folder.folder.write("leak.form", "import immiscible\non domain { 0.01 * speed / eps * (1 - phi^2) * lambda }");

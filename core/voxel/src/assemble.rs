@@ -47,13 +47,13 @@ impl Scheme {
                 Across::Value(value) => grounds.push((per_volume * flux.conductance, value)),
             }
         }
-        if source.own.is_none() && source.load.is_none() && source.others.is_empty() {
+        if source.diagonal_term.is_none() && source.load.is_none() && source.others.is_empty() {
             return;
         }
         let weight = self.aperture(component, node) * self.filling(component, at);
         let mixture = self.mixture(at, of_node.stagger(), None);
         *right -= weight * mixture.of_any(&source.load);
-        match weight * mixture.of_any(&source.own) {
+        match weight * mixture.of_any(&source.diagonal_term) {
             0.0 => {}
             sink if sink > 0.0 && !of_node.is_multiplier() => grounds.push((sink, 0.0)),
             other => Row::add(rest, component, node, other),
@@ -69,10 +69,11 @@ impl Scheme {
         let source = &self.laws.components[component].source;
         let mixture = self.mixture(at, 0, None);
         let constrained = source.others.iter().find_map(|(trial, coefficient)| {
-            let stiffness = mixture.of_any(&self.laws.components[trial.component].fluxes[trial.axis?].own);
+            let stiffness = mixture.of_any(&self.laws.components[trial.component].fluxes[trial.axis?].diagonal_term);
             Some(mixture.of(coefficient).powi(2) / stiffness)
         });
-        1.0 / (constrained.unwrap_or(0.0) + mixture.of_any(&source.own).abs()) / self.scales[component].powi(2)
+        1.0 / (constrained.unwrap_or(0.0) + mixture.of_any(&source.diagonal_term).abs())
+            / self.scales[component].powi(2)
     }
 
     /// Its block, and its share of the energy of the data. That is NaN if any number is not finite.

@@ -134,7 +134,7 @@ impl<'a> Solution<'a> {
             return (upper - lower) / self.scheme.domain.lattice.edges[axis];
         }
         let material = self.scheme.mixture(at, 0, None);
-        let conductivity = material.of_any(&equation.own);
+        let conductivity = material.of_any(&equation.diagonal_term);
         if conductivity == 0.0 {
             return self.difference(component, at, axis);
         }
@@ -200,7 +200,7 @@ impl<'a> Solution<'a> {
         let of_voxel = &self.scheme.laws.components[component];
         let law = self.scheme.laws.wall.at(component, || (self.scheme.towards(at, 0, side, 0.5), piece.normal));
         let material = self.scheme.mixture(at, 0, None);
-        let conductivity = material.of_any(&of_voxel.fluxes[side.axis].own);
+        let conductivity = material.of_any(&of_voxel.fluxes[side.axis].diagonal_term);
         let is_sloped =
             law != Law::NATURAL && of_voxel.axis.is_none() && !of_voxel.is_piecewise_constant && conductivity > 0.0;
         let (Law::Flux { transfer, outflow }, true) = (law, is_sloped) else { return self.in_voxel(operand, at) };

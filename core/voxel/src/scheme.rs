@@ -130,7 +130,7 @@ impl Scheme {
             let sizes = || self.laws.materials.all(coefficient).map(f64::abs).filter(|&size| size > 0.0);
             sizes().fold(0.0, f64::max) / sizes().fold(f64::INFINITY, f64::min)
         };
-        equations.filter_map(|equation| equation.own.as_ref().map(ratio)).fold(1.0, f64::max)
+        equations.filter_map(|equation| equation.diagonal_term.as_ref().map(ratio)).fold(1.0, f64::max)
     }
 
     /// Its domain.
@@ -173,7 +173,11 @@ impl Scheme {
 
     #[inline(always)]
     pub(crate) fn mixture(&self, at: At, stagger: Stagger, equation: Option<&Equation>) -> Mixture<'_> {
-        self.laws.materials.mixture(&self.laws.cells, around(at, stagger), equation.and_then(|flux| flux.own.as_ref()))
+        self.laws.materials.mixture(
+            &self.laws.cells,
+            around(at, stagger),
+            equation.and_then(|flux| flux.diagonal_term.as_ref()),
+        )
     }
 
     /// The point so many voxels from a place towards a side.
@@ -293,7 +297,7 @@ impl Scheme {
         }
         let mixture = self.mixture(middle, middle_stagger, Some(equation));
         let outward = f64::from(step(side));
-        let conductance = mixture.of_any(&equation.own) / self.domain.lattice.edges[side.axis];
+        let conductance = mixture.of_any(&equation.diagonal_term) / self.domain.lattice.edges[side.axis];
         let at_rest = outward * mixture.of_any(&equation.load);
         let mut flux = match next {
             _ if box_side.is_some() => {
@@ -337,7 +341,7 @@ impl Scheme {
         let edge = self.domain.lattice.edges[side.axis];
         let conductance_over = |distance: f64| match is_along || of_node.is_piecewise_constant {
             true => f64::INFINITY,
-            false => mixture.of_any(&equation.own) / (distance * edge),
+            false => mixture.of_any(&equation.diagonal_term) / (distance * edge),
         };
         if is_on_box {
             let area = if is_along { self.aperture(component, node) } else { self.filling(component, at) };
@@ -369,7 +373,7 @@ fn scales(laws: &Laws, lattice: &Lattice) -> Vec<f64> {
             .fluxes
             .iter()
             .zip(lattice.edges)
-            .filter_map(|(flux, edge)| Some(largest(flux.own.as_ref()?) / (edge * edge)));
+            .filter_map(|(flux, edge)| Some(largest(flux.diagonal_term.as_ref()?) / (edge * edge)));
         links.fold(0.0, f64::max).sqrt().recip()
     };
     let scale = |component: &Component| {

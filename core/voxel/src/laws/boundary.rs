@@ -120,8 +120,9 @@ impl Terms {
             let value = Operand { component, axis: None };
             let along_normal =
                 |term: &dyn Fn(usize) -> f64| (0..self.lattice.dim).map(|axis| term(axis) * normal[axis]).sum::<f64>();
-            let conductivity =
-                along_normal(&|axis| fluxes[axis].own.map_or(0.0, |own| own.of(&outputs)) * normal[axis]);
+            let conductivity = along_normal(&|axis| {
+                fluxes[axis].diagonal_term.map_or(0.0, |diagonal_term| diagonal_term.of(&outputs)) * normal[axis]
+            });
             let flux_at_rest = along_normal(&|axis| fluxes[axis].load.map_or(0.0, |load| load.of(&outputs)));
             let held = -sign * along_normal(&|axis| weak.product(value, Operand { component, axis: Some(axis) }));
             let share = if held == 0.0 { 0.0 } else { held / conductivity };
@@ -163,9 +164,11 @@ impl Terms {
             (0..laws.len()).filter(|&at| laws[at].is_value() && strong.product(value(at), value(at)) == 0.0),
         );
         let row = |&test: &usize| {
-            let own = weak.product(value(test), value(test));
+            let diagonal_term = weak.product(value(test), value(test));
             let alone = if let Law::Value(alone) = laws[test] { alone } else { 0.0 };
-            Vec::from_iter(held.iter().map(|&trial| weak.product(value(test), value(trial)) / own).chain([alone]))
+            Vec::from_iter(
+                held.iter().map(|&trial| weak.product(value(test), value(trial)) / diagonal_term).chain([alone]),
+            )
         };
         // Gauss-Jordan elimination. The penalty is definite, so it needs no pivots.
         let mut rows = Vec::from_iter(held.iter().map(row));

@@ -39,7 +39,7 @@ impl Component {
     }
 
     pub fn is_multiplier(&self) -> bool {
-        self.fluxes.iter().all(|flux| flux.own.is_none())
+        self.fluxes.iter().all(|flux| flux.diagonal_term.is_none())
     }
 }
 
@@ -145,7 +145,7 @@ impl Laws {
             let is_alike = factors
                 .iter()
                 .all(|(_, factor)| uniform(factor).is_some() && uniform(factor) == uniform(&factors[0].1));
-            source.own.is_none()
+            source.diagonal_term.is_none()
                 && source.load.is_none()
                 && source.others.len() == dim
                 && factors.len() == dim
@@ -170,8 +170,12 @@ impl Laws {
             && Side::all(dim).all(is_closed)
         {
             for [a, b] in pairs() {
-                let Equation { own, others, .. } = &mut self.components[vector.start + a].fluxes[b];
-                if a == b { own.iter_mut().for_each(|own| own.shift -= factor) } else { others.clear() }
+                let Equation { diagonal_term, others, .. } = &mut self.components[vector.start + a].fluxes[b];
+                if a == b {
+                    diagonal_term.iter_mut().for_each(|diagonal_term| diagonal_term.shift -= factor)
+                } else {
+                    others.clear()
+                }
             }
         }
     }

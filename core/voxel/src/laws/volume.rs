@@ -26,7 +26,7 @@ impl Operand {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Equation {
     /// The coefficient of the same operand of the unknown.
-    pub own: Option<Coefficient>,
+    pub diagonal_term: Option<Coefficient>,
     pub others: Vec<(Operand, Coefficient)>,
     /// What is there without the unknowns.
     pub load: Option<Coefficient>,
@@ -34,7 +34,10 @@ pub(crate) struct Equation {
 
 impl Equation {
     fn coefficients_mut(&mut self) -> impl Iterator<Item = &mut Coefficient> {
-        self.own.iter_mut().chain(&mut self.load).chain(self.others.iter_mut().map(|(_, coefficient)| coefficient))
+        self.diagonal_term
+            .iter_mut()
+            .chain(&mut self.load)
+            .chain(self.others.iter_mut().map(|(_, coefficient)| coefficient))
     }
 }
 
@@ -104,7 +107,11 @@ impl Volume {
                 Coefficient { output: first + output, factor: measure * factors[0] * factors[1], shift: 0.0 };
             let [test, trial] = [operand(test)?, operand(trial)?];
             let equation = self.equation_mut(test);
-            if test == trial { equation.own = Some(coefficient) } else { equation.others.push((trial, coefficient)) }
+            if test == trial {
+                equation.diagonal_term = Some(coefficient)
+            } else {
+                equation.others.push((trial, coefficient))
+            }
         }
         for (row, &test) in kernel.rows.iter().enumerate().filter(|&(_, &test)| is_declared(test)) {
             let output = first + kernel.jacobian.outputs() + row;
@@ -141,7 +148,7 @@ impl Volume {
         let is_present = |coefficient: &Coefficient| materials.uniform(coefficient) != Some(0.0);
         for test in self.tests() {
             let equation = self.equation_mut(test);
-            equation.own = equation.own.filter(is_present);
+            equation.diagonal_term = equation.diagonal_term.filter(is_present);
             equation.load = equation.load.filter(is_present);
             equation.others.retain(|(_, coefficient)| is_present(coefficient));
             if equation.coefficients_mut().any(|coefficient| materials.all(coefficient).any(|value| !value.is_finite()))
@@ -150,7 +157,10 @@ impl Volume {
             }
         }
         let fluxes = self.components.iter().flat_map(|component| &component.fluxes);
-        if fluxes.filter_map(|flux| flux.own).any(|own| materials.all(&own).any(|value| value == 0.0)) {
+        if fluxes
+            .filter_map(|flux| flux.diagonal_term)
+            .any(|diagonal_term| materials.all(&diagonal_term).any(|value| value == 0.0))
+        {
             return Err(Diagnostic::new(
                 "the coefficient of a second derivative is zero in some voxels, so nothing decides the field there",
             )
@@ -166,7 +176,7 @@ impl Volume {
                 source.others.iter().find(|(trial, _)| trial.axis.is_some()).and_then(|(trial, coefficient)| {
                     Some(sum(coefficient) * sum(self.partner(Operand { component, axis: None }, *trial)?))
                 });
-            let leading = fluxes[0].own.as_ref().map(sum).or(of_multiplier);
+            let leading = fluxes[0].diagonal_term.as_ref().map(sum).or(of_multiplier);
             let sign = leading
                 .ok_or_else(|| unsuitable("an equation that is neither of second order nor a constraint", &self.span))?
                 .signum();
@@ -185,9 +195,9 @@ impl Volume {
         let are_equal = |a: &Coefficient, b: &Coefficient| {
             materials.all(a).zip(materials.all(b)).all(|(a, b)| (a - b).abs() <= 1e-9 * a.abs())
         };
-        let Equation { own, others, load } = self.equation(test);
-        match own {
-            Some(own) if test.axis.is_some() && materials.all(own).any(|value| value < 0.0) => {
+        let Equation { diagonal_term, others, load } = self.equation(test);
+        match diagonal_term {
+            Some(diagonal_term) if test.axis.is_some() && materials.all(diagonal_term).any(|value| value < 0.0) => {
                 return Err("a diffusivity that changes its sign");
             }
             None if test.axis.is_some() && (load.is_some() || !others.is_empty()) => {
@@ -205,7 +215,10 @@ impl Volume {
                 // On an edge, the two derivatives must enter as their sum.
                 _ => {
                     of_test.field == of_trial.field
-                        && (place == 0 || own.as_ref().is_some_and(|own| are_equal(own, coefficient)))
+                        && (place == 0
+                            || diagonal_term
+                                .as_ref()
+                                .is_some_and(|diagonal_term| are_equal(diagonal_term, coefficient)))
                 }
             };
             if !self.partner(test, *trial).is_some_and(|partner| are_equal(coefficient, partner)) {

@@ -162,18 +162,18 @@ impl Laplacian {
     /// Overwrites `y` with the rows of one colour of A x.
     pub(super) fn apply_half<T: Real>(&self, colour: usize, x: &[T], y: &mut [T]) {
         let rows = self.halves.range(colour);
-        let own = &x[rows.clone()];
+        let at_rows = &x[rows.clone()];
         let others = &x[self.halves.range(1 - colour)];
         let excess = &self.excess[rows.clone()];
         self.across[colour].for_each_slice(
             y,
             #[inline(always)]
             |part, slice, first, y| {
-                let own = lanes(own, first);
+                let at_rows = lanes(at_rows, first);
                 let excess = lanes(excess, first);
-                let mut sums = part.differences(slice, own, others);
+                let mut sums = part.differences(slice, at_rows, others);
                 for lane in 0..LANES {
-                    sums[lane] = sums[lane] + T::from(excess[lane]) * own[lane];
+                    sums[lane] = sums[lane] + T::from(excess[lane]) * at_rows[lane];
                 }
                 *y = sums;
             },
@@ -195,20 +195,20 @@ impl Laplacian {
         let from_alike = |link: &Link| self.inverses[link.row as usize] * link.weight * x[link.column as usize];
         let from_alike = Vec::from_iter(self.alike_in(rows.clone()).iter().map(from_alike));
         let (red, black) = x.split_at_mut(self.halves.range(1).start);
-        let (own, others) = if colour == 0 { (red, &*black) } else { (black, &*red) };
+        let (at_rows, others) = if colour == 0 { (red, &*black) } else { (black, &*red) };
         let right = &right[rows.clone()];
         let inverses = &self.inverses[rows.clone()];
         self.across[colour].for_each_slice(
-            own,
+            at_rows,
             #[inline(always)]
-            |part, slice, first, own| {
+            |part, slice, first, at_rows| {
                 let right = lanes(right, first);
                 let inverses = lanes(inverses, first);
                 let mut sums = part.product(slice, others);
                 for lane in 0..LANES {
                     sums[lane] = inverses[lane] * (right[lane] + sums[lane]);
                 }
-                *own = sums;
+                *at_rows = sums;
             },
         );
         self.alike_in(rows).iter().zip(from_alike).for_each(|(link, change)| x[link.row as usize] += change);

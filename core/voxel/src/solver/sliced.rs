@@ -114,9 +114,9 @@ impl Part {
         sums
     }
 
-    /// Σⱼ aᵢⱼ (`own`ᵢ − xⱼ) for the rows of a slice. This is exactly zero for a constant.
+    /// Σⱼ aᵢⱼ (`at_rows`ᵢ − xⱼ) for the rows of a slice. This is exactly zero for a constant.
     #[inline(always)]
-    pub(super) fn differences<T: Real>(&self, slice: usize, own: &[T; LANES], x: &[T]) -> [T; LANES] {
+    pub(super) fn differences<T: Real>(&self, slice: usize, at_rows: &[T; LANES], x: &[T]) -> [T; LANES] {
         let mut sums = [T::default(); LANES];
         for slot in self.slots_of(slice) {
             let others = gather(x, &slot.columns);
@@ -124,7 +124,7 @@ impl Part {
             for lane in 0..LANES {
                 let weight =
                     f32::from_bits(values[lane].to_bits() & 0u32.wrapping_sub(u32::from(slot.columns[lane] != 0)));
-                sums[lane] = sums[lane] + T::from(weight) * (own[lane] - others[lane]);
+                sums[lane] = sums[lane] + T::from(weight) * (at_rows[lane] - others[lane]);
             }
         }
         sums
